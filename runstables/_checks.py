@@ -1,0 +1,142 @@
+"""Argument checks whose messages name the argument and the place."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._numerics import Bools, Floats, Ints
+from ._tables.exact import MAX_N
+
+Alternative: TypeAlias = Literal["greater", "less", "two-sided"]
+Method: TypeAlias = Literal["auto", "table", "exact", "montecarlo"]
+NanPolicy: TypeAlias = Literal["raise", "omit", "propagate"]
+Weight: TypeAlias = Literal["deviance", "probability"]
+Rng: TypeAlias = "int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None"
+
+# A float for scalar arguments or one series, otherwise an array.
+FloatOrArray: TypeAlias = Any
+
+
+class ElementError(ValueError):
+    """One element of an argument is at fault. The command line turns it into line and column."""
+
+    def __init__(self, argument: str, index: tuple[int, ...], problem: str) -> None:
+        super().__init__(argument, index, problem)
+        self.argument, self.index, self.problem = argument, index, problem
+
+    def __str__(self) -> str:
+        place = f"[{', '.join(map(str, self.index))}]" if self.index else ""
+        return f"{self.argument}{place} {self.problem}"
+
+
+def require(ok: Bools | np.bool_, name: str, values: NDArray[Any], rule: str) -> None:
+    """Raise for the first element of `values` that is not `ok`."""
+    if not np.all(ok):
+        index = tuple(int(i) for i in np.unravel_index(np.argmin(ok), np.shape(ok)))
+        raise ElementError(name, index, f"is {values[index]}; {rule}")
+
+
+def option(name: str, value: object, choices: Any) -> None:
+    """`value` must be one of the strings of the Literal `choices`."""
+    if not (isinstance(value, str) and value in get_args(choices)):
+        listed = ", ".join(map(repr, get_args(choices)))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}")
+
+
+def is_two_sided(alternative: object) -> bool:
+    option("alternative", alternative, Alternative)
+    return alternative == "two-sided"
+
+
+def whole_number(name: str, value: object, minimum: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    number: Any = value
+    if not (minimum <= number < float("inf") and number == int(number)):
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value}")
+    return int(number)
+
+
+def worker_count(workers: object) -> int:
+    if isinstance(workers, numbers.Integral) and int(workers) == -1:
+        return os.cpu_count() or 1
+    return whole_number("workers", workers, 1)
+
+
+def seed_from(rng: Rng) -> int:
+    """Take a seed from `rng`, which advances it if it is a Generator."""
+    try:
+        return int.from_bytes(np.random.default_rng(rng).bytes(16), "little")
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a seed, a Generator or None ({error})") from None
+
+
+def mask_of(value: object) -> Bools | None:
+    """The mask of a masked array that hides something."""
+    mask = getattr(value, "mask", None) if isinstance(value, np.ndarray) else None
+    return np.asarray(mask) if np.any(mask) else None
+
+
+def real_array(name: str, value: Any) -> NDArray[Any]:
+    """`value` as an array of real numbers, in its own dtype and without its mask."""
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and hasattr(value, "to_numpy"):  # pandas' nullable columns
+            array = value.to_numpy(dtype=object, na_value=np.nan)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers ({error})") from None
+    if array.dtype == object and not any(isinstance(x, str | bytes | None) for x in array.flat):
+        try:
+            array = array.astype(float)
+        except OverflowError:
+            raise ValueError(f"{name} holds a number too large for a float") from None
+        except (TypeError, ValueError):
+            pass
+    if array.dtype.kind not in "iuf":
+        found = repr(value) if array.ndim == 0 else f"values of type {array.dtype}"
+        raise TypeError(f"{name} must hold real numbers, not {found}")
+    return array
+
+
+def float_array(name: str, value: object) -> Floats:
+    """`value` as floats, with NaN where it is masked."""
+    array, mask = real_array(name, value).astype(float, copy=False), mask_of(value)
+    return array if mask is None else np.where(mask, np.nan, array)
+
+
+def sample_sizes(value: object) -> Ints:
+    n = real_array("n", value) if mask_of(value) is None else float_array("n", value)
+    if n.size and (n.dtype.kind == "f" or n.min() < 1 or int(n.max()) > MAX_N):
+        size = n.astype(float)
+        valid = (size >= 1) & (size <= MAX_N) & (size == np.floor(size))
+        require(valid, "n", n, "it must be a whole number from 1 to 10**15")
+    return n.astype(np.int64, copy=False)
+
+
+def probabilities(name: str, value: object) -> Floats:
+    array = float_array(name, value)
+    require((array >= 0) & (array <= 1), name, array, "it must lie in [0, 1]")
+    return array
+
+
+def flat_pairs(name: str, values: Floats, n: Ints) -> tuple[Floats, Ints, tuple[int, ...]]:
+    """`values` and n broadcast and flattened, and the shape to restore."""
+    if values.shape != n.shape:
+        try:
+            values, n = np.broadcast_arrays(values, n)
+        except ValueError:
+            raise ValueError(
+                f"{name} of shape {values.shape} and n of shape {n.shape} do not broadcast"
+            ) from None
+    return values.reshape(-1), n.reshape(-1), n.shape
+
+
+def restore(flat: NDArray[Any], shape: tuple[int, ...]) -> Any:
+    """The inverse of flattening: a Python scalar if the shape is empty."""
+    return flat.reshape(shape) if shape else flat.item()

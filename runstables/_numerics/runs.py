@@ -1,0 +1,84 @@
+"""Finding the heaviest run in series of weighted points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import Floats, Ints
+
+# Points handled at a time: few enough that the temporary arrays stay in cache.
+BLOCK = 2**14
+
+
+def weigh(z: Floats, two_sided: bool) -> tuple[Floats, NDArray[Any]]:
+    """The weight of each residual (0 outside runs) and its side, which is constant along a run."""
+    if two_sided:
+        return z * z, (z > 0).view(np.int8) - (z < 0).view(np.int8)
+    weight = np.maximum(z, 0.0)
+    weight *= weight
+    return weight, z > 0
+
+
+def _stretches(weight: Floats, side: NDArray[Any], breaks: Ints) -> tuple[Ints, Floats]:
+    """The edges and weights of the stretches on one side that do not cross `breaks`."""
+    is_edge = np.ones(len(side) + 1, dtype=bool)
+    np.not_equal(side[1:], side[:-1], out=is_edge[1:-1])
+    is_edge[breaks] = True
+    edges = np.flatnonzero(is_edge)
+    # Each run is summed on its own; differences of a running total would lose digits.
+    return edges, np.add.reduceat(weight, edges[:-1])
+
+
+def heaviest_weights(weight: Floats, side: NDArray[Any], firsts: Ints) -> Floats:
+    """T of each of the series that lie end to end, beginning at `firsts`."""
+    edges, sums = _stretches(weight, side, firsts)
+    return np.maximum.reduceat(sums, np.searchsorted(edges, firsts))
+
+
+def heaviest_runs(weight: Floats, side: NDArray[Any], firsts: Ints) -> tuple[Floats, Ints, Ints]:
+    """`heaviest_weights`, with the start and stop of the first stretch that has that weight."""
+    edges, sums = _stretches(weight, side, firsts)
+    first_stretch = np.searchsorted(edges, firsts)
+    best = np.maximum.reduceat(sums, first_stretch)
+    hits = np.flatnonzero(sums == np.repeat(best, np.diff(first_stretch, append=len(sums))))
+    winner = hits[np.searchsorted(hits, first_stretch)]
+    return best, edges[winner], edges[winner + 1]
+
+
+def heaviest_run(
+    pieces: Iterable[tuple[Floats, NDArray[Any], Ints | range]],
+) -> tuple[float, int, int, int]:
+    """T, start, stop and n of one series that comes in pieces of weights, sides and positions."""
+    best, start, stop, n = 0.0, 0, 0, 0
+    open_weight, open_side, open_start = 0.0, 0, 0
+    for weight, side, position in pieces:
+        if not len(weight):
+            continue
+        n += len(weight)
+        edges, sums = _stretches(weight, side, np.zeros(1, dtype=np.int64))
+        if open_side and side[0] == open_side:
+            sums[0] += open_weight
+        else:
+            open_start = int(position[0])
+        i = int(sums.argmax())
+        begins = int(position[edges[i]]) if i else open_start
+        if sums[i] > best or (best > 0 and begins == start):
+            best, start, stop = float(sums[i]), begins, int(position[edges[i + 1] - 1]) + 1
+        open_weight, open_side = sums[-1], side[-1]
+        if len(sums) > 1:
+            open_start = int(position[edges[-2]])
+    return best, start, stop, n
+
+
+def row_statistics(z: Floats, two_sided: bool) -> Floats:
+    """T of each row of residuals."""
+    n = z.shape[1]
+    if n <= BLOCK:
+        return heaviest_weights(*weigh(z.ravel(), two_sided), np.arange(0, z.size, n))
+    starts = range(0, n, BLOCK)
+    series = (((*weigh(row[i : i + BLOCK], two_sided), range(i, n)) for i in starts) for row in z)
+    return np.array([heaviest_run(pieces)[0] for pieces in series])

@@ -1,0 +1,25 @@
+"""What L hits among K simulated experiments say about a probability."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from . import Floats
+
+# With fewer hits than this, an estimate is too rough to publish and a limit is given instead.
+MIN_HITS = 10
+
+LIMIT_CREDIBILITY = 0.999
+
+
+def standard_deviation(p: Floats, experiments: Floats | float) -> Floats:
+    """Of the posterior under a uniform prior (Beaujean and Caldwell, section 2)."""
+    mean = (p * experiments + 1) / (experiments + 2)
+    return np.sqrt(mean * (1 - mean) / (experiments + 3))
+
+
+def upper_limit(hits: Floats | float, experiments: Floats | float) -> Floats:
+    """The LIMIT_CREDIBILITY quantile of the same posterior."""
+    from scipy.special import betaincinv
+
+    return np.asarray(betaincinv(hits + 1, experiments - hits + 1, LIMIT_CREDIBILITY))

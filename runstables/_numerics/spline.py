@@ -1,0 +1,112 @@
+"""Monotone cubic Hermite splines on knots that are uniform in a root of t."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import Bools, Floats, Ints
+
+# The central difference behind `accurate_slopes` reaches this many knots to either side.
+STENCIL_REACH = 3
+
+# Fritsch and Carlson (1980): a cubic piece is monotone if the slopes at both of its ends lie
+# between 0 and this multiple of its chord.
+MAX_SLOPE_RATIO = 3.0
+
+
+class Grid(NamedTuple):
+    """`cells` equal steps in t ** (1 / root), from `t_min` to `t_max`; `root` is 2, 4, 8, ...
+
+    Finding a cell takes only square roots and a product, which round alike on every machine.
+    """
+
+    t_min: float
+    t_max: float
+    cells: int
+    root: int
+
+    @property
+    def origin(self) -> float:
+        return float(self._root_of(np.array([self.t_min]))[0])
+
+    @property
+    def scale(self) -> float:
+        return self.cells / (float(self._root_of(np.array([self.t_max]))[0]) - self.origin)
+
+    def _root_of(self, t: Floats) -> Floats:
+        u = np.sqrt(t)
+        for _ in range(self.root.bit_length() - 2):
+            np.sqrt(u, out=u)
+        return u
+
+    def position(self, t: Floats) -> Floats:
+        """The place of t on the grid, in cells from the first knot."""
+        u = self._root_of(t)
+        u -= self.origin
+        u *= self.scale
+        return u
+
+    def t_at(self, position: Floats) -> Floats:
+        """The inverse of `position`."""
+        return (self.origin + position / self.scale) ** self.root
+
+    def locate(self, t: Floats) -> tuple[Ints, Floats]:
+        """The cell of each t within the grid, and the fraction of that cell below t."""
+        fraction = self.position(t)
+        cell = fraction.astype(np.int64)
+        np.minimum(cell, self.cells - 1, out=cell)
+        fraction -= cell
+        return cell, fraction
+
+    def histogram(self, t: Floats) -> Ints:
+        """Counts of t in each cell, and in one more for all that lie beyond the last knot."""
+        cell = np.minimum(self.position(t), self.cells).astype(np.int64)
+        return np.bincount(cell, minlength=self.cells + 1)
+
+
+def accurate_slopes(padded: Floats) -> Floats:
+    """Sixth-order slopes per cell, of smooth rows with STENCIL_REACH spare knots at each end."""
+    y = padded
+    return (
+        0.75 * (y[:, 4:-2] - y[:, 2:-4])
+        - 0.15 * (y[:, 5:-1] - y[:, 1:-5])
+        + (y[:, 6:] - y[:, :-6]) / 60
+    )
+
+
+def limited_slopes(values: Floats) -> Floats:
+    """Central slopes of noisy falling rows, cut back where a piece would not be monotone."""
+    chords = np.pad(np.diff(values), ((0, 0), (1, 1)), mode="edge")
+    left, right = chords[:, :-1], chords[:, 1:]
+    slopes: Floats = np.maximum((left + right) / 2, MAX_SLOPE_RATIO * np.maximum(left, right))
+    return slopes
+
+
+def falling_pieces(values: Floats, slopes: Floats) -> Bools:
+    """Which pieces provably never rise."""
+    steepest = MAX_SLOPE_RATIO * np.diff(values)
+    start, end = slopes[:, :-1], slopes[:, 1:]
+    falling: Bools = (steepest <= start) & (start <= 0) & (steepest <= end) & (end <= 0)
+    return falling
+
+
+def hermite_pieces(values: Floats, slopes: Floats) -> Floats:
+    """Each piece's four coefficients, lowest power first, in one row at `row * cells + cell`."""
+    chords = np.diff(values)
+    start, end = slopes[:, :-1], slopes[:, 1:]
+    cubic = start + end - 2 * chords
+    return np.stack([values[:, :-1], start, chords - start - cubic, cubic], axis=-1).reshape(-1, 4)
+
+
+def evaluate(pieces: Floats, index: Ints, fraction: Floats) -> Floats:
+    """The value of piece `index` at `fraction` of its cell."""
+    coefficients = pieces.take(index, axis=0)
+    y = coefficients[:, 3] * fraction
+    y += coefficients[:, 2]
+    y *= fraction
+    y += coefficients[:, 1]
+    y *= fraction
+    y += coefficients[:, 0]
+    return y

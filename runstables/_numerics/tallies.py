@@ -1,0 +1,95 @@
+"""Histograms of simulated T, one chunk of experiments at a time.
+
+These are the tasks of the table generators. They live in the installed package so that the
+workers of a cluster need nothing else.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import Floats, Ints
+from .basis import polynomial_basis
+from .spline import Grid
+from .sweep import Sweep, stream
+
+# These three decide which normal goes to which experiment: a change gives other counts for the
+# same seed, and needs a new table revision. A chunk's counts must fit in 16 bits.
+CHUNK = 2**14
+LANES = 2**13
+FITTED_LANES = 2**11
+
+FITTED_DEGREES = 4
+
+# After a fit every n needs a sweep of its own, so longer series get a tenth of the experiments.
+FITTED_SHORT_N = 100
+FITTED_THINNING = 10
+
+
+def fingerprint() -> float:
+    """A number that changes if NumPy changes its normal generator, as it is free to."""
+    return float(np.round(stream(0, 0).standard_normal(4096)[-1], 10))
+
+
+def tally_chunk(
+    fitted: bool, grid: Grid, n: Ints, seed: int, experiments: int, index: int
+) -> tuple[int, float, NDArray[np.uint16]]:
+    """The index of the chunk, this machine's `fingerprint`, and the chunk's counts.
+
+    The counts have the axes [degree,] (one-sided, two-sided), n, cell of `grid`.
+    """
+    start, stop = index * CHUNK, min((index + 1) * CHUNK, experiments)
+    rng = stream(seed, index)
+    if fitted:
+        thinned = (-start // FITTED_THINNING) - (-stop // FITTED_THINNING)
+        short = _tally_fitted(rng, grid, n[n <= FITTED_SHORT_N], stop - start)
+        long = _tally_fitted(rng, grid, n[n > FITTED_SHORT_N], thinned)
+        counts = np.concatenate([short, long], axis=2)
+    else:
+        counts = _tally_plain(rng, grid, n, stop - start)
+    return index, fingerprint(), counts.astype(np.uint16)
+
+
+def _histograms(grid: Grid, above: Floats, heaviest: Floats) -> Ints:
+    counts = np.stack([grid.histogram(above), grid.histogram(heaviest)])
+    counts[0, 0] -= np.count_nonzero(above == 0)  # experiments with no run are left out
+    return counts
+
+
+def _tally_plain(rng: np.random.Generator, grid: Grid, n: Ints, size: int) -> Ints:
+    counts = np.zeros((2, len(n), grid.cells + 1), dtype=np.int64)
+    for first in range(0, size, LANES):
+        sweep = Sweep(min(LANES, size - first), both_signs=True)
+        seen = 0
+        for row, length in enumerate(n.tolist()):
+            for _, slab in sweep.slabs(seen, length):
+                rng.standard_normal(out=slab)
+            seen = length
+            counts[:, row] += _histograms(grid, sweep.above, sweep.heaviest())
+    return counts
+
+
+def _tally_fitted(rng: np.random.Generator, grid: Grid, n: Ints, size: int) -> Ints:
+    """Every n and degree is fitted to the same normals; the degrees are swept side by side."""
+    counts = np.zeros((FITTED_DEGREES, 2, len(n), grid.cells + 1), dtype=np.int64)
+    bases = [polynomial_basis(np.arange(float(length)), FITTED_DEGREES - 1) for length in n]
+    for first in range(0, size, FITTED_LANES):
+        lanes = min(FITTED_LANES, size - first)
+        normals = rng.standard_normal((n[-1], lanes))
+        sweep = Sweep(FITTED_DEGREES * lanes, both_signs=True)
+        for row, basis in enumerate(bases):
+            length, rank = basis.shape
+            coefficients = basis.T @ normals[:length]
+            # partial[i, d] is basis[i] with the terms above degree d set to zero.
+            partial = basis[:, None, :] * np.tri(FITTED_DEGREES, rank)
+            sweep.restart()
+            for rows, slab in sweep.slabs(0, length):
+                np.matmul(partial[rows].reshape(-1, rank), coefficients, slab.reshape(-1, lanes))
+                by_degree = slab.reshape(-1, FITTED_DEGREES, lanes)
+                np.subtract(normals[rows, None], by_degree, out=by_degree)
+            above = sweep.above.reshape(-1, lanes)
+            heaviest = sweep.heaviest().reshape(-1, lanes)
+            for degree in range(min(FITTED_DEGREES, length - 1)):
+                counts[degree, :, row] += _histograms(grid, above[degree], heaviest[degree])
+    return counts

@@ -1,0 +1,33 @@
+"""Numbers and users' text, made fit to show."""
+
+from __future__ import annotations
+
+import math
+
+# Below this, a p-value has lost digits or underflowed, and is written from its logarithm.
+_LOG_SMALLEST_NORMAL = -708.0
+
+# Beyond this power of ten, the logarithm no longer fixes the leading digits.
+_MAX_EXPONENT = 1e9
+
+
+def pvalue_text(logp: float, digits: int = 4) -> str:
+    if not -math.inf < logp < _LOG_SMALLEST_NORMAL:
+        return f"{math.exp(logp):.{digits}g}"
+    power = logp / math.log(10)
+    if power < -_MAX_EXPONENT:
+        return f"10^({power:.{digits + 2}g})"
+    exponent = math.floor(power)
+    # The logarithm is good to 1e-12 of itself, which is all that the mantissa can be.
+    digits = min(digits, max(1, int(12 - math.log10(-logp))))
+    mantissa, carry = f"{10 ** (power - exponent):.{digits - 1}e}".split("e")
+    return f"{mantissa}e{exponent + int(carry)}"
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def quoted(text: str, limit: int = 60) -> str:
+    return f'"{printable(text[:limit])}{"..." * (len(text) > limit)}"'
