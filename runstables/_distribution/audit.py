@@ -1,0 +1,87 @@
+"""Holds the numbers of a table against numbers obtained another way."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._numerics import Floats, exact, runs, spline
+from .._numerics.basis import polynomial_basis
+from .._tables.exact import DATASETS, MAX_N, ExactTable, knot_values_and_slopes
+from .._tables.hdf5 import TableFile
+from .._tables.simulated import SimulatedTable
+
+SEED = 1005
+
+# Among some 1e4 correlated comparisons, chance alone passes this about once in 1e5 tables.
+MAX_PULL = 6.0
+
+# With fewer experiments than this in a tail, its error is too far from Gaussian to judge by.
+MIN_TAIL = 100
+
+# The fitted table has no exact counterpart, so it is held against a fresh, plain simulation.
+FITTED_N = (5, 10, 37, 100, 140, 2000)
+FITTED_NORMALS, FITTED_EXPERIMENTS = 2 * 10**6, 50_000
+FITTED_LEVELS = np.array([0.8, 0.5, 0.2, 0.05, 0.01])
+
+
+def _audit_exact(file: TableFile) -> tuple[bool, str]:
+    rng, grid = np.random.default_rng(SEED), file.grid
+    worst, monotone = 0.0, True
+    for two_sided, name in DATASETS.items():
+        table = ExactTable(file, two_sided)
+        monotone &= bool(spline.falling_pieces(*knot_values_and_slopes(file.arrays[name])).all())
+        sizes = np.append(np.arange(1, len(file.arrays[name]) + 1), np.geomspace(200, MAX_N, 12))
+        inside = grid.t_at(np.arange(grid.cells) + rng.uniform(0.01, 0.99, grid.cells))
+        t, n = (axis.ravel() for axis in np.meshgrid(inside, sizes.astype(np.int64)))
+        truth = np.exp(exact.log_tails(t, n, two_sided)[0])
+        worst = float(np.maximum(worst, np.abs(table.pvalue(t, n) / truth - 1).max()))
+    detail = f"off the computed p by at most {worst:.2g} (stated: {table.relative_error:.2g})"
+    return monotone and worst <= table.relative_error, detail + ", not monotone" * (not monotone)
+
+
+def _pulls_against_exact(file: TableFile, two_sided: bool) -> Floats:
+    table = SimulatedTable(file, two_sided)
+    places = np.random.default_rng(SEED).uniform(1, file.grid.cells, 300)
+    t, n = (a.ravel() for a in np.meshgrid(file.grid.t_at(places), np.arange(1, table.n_max + 1)))
+    logp, logcdf = exact.log_tails(t, n, two_sided)
+    judged = np.exp(np.minimum(logp, logcdf)) * table.experiments(n) >= MIN_TAIL
+    t, n, truth = t[judged], n[judged], np.exp(logp[judged])
+    return (table.pvalue(t, n) - truth) / table.error(t, n, truth)
+
+
+def _pulls_against_refits(file: TableFile) -> Floats:
+    rng, pulls = np.random.default_rng(SEED), []
+    tables = {
+        (two_sided, degree): SimulatedTable(file, two_sided, degree)
+        for two_sided in DATASETS
+        for degree in range(len(file.arrays["counts"]))
+    }
+    for size in FITTED_N:
+        z = rng.standard_normal((min(FITTED_NORMALS // size, FITTED_EXPERIMENTS), size))
+        for (two_sided, degree), table in tables.items():
+            basis = polynomial_basis(np.arange(float(size)), degree)
+            sample = runs.row_statistics(z - z @ basis @ basis.T, two_sided)
+            experiments = min(len(z), table.experiments(np.array([size]))[0])
+            p = FITTED_LEVELS[FITTED_LEVELS * experiments >= MIN_TAIL / 2]
+            n = np.full(p.shape, size)
+            t = table.quantile(np.log1p(-p), n)
+            error = np.sqrt(p * (1 - p) / len(z) + table.error(t, n, p) ** 2)
+            pulls.append(((sample >= t[:, None]).mean(axis=1) - p) / error)
+    return np.concatenate(pulls)
+
+
+def audit(file: TableFile) -> tuple[bool, str]:
+    """Whether the table is as good as it states, and what was found."""
+    kind = file.attributes["kind"]
+    if kind == "exact":
+        return _audit_exact(file)
+    if kind == "montecarlo":
+        pulls = np.concatenate([_pulls_against_exact(file, two_sided) for two_sided in DATASETS])
+    else:
+        pulls = _pulls_against_refits(file)
+    worst, rms = np.abs(pulls).max(), np.sqrt(np.mean(pulls**2))
+    against = "the exact values" if kind == "montecarlo" else "a fresh simulation"
+    return bool(worst <= MAX_PULL), (
+        f"off {against} by {rms:.2f} standard deviations (rms of {len(pulls)}), "
+        f"at most {worst:.1f} (limit: {MAX_PULL:g})"
+    )

@@ -1,0 +1,62 @@
+"""Exact p-values for run weights other than chi-squared."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Alternative, FloatOrArray
+from .._numerics import Floats, Ints
+from .on_demand import Boundary
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+def custom_pvalue(
+    t: ArrayLike,
+    n: ArrayLike,
+    run_sf: Callable[[float, Ints], ArrayLike],
+    *,
+    alternative: Alternative = "greater",
+) -> FloatOrArray:
+    """P(T >= t | n) for any run weight that is never negative, under any symmetric noise.
+
+    Parameters
+    ----------
+    t, n, alternative
+        As for `pvalue`.
+    run_sf
+        `run_sf(t, lengths)` takes one float and an array of integers, and returns for each
+        length the probability that a run so long weighs t or more. For a discrete weight,
+        mind that this includes t itself.
+
+    Examples
+    --------
+    The chance of 10 heads in a row among 1000 tosses:
+
+    >>> import runstables as rt
+    >>> round(rt.custom_pvalue(10, 1000, lambda t, lengths: lengths >= t), 5)
+    0.38545
+    """
+    from .._numerics import exact  # imports SciPy, which a table lookup must not wait for
+
+    two_sided = _checks.is_two_sided(alternative)
+    if not callable(run_sf):
+        raise TypeError(f"run_sf must be a function of (t, lengths), not {run_sf!r}")
+
+    def checked_sf(value: float, lengths: Ints) -> Floats:
+        name, shape = f"run_sf({value}, lengths)", lengths.shape
+        reach = np.asarray(run_sf(value, lengths))
+        if reach.shape not in (shape, ()):
+            raise ValueError(f"{name} has shape {reach.shape}, but lengths has shape {shape}")
+        reach = reach.astype(float) if reach.dtype == bool else reach
+        return np.broadcast_to(_checks.probabilities(name, reach), shape)
+
+    ts, ns, shape = _checks.flat_pairs("t", _checks.float_array("t", t), _checks.sample_sizes(n))
+    p, regular = Boundary().pvalue(ts, ns), (ts > 0) & (ts < np.inf)
+    p[regular] = exact.custom_pvalue(ts[regular], ns[regular], checked_sf, two_sided)
+    return _checks.restore(p, shape)

@@ -1,0 +1,124 @@
+"""Simulated values of T under the null hypothesis."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Alternative, Rng
+from .._numerics import Floats
+from .._numerics.basis import design_basis, polynomial_basis
+from .._numerics.simulation import Experiments
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+# One call may draw this many normals, some minutes of one core, in series of at most this length.
+MAX_NORMALS = 2 * 10**10
+MAX_LENGTH = 10**8
+
+# `simulate` returns at most this many values, 800 MB.
+MAX_SIZE = 10**8
+
+
+def check_work(n: int, name: str, size: int, instead: str) -> None:
+    """Refuse a simulation that would run for too long."""
+    if n * size > MAX_NORMALS or n > MAX_LENGTH:
+        raise ValueError(
+            f"n = {n} with {name} = {size} is too large to simulate: the limits are "
+            f"n * {name} <= {MAX_NORMALS:.0e} and n <= {MAX_LENGTH:.0e}. {instead}"
+        )
+
+
+def checked_design(design: object, n: int) -> Floats:
+    """The argument `design` as n rows of floats."""
+    matrix = _checks.float_array("design", design)
+    if matrix.ndim not in (1, 2) or len(matrix) != n or not matrix.size:
+        raise ValueError(
+            f"design has shape {matrix.shape}; it needs one row for each of the {n} points "
+            "and one column for each parameter"
+        )
+    return matrix.reshape(n, -1)
+
+
+def check_freedom(name: str, parameters: int, n: int) -> None:
+    if parameters >= n:
+        raise ValueError(
+            f"{name} gives {parameters} parameters for {n} points; "
+            "a fit must have fewer parameters than points, or no residual is left to test"
+        )
+
+
+def _check_size(n: int, size: int) -> None:
+    if size > MAX_SIZE:
+        raise ValueError(
+            f"size = {size} is above the limit of {MAX_SIZE:.0e}. Call again for more, "
+            "or use pvalue(), which needs no sample."
+        )
+    instead = "Without a fit, distribution(n).rvs(size) is exact and quick for every n."
+    check_work(n, "size", size, f"Use a smaller size. {instead}")
+
+
+def _collect(experiments: Experiments, size: int, rng: Rng, workers: int) -> Floats:
+    t, filled = np.empty(size), 0
+    for chunk in experiments.chunks(size, _checks.seed_from(rng), workers):
+        t[filled : filled + len(chunk)] = chunk
+        filled += len(chunk)
+    return t
+
+
+def simulate_polynomial(
+    n: int, size: int, alternative: Alternative, degree: int | None, rng: Rng
+) -> Floats:
+    """`simulate` for the null distributions that `fitted_degree` selects."""
+    _check_size(n, size)
+    basis = None if degree is None else polynomial_basis(np.arange(float(n)), degree)
+    return _collect(Experiments(n, _checks.is_two_sided(alternative), basis), size, rng, 1)
+
+
+def simulate(
+    n: int,
+    size: int,
+    *,
+    alternative: Alternative = "greater",
+    design: ArrayLike | None = None,
+    rng: Rng = None,
+    workers: int = 1,
+) -> Floats:
+    """T of `size` simulated experiments, each of n standard normal residuals.
+
+    As in the paper, an experiment with no run is left out; another is drawn in its place.
+
+    Parameters
+    ----------
+    n, size
+        n * size may be at most 2e10.
+    alternative
+        As for `pvalue`.
+    design
+        An array of n rows whose columns are fitted to each experiment by least squares before
+        T is taken. For unequal sigmas, divide each row by its sigma.
+    rng
+        A seed or a `numpy.random.Generator`.
+    workers
+        The number of threads, or -1 for all cores. The result does not depend on it.
+
+    Examples
+    --------
+    >>> import runstables as rt
+    >>> t = rt.simulate(25, 100_000, rng=1)
+    >>> round(float((t >= rt.critical_value(0.05, 25)).mean()), 2)
+    0.05
+    """
+    n, size = _checks.whole_number("n", n, 1), _checks.whole_number("size", size, 0)
+    two_sided, workers = _checks.is_two_sided(alternative), _checks.worker_count(workers)
+    _check_size(n, size)
+    basis = None
+    if design is not None:
+        matrix = checked_design(design, n)
+        _checks.require(np.isfinite(matrix), "design", matrix, "it must be finite")
+        basis = design_basis(matrix)
+        check_freedom("design", basis.shape[1], n)
+    return _collect(Experiments(n, two_sided, basis), size, rng, workers)

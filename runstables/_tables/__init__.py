@@ -1,0 +1,1 @@
+"""The tables: their file format, where they are found, and interpolation in them."""

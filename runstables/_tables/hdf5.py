@@ -1,0 +1,110 @@
+"""The file format, for reading and writing. docs/tables.md describes it.
+
+HDF5 only ever sees bytes in memory. So it holds no file or lock open, and a full disk is an
+ordinary OSError.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import os
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import TableError
+from .._files import write_whole
+from .._numerics.spline import Grid
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+FORMAT_VERSION = 1
+
+# Raised when the generators are changed to give other numbers for the same parameters.
+TABLE_REVISION = 1
+
+REMEDY = (
+    "Reinstall runstables, or rebuild the tables with `python -m generate all --out DIR` "
+    "and set RUNSTABLES_DATA to DIR."
+)
+
+
+class TableFile(NamedTuple):
+    """The contents of a file: scalar attributes and arrays, all at its root."""
+
+    attributes: dict[str, Any]
+    arrays: dict[str, NDArray[Any]]
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(*(self.attributes[name] for name in Grid._fields))
+
+
+def _checksum(attributes: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> str:
+    digest = hashlib.sha256()
+    for name, value in sorted(attributes.items()):
+        text = value.hex() if isinstance(value, float) else value
+        digest.update(f"{name}={text}\n".encode())
+    for name, array in sorted(arrays.items()):
+        stored = np.ascontiguousarray(array, dtype=array.dtype.newbyteorder("<"))
+        digest.update(f"{name}:{stored.dtype.str}:{list(stored.shape)}\n".encode())
+        digest.update(stored.tobytes())
+    return digest.hexdigest()
+
+
+def write(path: str | os.PathLike[str], table: TableFile, *, compress: bool = True) -> None:
+    """Add the versions and the checksum, and replace `path` in one step or not at all."""
+    attributes = {name: value for name, value in table.attributes.items() if name != "sha256"}
+    attributes["format_version"] = FORMAT_VERSION
+    attributes["table_version"] = f"{TABLE_REVISION}+{_checksum({}, table.arrays)[:8]}"
+    attributes["sha256"] = _checksum(attributes, table.arrays)
+
+    buffer = io.BytesIO()
+    # The 1.10 layout and fixed-length strings keep all of HDF5's own metadata under checksums.
+    with h5py.File(buffer, "w", libver=("v110", "v110")) as file:
+        for name, value in sorted(attributes.items()):
+            file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
+        for name, array in sorted(table.arrays.items()):
+            filters = {"shuffle": True, "compression": "gzip" if compress else None}
+            file.create_dataset(name, data=array, chunks=array.shape, track_times=False, **filters)
+    write_whole(path, buffer.getvalue())
+
+
+def _plain(value: Any) -> Any:
+    return value.decode() if isinstance(value, bytes) else np.asarray(value).item()
+
+
+def read(path: str | os.PathLike[str], kind: str, remedy: str = REMEDY) -> TableFile:
+    """The whole of a file of the given kind, or a TableError."""
+    try:
+        with open(path, "rb") as source:
+            buffer = io.BytesIO(source.read())
+    except OSError as error:
+        raise TableError(f"{path}: cannot be read ({error.strerror}). {remedy}") from None
+
+    try:
+        with h5py.File(buffer, "r") as file:
+            version = _plain(file.attrs["format_version"])
+            if version > FORMAT_VERSION:
+                raise TableError(
+                    f"{path}: has format version {version}, and this runstables reads up to "
+                    f"{FORMAT_VERSION}. Upgrade runstables to read the newer format."
+                )
+            attributes = {name: _plain(value) for name, value in file.attrs.items()}
+            arrays = {name: dataset[()] for name, dataset in file.items()}
+        checked = {name: value for name, value in attributes.items() if name != "sha256"}
+        intact = attributes["sha256"] == _checksum(checked, arrays)
+    except TableError:
+        raise
+    except Exception as error:  # h5py reports damage through many exception types
+        raise TableError(f"{path}: is truncated, damaged or not a table. {remedy}") from error
+
+    if not intact:
+        raise TableError(f"{path}: has been altered; its checksum does not match. {remedy}")
+    if attributes.get("kind") != kind:
+        raise TableError(f"{path}: is of kind {attributes.get('kind')!r}, not {kind!r}. {remedy}")
+    return TableFile(attributes, arrays)

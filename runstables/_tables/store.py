@@ -1,0 +1,60 @@
+"""Finds the tables, and loads each at most once per process."""
+
+from __future__ import annotations
+
+import os
+import threading
+from functools import cache
+
+from . import hdf5
+from .exact import ExactTable
+from .simulated import SimulatedTable
+
+KINDS = ("exact", "montecarlo", "fitted")
+
+# A fork waits for any read in another thread, so no child inherits HDF5 in mid-call.
+_reading = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_reading.acquire, after_in_parent=_reading.release, after_in_child=_reading.release
+    )
+
+_files: dict[str, hdf5.TableFile] = {}
+
+
+def folder() -> str:
+    """RUNSTABLES_DATA, else the tables inside an installed package, else those of a checkout."""
+    chosen = os.environ.get("RUNSTABLES_DATA")
+    if chosen:
+        return os.path.abspath(os.path.expanduser(chosen))
+    package = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
+    root = os.path.dirname(package)
+    in_checkout = os.path.isfile(os.path.join(root, "pyproject.toml"))
+    shipped = os.path.join(package, "data")
+    return os.path.join(root, "data") if in_checkout and not os.path.isdir(shipped) else shipped
+
+
+def path(kind: str) -> str:
+    return os.path.join(folder(), f"{kind}.h5")
+
+
+def file(kind: str) -> hdf5.TableFile:
+    with _reading:
+        if kind not in _files:
+            _files[kind] = hdf5.read(path(kind), kind)
+        return _files[kind]
+
+
+@cache
+def exact_table(two_sided: bool) -> ExactTable:
+    return ExactTable(file("exact"), two_sided)
+
+
+@cache
+def simulated_table(two_sided: bool, degree: int | None) -> SimulatedTable | None:
+    """None if no table is made for a fit of that degree."""
+    if degree is None:
+        return SimulatedTable(file("montecarlo"), two_sided)
+    fitted = file("fitted")
+    degrees = len(fitted.arrays["counts"])
+    return SimulatedTable(fitted, two_sided, degree) if degree < degrees else None
