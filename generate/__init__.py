@@ -1,0 +1,1 @@
+"""Offline generators of the tables in data/. Run `python -m generate --help`."""

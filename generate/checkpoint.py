@@ -1,0 +1,68 @@
+"""The chunks of a simulation that are done, and their counts, kept safe on disk."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from runstables._errors import TableError
+from runstables._tables import hdf5
+
+
+class Checkpoint:
+    """Chunks arrive in any order: all below `_frontier` are in, and so are those in `_ahead`."""
+
+    def __init__(
+        self, path: Path, parameters: Mapping[str, str | int | float], shape: tuple[int, ...]
+    ) -> None:
+        self.path = path
+        self._parameters = {**parameters, "kind": "checkpoint", "revision": hdf5.TABLE_REVISION}
+        self._frontier = 0
+        self._ahead: set[int] = set()
+        self.counts = np.zeros(shape, dtype=np.int64)
+        if path.exists():
+            self._resume()
+
+    def _resume(self) -> None:
+        try:
+            saved = hdf5.read(self.path, "checkpoint", remedy="Delete it to start again.")
+        except TableError as error:
+            raise ValueError(str(error)) from None
+        differences = [
+            f"{name} {saved.attributes.get(name)}, not {value}"
+            for name, value in self._parameters.items()
+            if saved.attributes.get(name) != value
+        ]
+        if differences:
+            raise ValueError(
+                f"{self.path}: this checkpoint was made with other parameters "
+                f"({'; '.join(differences)}). Repeat that command to resume it, "
+                "or delete the file to start again."
+            )
+        self._frontier, *ahead = saved.arrays["progress"].tolist()
+        self._ahead = set(ahead)
+        self.counts = saved.arrays["counts"]
+
+    @property
+    def done(self) -> int:
+        return self._frontier + len(self._ahead)
+
+    def missing(self, chunks: int) -> Iterator[int]:
+        """The chunks not yet in; later calls of `add` do not change the sequence."""
+        ahead = frozenset(self._ahead)
+        return (index for index in range(self._frontier, chunks) if index not in ahead)
+
+    def add(self, index: int, counts: NDArray[np.uint16]) -> None:
+        self.counts += counts
+        self._ahead.add(index)
+        while self._frontier in self._ahead:
+            self._ahead.remove(self._frontier)
+            self._frontier += 1
+
+    def save(self) -> None:
+        progress = np.array([self._frontier, *sorted(self._ahead)], dtype=np.int64)
+        arrays = {"progress": progress, "counts": self.counts}
+        hdf5.write(self.path, hdf5.TableFile(self._parameters, arrays), compress=False)

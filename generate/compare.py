@@ -1,0 +1,47 @@
+"""Checks that two exact tables agree: `python -m generate.compare OLD NEW`."""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+
+from runstables._errors import TableError
+from runstables._tables import hdf5
+
+# Math libraries differ in their last digits, so the checksums of two builds may differ too.
+TOLERANCE = 1e-12
+MEASURED = ("error", "logcdf_error")
+DERIVED = ("sha256", "table_version")
+
+
+def differences(old: hdf5.TableFile, new: hdf5.TableFile) -> list[str]:
+    """The names of the attributes and arrays that differ by more than rounding."""
+    found = []
+    for name in sorted({*old.attributes, *new.attributes} - set(DERIVED)):
+        a, b = old.attributes.get(name), new.attributes.get(name)
+        if a != b and not (name in MEASURED and a and b and abs(a - b) <= TOLERANCE):
+            found.append(name)
+    for name in sorted({*old.arrays, *new.arrays}):
+        x, y = old.arrays.get(name, np.empty(0)), new.arrays.get(name, np.empty(0))
+        if x.shape != y.shape or not np.allclose(x, y, rtol=0, atol=TOLERANCE):
+            found.append(name)
+    return found
+
+
+def main(paths: list[str]) -> str | None:
+    """None if the tables agree, otherwise the message to exit with."""
+    if len(paths) != 2:
+        return __doc__
+    try:
+        found = differences(*(hdf5.read(path, "exact") for path in paths))
+    except TableError as error:
+        return str(error)
+    if found:
+        return f"{paths[0]} and {paths[1]} differ in: {', '.join(found)}"
+    print(f"{paths[0]} and {paths[1]} agree to {TOLERANCE:g}")
+    return None
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

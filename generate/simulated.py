@@ -1,0 +1,115 @@
+"""The Monte Carlo and fitted tables: what is simulated, and how the chunks add up."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from runstables._numerics import Ints, tallies
+from runstables._numerics.spline import Grid
+from runstables._tables import hdf5
+
+from .checkpoint import Checkpoint
+
+N_MAX = 2000
+DEFAULT_EXPERIMENTS = {"montecarlo": 10**8, "fitted": 10**7}
+
+# Below the minimum a table is nearly all upper limits; above the maximum T outgrows the grid.
+MIN_EXPERIMENTS = 1000
+MAX_EXPERIMENTS = 10**12
+
+# The eighth root resolves the cdf of n = 1, which starts as sqrt(t), down to single experiments.
+GRID = Grid(t_min=0.0, t_max=100.0, cells=768, root=8)
+
+# Without a fit, -log cdf is a straight line in n from here on, to far below the noise.
+EVERY_N_UP_TO = 64
+
+# Rows this close are so correlated that interpolating between them leaves the error as it is.
+ROWS_PER_DOUBLING = 12
+
+CHECKPOINT_SECONDS = 3.0
+
+
+def tabulated_n(dense: int) -> Ints:
+    """Every n up to `dense`, then equal ratios up to N_MAX."""
+    steps = int(np.ceil(ROWS_PER_DOUBLING * np.log2(N_MAX / dense)))
+    sparse = np.rint(np.geomspace(dense, N_MAX, steps + 1)).astype(np.int64)
+    return np.concatenate([np.arange(1, dense), sparse])
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """All that the counts of one table depend on."""
+
+    kind: str
+    experiments: int
+    seed: int
+
+    @property
+    def fitted(self) -> bool:
+        return self.kind == "fitted"
+
+    @property
+    def n(self) -> Ints:
+        return tabulated_n(tallies.FITTED_SHORT_N + 1 if self.fitted else EVERY_N_UP_TO)
+
+    def parameters(self) -> dict[str, str | int | float]:
+        return {
+            "kind": self.kind,
+            "experiments": self.experiments,
+            "seed": self.seed,
+            "chunk": tallies.CHUNK,
+            "normal_fingerprint": tallies.fingerprint(),
+            "n_max": N_MAX,
+            **GRID._asdict(),
+        }
+
+    def checkpoint(self, folder: Path) -> Checkpoint:
+        """The work already done in `folder`; none if there is no checkpoint."""
+        degrees = (tallies.FITTED_DEGREES,) if self.fitted else ()
+        shape = (*degrees, 2, len(self.n), GRID.cells + 1)
+        return Checkpoint(folder / f"{self.kind}.checkpoint", self.parameters(), shape)
+
+    def run(self, checkpoint: Checkpoint) -> hdf5.TableFile:
+        """Simulate the chunks that `checkpoint` lacks, on joblib's current back end."""
+        chunks = -(-self.experiments // tallies.CHUNK)
+        task = (self.fitted, GRID, self.n, self.seed, self.experiments)
+        results = Parallel(return_as="generator_unordered", batch_size=1)(
+            delayed(tallies.tally_chunk)(*task, index) for index in checkpoint.missing(chunks)
+        )
+        own_fingerprint = tallies.fingerprint()
+        next_save = 0.0
+        with tqdm(
+            desc=self.kind, total=chunks, initial=checkpoint.done, unit="chunk", smoothing=0.02
+        ) as progress:
+            for index, fingerprint, counts in results:
+                if fingerprint != own_fingerprint:
+                    raise RuntimeError(
+                        "a worker's NumPy draws other normals from the same seed; "
+                        f"install NumPy {np.__version__} on every worker and run again"
+                    )
+                checkpoint.add(index, counts)
+                progress.update()
+                if time.monotonic() >= next_save:
+                    checkpoint.save()
+                    next_save = time.monotonic() + CHECKPOINT_SECONDS
+        checkpoint.save()
+        return self._table(checkpoint.counts)
+
+    def _table(self, counts: Ints) -> hdf5.TableFile:
+        totals = counts.sum(axis=-1)
+        axes = "degree, " * self.fitted + "sides (one, two), n, cell"
+        attributes = self.parameters() | {
+            "description": f"counts[{axes}]: simulated experiments with t[cell] <= T < t[cell + 1]"
+            ", the last cell being open above. Experiments with no run are left out.",
+            "generator": "NumPy SFC64 normals, each chunk from SeedSequence(seed, spawn_key=(i,))",
+            "error": float(0.5 / np.sqrt(totals[totals > 0].min() + 3)),
+            "error_meaning": "the largest posterior standard deviation of any p-value",
+        }
+        knots = GRID.t_at(np.arange(GRID.cells + 1.0))
+        return hdf5.TableFile(attributes, {"n": self.n, "t": knots, "counts": counts})
