@@ -1,0 +1,102 @@
+"""Single lines and cells: splitting them, and the ways in which numbers are written."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterable
+
+SPACES = " "  # as a delimiter: any run of white space
+
+DASHES = "\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}\N{NON-BREAKING HYPHEN}\N{FIGURE DASH}"
+_SPACE_GROUPS = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}'\u2019"
+_PLAIN = str.maketrans(
+    dict.fromkeys(DASHES, "-") | dict.fromkeys(_SPACE_GROUPS, "_") | {"\ufeff": "", "\u200b": ""}
+)
+
+_MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "?", ".", "<na>", "missing"}
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+
+# A spreadsheet's error in the first cell must not turn its row into a comment.
+_SHEET_ERROR = r"#(N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NAME\?|NUM!|NULL!|SPILL!|##+(?=[,;\t]\S))"
+COMMENT = re.compile(rf'[ \t]*(?!"?{_SHEET_ERROR})("#[: ]|#+:?|%+|!|//)')
+_TRAILING_COMMENT = re.compile(r"(?<=[\d.])\s+#.*")
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+
+
+def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?:[{group}_ ]\d{{3}})+|\d*"
+    # Fortran writes D for E, and drops the letter before an exponent of three digits.
+    exponent = rf"[eEdD]([+-]?\d+)|(?<=[{decimal}\d]\d\d)([+-]\d{{3}})"
+    return re.compile(
+        rf"([+-]?)(?=[{decimal}]?\d)({whole})([{decimal}]\d*)?(?:{exponent})?", re.ASCII
+    )
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+# "1,234" is a thousand in English and about one in German.
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _plain(cell: str) -> str:
+    return (cell if cell.isascii() and "'" not in cell else cell.translate(_PLAIN)).strip()
+
+
+def number(cell: str, decimal: str, grouping: bool = False) -> float | None:
+    """The value of a cell, or None. One that reads either way is grouped only with `grouping`."""
+    cell = _plain(cell)
+    match = _NUMBER[decimal].fullmatch(cell)
+    if match is None:
+        return float(cell) if _INFINITE.fullmatch(cell) else None
+    sign, whole, fraction, exponent, bare_exponent = match.groups("")
+    if bare_exponent and not fraction:
+        return None
+    if whole and not whole.isdigit():
+        if not grouping and _EITHER_WAY.fullmatch(cell):
+            return None
+        whole = re.sub(r"\D", "", whole)
+    return float(f"{sign}{whole}.{fraction[1:]}e{exponent or bare_exponent or 0}")
+
+
+def is_number(cell: str) -> bool:
+    return number(cell, ".") is not None or (number(cell, ",") is not None and cell[-1] != ",")
+
+
+def is_missing(cell: str) -> bool:
+    return _plain(cell).casefold() in _MISSING or bool(re.fullmatch(_SHEET_ERROR, cell))
+
+
+def resembles_number(cell: str) -> bool:
+    """A number, or what may be a damaged one, as against a name or a unit."""
+    cell = _plain(cell)
+    numeric = sum(c.isdigit() or c in ".,+-" for c in cell)
+    starts = re.match(r"[<>~(+-]{0,2}[.,]?\d", cell)
+    return is_number(cell) or bool(starts and 2 * numeric > len(cell) and "^" not in cell)
+
+
+def reads_either_way(cell: str) -> bool:
+    return bool(_EITHER_WAY.fullmatch(_plain(cell)))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that most cells allow alone, if any does."""
+    votes = {".": 0, ",": 0}
+    for cell in cells:
+        allowed = [mark for mark in votes if number(cell, mark, grouping=True) is not None]
+        if len(allowed) == 1:
+            votes[allowed[0]] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, trimmed, without a comment that follows its last number."""
+    if "#" in line and '"' not in line:
+        line = _TRAILING_COMMENT.sub("", line)
+    if delimiter == SPACES:
+        return [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
+    if '"' in line and len(line) < csv.field_size_limit():
+        return [
+            c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
+    return [cell.strip() for cell in line.split(delimiter)]

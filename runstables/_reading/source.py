@@ -1,0 +1,153 @@
+"""From a path to bytes, and from bytes to text."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import sys
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from .._text import printable
+from .binary import NPY_MAGIC, ZIP_MAGIC
+from .table import MAX_BYTES, MAX_LINE_LENGTH, MAX_LINES, Hints
+
+# A piece this long with no line end holds a line over the limit in any encoding.
+_PIECE = 4 * MAX_LINE_LENGTH + 8
+
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+# Numbers read alike in all of these; only the names of columns differ.
+_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
+
+_CONTROLS = bytes([*range(7), *range(14, 26), *range(28, 32)])
+_HEAD = 2**16
+
+
+def display_name(path: str) -> str:
+    return "standard input" if path == "-" else printable(path)
+
+
+def line_too_long(name: str) -> ValueError:
+    return ValueError(f"{name}: has a line longer than the limit of {MAX_LINE_LENGTH} characters")
+
+
+def _too_large(name: str) -> ValueError:
+    return ValueError(f"{name}: is larger than the limit of {MAX_BYTES // 2**30} GiB, uncompressed")
+
+
+def _binary(name: str) -> ValueError:
+    return ValueError(f"{name}: is a binary file, not text, .npy or .xlsx; save it as CSV")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its mark or by the zero half of nearly every character."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:_HEAD:2].count(0), head[1:_HEAD:2].count(0)
+    if max(even, odd) > min(len(head), _HEAD) / 4 and min(even, odd) <= max(even, odd) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _read_limited(name: str, stream: Any) -> bytes:
+    """All of `stream`, refused as soon as it is seen to pass a limit."""
+    piece = stream.read(_PIECE)
+    is_text = not piece.startswith((NPY_MAGIC, ZIP_MAGIC, *_DECOMPRESSORS))
+    if is_text and not _wide_encoding(piece):
+        head = piece[:_HEAD]
+        if 0 in head or len(head.translate(None, _CONTROLS)) < 0.95 * len(head):
+            raise _binary(name)
+    pieces, size, lines = [], 0, 0
+    while piece:
+        size += len(piece)
+        if size > MAX_BYTES:
+            raise _too_large(name)
+        pieces.append(piece)
+        if is_text and len(piece) == _PIECE and b"\n" not in piece and b"\r" not in piece:
+            raise line_too_long(name)
+        if is_text and size > MAX_LINES:  # a smaller file cannot have too many
+            for counted in [piece] if lines else pieces:
+                lines += counted.count(b"\n") or counted.count(b"\r")
+            if lines > MAX_LINES:
+                raise ValueError(f"{name}: has more lines than the limit of {MAX_LINES}")
+        piece = stream.read(_PIECE)
+    return b"".join(pieces)
+
+
+def content(path: str) -> bytes:
+    """The bytes of the file, decompressed."""
+    name = display_name(path)
+    try:
+        if path == "-":
+            if sys.stdin is None:
+                raise ValueError(f"{name}: is closed")
+            data = _read_limited(name, sys.stdin.buffer)
+        elif os.path.isdir(path):
+            raise ValueError(f"{name}: is a folder; name a file in it")
+        elif os.path.getsize(path) > MAX_BYTES:
+            raise _too_large(name)
+        else:
+            with open(path, "rb") as stream:
+                data = _read_limited(name, stream)
+    except OSError as error:
+        raise ValueError(f"{name}: cannot be read ({error.strerror})") from None
+
+    for magic, decompress in _DECOMPRESSORS.items():
+        if data.startswith(magic):
+            try:
+                return _read_limited(name, decompress(io.BytesIO(data)))
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise ValueError(f"{name}: is a damaged compressed file ({error})") from None
+    return data
+
+
+def _code_page(data: bytes, hints: Hints) -> str:
+    """The first code page in which the column names that the user typed appear."""
+    foreign = [name.strip().casefold() for name in hints.asked if not name.isascii()]
+    for page in _CODE_PAGES:
+        head = data[:_HEAD].decode(page, "replace").casefold()
+        if all(name in head for name in foreign):
+            return page
+    return _CODE_PAGES[0]
+
+
+def decode(name: str, data: bytes, hints: Hints) -> tuple[str, list[str]]:
+    """The text, with every line ending in a line feed, and a note if the encoding was a guess."""
+    encoding, notes = hints.encoding or _wide_encoding(data), []
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"--encoding: {encoding!r} is not a known text encoding") from None
+    except UnicodeError:
+        if encoding:
+            raise ValueError(f"{name}: is not valid {encoding}; give its --encoding") from None
+        page = _code_page(data, hints)
+        text = data.removeprefix(codecs.BOM_UTF8).decode(page, "replace")
+        notes.append(f"not UTF-8, so read as {page} (--encoding sets another)")
+    if "\0" in text:
+        raise _binary(name)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # byte-order marks, and the DOS end of file
+    if not text or text.isspace():
+        raise ValueError(f"{name}: is empty")
+    return text if text.endswith("\n") else text + "\n", notes
