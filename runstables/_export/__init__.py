@@ -1,0 +1,1 @@
+"""One-file versions of the exact distribution, for targets with no NumPy."""

@@ -1,0 +1,79 @@
+"""The C header."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Alternative
+from .._numerics import Floats, Ints
+from . import assembly, curves
+from .curves import LINE_START, SMALLEST_PVALUE, Curves, Plan
+
+# 14 KB of floats. The target is half the promised 1e-4: see RUNSTABLES_FLOOR_ in the template.
+PLAN = Plan(
+    rows=46, row_cells=69, line_cells=61, line_end=11.75, n_max=2**32 - 1, decimals=6, target=5e-5
+)
+
+MAX_PREFIX = 40
+
+
+def _spline(table: NDArray[Any], row: Ints | int, x: NDArray[Any]) -> NDArray[Any]:
+    cell = np.minimum(x.astype(np.int64), table.shape[1] - 4)
+    x = x - cell.astype(np.float32)
+    a, b, c, d = (table[row, cell + k] for k in range(4))
+    left, mid, right = b - a, c - b, d - c
+    bend = mid - left
+    cubic = bend + x * (3 * (mid + left) + x * (3 * bend + x * (right - mid - bend)))
+    return np.asarray(b + cubic * np.float32(1 / 6))
+
+
+def _pvalue(fitted: Curves, t: Floats, n: Ints) -> Floats:
+    """The header's arithmetic, step by step in single precision, within its domain."""
+    rows, line = fitted.rows.astype(np.float32), np.array(fitted[1:], dtype=np.float32)
+    root, p, short = np.sqrt(t.astype(np.float32)), np.empty(t.shape), n <= PLAN.rows
+    p[short] = np.exp(_spline(rows, n[short] - 1, root[short] * np.float32(PLAN.row_scale)))
+    x = np.maximum(root[~short] - np.float32(LINE_START), 0) * np.float32(PLAN.line_scale)
+    extra = (n[~short] - PLAN.rows).astype(np.float32)
+    p[~short] = -np.expm1(-(np.exp(_spline(line, 0, x)) + extra * np.exp(_spline(line, 1, x))))
+    return np.where(t > 0, np.clip(p, SMALLEST_PVALUE, 1), 1.0)
+
+
+def _table(name: str, table: Floats) -> list[str]:
+    lines = [f"static const float runstables_{name}_[{len(table)}][{table.shape[1]}] = {{"]
+    for row in table:
+        text = "{" + ", ".join(f"{value:.{PLAN.decimals}f}f" for value in row) + "},"
+        lines += textwrap.wrap(text, 100, initial_indent="    ", subsequent_indent="     ")
+    return [*lines, "};"]
+
+
+def export(alternative: Alternative, prefix: str = "runstables") -> assembly.Export:
+    # A leading or doubled underscore is reserved to the compiler, and the symbols add one.
+    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", prefix) or len(prefix) > MAX_PREFIX:
+        raise ValueError(
+            f"--prefix must be a C identifier of at most {MAX_PREFIX} letters, digits and single "
+            f"inner underscores, beginning with a letter, not {prefix!r}"
+        )
+    fitted = curves.fit(PLAN, alternative)
+    error = assembly.measure(PLAN, alternative, partial(_pvalue, fitted))
+    numbers = [
+        f"#define RUNSTABLES_ABOVE_ {int(alternative != 'less')}",
+        f"#define RUNSTABLES_BELOW_ {int(alternative != 'greater')}",
+        f"#define RUNSTABLES_ROWS_ {PLAN.rows}u",
+        f"#define RUNSTABLES_ROW_CELLS_ {PLAN.row_cells}.0f",
+        f"#define RUNSTABLES_ROW_SCALE_ {PLAN.row_scale:#.9g}f",
+        f"#define RUNSTABLES_LINE_CELLS_ {PLAN.line_cells}.0f",
+        f"#define RUNSTABLES_LINE_SCALE_ {PLAN.line_scale:#.9g}f",
+        f"#define RUNSTABLES_LINE_START_ {LINE_START}f",
+        *_table("rows", fitted.rows),
+        *_table("line", np.array(fitted[1:])),
+    ]
+    names = {"runstables_": f"{prefix}_", "RUNSTABLES_": f"{prefix.upper()}_"}
+    body = re.sub("|".join(names), lambda m: names[m[0]], assembly.fill("header.h", numbers))
+    heading = "\n * ".join(assembly.heading(PLAN, alternative, error))
+    return assembly.Export(f"/* {heading}\n */\n{body}", error)

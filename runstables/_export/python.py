@@ -1,0 +1,50 @@
+"""The Python file with no dependencies."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from .._checks import Alternative
+from .._numerics import Floats, Ints
+from .._tables.exact import MAX_N
+from . import assembly, curves
+from .curves import LINE_START, Plan
+
+PLAN = Plan(
+    rows=50, row_cells=104, line_cells=120, line_end=13.25, n_max=MAX_N, decimals=7, target=1e-5
+)
+
+
+def _table(name: str, table: Floats) -> list[str]:
+    lines = [f"{name} = ("]
+    for row in np.rint(-table * 10**PLAN.decimals).astype(np.int64):
+        pieces = textwrap.wrap(" ".join(map(str, row)), 93)
+        lines += [f'    "{piece} "' for piece in pieces[:-1]] + [f'    "{pieces[-1]}",']
+    return [*lines, ")"]
+
+
+def export(alternative: Alternative) -> assembly.Export:
+    fitted = curves.fit(PLAN, alternative)
+    numbers = [
+        f'ALTERNATIVE = "{alternative}"',
+        f"_UNIT = -1e-{PLAN.decimals}",
+        f"_ROW_SCALE = {PLAN.row_scale!r}",
+        f"_LINE_SCALE = {PLAN.line_scale!r}",
+        f"_LINE_START = {LINE_START!r}",
+        *_table("_ROWS", fitted.rows),
+        *_table("_LINE", np.array(fitted[1:])),
+    ]
+    body = assembly.fill("lite.py", numbers)
+
+    module: dict[str, Any] = {}
+    exec(body, module)  # the error is measured on the very text that is written
+
+    def pvalue(t: Floats, n: Ints) -> Floats:
+        return np.array(list(map(module["pvalue"], t.tolist(), n.tolist())))
+
+    error = assembly.measure(PLAN, alternative, pvalue)
+    heading = "".join(f"# {line}\n" for line in assembly.heading(PLAN, alternative, error))
+    return assembly.Export(heading + body, error)
