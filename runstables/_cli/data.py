@@ -1,0 +1,152 @@
+"""The command `test`: from a file to a result."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from .. import _reading
+from .._checks import ElementError
+from .._inference import progress
+from .._inference.counts import IMPOSSIBLE_COUNT, counts_runs_test
+from .._inference.fitted import fitted_runs_test
+from .._inference.known import runs_test
+from .._inference.results import RunsTestResult
+from .._numerics import Floats
+from .._reading.table import Hints, Table
+from . import columns, output
+from .report import Report
+
+# Flags that mean something only beside another.
+_NEEDS = {
+    "--fit-degree": ("estimate_sigma", "resamples", "seed"),
+    "--counts": ("trials", "weight", "rtol", "omit_zero_expected"),
+}
+
+
+def _check_flags(options: Namespace) -> None:
+    present = {"--fit-degree": options.fit_degree is not None, "--counts": options.counts}
+    for flag, dependants in _NEEDS.items():
+        for name in dependants:
+            value = getattr(options, name)
+            if not present[flag] and value is not None and value is not False:
+                raise ValueError(f"--{name.replace('_', '-')} needs {flag}")
+    if options.counts and (options.sigma is not None or options.sigma_value is not None):
+        raise ValueError("--counts takes no sigma: the spread of a count follows from its mean")
+    for role in ("expected", "sigma"):
+        value = getattr(options, f"{role}_value")
+        if value is not None and not np.isfinite(value):
+            raise ValueError(f"--{role}-value is {value}; it must be finite")
+
+
+def _check_plot(options: Namespace) -> None:
+    if os.path.exists(options.plot) and (options.file == "-" or os.path.exists(options.file)):
+        source = os.fstat(sys.stdin.fileno()) if options.file == "-" else os.stat(options.file)
+        if os.path.samestat(source, os.stat(options.plot)):
+            raise ValueError(f"--plot {options.plot}: is the input file; choose another name")
+    output.check_destination("--plot", options.plot)
+    try:
+        from .._plot import file_format
+    except ImportError as error:
+        raise ValueError(str(error)) from None
+    file_format(options.plot)
+
+
+def _hints(options: Namespace) -> Hints:
+    asked = (getattr(options, role) for role in columns.USUAL_NAMES)
+    return Hints(
+        asked=tuple(name for name in asked if name is not None),
+        usual=frozenset(name for names in columns.USUAL_NAMES.values() for name in names),
+        encoding=options.encoding,
+        delimiter=options.delimiter,
+        decimal=options.decimal,
+        header_line=options.header_line,
+        first_line=options.data_lines[0],
+        last_line=options.data_lines[1],
+        sheet=options.sheet,
+    )
+
+
+def _run_test(options: Namespace, values: dict[str, Any]) -> RunsTestResult:
+    data = (values["observed"], values["expected"])
+    common = {"alternative": options.alternative, "nan_policy": options.nan_policy}
+    if options.counts:
+        given = {"weight": options.weight, "rtol": options.rtol, "trials": values.get("trials")}
+        common |= {name: value for name, value in given.items() if value is not None}
+        return counts_runs_test(*data, **common)
+    if options.fit_degree is None:
+        return runs_test(*data, values["sigma"], **common)
+    return fitted_runs_test(
+        *data,
+        values.get("sigma"),
+        degree=options.fit_degree,
+        x=values.get("x"),
+        n_resamples=options.resamples,
+        rng=options.seed or 0,
+        **common,
+    )
+
+
+def _located(error: ElementError, table: Table, chosen: dict[str, int]) -> ValueError:
+    role = error.argument
+    where = table.place(error.index[0], chosen[role]) if role in chosen else f"--{role}-value"
+    advice = ": --omit-zero-expected does that" * error.problem.endswith(IMPOSSIBLE_COUNT)
+    return ValueError(f"{where}: {role} {error.problem}{advice}")
+
+
+def _check_x(x: Floats, table: Table, column: int) -> None:
+    if np.isinf(x).any():
+        raise ValueError(f"{table.place(int(np.isinf(x).argmax()), column)}: x must be finite")
+    steps = np.diff(x[~np.isnan(x)])
+    if (steps > 0).any() and (steps < 0).any():
+        turn = max((steps > 0).argmax(), (steps < 0).argmax()) + 1
+        warnings.warn(
+            f"{table.place(int(np.flatnonzero(~np.isnan(x))[turn]), column)}: "
+            "x is not monotonic; the rows are tested in file order",
+            stacklevel=1,
+        )
+
+
+def test(options: Namespace) -> int:
+    _check_flags(options)
+    if options.plot is not None:
+        _check_plot(options)
+    table = _reading.read(options.file, _hints(options))
+    chosen, constants = columns.choose(table, options)
+    read = table.columns(list(chosen.values()), options.nan_policy == "omit")
+    values: dict[str, Any] = {**dict(zip(chosen, read, strict=True)), **constants}
+    if "x" in chosen:
+        _check_x(values["x"], table, chosen["x"])
+
+    left_out = {"with an empty or unreadable cell": np.logical_or.reduce(list(map(np.isnan, read)))}
+    if options.omit_zero_expected:
+        impossible = (values["observed"] > 0) & (values["expected"] == 0)
+        left_out["with counts but an expectation of 0"] = impossible
+    for reason, rows in left_out.items():
+        if rows.any():
+            count, first = int(rows.sum()), table.row_place(int(rows.argmax()), chosen["observed"])
+            which = "1 row" if count == 1 else f"{count} rows"
+            warnings.warn(f"omitted {which} {reason}, first at {first}", stacklevel=1)
+            values["observed"] = np.ma.masked_where(rows, values["observed"])
+
+    token = progress.tracker.set(output.progress_bar)
+    try:
+        try:
+            result = _run_test(options, values)
+        except ElementError as error:
+            raise _located(error, table, chosen) from None
+        report = Report(result, options, table, chosen, values)
+        if options.json:
+            output.print_json(report.as_json())
+        else:
+            output.print_fields(report.as_fields())
+        if options.plot is not None:
+            report.save_plot(options.plot)
+    finally:
+        progress.tracker.reset(token)
+    return 0

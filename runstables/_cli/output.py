@@ -1,0 +1,59 @@
+"""Writing to the terminal and to files."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from .._text import printable
+
+# A progress bar appears only once the work has taken this many seconds.
+PROGRESS_DELAY = 1.0
+
+
+def complain(message: str) -> None:
+    lines = "\n".join(map(printable, message.split("\n")))
+    if sys.stderr is not None:
+        print(f"runstables: {lines}", file=sys.stderr)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity, so they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_finite(value), indent=2, allow_nan=False))
+
+
+def print_fields(fields: Iterable[tuple[str, str]]) -> None:
+    for label, text in fields:
+        print(f"{label:<13}{printable(text)}")
+
+
+def progress_bar(steps: Iterable[Any], total: int, label: str) -> Iterable[Any]:
+    if sys.stderr is None or not sys.stderr.isatty():
+        return steps
+    from tqdm import tqdm
+
+    bar: Iterable[Any] = tqdm(steps, label, total, leave=False, delay=PROGRESS_DELAY, unit="step")
+    return bar
+
+
+def check_destination(flag: str, path: str) -> None:
+    """Refuse, before any work is done, a file that cannot be written."""
+    folder = os.path.dirname(os.path.abspath(path))
+    if os.path.isdir(path):
+        raise ValueError(f"{flag} {path}: is a folder; name a file")
+    if not os.path.isdir(folder):
+        raise ValueError(f"{flag} {path}: its folder does not exist")
+    if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+        raise ValueError(f"{flag} {path}: cannot be written to")

@@ -1,0 +1,221 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from decimal import Decimal, InvalidOperation
+from importlib import import_module
+from typing import Any, NoReturn, get_args
+
+from .._checks import Alternative, Method, Weight
+from .._text import printable
+
+EXAMPLES = """\
+examples:
+  runstables test spectrum.csv --plot spectrum.png
+  runstables pvalue 20 1000
+  runstables critical 0.05,0.01,0.001 5,10,25,50,100,500,1000
+  runstables export c --out runstables.h"""
+
+TEST_EXAMPLES = """\
+COL is a column's name or its number from 1. These names need no flag:
+observed, data, y; expected, model, fit; sigma, error, yerr; x.
+
+examples:
+  runstables test spectrum.csv --plot spectrum.png
+  runstables test power.txt --observed Dl --expected BestFit --sigma +dDl --json
+  runstables test residuals.dat --observed 3 --expected-value 0 --sigma 4
+  runstables test drift.csv --observed volts --fit-degree 1 --estimate-sigma
+  runstables test histogram.csv --counts"""
+
+CRITICAL_EXAMPLES = """\
+Part several levels or several n by commas. With spaces, values below 1 are the levels.
+
+examples:
+  runstables critical 0.05 100
+  runstables critical 0.05,0.01,0.001 5,10,25,50,100,500,1000"""
+
+# The value of these flags may begin with a minus sign.
+_SIGNED = ("--observed", "--expected", "--sigma", "--x", "--trials", "--expected-value")
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(formatter_class=formatter, allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {printable(message)} (see {self.prog} --help)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from .tables import version_line
+
+        print(version_line())
+        parser.exit()
+
+
+def number(text: str) -> int | float:
+    """Whole numbers stay exact, also when written as 1e15."""
+    try:
+        value = Decimal(text)
+        whole = value.is_finite() and value.adjusted() < 30 and value == int(value)
+        return int(value) if whole else float(value)
+    except (InvalidOperation, ValueError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def _numbers(text: str) -> list[int | float]:
+    return [number(part) for part in text.strip(",").split(",")]
+
+
+def _natural(text: str) -> int:
+    value = number(text)
+    if not isinstance(value, int) or value < 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
+    return value
+
+
+def _delimiter(text: str) -> str:
+    character = _DELIMITER_NAMES.get(text, text)
+    if len(character) != 1 or character.isalnum() or character in '\r\n".+-':
+        raise argparse.ArgumentTypeError(f"{text!r} is not one punctuation mark, tab or space")
+    return character
+
+
+def _line_range(text: str) -> tuple[int | None, int | None]:
+    match = re.fullmatch(r"([1-9]\d{0,9})?(?::([1-9]\d{0,9})?)?", text)
+    if not match:
+        raise argparse.ArgumentTypeError(f"{text!r} is not FIRST:LAST, with lines counted from 1")
+    first, last = (int(end) if end else None for end in match.groups())
+    return first, last
+
+
+def _command(
+    commands: Any, name: str, module: str, summary: str, epilog: str | None = None
+) -> argparse.ArgumentParser:
+    """A command that runs the function of its name in `module`, imported only when it is used."""
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog
+    )
+    parser.set_defaults(
+        run=lambda options: getattr(import_module(f".{module}", __package__), name)(options)
+    )
+    parser.add_argument("--json", action="store_true", help="print the answer as JSON")
+    if module != "tables":
+        parser.add_argument(
+            "--alternative",
+            choices=get_args(Alternative),
+            default="greater",
+            help="runs above the expectation (the default), below it, or either",
+        )
+    if module == "distribution":
+        parser.add_argument("--method", choices=get_args(Method), default="auto")
+        parser.add_argument(
+            "--fit-degree", type=_natural, metavar="D", help="after a polynomial fit of degree D"
+        )
+    return parser
+
+
+def _add_test_flags(test: argparse.ArgumentParser) -> None:
+    test.add_argument("file", metavar="FILE", help="text, .npy or .xlsx; - is standard input")
+    test.add_argument("--plot", metavar="FILE", help="draw the result as .png, .svg or .pdf")
+
+    group = test.add_argument_group("columns")
+    group.add_argument("--observed", metavar="COL", help="the measurements")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--expected", metavar="COL", help="their expectation")
+    either.add_argument("--expected-value", type=float, metavar="V", help="one for all rows")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--sigma", metavar="COL", help="their standard deviation")
+    either.add_argument("--sigma-value", type=float, metavar="V", help="one for all rows")
+    either.add_argument("--estimate-sigma", action="store_true", help="from a fit's residuals")
+    group.add_argument("--x", metavar="COL", help="positions, for the report, the plot and a fit")
+    group.add_argument(
+        "--nan-policy",
+        choices=("raise", "omit"),
+        default="raise",
+        help="refuse rows with an empty or unreadable cell (the default), or leave them out",
+    )
+
+    group = test.add_argument_group("other tests")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--fit-degree", type=_natural, metavar="D", help="fit a polynomial first")
+    either.add_argument("--counts", action="store_true", help="the data are Poisson counts")
+    group.add_argument("--resamples", type=_natural, metavar="K", help="if a fit is simulated")
+    group.add_argument("--seed", type=_natural, metavar="S", help="of that simulation (default 0)")
+    group.add_argument("--trials", metavar="COL", help="make the counts binomial")
+    group.add_argument("--weight", choices=get_args(Weight), help="of counts (default deviance)")
+    group.add_argument("--rtol", type=float, help="of the p-value of counts (default 0.01)")
+    group.add_argument(
+        "--omit-zero-expected",
+        action="store_true",
+        help="leave out bins that have counts but an expectation of 0",
+    )
+
+    group = test.add_argument_group("file layout, where detection needs help")
+    group.add_argument("--delimiter", type=_delimiter, metavar="C", help="a mark, tab or space")
+    group.add_argument("--decimal", choices=(".", ","), metavar="C", help="the mark: . or ,")
+    group.add_argument("--encoding", help="such as cp1251")
+    group.add_argument("--header-line", type=_natural, metavar="N", help="0 if there is none")
+    group.add_argument(
+        "--data-lines",
+        type=_line_range,
+        default=(None, None),
+        metavar="FIRST:LAST",
+        help="the lines that hold the rows; either end may be left off",
+    )
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="runstables",
+        description="Is this bump in my ordered data significant? The weighted-runs test.",
+        epilog=EXAMPLES,
+    )
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, help="show the versions of package and tables"
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _add_test_flags(_command(commands, "test", "data", "test a file for a bump", TEST_EXAMPLES))
+
+    example = "example:\n  runstables pvalue 20 1000"
+    pvalue = _command(commands, "pvalue", "distribution", "the p-value of T for N points", example)
+    pvalue.add_argument("t", type=float, metavar="T", help="the weight of the heaviest run")
+    pvalue.add_argument("n", type=number, metavar="N", help="the number of points")
+
+    critical = _command(
+        commands, "critical", "distribution", "the T whose p-value is ALPHA", CRITICAL_EXAMPLES
+    )
+    critical.add_argument("alpha", type=_numbers, metavar="ALPHA", help="such as 0.05,0.01")
+    critical.add_argument("n", type=_numbers, nargs="+", metavar="N", help="such as 10,100")
+
+    tables = commands.add_parser("tables", help="describe or check the tables")
+    actions = tables.add_subparsers(required=True, metavar="ACTION")
+    _command(actions, "info", "tables", "show the versions, domains and errors of the tables")
+    _command(actions, "verify", "tables", "check the checksums and the numbers of the tables")
+
+    example = "examples:\n  runstables export c --out runstables.h --prefix bump\n"
+    example += "  runstables export python --out runstables_lite.py"
+    export = _command(commands, "export", "embed", "write one file to embed", example)
+    export.add_argument("language", choices=("c", "python"))
+    export.add_argument("--out", required=True, metavar="FILE", help="- is standard output")
+    export.add_argument("--prefix", metavar="NAME", help="of the C symbols (default runstables)")
+    return parser
+
+
+def parse(arguments: list[str]) -> argparse.Namespace:
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and joined[-1] in _SIGNED and re.match(r"-[^-]", argument):
+            joined[-1] += f"={argument}"
+        elif re.fullmatch(r"-(inf|[\d.]+e[-+]?\d+)", argument):
+            joined.append(f" {argument}")  # argparse would take it for a flag
+        else:
+            joined.append(argument)
+    return _parser().parse_args(joined or ["--help"], argparse.Namespace(arguments=arguments))

@@ -1,0 +1,66 @@
+"""The commands `tables info` and `tables verify`, and `--version`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from .._errors import TableError
+from .._tables import hdf5, store
+from .._version import __version__
+from .output import complain, print_fields, print_json
+
+
+def version_line() -> str:
+    versions = []
+    for kind in store.KINDS:
+        try:
+            versions.append(f"{kind} {store.file(kind).attributes['table_version']}")
+        except TableError:
+            versions.append(f"{kind} unreadable")
+    return f"runstables {__version__} (tables: {', '.join(versions)})"
+
+
+def info(options: Namespace) -> int:
+    found, status = {}, 0
+    for kind in store.KINDS:
+        try:
+            found[kind] = {"file": store.path(kind), **store.file(kind).attributes}
+        except TableError as error:
+            complain(f"error: {error}")
+            status = 1
+    if options.json:
+        print_json(found)
+        return status
+    for kind, about in found.items():
+        lines = [
+            f"version {about['table_version']}, format {about['format_version']}",
+            f"t from {about['t_min']:g} to {about['t_max']:g}, n from 1 to {about['n_max']:g}",
+            f"error {about['error']:.2g}, {about['error_meaning']}",
+        ]
+        if "experiments" in about:
+            thinned = ", a tenth of them beyond n = 100" * (kind == "fitted")
+            lines.append(f"{about['experiments']:,} experiments{thinned}, seed {about['seed']}")
+        print_fields([(kind, about["file"]), *(("", line) for line in lines)])
+    return status
+
+
+def verify(options: Namespace) -> int:
+    from .._distribution.audit import audit
+
+    findings = {}
+    for kind in store.KINDS:
+        path = store.path(kind)
+        try:
+            ok, detail = audit(hdf5.read(path, kind))
+            detail = f"{path}: checksum right; {detail}" + f". {hdf5.REMEDY}" * (not ok)
+        except TableError as error:
+            ok, detail = False, str(error)
+        findings[kind] = {"ok": ok, "detail": detail}
+        if not ok:
+            complain(f"error: {detail}")
+        if not options.json:
+            print_fields([(kind, f"ok  {detail}" if ok else "FAILED")])
+    passed = all(finding["ok"] for finding in findings.values())
+    if options.json:
+        print_json({"ok": passed, "tables": findings})
+    return 0 if passed else 1
