@@ -6,7 +6,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from runstables._numerics import Floats, exact, spline
+from runstables._numerics import Floats, all_pairs, exact, spline
 from runstables._tables.exact import DATASETS, ERROR_MARGIN, MAX_N, ExactTable
 from runstables._tables.exact import knot_values_and_slopes as spline_data
 from runstables._tables.hdf5 import TableFile
@@ -29,9 +29,8 @@ KNOTS_PER_TASK = 128
 
 def _tails(t: Floats, n: Floats, two_sided: bool) -> tuple[Floats, Floats]:
     """The exact log p and log cdf, with one row for each n."""
-    ts, ns = np.meshgrid(t, n.astype(np.int64))
-    logp, logcdf = exact.log_tails(ts.ravel(), ns.ravel(), two_sided)
-    return logp.reshape(ts.shape), logcdf.reshape(ts.shape)
+    logp, logcdf = exact.log_tails(*all_pairs(t, n), two_sided)
+    return logp.reshape(len(n), -1), logcdf.reshape(len(n), -1)
 
 
 def _compute(t: Floats, two_sided: bool, description: str) -> Floats:
@@ -56,7 +55,8 @@ def _rows(t: Floats, two_sided: bool) -> Floats:
         some = np.logaddexp(logcdf + np.log1p(-np.exp2(-n)), -n * np.log(2))
         logcdf = np.where(p < 0.5, np.log1p(-np.minimum(p, 0.5)), some)
     slope = (logcdf[ROWS - 1] - logcdf[-1]) / (n[-1] - ROWS)
-    return np.log(np.vstack([-logcdf[:ROWS], slope]))
+    rows: Floats = np.log(np.vstack([-logcdf[:ROWS], slope]))
+    return rows
 
 
 def _measure(table: TableFile, two_sided: bool) -> tuple[float, float]:
@@ -64,7 +64,7 @@ def _measure(table: TableFile, two_sided: bool) -> tuple[float, float]:
     positions = np.append(np.add.outer(np.arange(GRID.cells), PROBES), GRID.cells)
     t = np.clip(GRID.t_at(positions), GRID.t_min, GRID.t_max)
     logp, logcdf = _compute(t, two_sided, f"check {DATASETS[two_sided]}").reshape(2, -1)
-    ts, ns = (axis.ravel() for axis in np.meshgrid(t, _all_n().astype(np.int64)))
+    ts, ns = all_pairs(t, _all_n())
     source = ExactTable(table, two_sided)
     return (
         float(np.abs(source.pvalue(ts, ns) / np.exp(logp) - 1).max()),

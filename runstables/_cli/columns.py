@@ -64,11 +64,12 @@ def _refuse(table: Table, options: Namespace, missing: list[str]) -> ValueError:
     if "sigma" in missing:
         fitting = options.fit_degree is not None
         advice.append("--estimate-sigma finds it." if fitting else "Counts need --counts instead.")
-    return ValueError(
+    message = (
         f"{table.name}: cannot tell which column is {' and which '.join(missing)}. "
         f"{_listing(table)}\nType this, with a name or number for COL:\n"
-        f"  runstables {shlex.join(options.arguments)} {flags}\n{' '.join(filter(None, advice))}".rstrip()
+        f"  runstables {shlex.join(options.arguments)} {flags}\n"
     )
+    return ValueError((message + " ".join(filter(None, advice))).rstrip())
 
 
 def choose(table: Table, options: Namespace) -> tuple[dict[str, int], dict[str, float]]:

@@ -114,10 +114,8 @@ class Report:
 
     def as_fields(self) -> Iterator[tuple[str, str]]:
         result, options = self._result, self._options
-        yield (
-            "T",
-            f"{result.statistic:.6g}, the weight of the heaviest run {_RUNS[options.alternative]} the expectation",
-        )
+        side = _RUNS[options.alternative]
+        yield "T", f"{result.statistic:.6g}, the weight of the heaviest run {side} the expectation"
         yield "n", f"{result.n}" + f", with {self._omitted} omitted" * bool(self._omitted)
         yield "p-value", result._pvalue_phrase().removeprefix("p ").removeprefix("= ")
         yield "run", self._run()

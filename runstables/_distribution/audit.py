@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics import Floats, exact, runs, spline
+from .._numerics import Floats, all_pairs, exact, runs, spline
 from .._numerics.basis import polynomial_basis
 from .._tables.exact import DATASETS, MAX_N, ExactTable, knot_values_and_slopes
 from .._tables.hdf5 import TableFile
@@ -30,9 +30,9 @@ def _audit_exact(file: TableFile) -> tuple[bool, str]:
     for two_sided, name in DATASETS.items():
         table = ExactTable(file, two_sided)
         monotone &= bool(spline.falling_pieces(*knot_values_and_slopes(file.arrays[name])).all())
-        sizes = np.append(np.arange(1, len(file.arrays[name]) + 1), np.geomspace(200, MAX_N, 12))
+        sizes = np.append(np.arange(1.0, len(file.arrays[name]) + 1), np.geomspace(200, MAX_N, 12))
         inside = grid.t_at(np.arange(grid.cells) + rng.uniform(0.01, 0.99, grid.cells))
-        t, n = (axis.ravel() for axis in np.meshgrid(inside, sizes.astype(np.int64)))
+        t, n = all_pairs(inside, sizes)
         truth = np.exp(exact.log_tails(t, n, two_sided)[0])
         worst = float(np.maximum(worst, np.abs(table.pvalue(t, n) / truth - 1).max()))
     detail = f"off the computed p by at most {worst:.2g} (stated: {table.relative_error:.2g})"
@@ -42,7 +42,7 @@ def _audit_exact(file: TableFile) -> tuple[bool, str]:
 def _pulls_against_exact(file: TableFile, two_sided: bool) -> Floats:
     table = SimulatedTable(file, two_sided)
     places = np.random.default_rng(SEED).uniform(1, file.grid.cells, 300)
-    t, n = (a.ravel() for a in np.meshgrid(file.grid.t_at(places), np.arange(1, table.n_max + 1)))
+    t, n = all_pairs(file.grid.t_at(places), np.arange(1, table.n_max + 1))
     logp, logcdf = exact.log_tails(t, n, two_sided)
     judged = np.exp(np.minimum(logp, logcdf)) * table.experiments(n) >= MIN_TAIL
     t, n, truth = t[judged], n[judged], np.exp(logp[judged])

@@ -35,7 +35,8 @@ def significance(logp: Floats, logcdf: Floats) -> Floats:
     from scipy.special import ndtri_exp
 
     depth = ndtri_exp(np.minimum(logp, logcdf))
-    return np.where(logp < -LOG2, -depth, depth)
+    sigmas: Floats = np.where(logp < -LOG2, -depth, depth)
+    return sigmas
 
 
 class Null:

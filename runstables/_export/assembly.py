@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import Alternative
 from .._distribution import functions
-from .._numerics import Floats, Ints
+from .._numerics import Floats, Ints, all_pairs
 from .._tables import store
 from .._text import printable
 from .._version import __version__
@@ -35,7 +35,7 @@ def measure(
     every = np.arange(1, 2 * plan.rows)
     sizes = np.append(every, np.rint(np.geomspace(2 * plan.rows, plan.n_max, 24)).astype(np.int64))
     single = (root**2).astype(np.float32).astype(float)  # values that C receives unchanged
-    t, n = (axis.ravel() for axis in np.meshgrid(single, sizes))
+    t, n = all_pairs(single, sizes)
     truth = functions.pvalue(t, n, alternative=alternative, method="exact")
     covered = truth >= SMALLEST_PVALUE
     error = float(np.abs(pvalue(t[covered], n[covered]) / truth[covered] - 1).max())

@@ -20,7 +20,7 @@ _MISSING = 'data must be finite (nan_policy="omit" leaves out NaN)'
 def difference(a: NDArray[Any], b: NDArray[Any]) -> Floats:
     """a - b as floats; of integers, with no wrap-around and no digit lost before subtracting."""
     if a.dtype.kind == "f" or b.dtype.kind == "f" or max(a.itemsize, b.itemsize) < 8:
-        return np.subtract(a, b, dtype=np.result_type(a, b, float)).astype(float, copy=False)
+        return np.asarray(np.subtract(a, b, dtype=np.result_type(a, b, float)), dtype=float)
     a, b = (x if x.itemsize == 8 else x.astype(np.int64) for x in (a, b))
     high = np.subtract(a >> _LOW_BITS, b >> _LOW_BITS, dtype=float)
     low = np.subtract(a & (2**_LOW_BITS - 1), b & (2**_LOW_BITS - 1), dtype=float)
@@ -151,7 +151,7 @@ class Observations:
         if not self._masks and np.isfinite(z).all() and 0 < sigma.min() <= sigma.max() < np.inf:
             return z, None, None
         _, masked, missing = self._screen(rows, columns)
-        spoiled = missing.any(axis=1) if self.nan_policy == "propagate" else None
+        spoiled = np.asarray(missing.any(axis=1)) if self.nan_policy == "propagate" else None
         return z, ~(masked | missing), spoiled
 
     def single_series(self, test: str) -> tuple[list[NDArray[Any]], Ints]:

@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+
+
+def all_pairs(t: Floats, n: Floats | Ints) -> tuple[Floats, Ints]:
+    """Every t with every n, as flat arrays in which t varies fastest."""
+    return np.tile(t, len(n)), np.repeat(n.astype(np.int64), len(t))

@@ -84,7 +84,7 @@ class _Convolver:
         spectra = fft.rfft(self._padded)
         result = fft.irfft(spectra[:2] * spectra[2], self._length)[:, :cells]
         result += self._noise * norms[:2, None] * norms[2]
-        return np.maximum(result, 0.0) / self._tilt
+        return np.asarray(np.maximum(result, 0.0) / self._tilt)
 
 
 class CountsTail:

@@ -36,7 +36,8 @@ def _remainder(count: Floats) -> Floats:
     k = np.maximum(count, _STIRLING_FROM)
     series = np.log(2 * np.pi * k) / 2 + (1 / 12 - (1 / 360 - 1 / (1260 * k * k)) / (k * k)) / k
     small = _SMALL_REMAINDERS.take(count.astype(np.int64), mode="clip")
-    return np.where(count < _STIRLING_FROM, small, series)
+    remainder: Floats = np.where(count < _STIRLING_FROM, small, series)
+    return remainder
 
 
 def surprise_offset(count: Floats, trials: Floats | float | None) -> Floats:

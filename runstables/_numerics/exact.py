@@ -63,10 +63,11 @@ def _log_cdf_small_t(t: Floats, row: Ints, n: Ints, two_sided: bool) -> Floats:
     # Solves for the cdf times the 2**n - 1 sign patterns that have a run.
     below = scaled * t[:, None] ** a
     kernel = recurrence.block_kernel(below, two_sided)
-    growth = np.log1p(recurrence.renew(kernel, np.cumsum(below, axis=1))[row, last - 1])
+    growth: Floats = np.log1p(recurrence.renew(kernel, np.cumsum(below, axis=1))[row, last - 1])
     if continued:
         growth -= (n - last) * recurrence.decay_rate(kernel, -below.sum(axis=1))[row]
-    return growth + log1mexp(-growth) - n * LOG2 - log1mexp(-n * LOG2)
+    halvings = n.astype(float) * -LOG2
+    return np.asarray(growth + log1mexp(-growth) + halvings - log1mexp(halvings))
 
 
 def _log_cdf_moderate_t(t: Floats, row: Ints, n: Ints, two_sided: bool) -> Floats:

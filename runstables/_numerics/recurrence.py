@@ -82,7 +82,7 @@ def log_cdf(
     some_run = 1 - no_run_probability(last, two_sided)
     p = reached / some_run
     with np.errstate(divide="ignore"):
-        result = np.where(p < 0.5, np.log1p(-np.minimum(p, 0.5)), np.log(stayed / some_run))
+        result: Floats = np.where(p < 0.5, np.log1p(-np.minimum(p, 0.5)), np.log(stayed / some_run))
 
     beyond = (n > lengths) & (result > floor)
     if beyond.any():

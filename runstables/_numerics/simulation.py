@@ -53,7 +53,8 @@ class Experiments:
 
         # Threads suffice: NumPy releases the interpreter lock while it draws.
         pool = Parallel(n_jobs=workers, backend="threading", return_as="generator")
-        return iter(pool(delayed(self._chunk)(*task) for task in tasks))
+        found: Iterator[Floats] = pool(delayed(self._chunk)(*task) for task in tasks)
+        return found
 
     def _chunk(self, seed: int, index: int, size: int) -> Floats:
         rng = stream(seed, index)

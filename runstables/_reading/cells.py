@@ -10,8 +10,10 @@ SPACES = " "  # as a delimiter: any run of white space
 
 DASHES = "\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}\N{NON-BREAKING HYPHEN}\N{FIGURE DASH}"
 _SPACE_GROUPS = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}'\u2019"
+_FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-.eE"}
+_INVISIBLE = dict.fromkeys("\ufeff\u200b", "")
 _PLAIN = str.maketrans(
-    dict.fromkeys(DASHES, "-") | dict.fromkeys(_SPACE_GROUPS, "_") | {"\ufeff": "", "\u200b": ""}
+    dict.fromkeys(DASHES, "-") | dict.fromkeys(_SPACE_GROUPS, "_") | _FULL_WIDTH | _INVISIBLE
 )
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "?", ".", "<na>", "missing"}

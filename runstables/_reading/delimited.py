@@ -12,7 +12,7 @@ from .._numerics import Floats, Ints
 from .._text import quoted
 from . import cells, layout
 from .cells import COMMENT, SPACES
-from .layout import Line
+from .lines import Line, lines
 from .source import line_too_long
 from .table import MAX_LINE_LENGTH, OMIT_HINT, Hints, Table
 
@@ -32,7 +32,7 @@ class TextTable(Table):
     def __init__(self, name: str, text: str, hints: Hints, origin: Line | None = None) -> None:
         super().__init__(name)
         if hints.last_line:
-            beyond = (line for line in layout.lines(name, text) if line.number > hints.last_line)
+            beyond = (line for line in lines(name, text) if line.number > hints.last_line)
             text = text[: next(beyond, Line(0, len(text), "")).offset]
         found = layout.detect(name, text, hints, origin or Line(1, 0, ""))
         self._text, self._hints, self._first, self._shape = text, hints, found.first, found.shape
@@ -117,18 +117,18 @@ class TextTable(Table):
 
     def _records(self, block: str, number: int) -> Iterator[tuple[int, list[str]]]:
         """The line number and cells of each row; a quoted cell may run over several lines."""
-        delimiter, lines = self._shape.delimiter, block.split("\n")[:-1]
+        delimiter, texts = self._shape.delimiter, block.split("\n")[:-1]
         i = 0
-        while i < len(lines):
-            line, taken = lines[i], 1
+        while i < len(texts):
+            line, taken = texts[i], 1
             comment = COMMENT.match(line)
             row = [] if comment else cells.split(line, delimiter)
             if row and delimiter != SPACES and line.count('"') % 2:
-                rest = (lines[k] + "\n" for k in range(i, len(lines)))
+                rest = (texts[k] + "\n" for k in range(i, len(texts)))
                 reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
                 try:
                     row, taken = [cell.strip() for cell in next(reader)], reader.line_num
-                    inside = (cells.split(x, delimiter) for x in lines[i + 1 : i + taken])
+                    inside = (cells.split(x, delimiter) for x in texts[i + 1 : i + taken])
                     if self._shape.core > 1 and any(map(self._shape.is_sound, inside)):
                         raise csv.Error
                 except csv.Error:
@@ -174,7 +174,10 @@ class TextTable(Table):
                     not omit or (fits and any(map(cells.is_number, row[j : j + 1])))
                 ):
                     where = f"{self.name}, line {line}, {self.label(j)}"
-                    raise ValueError(f"{where}: {self._problem(row, j, decimal)}")
+                    problem = self._problem(row, j, decimal)
+                    if line == self._first.number and not any(map(cells.is_number, row)):
+                        problem += f"; if this line holds units, give --data-lines {line + 1}:"
+                    raise ValueError(f"{where}: {problem}")
                 values.append(np.nan if value is None else value)
             numbers.append(line)
         return np.reshape(values, (-1, len(wanted))).T, np.array(numbers, dtype=np.int64)

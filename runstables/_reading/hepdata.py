@@ -5,10 +5,9 @@ from __future__ import annotations
 import re
 
 from .._numerics import Floats
-from . import layout
 from .cells import COMMENT
 from .delimited import TextTable
-from .layout import Line
+from .lines import Line, lines
 from .table import Hints, Table, check_width
 
 _METADATA = re.compile(r'^"?#: ', re.MULTILINE)
@@ -64,7 +63,7 @@ def read(name: str, text: str, hints: Hints) -> Table | None:
         return None
     headers: list[Line] = []
     opening = None
-    for line in layout.lines(name, text):
+    for line in lines(name, text):
         cell = _FIRST_CELL.findall(line.text)[0].strip('" ')
         if not cell or COMMENT.match(line.text):
             continue

@@ -1,4 +1,4 @@
-"""How a delimited text is laid out: its delimiter, its header and where its rows begin.
+"""How a delimited text is laid out: its header, and where its rows begin.
 
 The shape of a row is learnt from the end of the text, where no title can mislead. The rows then
 begin at the first line of that shape, or earlier if damaged rows precede it.
@@ -7,132 +7,18 @@ begin at the first line of that shape, or earlier if damaged rows precede it.
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from . import cells
 from .cells import COMMENT, SPACES
-from .source import line_too_long
-from .table import MAX_LINE_LENGTH, Hints, bare, check_width, folded
-
-# In order of preference, where several explain the text equally well.
-DELIMITERS = ("\t", ";", "|", ",", SPACES)
-
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 2**16
-
-# Titles and comments above the first row may take this many lines.
-_MAX_PREAMBLE = 100_000
+from .lines import MAX_PREAMBLE, SAMPLE_LINES, Line, last_rows, lines
+from .shape import Shape, candidates
+from .table import Hints, bare, check_width, folded
 
 _RULE = re.compile(r"[-=_*+|~\s,;]*[-=_*~]{3}[-=_*+|~\s,;]*")
 _UNIT = re.compile(r"[(\[].*[)\]]|-?|1")
 _NAME_AND_UNIT = re.compile(r"(\S+)(?: ([(\[][^()\[\]]*[)\]]))?")
 _SETTLE = "--header-line N names the header (0: none), and --data-lines FIRST:LAST the rows"
-
-
-class Line(NamedTuple):
-    number: int
-    offset: int
-    text: str
-
-
-def lines(name: str, text: str, offset: int = 0, number: int = 1) -> Iterator[Line]:
-    while (end := text.find("\n", offset)) >= 0:
-        if end - offset > MAX_LINE_LENGTH:
-            raise line_too_long(name)
-        yield Line(number, offset, text[offset:end])
-        offset, number = end + 1, number + 1
-
-
-def _last_rows(name: str, text: str, start: int) -> list[str]:
-    """The last lines that are no comments and have a digit."""
-    found: list[str] = []
-    end, size = len(text) - 1, 0
-    for _ in range(_MAX_PREAMBLE):
-        if end < start or len(found) >= _SAMPLE_LINES or size > _SAMPLE_CHARACTERS:
-            break
-        begin = text.rfind("\n", 0, end) + 1
-        line, end = text[begin:end], begin - 1
-        if len(line) > MAX_LINE_LENGTH:
-            raise line_too_long(name)
-        if not COMMENT.match(line) and re.search(r"\d", line):
-            found.append(line)
-            size += len(line)
-    return found
-
-
-@dataclass
-class Shape:
-    """What a row looks like with one delimiter."""
-
-    delimiter: str
-    sample: list[list[str]]
-    width: int
-    numeric: set[int]
-    score: float  # how many lines' worth of digits lie in cells that are numbers
-
-    @classmethod
-    def learn(cls, name: str, rows: list[str], delimiter: str) -> Shape:
-        split = [cells.split(row, delimiter) for row in rows]
-        check_width(name, max(map(len, split)))
-        flags = [[cells.is_number(cell) for cell in row] for row in split]
-        shares = [
-            sum(_digits(c) for c, ok in zip(row, good, strict=True) if ok) / _digits("".join(row))
-            for row, good in zip(split, flags, strict=True)
-            if any(good) and _digits("".join(row))
-        ]
-        # Lines vote by how much of them is numbers, so that a long preamble cannot outvote rows.
-        votes: Counter[int] = Counter()
-        for good in flags:
-            votes[len(good)] += round(100 * (sum(good) / max(len(good), 1)) ** 2) + any(good)
-        width = votes.most_common(1)[0][0]
-        typical = [i for i, good in enumerate(flags) if len(good) == width and any(good)]
-        numeric = {
-            j
-            for j in range(width)
-            if 0
-            < 2 * sum(flags[i][j] for i in typical)
-            >= sum(not cells.is_missing(split[i][j]) for i in typical)
-        }
-        return cls(delimiter, [split[i] for i in typical], width, numeric, sum(shares))
-
-    @property
-    def core(self) -> int:
-        """The cells up to the last number; those beyond are free text."""
-        return max(self.numeric) + 1
-
-    def fits(self, row: list[str]) -> bool:
-        """Whether the cells of `row` are surely in their columns."""
-        if len(row) == self.width:
-            return True
-        if len(row) < self.core:  # columns that are often empty may be cut off at the end
-            return self.delimiter != SPACES and any(not any(r[len(row) :]) for r in self.sample)
-        return not any(map(cells.is_number, row[self.core : self.core + 1]))
-
-    def is_sound(self, row: list[str]) -> bool:
-        values = [row[j] for j in self.numeric if j < len(row) and row[j]]
-        return self.fits(row) and bool(values) and all(map(cells.is_number, values))
-
-    def may_be_row(self, row: list[str]) -> bool:
-        """Whether `row` could be a damaged row, as against a title, a header or units."""
-        if not self.fits(row):
-            filled = [cell for cell in row if cell]
-            return cells.is_number(filled[0]) and 2 * sum(map(cells.is_number, filled)) > len(
-                filled
-            )
-        values = [row[j] for j in self.numeric if j < len(row)]
-        if all(map(cells.is_missing, values)):
-            return len(self.numeric) == self.width or len(values) > 1
-        if all(v == "1" or not cells.resembles_number(v) for v in values):
-            return all(
-                v == "1" or cells.is_missing(v) for v in values
-            )  # else units, some of them 1
-        return True
-
-
-def _digits(text: str) -> int:
-    return sum(map(text.count, "0123456789"))
 
 
 @dataclass
@@ -202,7 +88,7 @@ class _Finder:
             if eligible and (hints.first_line or self._shape.is_sound(self._cells(line))):
                 break
             above.append(line)
-            if len(above) > _MAX_PREAMBLE + begin:
+            if len(above) > MAX_PREAMBLE + begin:
                 raise ValueError(f"{self._name}: has no rows of numbers near its start; {_SETTLE}")
         else:
             raise ValueError(f"{self._name}: has no rows of numbers; {_SETTLE}")
@@ -236,7 +122,7 @@ class _Finder:
             for line in above
             if line.text.strip("#%!/ \t,;") and not _RULE.fullmatch(line.text)
         ]
-        near = near[-_SAMPLE_LINES:]
+        near = near[-SAMPLE_LINES:]
         found = [(line, names) for line in near if (names := self._names_in(line))]
         written = [pair for pair in found if self._is_content(pair[0])]
         # A line far above the rows, or a comment beside a real header, must earn it by its names.
@@ -265,10 +151,28 @@ class _Finder:
                 f"give --header-line {first.number} or --header-line 0"
             )
 
+    def _refuse_lost_rows(self, skipped: list[Line], header: Line | None, first: Line) -> None:
+        """A line that is passed over must not look like data."""
+        for line in skipped:
+            row = [cell for cell in re.split(r"[\s;,|]+", line.text) if cell]
+            if len(row) > 1 and all(map(cells.is_number, row)):
+                raise ValueError(
+                    f"{self._name}, line {line.number}: these numbers stand apart from the "
+                    f"rows that begin at line {first.number}; {_SETTLE}"
+                )
+        # With a single column of numbers, no neighbour shows that "about 0.4" is a damaged row.
+        if len(self._shape.numeric) == 1 and skipped and header:
+            last = max(skipped[-1], header)
+            if re.search(r"\d[.,]\d", bare(last.text)) and not self._recognised(self._cells(last)):
+                raise ValueError(
+                    f"{self._name}, line {last.number}: this could be a heading or a damaged "
+                    f"row; {_SETTLE}"
+                )
+
     def layout(self) -> Layout:
         above, first = self._preamble_and_first()
         following = lines(self._name, self._text, first.offset, first.number)
-        head = [line for line, _ in zip(following, range(_SAMPLE_LINES), strict=False)]
+        head = [line for line, _ in zip(following, range(SAMPLE_LINES), strict=False)]
         rows = [self._cells(line) for line in head if self._is_content(line)]
         header = self._header(above)
         skipped = [line for line in above if self._is_content(line)]
@@ -277,13 +181,7 @@ class _Finder:
         if self._hints.header_line is None and self._hints.first_line is None:
             if header is None:
                 self._refuse_if_unclear(rows, first)
-            for line in skipped:
-                row = [cell for cell in re.split(r"[\s;,|]+", line.text) if cell]
-                if len(row) > 1 and all(map(cells.is_number, row)):
-                    raise ValueError(
-                        f"{self._name}, line {line.number}: these numbers stand apart from the "
-                        f"rows that begin at line {first.number}; {_SETTLE}"
-                    )
+            self._refuse_lost_rows(skipped, header[0] if header else None, first)
         notes = []
         if skipped:
             span = f"line {skipped[0].number}"
@@ -320,49 +218,6 @@ def detect(name: str, text: str, hints: Hints, origin: Line) -> Layout:
     if hints.first_line:
         later = (line for line in lines(name, text) if line.number == hints.first_line)
         start = next(later, Line(0, len(text), "")).offset
-    rows = _last_rows(name, text, start)
-    usable = [d for d in DELIMITERS if d == SPACES or any(d in row for row in rows)]
-    shapes = [
-        Shape.learn(name, rows, d)
-        for d in ([hints.delimiter] if hints.delimiter else usable)
-        if rows
-    ]
-    shapes = [shape for shape in shapes if shape.numeric]
-    if not shapes:
-        raise ValueError(
-            f"{name}: has no rows of numbers. Cells may be parted by commas, tabs, semicolons "
-            "or spaces; --delimiter sets another."
-        )
-    top = max(shape.score for shape in shapes)
-    # Spaces also part what tabs or padded bars do, and find numbers in free text: they must win
-    # clearly. Among the others, a delimiter must be part of the rows and not of a title.
-    parting = [s for s in shapes if s.delimiter != SPACES and s.width > 1]
-    best = max(parting, key=lambda shape: round(shape.score, 6), default=None)
-    spaces = shapes[-1]
-    if best is None or (best.score < 0.999 * top and _parts_better(spaces, best)):
-        best = max(shapes, key=lambda shape: (round(shape.score, 6), shape.delimiter == SPACES))
-
-    def find(shape: Shape) -> Layout:
-        return _Finder(name, text, hints, shape, origin).layout()
-
-    if (
-        best.delimiter == ","
-        and best.width == 2
-        and spaces.width == 1
-        and spaces.score >= best.score
-    ):
-        return _commas_or_decimals(name, hints, find(best), find(spaces))
-    return find(best)
-
-
-def _parts_better(spaces: Shape, other: Shape) -> bool:
-    """Whether white space gives rows of one width that hold more of the numbers."""
-    return (
-        spaces.delimiter == SPACES
-        and len(spaces.sample) >= len(other.sample)
-        and (
-            len(spaces.numeric) >= len(other.numeric)
-            or spaces.score > 1.5 * other.score
-            or len(spaces.numeric) == spaces.width
-        )
-    )
+    shapes = candidates(name, last_rows(name, text, start), hints.delimiter)
+    layouts = [_Finder(name, text, hints, shape, origin).layout() for shape in shapes]
+    return layouts[0] if len(layouts) == 1 else _commas_or_decimals(name, hints, *layouts)

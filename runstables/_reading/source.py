@@ -38,6 +38,7 @@ _MARKS = {
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
 
 _CONTROLS = bytes([*range(7), *range(14, 26), *range(28, 32)])
+_MAX_CONTROL_SHARE = 0.05  # random bytes have 9%
 _HEAD = 2**16
 
 
@@ -74,7 +75,7 @@ def _read_limited(name: str, stream: Any) -> bytes:
     is_text = not piece.startswith((NPY_MAGIC, ZIP_MAGIC, *_DECOMPRESSORS))
     if is_text and not _wide_encoding(piece):
         head = piece[:_HEAD]
-        if 0 in head or len(head.translate(None, _CONTROLS)) < 0.95 * len(head):
+        if len(head.translate(None, _CONTROLS)) < (1 - _MAX_CONTROL_SHARE) * len(head):
             raise _binary(name)
     pieces, size, lines = [], 0, 0
     while piece:
@@ -143,8 +144,10 @@ def decode(name: str, data: bytes, hints: Hints) -> tuple[str, list[str]]:
         page = _code_page(data, hints)
         text = data.removeprefix(codecs.BOM_UTF8).decode(page, "replace")
         notes.append(f"not UTF-8, so read as {page} (--encoding sets another)")
-    if "\0" in text:
-        raise _binary(name)
+    if "\0" in text:  # a stray one spoils only its own cell
+        if text.count("\0") > _MAX_CONTROL_SHARE * len(text):
+            raise _binary(name)
+        text = text.replace("\0", "\N{REPLACEMENT CHARACTER}")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # byte-order marks, and the DOS end of file

@@ -120,6 +120,8 @@ class ExactTable(Source):
                     return None
             if not (t_min <= t <= t_max and n > 0):
                 return None
+            h: float
+            divisor: float
             x = (sqrt(sqrt(t)) - origin) * scale
             cell = floor(x)
             x -= cell

@@ -47,12 +47,13 @@ class SimulatedTable(SimulatedSource):
         place = np.interp(np.arange(self.n_max + 1), self._n, np.arange(len(self._n)))
         self._row = place.astype(np.int64)
         self._share = place - self._row
-        self._experiments = np.minimum(total[self._row, 0], total[np.ceil(place).astype(int), 0])
+        above = np.ceil(place).astype(np.int64)
+        self._experiments: Floats = np.minimum(total[self._row, 0], total[above, 0])
 
     def hazard(self, t: Floats, n: Ints) -> Floats:
         piece, fraction = self.grid.locate(np.minimum(t, self.grid.t_max))
         piece += self._row.take(n) * self.grid.cells
-        h = np.exp(spline.evaluate(self._pieces, piece, fraction))
+        h: Floats = np.exp(spline.evaluate(self._pieces, piece, fraction))
         share = self._share.take(n)
         if share.any():
             piece += (share > 0) * self.grid.cells
@@ -74,7 +75,7 @@ class SimulatedTable(SimulatedSource):
 
     @cached_property
     def _bend(self) -> Floats:
-        """By row and knot: a chord to the next row misses -log cdf by this * share * (1 - share)."""
+        """By row and knot: the chord to the next row is off by this * share * (1 - share)."""
         rows, n, h = len(self._n), self._n[:, None].astype(float), self._hazards
         mid = np.clip(np.arange(rows), _CURVATURE_STRIDE, rows - 1 - _CURVATURE_STRIDE)
         low, high = mid - _CURVATURE_STRIDE, mid + _CURVATURE_STRIDE

@@ -10,14 +10,11 @@ from math import exp, log, pi, sqrt
 # Coefficients of cubic B-splines in sqrt(t), in multiples of _UNIT. Row n - 1 gives log p. For n
 # beyond the rows, p = 1 - exp(-h), and the two curves of the line give the logs of the start and
 # slope of h. They are text, parsed when first needed, so that importing is quick.
-# BEGIN NUMBERS: `runstables export python` defines these.
-ALTERNATIVE: str
-_UNIT: float
-_ROW_SCALE: float
-_LINE_SCALE: float
-_LINE_START: float
-_ROWS: "tuple[str, ...]"
-_LINE: "tuple[str, ...]"
+# BEGIN NUMBERS: `runstables export python` defines these. Without that, every lookup raises.
+ALTERNATIVE = ""
+_UNIT = _ROW_SCALE = _LINE_SCALE = _LINE_START = float("nan")
+_ROWS: "tuple[str, ...]" = ()
+_LINE: "tuple[str, ...]" = ()
 # END NUMBERS
 
 _INFINITY = float("inf")
