@@ -55,7 +55,7 @@ def heading(plan: Plan, alternative: Alternative, error: float) -> list[str]:
         f"Exported by runstables {__version__} from table version {version}. MIT licence.",
         f"Alternative: {alternative}.",
         f"Domain: t >= 0, 1 <= n <= {plan.n_max}, p >= {SMALLEST_PVALUE:g}.",
-        f"Measured error: {error:.1e} at most, relative, in p.",
+        f"Measured error: {error:.1e} in p, relative, the worst on a fine grid of t and n.",
     ]
 
 

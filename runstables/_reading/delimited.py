@@ -128,9 +128,11 @@ class TextTable(Table):
                 reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
                 try:
                     row, taken = [cell.strip() for cell in next(reader)], reader.line_num
-                    inside = (cells.split(x, delimiter) for x in texts[i + 1 : i + taken])
-                    if self._shape.core > 1 and any(map(self._shape.is_sound, inside)):
-                        raise csv.Error
+                    inside = (
+                        cells.split(x.replace('"', ""), delimiter) for x in texts[i : i + taken]
+                    )
+                    if self._shape.core > 1 and sum(map(self._shape.is_sound, inside)) > 1:
+                        raise csv.Error  # two stray marks have swallowed whole rows
                 except csv.Error:
                     raise ValueError(
                         f"{self.name}, line {number + i}: a quotation mark opens here and is not "

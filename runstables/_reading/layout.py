@@ -127,7 +127,8 @@ class _Finder:
         written = [pair for pair in found if self._is_content(pair[0])]
         # A line far above the rows, or a comment beside a real header, must earn it by its names.
         recent = [line for line in near if self._is_content(line)][-3:] if written else near[-2:]
-        found = [pair for pair in found if pair[0] in recent or self._recognised(pair[1]) > 1]
+        enough = min(2, self._shape.width)
+        found = [p for p in found if p[0] in recent or self._recognised(p[1]) >= enough]
         if not found:
             return None
         best = max(reversed(found), key=lambda pair: self._recognised(pair[1]))
@@ -200,6 +201,9 @@ def _commas_or_decimals(name: str, hints: Hints, two: Layout, one: Layout) -> La
     rows = [row for row in two.shape.sample + two.first_rows if len(row) == 2]
     if hints.decimal is not None:
         return one if hints.decimal == "," else two
+    # A title or comment with a comma in it passes for two names, but not above a known one.
+    if bare(one.names[0]) in hints.usual | set(map(folded, hints.asked)):
+        return one
     if all(two.names):
         return two
     if any(one.names) or any(row[0] == "-0" or re.match(r"0\d", row[1]) for row in rows):

@@ -82,6 +82,11 @@ def _digits(text: str) -> int:
 
 def _parts_better(spaces: Shape, other: Shape) -> bool:
     """Whether white space gives rows of one width that hold more of the numbers."""
+    if other.delimiter != "," and len(other.sample) >= len(spaces.sample):
+        # The number in a label such as "Run 7" is no column; numbers that run together are.
+        words = (cell.split() for row in other.sample for cell in row)
+        if not any(len(w) > 1 and all(map(cells.is_number, w)) for w in words):
+            return False
     return (
         spaces.delimiter == SPACES
         and len(spaces.sample) >= len(other.sample)

@@ -1,0 +1,21 @@
+"""The examples that reproduce the paper."""
+
+import pytest
+
+from examples import paper_figures
+
+from .support import ROOT
+
+
+@pytest.mark.parametrize(
+    ("height", "width", "published"),
+    [(1, 2, (0.385, 0.169)), (2, 2, (0.898, 0.652)), (1.5, 3, (0.826, 0.540))],
+)
+def test_power_study(height, width, published):
+    assert paper_figures.power(height, width) == pytest.approx(published, abs=0.007)
+
+
+def test_every_figure_is_drawn_and_shown_in_the_docs(tmp_path):
+    paper_figures.main(tmp_path)
+    docs = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    assert [f"images/{path.name}" in docs for path in tmp_path.iterdir()] == [True] * 4

@@ -1,0 +1,186 @@
+"""The generators: the same counts however they are run, and no harm from a failure."""
+
+import errno
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from generate import __main__ as command
+from generate import compare, exact, simulated
+from generate.checkpoint import Checkpoint
+from runstables._distribution.audit import audit
+from runstables._numerics import tallies
+from runstables._tables import hdf5
+
+from .support import DATA, ROOT, python
+
+EXPERIMENTS = 7 * tallies.CHUNK + 123
+
+
+def generate(kind, folder, *flags, experiments=EXPERIMENTS):
+    return command.main([kind, "--out", str(folder), f"--experiments={experiments}", *flags])
+
+
+def table(folder, kind="montecarlo"):
+    return hdf5.read(folder / f"{kind}.h5", kind)
+
+
+def start(folder, *flags):
+    """A generator in a process group of its own, once it has saved some of its work."""
+    arguments = ["montecarlo", "--out", folder, f"--experiments={EXPERIMENTS}", *flags]
+    process = subprocess.Popen(
+        [sys.executable, "-m", "generate", *arguments], cwd=ROOT, start_new_session=True
+    )
+    deadline = time.monotonic() + 120
+    while not (folder / "montecarlo.checkpoint").exists():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.01)
+    return process
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("local")
+    assert generate("montecarlo", folder, "--jobs=1") == 0
+    return folder
+
+
+def test_a_rebuilt_exact_table_equals_the_shipped_one(tmp_path):
+    assert generate("exact", tmp_path, "--jobs=1") == 0
+    rebuilt, shipped = table(tmp_path, "exact"), table(DATA, "exact")
+    assert compare.differences(shipped, rebuilt) == []
+    rebuilt.arrays["one_sided"][3, 3] += 1e-10
+    assert compare.differences(shipped, rebuilt) == ["one_sided"]
+
+
+def test_an_inaccurate_exact_table_is_not_written(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(exact, "GRID", exact.GRID._replace(cells=128))
+    assert generate("exact", tmp_path, "--jobs=1") == 1
+    assert "misses its accuracy" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_small_table_is_right_and_usable(local):
+    assert (table(local).arrays["counts"][1].sum(axis=-1) == EXPERIMENTS).all()
+    assert audit(table(local))[0]
+    lookup = ("-m", "runstables", "pvalue", 10, 20, "--method", "montecarlo")
+    p, error = map(float, python(*lookup, env={"RUNSTABLES_DATA": local}).stdout.split("+-"))
+    assert error == pytest.approx(np.sqrt(p * (1 - p) / EXPERIMENTS), rel=0.02)
+    assert abs(p - 0.069349) < 4 * error
+
+
+def test_a_killed_run_resumes_to_the_same_file_with_other_jobs(local, tmp_path, capsys):
+    process = start(tmp_path, "--jobs=2")
+    os.killpg(process.pid, signal.SIGKILL)
+    assert process.wait() == -signal.SIGKILL
+    assert not (tmp_path / "montecarlo.h5").exists()
+
+    saved = (tmp_path / "montecarlo.checkpoint").read_bytes()
+    assert generate("montecarlo", tmp_path, "--seed=1") == 2
+    assert "other parameters (seed 2011, not 1)" in capsys.readouterr().err
+    assert (tmp_path / "montecarlo.checkpoint").read_bytes() == saved
+
+    assert generate("montecarlo", tmp_path, "--jobs=1") == 0
+    assert "0/8" not in capsys.readouterr().err
+    assert os.listdir(tmp_path) == ["montecarlo.h5"]
+    assert (tmp_path / "montecarlo.h5").read_bytes() == (local / "montecarlo.h5").read_bytes()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_counts(local, tmp_path):
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        victim = min(client.run(os.getpid).values())
+        for nanny in cluster.workers.values():
+            nanny.auto_restart = False
+        process = start(tmp_path, "--scheduler", cluster.scheduler_address)
+        try:
+            os.kill(victim, signal.SIGKILL)
+            assert not (tmp_path / "montecarlo.h5").exists()
+            assert process.wait(120) == 0
+        finally:
+            process.kill()
+        assert victim not in client.run(os.getpid).values()
+    np.testing.assert_array_equal(table(tmp_path).arrays["counts"], table(local).arrays["counts"])
+
+
+def test_fitted_tables_resume_and_depend_on_the_seed_alone(tmp_path, monkeypatch):
+    experiments, real = tallies.CHUNK + 500, tallies.tally_chunk
+    monkeypatch.setattr(simulated, "N_MAX", 150)
+
+    def interrupted(*task):
+        if task[-1] == 1:
+            raise KeyboardInterrupt
+        return real(*task)
+
+    def counts(name, *flags):
+        assert generate("fitted", tmp_path / name, *flags, experiments=experiments) == 0
+        return table(tmp_path / name, "fitted").arrays["counts"]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(tallies, "tally_chunk", interrupted)
+        assert generate("fitted", tmp_path / "a", "--jobs=1", experiments=experiments) == 1
+    assert os.listdir(tmp_path / "a") == ["fitted.checkpoint"]
+    resumed = counts("a", "--jobs=1")
+    np.testing.assert_array_equal(resumed, counts("b", "--jobs=2"))
+    assert not np.array_equal(resumed, counts("c", "--jobs=1", "--seed=1"))
+    assert resumed[3, 1, [99, 100]].sum(axis=-1).tolist() == [experiments, -(-experiments // 10)]
+
+
+def test_checkpoints_remember_chunks_that_came_out_of_order(tmp_path):
+    checkpoint = Checkpoint(tmp_path / "c", {}, (2,))
+    for index in (3, 0, 5):
+        checkpoint.add(index, np.uint16([60_000, index]))
+    checkpoint.save()
+    resumed = Checkpoint(tmp_path / "c", {}, (2,))
+    assert list(resumed.missing(7)) == [1, 2, 4, 6]
+    assert resumed.counts.tolist() == [180_000, 8]
+
+
+@pytest.mark.parametrize("failing_write", [1, 3])  # the first checkpoint, and the table
+def test_a_full_disk_leaves_the_old_table_whole(tmp_path, monkeypatch, capsys, failing_write):
+    shutil.copy(DATA / "montecarlo.h5", tmp_path)
+    writes = []
+
+    def fsync(descriptor):
+        writes.append(descriptor)
+        if len(writes) == failing_write:
+            os.ftruncate(descriptor, 100)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    assert generate("montecarlo", tmp_path, "--jobs=1", experiments=1000) == 1
+    assert "No space left" in capsys.readouterr().err
+    assert (tmp_path / "montecarlo.h5").read_bytes() == (DATA / "montecarlo.h5").read_bytes()
+    assert not list(tmp_path.glob("*.partial"))
+
+
+@pytest.mark.parametrize(
+    "flag", ["--experiments=10", "--experiments=1e13", "--experiments=nan", "--jobs=0", "--seed=-1"]
+)
+def test_numbers_out_of_range_are_refused(flag, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        generate("all", tmp_path, flag)
+    assert f"{flag.split('=')[0]}: must be a whole number from" in capsys.readouterr().err
+
+
+def test_an_unwritable_folder_is_refused(write, capsys):
+    assert generate("all", write("a file") / "tables") == 2
+    assert "cannot be written to" in capsys.readouterr().err
+
+
+def test_an_unreachable_scheduler_is_refused(tmp_path, monkeypatch, capsys):
+    import socket
+
+    monkeypatch.setattr("generate.backend.CONNECT_SECONDS", 0.3)
+    with socket.socket() as deaf:  # our own port, on which nothing listens
+        deaf.bind(("127.0.0.1", 0))
+        assert generate("all", tmp_path, f"--scheduler=127.0.0.1:{deaf.getsockname()[1]}") == 2
+    assert "cannot be reached" in capsys.readouterr().err

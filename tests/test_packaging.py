@@ -1,0 +1,79 @@
+"""Every way of installing finds the tables. Nothing here needs a network."""
+
+import shutil
+import subprocess
+import zipfile
+
+import pytest
+
+from .support import ROOT, python
+
+PROBE = """
+import site, sys
+known = len(sys.path)
+site.addsitedir(sys.argv[1])
+sys.path[1:] = sys.path[known:] + sys.path[1:known]
+import runstables as rt
+from runstables._tables import store
+assert abs(rt.pvalue(10, 20, method="table") - 0.0693490641) < 1e-9
+assert abs(rt.critical_value(0.05, 10, fitted_degree=1) - 6.04) < 0.02
+print(store.folder())
+"""
+
+
+@pytest.fixture(scope="module")
+def checkout(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("checkout")
+    for name in ("runstables", "data"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    return folder
+
+
+def build(kind, checkout, folder):
+    done = python("-m", "build", "--no-isolation", f"--{kind}", "--outdir", folder, checkout)
+    assert done.returncode == 0, done.stderr
+    return next(folder.iterdir())
+
+
+def install(target, *source):
+    flags = ("--no-deps", "--no-index", "--no-build-isolation", "--target", target)
+    done = python("-m", "pip", "install", *flags, *source)
+    assert done.returncode == 0, done.stderr
+
+
+def tables_used(target, cwd):
+    done = python("-c", PROBE, target, cwd=cwd)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_wheel(checkout, tmp_path):
+    wheel = build("wheel", checkout, tmp_path / "dist")
+    assert wheel.name.endswith("py3-none-any.whl") and wheel.stat().st_size <= 5e6
+    names = set(zipfile.ZipFile(wheel).namelist())
+    assert {"runstables/py.typed", "runstables/_export/templates/header.h"} <= names
+    install(tmp_path / "site", wheel)
+    assert tables_used(tmp_path / "site", tmp_path) == str(tmp_path / "site/runstables/data")
+    assert tables_used(tmp_path / "site", checkout) == str(checkout / "data")
+
+
+def test_sdist(checkout, tmp_path):
+    install(tmp_path / "site", build("sdist", checkout, tmp_path / "dist"))
+    assert tables_used(tmp_path / "site", tmp_path) == str(tmp_path / "site/runstables/data")
+
+
+def test_editable(checkout, tmp_path):
+    install(tmp_path / "site", "--editable", checkout)
+    assert tables_used(tmp_path / "site", tmp_path) == str(checkout / "data")
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_git_url(checkout, tmp_path):
+    clone = shutil.copytree(checkout, tmp_path / "clone")
+    identity = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    for step in (("init", "-q"), ("add", "."), (*identity, "commit", "-qm", "Test")):
+        subprocess.run(["git", *step], cwd=clone, check=True)
+    install(tmp_path / "site", f"git+{clone.as_uri()}")
+    assert tables_used(tmp_path / "site", tmp_path) == str(tmp_path / "site/runstables/data")
