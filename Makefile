@@ -23,7 +23,7 @@ test-embedded: .venv/dev.stamp
 		@micropython/micropython-webassembly-pyscript@1.27.0
 	$(BIN)/pytest -q -s -m embedded tests/embedded
 
-# BENCH takes the arguments of `python -m benchmarks`, such as BENCH="lookup --peer libruns.so".
+# BENCH takes the arguments of `python -m benchmarks`, such as BENCH="lookups --peer libruns.so".
 bench: .venv/bench.stamp
 	$(BIN)/python -m benchmarks $(BENCH)
 

@@ -99,7 +99,8 @@ def _generate(options: argparse.Namespace) -> None:
     # No table is replaced until all are ready, and no checkpoint goes until all are written.
     for kind, table in zip(kinds, tables, strict=True):
         path = options.out / f"{kind}.h5"
-        hdf5.write(path, table)
+        # Unpacking the exact table would be the largest cost of a first lookup.
+        hdf5.write(path, table, compress=kind != "exact")
         print(f"{path}: {table.attributes['error_meaning']} is {table.attributes['error']:.2g}")
     for checkpoint in checkpoints:
         checkpoint.path.unlink()

@@ -7,8 +7,7 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from runstables._numerics import Floats, all_pairs, exact, spline
-from runstables._tables.exact import DATASETS, ERROR_MARGIN, MAX_N, ExactTable
-from runstables._tables.exact import knot_values_and_slopes as spline_data
+from runstables._tables.exact import DATASETS, ERROR_MARGIN, MAX_N, ExactTable, is_monotone
 from runstables._tables.hdf5 import TableFile
 
 # At t = 200 even n = 10**15 has p < 1e-17.
@@ -78,9 +77,8 @@ def build() -> TableFile:
     t = GRID.t_at(np.arange(-reach, GRID.cells + reach + 1.0))
     arrays = {name: _rows(t, two_sided) for two_sided, name in DATASETS.items()}
     for name, rows in arrays.items():
-        falling = spline.falling_pieces(*spline_data(rows))
-        if not falling.all():
-            raise RuntimeError(f"{np.count_nonzero(~falling)} pieces of {name} are not monotone")
+        if not is_monotone(rows):
+            raise RuntimeError(f"some spline pieces of {name} are not monotone")
 
     attributes = {
         "kind": "exact",

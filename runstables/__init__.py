@@ -4,8 +4,9 @@ P-values of the weighted-runs statistic of F. Beaujean and A. Caldwell,
 J. Stat. Plan. Inference 141 (2011) 3437. The names below are the whole public interface.
 """
 
-from ._distribution.custom import custom_pvalue
-from ._distribution.frozen import RunsDistribution, distribution
+import typing as _typing
+from importlib import import_module as _import_module
+
 from ._distribution.functions import (
     Lookup,
     cdf,
@@ -16,13 +17,17 @@ from ._distribution.functions import (
     pvalue,
     significance,
 )
-from ._distribution.samples import simulate
 from ._errors import BracketWarning, TableError, UpperLimitWarning
-from ._inference.counts import counts_runs_test
-from ._inference.fitted import fitted_runs_test
-from ._inference.known import runs_test, statistic
-from ._inference.results import CountsRunsTestResult, FittedRunsTestResult, Run, RunsTestResult
 from ._version import __version__
+
+if _typing.TYPE_CHECKING:
+    from ._distribution.custom import custom_pvalue
+    from ._distribution.frozen import RunsDistribution, distribution
+    from ._distribution.samples import simulate
+    from ._inference.counts import counts_runs_test
+    from ._inference.fitted import fitted_runs_test
+    from ._inference.known import runs_test, statistic
+    from ._inference.results import CountsRunsTestResult, FittedRunsTestResult, Run, RunsTestResult
 
 __all__ = [
     "BracketWarning",
@@ -50,3 +55,31 @@ __all__ = [
     "simulate",
     "statistic",
 ]
+
+# These load on first use, so that a program that only looks up p-values starts sooner.
+_HOMES = {
+    "custom_pvalue": "._distribution.custom",
+    "RunsDistribution": "._distribution.frozen",
+    "distribution": "._distribution.frozen",
+    "simulate": "._distribution.samples",
+    "counts_runs_test": "._inference.counts",
+    "fitted_runs_test": "._inference.fitted",
+    "runs_test": "._inference.known",
+    "statistic": "._inference.known",
+    "CountsRunsTestResult": "._inference.results",
+    "FittedRunsTestResult": "._inference.results",
+    "Run": "._inference.results",
+    "RunsTestResult": "._inference.results",
+}
+
+if not _typing.TYPE_CHECKING:  # a type checker should still notice a misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(_import_module(_HOMES[name], __name__), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

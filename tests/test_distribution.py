@@ -110,3 +110,10 @@ def test_random_values_follow_the_distribution(options):
     assert stats.kstest(sample.ravel(), null.cdf).pvalue > 1e-3
     np.testing.assert_array_equal(sample, null.rvs((50, 60), rng=1))
     assert type(null.rvs(rng=1)) is float
+
+
+def test_the_public_names_are_those_of_all():
+    public = {name for name in dir(rt) if not name.startswith("_")}
+    assert public | {"__version__"} == set(rt.__all__)
+    assert all(getattr(rt, name).__doc__ for name in public)
+    assert not hasattr(rt, "p_value")

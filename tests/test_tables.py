@@ -14,6 +14,7 @@ import runstables as rt
 from runstables._distribution.audit import audit
 from runstables._numerics import spline
 from runstables._tables import hdf5
+from runstables._tables.exact import is_monotone
 
 from .support import DATA, python
 
@@ -146,6 +147,14 @@ def test_limited_splines_never_rise(drops):
 def test_a_piece_that_overshoots_is_not_passed_as_monotone():
     values, slopes = np.array([[2.0, 1.0, 0.0]]), np.array([[-1.0, -1.0, -9.0]])
     assert spline.falling_pieces(values, slopes).tolist() == [[True, False]]
+
+
+@pytest.mark.parametrize("row", [30, -1])
+def test_a_rise_in_any_row_fails_the_proof_of_monotonicity(row):
+    stored = hdf5.read(DATA / "exact.h5", "exact").arrays["one_sided"]
+    assert is_monotone(stored)
+    stored[row, 500] += 0.1
+    assert not is_monotone(stored)
 
 
 FIRST_USE = """

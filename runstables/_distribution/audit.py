@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics import Floats, all_pairs, exact, runs, spline
+from .._numerics import Floats, all_pairs, exact, runs
 from .._numerics.basis import polynomial_basis
-from .._tables.exact import DATASETS, MAX_N, ExactTable, knot_values_and_slopes
+from .._tables.exact import DATASETS, MAX_N, ExactTable, is_monotone
 from .._tables.hdf5 import TableFile
 from .._tables.simulated import SimulatedTable
 
@@ -29,7 +29,7 @@ def _audit_exact(file: TableFile) -> tuple[bool, str]:
     worst, monotone = 0.0, True
     for two_sided, name in DATASETS.items():
         table = ExactTable(file, two_sided)
-        monotone &= bool(spline.falling_pieces(*knot_values_and_slopes(file.arrays[name])).all())
+        monotone &= is_monotone(file.arrays[name])
         sizes = np.append(np.arange(1.0, len(file.arrays[name]) + 1), np.geomspace(200, MAX_N, 12))
         inside = grid.t_at(np.arange(grid.cells) + rng.uniform(0.01, 0.99, grid.cells))
         t, n = all_pairs(inside, sizes)

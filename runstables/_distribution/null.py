@@ -65,15 +65,18 @@ class Null:
         return sizes
 
     def _choose(
-        self, name: str, x: Floats, n: Ints, regular: Bools, within: Callable[[Source], Bools]
+        self, name: str, x: Floats, n: Ints, top: float, within: Callable[[Source], Bools]
     ) -> Iterator[tuple[Source, slice | Ints]]:
-        """The source of every element, in blocks; `within` tests against the exact table."""
+        """The source of every element, in blocks.
+
+        x is regular between 0 and `top`, and `within` tests it against the exact table.
+        """
         table: Source | None = None
         tabulated = np.zeros(n.shape, dtype=bool)
         if self._simulated:
             table = simulated = store.simulated_table(self._two_sided, self._degree)
             if simulated is not None:
-                tabulated = regular & (n <= simulated.n_max)
+                tabulated = (x > 0) & (x < top) & (n <= simulated.n_max)
         elif self._method != "exact":
             table = store.exact_table(self._two_sided)
             tabulated = within(table)
@@ -83,7 +86,8 @@ class Null:
             return
 
         others = np.flatnonzero(~tabulated)
-        outside, boundary = others[regular[others]], others[~regular[others]]
+        regular = (x[others] > 0) & (x[others] < top)
+        outside, boundary = others[regular], others[~regular]
         if len(outside):
             if self._method == "table":
                 i = outside[0]
@@ -109,7 +113,7 @@ class Null:
         def within(table: Source) -> Bools:
             return (t >= table.t_range[0]) & (t <= table.t_range[1])
 
-        return self._choose("t", t, n, (t > 0) & (t < np.inf), within)
+        return self._choose("t", t, n, np.inf, within)
 
     @staticmethod
     def _marked(source: Source, estimate: Floats, n: Ints) -> Bools | bool:
@@ -127,7 +131,8 @@ class Null:
         p, limited = np.empty(t.shape), False
         for source, i in self._sources(t, n):
             found = source.pvalue(t[i], n[i])
-            limited |= bool(np.any(self._marked(source, found, n[i])))
+            few = self._marked(source, found, n[i])
+            limited |= few is not False and bool(np.any(few))
             p[i] = found
         return p, limited
 
@@ -170,7 +175,7 @@ class Null:
         t = np.empty(n.shape)
         if not len(n):
             return t
-        for source, i in self._choose(name, level, n, (level > 0) & (level < 1), within):
+        for source, i in self._choose(name, level, n, 1.0, within):
             if isinstance(source, SimulatedSource):
                 finest = _FEW / source.experiments(n[i])
                 unresolved = np.minimum(level[i], 1 - level[i]) < finest

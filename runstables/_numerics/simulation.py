@@ -10,8 +10,8 @@ from . import Floats, runs
 from .basis import pinned_points
 from .sweep import Sweep, stream
 
-# Experiments swept side by side. Short series need more of them to outweigh Python's overhead.
-_LANES, _SHORT_LANES, _SHORT_N = 2048, 8192, 64
+# Experiments swept side by side: enough to outweigh Python's overhead for each observation.
+_LANES = 8192
 
 # With fewer lanes than this it is quicker to take one series after another.
 _MIN_LANES = 192
@@ -19,8 +19,8 @@ _MIN_LANES = 192
 # A fit needs whole series in memory; this many normals (32 MB) are held at most.
 _FIT_NORMALS = 2**22
 
-# A chunk holds about this many normals or more, so that seeding it costs nothing in comparison.
-_CHUNK_NORMALS = 2**20
+# A chunk holds about this many normals or more, so that setting it up costs nothing in comparison.
+_CHUNK_NORMALS = 2**22
 
 
 class Experiments:
@@ -34,7 +34,7 @@ class Experiments:
     ) -> None:
         self._n, self._two_sided, self._studentize = n, two_sided, studentize
         self._basis = basis
-        self._lanes = _SHORT_LANES if n < _SHORT_N else _LANES
+        self._lanes = _LANES
         if basis is not None:
             self._pinned = pinned_points(basis)
             self._lanes = min(self._lanes, max(1, _FIT_NORMALS // n))
@@ -66,7 +66,7 @@ class Experiments:
                 found = self._series_by_series(rng, min(wanted, max(1, runs.BLOCK // self._n)))
             else:
                 if wanted != lanes:
-                    lanes, sweep = wanted, Sweep(wanted, both_signs=self._two_sided)
+                    lanes, sweep = wanted, Sweep(wanted, two_sided=self._two_sided)
                     normals = np.empty((0 if self._basis is None else self._n, lanes))
                 found = self._side_by_side(rng, sweep, normals)
             if not found.all():

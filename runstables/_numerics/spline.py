@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ STENCIL_REACH = 3
 # Fritsch and Carlson (1980): a cubic piece is monotone if the slopes at both of its ends lie
 # between 0 and this multiple of its chord.
 MAX_SLOPE_RATIO = 3.0
+
+# Shrinking positions by this keeps t_max inside the last cell.
+INSIDE = 1 - 1e-15
 
 
 class Grid(NamedTuple):
@@ -29,23 +33,24 @@ class Grid(NamedTuple):
 
     @property
     def origin(self) -> float:
-        return float(self._root_of(np.array([self.t_min]))[0])
+        return self._root_of(self.t_min)
 
     @property
     def scale(self) -> float:
-        return self.cells / (float(self._root_of(np.array([self.t_max]))[0]) - self.origin)
+        return self.cells / (self._root_of(self.t_max) - self.origin)
 
-    def _root_of(self, t: Floats) -> Floats:
+    def _root_of(self, t: float) -> float:
+        for _ in range(self.root.bit_length() - 1):
+            t = math.sqrt(t)
+        return t
+
+    def position(self, t: Floats, shrink: float = 1.0) -> Floats:
+        """The place of t on the grid, in cells from the first knot."""
         u = np.sqrt(t)
         for _ in range(self.root.bit_length() - 2):
             np.sqrt(u, out=u)
-        return u
-
-    def position(self, t: Floats) -> Floats:
-        """The place of t on the grid, in cells from the first knot."""
-        u = self._root_of(t)
         u -= self.origin
-        u *= self.scale
+        u *= self.scale * shrink
         return u
 
     def t_at(self, position: Floats) -> Floats:
@@ -54,11 +59,10 @@ class Grid(NamedTuple):
 
     def locate(self, t: Floats) -> tuple[Ints, Floats]:
         """The cell of each t within the grid, and the fraction of that cell below t."""
-        fraction = self.position(t)
-        cell = fraction.astype(np.int64)
-        np.minimum(cell, self.cells - 1, out=cell)
+        fraction = self.position(t, INSIDE)
+        cell = np.floor(fraction)
         fraction -= cell
-        return cell, fraction
+        return cell.astype(np.int64), fraction
 
     def histogram(self, t: Floats) -> Ints:
         """Counts of t in each cell, and in one more for all that lie beyond the last knot."""
@@ -90,6 +94,12 @@ def falling_pieces(values: Floats, slopes: Floats) -> Bools:
     start, end = slopes[:, :-1], slopes[:, 1:]
     falling: Bools = (steepest <= start) & (start <= 0) & (steepest <= end) & (end <= 0)
     return falling
+
+
+def steepest_rise(values: Floats, slopes: Floats) -> Floats:
+    """A bound on each piece's slope: the largest of that quadratic's Bernstein coefficients."""
+    start, end = slopes[:, :-1], slopes[:, 1:]
+    return np.asarray(np.max([start, 3 * np.diff(values) - start - end, end], axis=0))
 
 
 def hermite_pieces(values: Floats, slopes: Floats) -> Floats:

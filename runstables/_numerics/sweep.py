@@ -8,70 +8,72 @@ import numpy as np
 
 from . import Floats
 
-# A slab of this many residuals and its two scratch copies stay in a core's cache.
-SLAB_SIZE = 2**15
+# Residuals in a slab: enough to outweigh Python's overhead, few enough to stay in cache.
+SLAB_SIZE = 2**16
 
 
 class Sweep:
-    """Follows `lanes` experiments through slabs of residuals, one row for each observation."""
+    """Follows `lanes` experiments through slabs of residuals, one row for each observation.
 
-    def __init__(self, lanes: int, *, both_signs: bool) -> None:
-        self._both_signs = both_signs
+    `two_sided` follows runs of both signs, and `signed` then keeps `above` as well.
+    """
+
+    def __init__(self, lanes: int, *, two_sided: bool, signed: bool = False) -> None:
+        self._two_sided, self._signed = two_sided, signed
         self._slab = np.empty((max(1, SLAB_SIZE // lanes), lanes))
         self._keep = np.empty_like(self._slab)
-        self._weight = np.empty_like(self._slab)
+        self._side = np.zeros((len(self._slab) + 1, lanes), dtype=np.int8)  # row 0: the last point
         # Views are made once: in narrow slabs, making them costs as much as the arithmetic.
-        self._rows = list(zip(self._keep, self._weight, strict=True))
-        self._run = np.zeros(lanes)  # the open run's weight, negative for a run below
-        self._lowest = np.zeros(lanes)
-        self.above = np.zeros(lanes)
+        self._rows = list(zip(self._keep, self._slab, strict=True))
+        self._run = np.zeros(lanes)  # the open run's weight; if signed, negative for a run below
+        self._highest, self._lowest = np.zeros((2, lanes))
 
     def restart(self) -> None:
         """Begin new experiments."""
-        for state in (self._run, self._lowest, self.above):
+        for state in (self._run, self._highest, self._lowest):
             state.fill(0.0)
 
+    @property
+    def above(self) -> Floats:
+        """T so far of the runs above, in a signed sweep."""
+        return np.asarray(self._highest)
+
     def heaviest(self) -> Floats:
-        """T so far: over both signs if the sweep follows both, otherwise `above`."""
-        return np.maximum(self.above, -self._lowest)
+        """T so far."""
+        return np.asarray(np.maximum(self._highest, -self._lowest))
 
     def slabs(self, start: int, stop: int) -> Iterator[tuple[slice, Floats]]:
         """Yield observations `start` to `stop` in slabs, and sweep each once it has been filled."""
+        sweep = self._sweep_both_sides if self._two_sided else self._sweep_above
         for first in range(start, stop, len(self._slab)):
             z = self._slab[: stop - first]
             yield slice(first, first + len(z)), z
-            if self._both_signs:
-                self._sweep_both_signs(z)
-            else:
-                self._sweep_above(z)
+            sweep(z)  # turns each residual into the weight of its run so far
+            self._run[:] = z[-1]
+            np.maximum(self._highest, z.max(axis=0), out=self._highest)
+            if self._signed:
+                np.minimum(self._lowest, z.min(axis=0), out=self._lowest)
 
     def _sweep_above(self, z: Floats) -> None:
-        keep, weight = self._keep[: len(z)], self._weight[: len(z)]
-        np.greater(z, 0.0, out=keep)
-        np.square(z, out=weight)
+        self._keep[: len(z)] = z > 0.0
+        np.square(z, out=z)
         run = self._run
         for positive, total in self._rows[: len(z)]:
             total += run
             total *= positive
             run = total
-        self._run[:] = run
-        np.maximum(self.above, weight.max(axis=0), out=self.above)
 
-    def _sweep_both_signs(self, z: Floats) -> None:
-        keep, weight = self._keep[: len(z)], self._weight[: len(z)]
-        np.multiply(z[0], self._run, out=weight[0])
-        np.multiply(z[1:], z[:-1], out=weight[1:])
-        np.greater(weight, 0.0, out=keep)
-        np.abs(z, out=weight)
-        weight *= z
+    def _sweep_both_sides(self, z: Floats) -> None:
+        keep, side = self._keep[: len(z)], self._side[: len(z) + 1]
+        np.subtract((z > 0.0).view(np.int8), (z < 0.0).view(np.int8), out=side[1:])
+        z *= np.abs(z, out=keep) if self._signed else z
+        keep[:] = side[1:] == side[:-1]
+        side[0] = side[-1]
         run = self._run
-        for same_sign, total in self._rows[: len(z)]:
-            same_sign *= run
-            total += same_sign
+        for same_side, total in self._rows[: len(z)]:
+            same_side *= run
+            total += same_side
             run = total
-        self._run[:] = run
-        np.maximum(self.above, weight.max(axis=0), out=self.above)
-        np.minimum(self._lowest, weight.min(axis=0), out=self._lowest)
 
 
 def stream(seed: int, index: int) -> np.random.Generator:

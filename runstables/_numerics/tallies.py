@@ -60,7 +60,7 @@ def _histograms(grid: Grid, above: Floats, heaviest: Floats) -> Ints:
 def _tally_plain(rng: np.random.Generator, grid: Grid, n: Ints, size: int) -> Ints:
     counts = np.zeros((2, len(n), grid.cells + 1), dtype=np.int64)
     for first in range(0, size, LANES):
-        sweep = Sweep(min(LANES, size - first), both_signs=True)
+        sweep = Sweep(min(LANES, size - first), two_sided=True, signed=True)
         seen = 0
         for row, length in enumerate(n.tolist()):
             for _, slab in sweep.slabs(seen, length):
@@ -77,7 +77,7 @@ def _tally_fitted(rng: np.random.Generator, grid: Grid, n: Ints, size: int) -> I
     for first in range(0, size, FITTED_LANES):
         lanes = min(FITTED_LANES, size - first)
         normals = rng.standard_normal((n[-1], lanes))
-        sweep = Sweep(FITTED_DEGREES * lanes, both_signs=True)
+        sweep = Sweep(FITTED_DEGREES * lanes, two_sided=True, signed=True)
         for row, basis in enumerate(bases):
             length, rank = basis.shape
             coefficients = basis.T @ normals[:length]

@@ -34,9 +34,25 @@ _SECANT_TOLERANCE = 1e-9
 _SECANT_STEPS = 40
 
 
-def knot_values_and_slopes(stored: Floats) -> tuple[Floats, Floats]:
-    """What the spline passes through, from rows as they are stored."""
-    return stored[:, spline.STENCIL_REACH : -spline.STENCIL_REACH], spline.accurate_slopes(stored)
+def _curves(stored: Floats) -> tuple[Floats, Floats]:
+    """The knot values and slopes of log2 h for each row, and of h's relative growth beyond them.
+
+    As h(n) = h(rows) * (1 + (n - rows) * growth), a lookup needs one exponential for any n.
+    """
+    curves = stored / LOG2
+    curves[-1] = np.exp(stored[-1] - stored[-2])
+    return curves[:, spline.STENCIL_REACH : -spline.STENCIL_REACH], spline.accurate_slopes(curves)
+
+
+def is_monotone(stored: Floats) -> bool:
+    """Whether the interpolated p-value provably never rises with t, for every n."""
+    values, slopes = _curves(stored)
+    if not spline.falling_pieces(values[:-1], slopes[:-1]).all():
+        return False
+    # Beyond the rows, the slope of log h is at most that of the last row plus growth' / growth.
+    row, growth = spline.steepest_rise(values[-2:], slopes[-2:])
+    least = values[-1, :-1] - np.maximum(spline.steepest_rise(-values[-1:], -slopes[-1:])[0], 0)
+    return bool(np.all((least > 0) & (LOG2 * row + np.maximum(growth, 0) / least <= 0)))
 
 
 class ExactTable(Source):
@@ -52,41 +68,42 @@ class ExactTable(Source):
         self.relative_error = ERROR_MARGIN * float(file.attributes["error"])
         self._two_sided = two_sided
         self._rows = len(stored) - 1
-        self._pieces = spline.hermite_pieces(*knot_values_and_slopes(stored))
-        self._slope_pieces = self._pieces[self._rows * self.grid.cells :]
+        self._pieces = spline.hermite_pieces(*_curves(stored))
+        self._growth_pieces = self._pieces[self._rows * self.grid.cells :]
+        self._first_piece = self.grid.cells * np.arange(-1, self._rows)
         # Indexed by n: minus the chance that there is a run at all.
         self._norm = no_run_probability(np.arange(self._rows + 1), two_sided) - 1
         self.scalar_pvalue = self._scalar_function(logcdf=False)
         self.scalar_logcdf = self._scalar_function(logcdf=True)
 
-    def hazard(self, t: Floats, n: Ints) -> Floats:
-        """-log P(no run reaches t), not conditional on there being a run."""
+    def _log_stay(self, t: Floats, n: Ints) -> tuple[Floats, Floats]:
+        """log P(no run reaches t), and minus the chance that there is a run at all."""
         cell, fraction = self.grid.locate(t)
         row = np.minimum(n, self._rows)
-        piece = row * self.grid.cells
+        piece = self._first_piece.take(row)
         piece += cell
-        piece -= self.grid.cells
         h = spline.evaluate(self._pieces, piece, fraction)
-        np.exp(h, out=h)
+        np.exp2(h, out=h)
         if n.max() > self._rows:
-            rest = spline.evaluate(self._slope_pieces, cell, fraction)
-            np.exp(rest, out=rest)
-            rest *= n - row
-            h += rest
-        return h
+            factor = spline.evaluate(self._growth_pieces, cell, fraction)
+            factor *= (row - n).astype(float)
+            factor -= 1
+            h *= factor
+        else:
+            np.negative(h, out=h)
+        return h, self._norm.take(row)
 
     def pvalue(self, t: Floats, n: Ints) -> Floats:
-        p = self.hazard(t, n)
-        np.expm1(np.negative(p, out=p), out=p)
-        p /= self._norm.take(n, mode="clip")
+        p, norm = self._log_stay(t, n)
+        np.expm1(p, out=p)
+        p /= norm
         return p
 
     def log_tails(self, t: Floats, n: Ints) -> tuple[Floats, Floats]:
-        h = self.hazard(t, n)
-        logcdf = -h
+        logcdf, norm = self._log_stay(t, n)
         if not self._two_sided:
-            no_run = np.exp(h - n * LOG2) * np.expm1(logcdf)
-            logcdf += np.log1p(-no_run / self._norm.take(n, mode="clip"))
+            no_run = np.exp(-logcdf - n * LOG2) * np.expm1(logcdf)
+            logcdf += np.log1p(-no_run / norm)
         return log1mexp(logcdf), logcdf
 
     def error(self, t: Floats, n: Ints, p: Floats) -> Floats:
@@ -99,11 +116,11 @@ class ExactTable(Source):
         """
         t_min, t_max = self.t_range
         origin, rows, one_sided = self.grid.origin, self._rows, not self._two_sided
-        scale = self.grid.scale * (1 - 1e-15)  # keeps t_max inside the last cell
+        scale = self.grid.scale * spline.INSIDE
         piece = struct.Struct("4d")
         unpack, size, buffer = piece.unpack_from, piece.size, self._pieces.data.cast("B")
         offset = [size * self.grid.cells * (n - 1) for n in range(rows + 2)]
-        last_row, slope_row = offset[rows], offset[rows + 1]
+        last_row, growth_row = offset[rows], offset[rows + 1]
         norm: list[float] = self._norm.tolist()
 
         def scalar(t: Any, n: Any) -> float | None:
@@ -120,7 +137,6 @@ class ExactTable(Source):
                     return None
             if not (t_min <= t <= t_max and n > 0):
                 return None
-            h: float
             divisor: float
             x = (sqrt(sqrt(t)) - origin) * scale
             cell = floor(x)
@@ -128,19 +144,20 @@ class ExactTable(Source):
             cell *= size
             if n <= rows:
                 a, b, c, d = unpack(buffer, offset[n] + cell)
-                h = exp(a + x * (b + x * (c + x * d)))
+                h = 2.0 ** (a + x * (b + x * (c + x * d)))
                 divisor = norm[n]
             elif n <= MAX_N:
                 a, b, c, d = unpack(buffer, last_row + cell)
-                h = exp(a + x * (b + x * (c + x * d)))
-                a, b, c, d = unpack(buffer, slope_row + cell)
-                h += (n - rows) * exp(a + x * (b + x * (c + x * d)))
+                h = 2.0 ** (a + x * (b + x * (c + x * d)))
+                a, b, c, d = unpack(buffer, growth_row + cell)
+                h *= 1.0 + (n - rows) * (a + x * (b + x * (c + x * d)))
                 divisor = -1.0
             else:
                 return None
             if not logcdf:
                 return expm1(-h) / divisor
-            return log1p(-exp(h - n * LOG2) * expm1(-h) / divisor) - h if one_sided else -h
+            conditioning = log1p(-exp(h - n * LOG2) * expm1(-h) / divisor) if one_sided else 0.0
+            return conditioning - float(h)
 
         return scalar
 

@@ -52,7 +52,7 @@ def _checksum(attributes: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]])
     for name, array in sorted(arrays.items()):
         stored = np.ascontiguousarray(array, dtype=array.dtype.newbyteorder("<"))
         digest.update(f"{name}:{stored.dtype.str}:{list(stored.shape)}\n".encode())
-        digest.update(stored.tobytes())
+        digest.update(stored.data)
     return digest.hexdigest()
 
 
@@ -69,8 +69,8 @@ def write(path: str | os.PathLike[str], table: TableFile, *, compress: bool = Tr
         for name, value in sorted(attributes.items()):
             file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
         for name, array in sorted(table.arrays.items()):
-            filters = {"shuffle": True, "compression": "gzip" if compress else None}
-            file.create_dataset(name, data=array, chunks=array.shape, track_times=False, **filters)
+            packed = {"chunks": array.shape, "shuffle": True, "compression": "gzip"}
+            file.create_dataset(name, data=array, track_times=False, **(packed if compress else {}))
     write_whole(path, buffer.getvalue())
 
 

@@ -1,0 +1,70 @@
+"""The statistic and the test for counts."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy.special import kl_div
+
+import runstables as rt
+
+from .measuring import Options, Row, allocated, cost, draw, memory, speedup, times
+
+# Time is linear in the bins if ten times as many cost ten times as much, give or take the grid.
+LINEAR = 12
+
+
+def _statistic() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    for name, shape in (("10⁷ points", (10**7,)), ("10⁵ series of 100", (10**5, 100))):
+        z = rng.standard_normal(shape)
+        work = partial(rt.statistic, z)
+        ours, bare = times(work, partial(draw, z.size))
+        yield cost(f"`statistic` / drawing the normals, {name}", ours, bare, 2)
+        yield memory(f"`statistic`'s memory / its input, {name}", allocated(work), z.nbytes, 1)
+
+
+def _against_bump_hunter(options: Options) -> Row:
+    from pyBumpHunter import BumpHunter1D
+
+    if options.histogram:
+        table = np.genfromtxt(options.histogram, delimiter=",", names=True)
+        name, observed, expected = (
+            f"`{options.histogram.name}`",
+            table["observed"],
+            table["expected"],
+        )
+    else:
+        name, expected = "a simulated falling histogram", np.geomspace(15_000, 1, 60)
+        bump = 100 * np.exp(-0.5 * ((np.arange(60) - 16) / 2) ** 2)
+        observed = np.random.default_rng(0).poisson(expected + bump)
+
+    def hunt() -> None:
+        edges = np.arange(len(observed) + 1.0)
+        hunter = BumpHunter1D(width_min=2, width_max=6, npe=10_000, bins=edges, nworker=1, seed=1)
+        with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):
+            hunter.bump_scan(observed, expected, is_hist=True)
+
+    possible = np.ma.masked_where(expected == 0, observed)
+    ours, theirs = times(lambda: rt.counts_runs_test(possible, expected), hunt, rounds=2)
+    return speedup(f"pyBumpHunter / `counts_runs_test`, {name}", ours, theirs, 10)
+
+
+def _noise_with_bump(bins: int, t: float) -> partial[rt.CountsRunsTestResult]:
+    """A test of bins that all differ, whose heaviest run has a weight near t."""
+    expected = np.geomspace(2000, 20, bins)
+    observed = np.floor(expected)
+    counts = observed[0] + np.arange(1000)
+    observed[0] = counts[np.searchsorted(2 * kl_div(counts, expected[0]), t)]
+    return partial(rt.counts_runs_test, observed, expected)
+
+
+def run(options: Options) -> Iterator[Row]:
+    yield from _statistic()
+    yield _against_bump_hunter(options)
+    many, few = times(_noise_with_bump(10_000, 26), _noise_with_bump(1000, 26), rounds=2)
+    yield cost("`counts_runs_test`, 10,000 bins / 1,000 bins, T = 26", many, few, LINEAR)

@@ -1,0 +1,84 @@
+"""The distribution's functions, against SciPy and the authors' method."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from timeit import Timer
+
+import numpy as np
+from scipy import special, stats
+
+import runstables as rt
+
+from . import partition_sum
+from .measuring import Options, Row, cost, speedup, times
+
+PAIRS = 10**6
+
+# squares::pvalue(double, unsigned) of fredRos/runs, as GCC and Clang name it.
+PEER_SYMBOL = "_ZN7squares6pvalueEdj"
+
+
+def _call(function: Callable[..., object], t: object, n: object) -> Timer:
+    return Timer("f(t, n)", globals={"f": function, "t": t, "n": n})
+
+
+def _scalars() -> Iterator[Row]:
+    for kind, real, whole in (("Python", float, int), ("NumPy", np.float64, np.int64)):
+        for t, n in ((12.3, 50), (41.5, 10**6)):
+            ours, theirs = times(
+                _call(rt.pvalue, real(t), whole(n)), _call(stats.chi2.sf, real(t), whole(n))
+            )
+            yield speedup(f"`chi2.sf` / `pvalue`, {kind} scalars, n = {n:,}", ours, theirs, 30)
+
+
+def _arrays() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    t, small = rng.uniform(0.5, 60, PAIRS), rng.integers(1, 81, PAIRS)
+    mixed = np.where(rng.random(PAIRS) < 0.5, small, 10 ** rng.uniform(2, 15, PAIRS)).astype(int)
+    ours, theirs = times(lambda: rt.pvalue(t, mixed), lambda: special.chdtrc(small, t))
+    yield speedup("`chdtrc` / `pvalue`, 10⁶ pairs, half with n up to 10¹⁵", ours, theirs, 5)
+
+    t, n = rng.uniform(0.5, 20, PAIRS), rng.integers(30, 2001, PAIRS)
+    exact, simulated, fitted = times(
+        lambda: rt.pvalue(t, n),
+        lambda: rt.pvalue(t, n, method="montecarlo"),
+        lambda: rt.pvalue(t, n, fitted_degree=1),
+    )
+    yield cost("Monte Carlo table / exact table, 10⁶ pairs", simulated, exact, 3)
+    yield cost("fitted table / exact table, 10⁶ pairs", fitted, exact, 3)
+
+
+def _against_the_authors(options: Options) -> Iterator[Row]:
+    peer: Callable[[float, int], float] = partition_sum.pvalue
+    name, sizes = "partition sum", [*range(2, 21), 30, 40]
+    if options.peer:
+        function = ctypes.CDLL(str(options.peer.resolve()))[PEER_SYMBOL]
+        function.argtypes, function.restype = (ctypes.c_double, ctypes.c_uint), ctypes.c_double
+        name, peer, sizes = "C++ peer", function, [*sizes, 60, 80, 96]
+
+    found = {}
+    for n in sizes:
+        if not math.isclose(peer(20.0, n), rt.pvalue(20.0, n), rel_tol=1e-7):
+            raise ArithmeticError(f"the {name} gives another p-value at n = {n}")
+        found[n] = times(_call(rt.pvalue, 20.0, n), _call(peer, 20.0, n), rounds=2)
+    closest, last = min(sizes, key=lambda n: found[n][1] / found[n][0]), sizes[-1]
+    ours, theirs = found[closest]
+    yield speedup(f"{name} / `pvalue`, at its best n from 2 up ({closest})", ours, theirs, 1)
+    ours, theirs = found[last]
+    yield speedup(f"{name} / `pvalue`, n = {last}", ours, theirs, 10**6 if options.peer else 1)
+
+    n = 80 if options.peer else last
+    exact = partial(rt.pvalue, method="exact")
+    here, thousand, huge = times(*(_call(exact, 20.0, size) for size in (n, 1000, 10**12)))
+    yield speedup(f'{name} / `method="exact"`, n = {n}', here, found[n][1], 200)
+    yield cost('`method="exact"`, n = 10¹² / n = 1000', huge, thousand, 3)
+
+
+def run(options: Options) -> Iterator[Row]:
+    yield from _scalars()
+    yield from _arrays()
+    yield from _against_the_authors(options)

@@ -1,0 +1,110 @@
+"""Timers, memory meters and the rows of the report."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import timeit
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parent.parent
+
+Work = Callable[[], object]
+
+
+class Options(NamedTuple):
+    scratch: Path
+    peer: Path | None
+    histogram: Path | None
+
+
+class Row(NamedTuple):
+    work: str
+    figures: str
+    ratio: float
+    target: float
+    at_least: bool = False
+
+    @property
+    def holds(self) -> bool:
+        return self.ratio >= self.target if self.at_least else self.ratio <= self.target
+
+    def __str__(self) -> str:
+        target = f"{'at least' if self.at_least else 'at most'} {self.target:,.7g}"
+        ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
+        verdict = "" if self.holds else ", MISSED"
+        return f"| {self.work} | {self.figures} | {ratio} | {target}{verdict} |"
+
+
+def seconds(value: float) -> str:
+    units = ((1.0, "s"), (1e-3, "ms"), (1e-6, "\u00b5s"))
+    scale, unit = next((pair for pair in units if value >= pair[0]), (1e-9, "ns"))
+    return f"{value / scale:.3g} {unit}"
+
+
+def times(*works: Work | timeit.Timer, rounds: int = 7) -> list[float]:
+    """The best time of one call of each. They take turns, so that drift hits all alike."""
+    timers = [work if isinstance(work, timeit.Timer) else timeit.Timer(work) for work in works]
+    best = [timer.timeit(1) for timer in timers]
+    calls = [
+        timer.autorange()[0] // 4 + 1 if t < 0.05 else 1
+        for timer, t in zip(timers, best, strict=True)
+    ]
+    for _ in range(rounds):
+        for i, timer in enumerate(timers):
+            best[i] = min(best[i], timer.timeit(calls[i]) / calls[i])
+    return best
+
+
+def cost(work: str, ours: float, baseline: float, target: float) -> Row:
+    return Row(work, f"{seconds(ours)} / {seconds(baseline)}", ours / baseline, target)
+
+
+def speedup(work: str, ours: float, baseline: float, target: float) -> Row:
+    return Row(work, f"{seconds(baseline)} / {seconds(ours)}", baseline / ours, target, True)
+
+
+def memory(work: str, ours: float, baseline: float, target: float) -> Row:
+    return Row(work, f"{ours / 1e6:.4g} MB / {baseline / 1e6:.4g} MB", ours / baseline, target)
+
+
+def allocated(work: Work) -> int:
+    """The most bytes that `work` holds at once."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def python(*arguments: Any, cwd: Path = ROOT) -> str:
+    """The output of a fresh interpreter, which may cache its bytecode as an installed one has."""
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=cwd, env=env, capture_output=True, text=True, check=True
+    ).stdout
+
+
+def resident(*arguments: Any) -> int:
+    """The peak resident bytes of an interpreter. A small parent starts it, as children inherit."""
+    parent = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    peak = int(python("-c", parent, sys.executable, *arguments).split()[-1])
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def draw(normals: int) -> None:
+    """The quickest way to draw normals with NumPy: its fastest generator, into a cached buffer."""
+    rng, buffer = np.random.Generator(np.random.SFC64(0)), np.empty(2**15)
+    for first in range(0, normals, len(buffer)):
+        rng.standard_normal(out=buffer[: normals - first])
