@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 
-SEED, BUMP_AT, BUMP_WIDTH, BUMP_HEIGHT = 1, 62.0, 2.5, 9.0
+SEED, BUMP_AT, BUMP_WIDTH, BUMP_HEIGHT = 1, 62.0, 2.5, 13.0
 
 
 def main(path: str) -> None:

@@ -99,7 +99,7 @@ class Report:
             table = f"table {result.table_version} of " if result.table_version else ""
             return f"{table}{result.n_resamples:,} simulated experiments, each fitted like the data"
         if result.source == "table":
-            return f"exact table {result.table_version}, error below {result.error:.1g}"
+            return f"exact table {result.table_version}, error bound {result.error:.2g}"
         return "exact computation"
 
     def _columns(self) -> str:

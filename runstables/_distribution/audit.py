@@ -12,7 +12,7 @@ from .._tables.simulated import SimulatedTable
 
 SEED = 1005
 
-# Among some 1e4 correlated comparisons, chance alone passes this about once in 1e5 tables.
+# Among some 1e4 correlated comparisons, chance alone exceeds this in under 1 of 1000 tables.
 MAX_PULL = 6.0
 
 # With fewer experiments than this in a tail, its error is too far from Gaussian to judge by.

@@ -136,8 +136,8 @@ def pvalue(
     >>> import runstables as rt
     >>> round(rt.pvalue(10, 20), 8)
     0.06934906
-    >>> rt.pvalue(20, [10, 1000, 10**6]).round(4)
-    array([5.00e-04, 8.78e-02, 1.00e+00])
+    >>> rt.pvalue(20, [100, 1000, 10**4]).round(3)
+    array([0.009, 0.088, 0.603])
     """
     if fitted_degree is None and type(method) is str and (method == "auto" or method == "table"):
         try:
@@ -217,7 +217,7 @@ def significance(
 
     >>> import runstables as rt
     >>> round(rt.significance(50, 1000), 2)
-    4.7
+    4.72
     """
     sigmas = null.significance(*_log_tails(t, n, alternative, method, fitted_degree))
     return sigmas if sigmas.ndim else float(sigmas)

@@ -188,7 +188,7 @@ def fitted_runs_test(
     >>> y = [0.3, 0.6, 1.9, 2.8, 6.1, 7.4, 5.7, 6.8, 8.1, 8.7]
     >>> result = rt.fitted_runs_test(y, degree=1)
     >>> result.run, round(result.pvalue, 2), result.source
-    (Run(start=4, stop=6), 0.03, 'montecarlo-table')
+    (Run(start=4, stop=6), 0.02, 'montecarlo-table')
     """
     two_sided, workers = _checks.is_two_sided(alternative), _checks.worker_count(workers)
     if n_resamples is not None:

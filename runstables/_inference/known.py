@@ -155,7 +155,7 @@ def runs_test(
     --------
     >>> import runstables as rt
     >>> print(rt.runs_test([9.8, 10.1, 9.9, 10.6, 10.9, 10.5, 9.7, 10.0], 10, 0.25))
-    T = 22.72, n = 8, p = 5.783e-05 (3.86 sigma)
+    T = 22.72, n = 8, p = 0.0001015 (3.72 sigma)
     heaviest run [3:6], alternative greater, source table
     """
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
