@@ -71,10 +71,13 @@ SAME = {
     "gzip": gzip.compress(CLEAN.encode()),
     "anything in an unused column": with_column("note", ['"a,b"', "", '"c\nd"', "\0", "n/a #1"]),
     "numbered labels": with_column("run", [f"Run {i}" for i in range(5)]).replace(",", "\t"),
+    "marks in labels": with_column("run", [f"Run {i} #2" for i in range(5)]),
+    "comments after rows": CLEAN.replace("0\n", "0  # checked, twice\n"),
     "tabs and spaces": CLEAN.replace(",", " ").replace(" 0.5 ", "\t0.5\t"),
     "npy records": saved(np.save, np.rec.fromarrays(NUMBERS.T, names=HEADER)),
     "xlsx": workbook(
-        ("About", [["Notes"]]), ("Run", [["Title"], HEADER.split(","), *NUMBERS.tolist()])
+        ("About", [["Saved on 2020-01-31"]]),
+        ("Run", [["Title"], HEADER.split(","), *NUMBERS.tolist()]),
     ),
 }
 
@@ -123,10 +126,11 @@ def test_hepdata_blocks_with_other_bins_are_refused(cli, write):
 
 @pytest.mark.parametrize("row", [0, 3, 4])
 @pytest.mark.parametrize("cell", ["", "NaN", "oops", "1.2.3", "#N/A", "<0.1"])
-def test_a_bad_cell_is_located_or_counted(cli, write, row, cell):
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_a_bad_cell_is_located_or_counted(cli, write, row, cell, delimiter):
     rows = [line.split(",") for line in ROWS]
     rows[row][1] = cell
-    path = write("\n".join([HEADER, *map(",".join, rows)]))
+    path = write("\n".join([HEADER, *map(",".join, rows)]).replace(",", delimiter))
     refused = cli("test", path)
     assert refused.status == 2
     assert f'data.csv, line {row + 2}, column "observed"' in refused.err
@@ -164,6 +168,7 @@ def test_line_numbers_hold_deep_in_a_large_file(cli, write):
             ("--data-lines", ":6"),
             5,
         ),
+        (CLEAN.replace(ROWS[0], "at 1: 0.5 0.6 0.7"), "--data-lines", ("--data-lines", "3:"), 4),
         (CLEAN.replace("2.5", "2,5"), "--nan-policy", ("--nan-policy", "omit"), 4),
     ],
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 import warnings
 from importlib.util import find_spec
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 
 from .._numerics import Floats
 from .._text import quoted
+from .cells import is_number
 from .table import MAX_BYTES, OMIT_HINT, Table, check_width, folded
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -99,7 +101,7 @@ def sheet_text(name: str, content: bytes, wanted: str | None) -> tuple[str, list
             for sheet in book.worksheets:
                 if wanted is None or folded(sheet.title) == folded(wanted):
                     text = _sheet_lines(name, sheet)
-                    if any(digit in text for digit in "0123456789"):
+                    if any(is_number(cell[0]) for cell in re.finditer(r"[^\t\n]+", text)):
                         note = f"sheet {quoted(sheet.title)} of {titles} (--sheet picks another)"
                         return text, [note] * (len(book.worksheets) > 1)
     except Exception as error:  # openpyxl reports damage through many exception types

@@ -22,7 +22,7 @@ _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 # A spreadsheet's error in the first cell must not turn its row into a comment.
 _SHEET_ERROR = r"#(N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NAME\?|NUM!|NULL!|SPILL!|##+(?=[,;\t]\S))"
 COMMENT = re.compile(rf'[ \t]*(?!"?{_SHEET_ERROR})("#[: ]|#+:?|%+|!|//)')
-_TRAILING_COMMENT = re.compile(r"(?<=[\d.])\s+#.*")
+_TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+(?!{_SHEET_ERROR})#")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
 
@@ -93,8 +93,11 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def split(line: str, delimiter: str) -> list[str]:
     """The cells of one line, trimmed, without a comment that follows its last number."""
-    if "#" in line and '"' not in line:
-        line = _TRAILING_COMMENT.sub("", line)
+    if "#" in line and '"' not in line and (mark := _TRAILING_COMMENT.search(line)):
+        # With numbers in the cells beyond it, the mark belongs to a label such as "Run 1 #2".
+        beyond = [] if delimiter == SPACES else line[mark.end() :].split(delimiter)[1:]
+        if not any(map(is_number, beyond)):
+            line = line[: mark.start()]
     if delimiter == SPACES:
         return [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
     if '"' in line and len(line) < csv.field_size_limit():

@@ -156,7 +156,9 @@ class _Finder:
         """A line that is passed over must not look like data."""
         for line in skipped:
             row = [cell for cell in re.split(r"[\s;,|]+", line.text) if cell]
-            if len(row) > 1 and all(map(cells.is_number, row)):
+            numbers = [cell for cell in row if cells.is_number(cell)]
+            under_header = header is not None and line > header and len(set(numbers) - {"1"}) > 1
+            if under_header or 1 < len(row) == len(numbers):
                 raise ValueError(
                     f"{self._name}, line {line.number}: these numbers stand apart from the "
                     f"rows that begin at line {first.number}; {_SETTLE}"
