@@ -14,7 +14,7 @@ from scipy import special, stats
 import runstables as rt
 
 from . import partition_sum
-from .measuring import Options, Row, cost, speedup, times
+from .measuring import Options, Row, cost, seconds, speedup, times
 
 PAIRS = 10**6
 
@@ -39,8 +39,18 @@ def _arrays() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     t, small = rng.uniform(0.5, 60, PAIRS), rng.integers(1, 81, PAIRS)
     mixed = np.where(rng.random(PAIRS) < 0.5, small, 10 ** rng.uniform(2, 15, PAIRS)).astype(int)
-    ours, theirs = times(lambda: rt.pvalue(t, mixed), lambda: special.chdtrc(small, t))
-    yield speedup("`chdtrc` / `pvalue`, 10⁶ pairs, half with n up to 10¹⁵", ours, theirs, 5)
+    logcdf, out = rt.logcdf(t, mixed), np.empty(PAIRS)
+    exponent = np.log2(-logcdf)
+    wide, narrow, floor, theirs = times(
+        lambda: rt.pvalue(t, mixed),
+        lambda: rt.pvalue(t, small),
+        lambda: (np.exp2(exponent, out=out), np.expm1(logcdf, out=out)),
+        lambda: special.chdtrc(small, t),
+        rounds=25,
+    )
+    yield speedup("`chdtrc` / `pvalue`, 10⁶ pairs with n up to 80", narrow, theirs, 5)
+    row = speedup("the same, with half of our n up to 10¹⁵", wide, theirs, 5)
+    yield row._replace(figures=f"{row.figures}, of which `exp2` and `expm1` {seconds(floor)}")
 
     t, n = rng.uniform(0.5, 20, PAIRS), rng.integers(30, 2001, PAIRS)
     exact, simulated, fitted = times(

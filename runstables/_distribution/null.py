@@ -16,7 +16,7 @@ from .._tables.source import SimulatedSource, Source
 from .on_demand import Boundary, Computation, Simulation
 
 # Elements looked up at a time: few enough that the temporary arrays stay in cache.
-BLOCK = 2**13
+BLOCK = 2**14
 
 # A count of exactly MIN_HITS must not fall below it by rounding.
 _FEW = sampling.MIN_HITS * (1 - 1e-9)
