@@ -125,6 +125,7 @@ def test_fit_degree_uses_x_and_shows_no_progress_off_a_terminal(cli, write, monk
     assert outcome.err == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "simulating" in cli(*command).err
+    assert "simulating" in cli("pvalue", 3, 17, "--fit-degree", 6).err
 
 
 def test_binomial_counts(cli, write):

@@ -7,8 +7,9 @@ import os
 import sys
 import warnings
 
+from .. import _progress
 from .._errors import TableError
-from .output import complain
+from .output import complain, progress_bar
 from .parser import parse
 
 
@@ -16,10 +17,12 @@ def _run(arguments: list[str]) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+        token = _progress.tracker.set(progress_bar)
         try:
             options = parse(arguments)
             status: int = options.run(options)
         finally:
+            _progress.tracker.reset(token)
             if sys.stdout is not None:
                 sys.stdout.flush()
     return status

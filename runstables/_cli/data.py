@@ -12,7 +12,6 @@ import numpy as np
 
 from .. import _reading
 from .._checks import ElementError
-from .._inference import progress
 from .._inference.counts import IMPOSSIBLE_COUNT, counts_runs_test
 from .._inference.fitted import fitted_runs_test
 from .._inference.known import runs_test
@@ -134,19 +133,15 @@ def test(options: Namespace) -> int:
             warnings.warn(f"omitted {which} {reason}, first at {first}", stacklevel=1)
             values["observed"] = np.ma.masked_where(rows, values["observed"])
 
-    token = progress.tracker.set(output.progress_bar)
     try:
-        try:
-            result = _run_test(options, values)
-        except ElementError as error:
-            raise _located(error, table, chosen) from None
-        report = Report(result, options, table, chosen, values)
-        if options.json:
-            output.print_json(report.as_json())
-        else:
-            output.print_fields(report.as_fields())
-        if options.plot is not None:
-            report.save_plot(options.plot)
-    finally:
-        progress.tracker.reset(token)
+        result = _run_test(options, values)
+    except ElementError as error:
+        raise _located(error, table, chosen) from None
+    report = Report(result, options, table, chosen, values)
+    if options.json:
+        output.print_json(report.as_json())
+    else:
+        output.print_fields(report.as_fields())
+    if options.plot is not None:
+        report.save_plot(options.plot)
     return 0

@@ -74,10 +74,11 @@ class RunsDistribution:
             return self.isf(1 - generator.random(shape))
 
         t, n = np.empty(shape), np.broadcast_to(self.n, shape)
+        two_sided = _checks.is_two_sided(self.alternative)
         for length in np.unique(n).tolist():
             chosen = n == length
             t[chosen] = simulate_polynomial(
-                length, int(chosen.sum()), self.alternative, self.fitted_degree, generator
+                length, int(chosen.sum()), two_sided, self.fitted_degree, generator
             )
         return t if shape else float(t)
 

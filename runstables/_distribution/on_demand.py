@@ -7,8 +7,6 @@ from functools import lru_cache
 import numpy as np
 
 from .._numerics import Floats, Ints, sampling
-from .._numerics.basis import polynomial_basis
-from .._numerics.simulation import Experiments
 from .._tables.source import SimulatedSource, Source
 
 SMALLEST_FLOAT = 5e-324
@@ -61,8 +59,9 @@ class Boundary(Source):
 
 @lru_cache(maxsize=32)
 def _sorted_sample(n: int, two_sided: bool, degree: int | None) -> Floats:
-    basis = None if degree is None else polynomial_basis(np.arange(float(n)), degree)
-    return np.sort(np.concatenate(list(Experiments(n, two_sided, basis).chunks(EXPERIMENTS, SEED))))
+    from .samples import simulate_polynomial  # a table lookup must not wait for it
+
+    return np.sort(simulate_polynomial(n, EXPERIMENTS, two_sided, degree, SEED))
 
 
 class Simulation(SimulatedSource):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _progress
 from .._checks import Alternative, Rng
 from .._numerics import Floats
 from .._numerics.basis import design_basis, polynomial_basis
@@ -61,21 +62,27 @@ def _check_size(n: int, size: int) -> None:
     check_work(n, "size", size, f"Use a smaller size. {instead}")
 
 
+def tracked_chunks(
+    experiments: Experiments, size: int, seed: int, workers: int
+) -> Iterable[Floats]:
+    """The chunks of a simulation, whose progress the command line may show."""
+    steps = -(-size // experiments.chunk_size)
+    return _progress.tracker.get()(experiments.chunks(size, seed, workers), steps, "simulating")
+
+
 def _collect(experiments: Experiments, size: int, rng: Rng, workers: int) -> Floats:
     t, filled = np.empty(size), 0
-    for chunk in experiments.chunks(size, _checks.seed_from(rng), workers):
+    for chunk in tracked_chunks(experiments, size, _checks.seed_from(rng), workers):
         t[filled : filled + len(chunk)] = chunk
         filled += len(chunk)
     return t
 
 
-def simulate_polynomial(
-    n: int, size: int, alternative: Alternative, degree: int | None, rng: Rng
-) -> Floats:
+def simulate_polynomial(n: int, size: int, two_sided: bool, degree: int | None, rng: Rng) -> Floats:
     """`simulate` for the null distributions that `fitted_degree` selects."""
     _check_size(n, size)
     basis = None if degree is None else polynomial_basis(np.arange(float(n)), degree)
-    return _collect(Experiments(n, _checks.is_two_sided(alternative), basis), size, rng, 1)
+    return _collect(Experiments(n, two_sided, basis), size, rng, 1)
 
 
 def simulate(

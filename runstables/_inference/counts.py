@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _progress
 from .._checks import Alternative, NanPolicy, Weight
 from .._errors import BracketWarning
 from .._numerics import Bools, Floats, runs
-from . import histograms, progress
+from . import histograms
 from .observations import Observations
 from .results import CountsRunsTestResult, Evidence, Run, Series, other_scales
 
@@ -94,7 +94,7 @@ class _Bins:
         from .._numerics.bracket import CountsTail
 
         def track(bins: range) -> Iterable[int]:
-            return progress.tracker.get()(bins, len(bins), "bounding p")
+            return _progress.tracker.get()(bins, len(bins), "bounding p")
 
         return CountsTail(t, self.expected, self.trials, self.sides, self.by_deviance, track)
 

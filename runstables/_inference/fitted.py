@@ -17,7 +17,7 @@ from .._numerics.simulation import Experiments
 from .._numerics.spline import Grid
 from .._tables import store
 from .._tables.simulated import tail_counts
-from . import known, progress
+from . import known
 from .observations import Observations, difference
 from .results import Evidence, FittedRunsTestResult, Run, Series, other_scales
 
@@ -127,8 +127,7 @@ def _simulate(
     t: float, experiments: Experiments, size: int, seed: int, workers: int
 ) -> tuple[Lookup, Ints]:
     hits, histogram = 0, np.zeros(CURVE_GRID.cells + 1, dtype=np.int64)
-    chunks = experiments.chunks(size, seed, workers)
-    for chunk in progress.tracker.get()(chunks, -(-size // experiments.chunk_size), "simulating"):
+    for chunk in samples.tracked_chunks(experiments, size, seed, workers):
         hits += int(np.count_nonzero(chunk >= t * (1 - TIE_TOLERANCE)))
         histogram += CURVE_GRID.histogram(chunk)
     error = float(sampling.standard_deviation(np.array(hits / size), size))
