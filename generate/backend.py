@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -11,13 +14,28 @@ from joblib import parallel_config
 from runstables import __version__
 
 CONNECT_SECONDS = 10
+WATCH_SECONDS = 0.5
+
+
+def _end_with_parent() -> None:
+    """Without this, the workers of a killed run wait for ever to hand over their results."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
 def backend(jobs: int, scheduler: str | None) -> Iterator[None]:
     """Make the back end current, after checking that it can do the work."""
     if scheduler is None:
-        with parallel_config(backend="loky", n_jobs=jobs, inner_max_num_threads=1):
+        with parallel_config(
+            backend="loky", n_jobs=jobs, inner_max_num_threads=1, initializer=_end_with_parent
+        ):
             yield
         return
 
