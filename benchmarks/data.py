@@ -66,5 +66,5 @@ def _noise_with_bump(bins: int, t: float) -> partial[rt.CountsRunsTestResult]:
 def run(options: Options) -> Iterator[Row]:
     yield from _statistic()
     yield _against_bump_hunter(options)
-    many, few = times(_noise_with_bump(10_000, 26), _noise_with_bump(1000, 26), rounds=2)
+    many, few = times(_noise_with_bump(10_000, 26), _noise_with_bump(1000, 26), rounds=3)
     yield cost("`counts_runs_test`, 10,000 bins / 1,000 bins, T = 26", many, few, LINEAR)

@@ -5,7 +5,7 @@
 
 #include "runstables.h"
 
-enum { POINTS = 1 << 16, REPEATS = 30, ROUNDS = 9 };
+enum { POINTS = 1 << 16, REPEATS = 4, ROUNDS = 200 };
 
 static float t[POINTS];
 static uint32_t n[2][POINTS];

@@ -18,7 +18,7 @@ from runstables._numerics.tallies import CHUNK
 
 from .measuring import Options, Row, allocated, cost, draw, memory, resident, seconds, times
 
-CHUNKS = 16
+CHUNKS = 8
 
 # Room for the allocator's and the timer's noise, where the claim is that nothing changes.
 SAME = 1.05
@@ -26,18 +26,18 @@ SAME = 1.05
 
 def _on_demand() -> Iterator[Row]:
     for n, alternative in ((25, "greater"), (1000, "greater"), (1000, "two-sided")):
-        size = 5 * 10**7 // n
+        size = 2 * 10**7 // n
         work = partial(rt.simulate, n, size, alternative=alternative, rng=0)  # type: ignore[arg-type]
-        ours, bare = times(work, partial(draw, n * size))
+        ours, bare = times(work, partial(draw, n * size), rounds=25)
         yield cost(f"`simulate` / drawing, n = {n}, {alternative}", ours, bare, 1.3)
 
-    for n in (200, 20_000):
-        y, size = np.random.default_rng(0).standard_normal(n), 4 * 10**7 // n
+    for n in (200, 5000, 20_000):
+        y, size = np.random.default_rng(0).standard_normal(n), 2 * 10**7 // n
         fit = partial(rt.fitted_runs_test, y, sigma=None, degree=3, rng=0)
-        ours, bare = times(partial(fit, n_resamples=size), partial(draw, n * size), rounds=3)
+        ours, bare = times(partial(fit, n_resamples=size), partial(draw, n * size), rounds=20)
         yield cost(f"fitted simulation / drawing, cubic, sigma estimated, n = {n:,}", ours, bare, 2)
-    many, few = (allocated(partial(fit, n_resamples=size)) for size in (10_000, 1000))
-    yield memory("its memory, 10,000 / 1,000 experiments", many, few, SAME)
+    many, few = (allocated(partial(fit, n_resamples=size)) for size in (20_000, 5000))
+    yield memory("its memory, 20,000 / 5,000 experiments", many, few, SAME)
     yield memory("its memory / an n-by-n matrix", many, 8 * n * n, 0.1)
 
 
@@ -61,7 +61,7 @@ def _generator(options: Options) -> Iterator[Row]:
             Parallel()(delayed(draw)(CHUNKS * CHUNK * N_MAX // jobs) for _ in range(jobs))
 
     works = (partial(work, jobs) for work in (build, draw_only) for jobs in (1, 2))
-    one, two, bare_one, bare_two = times(*works, rounds=2)
+    one, two, bare_one, bare_two = times(*works, rounds=8)
     yield cost("`generate montecarlo` / drawing", one, bare_one, 1.5)
     bare = bare_one / bare_two
     figures = f"{seconds(one)} / {seconds(two)}; bare drawing gains {bare:.3g}"
@@ -73,8 +73,8 @@ def _generator(options: Options) -> Iterator[Row]:
         True,
     )
 
-    for kind, chunks in (("montecarlo", 3), ("fitted", 1)):
-        few, many = (resident("-m", "generate", *command(kind, 1, k * chunks)) for k in (2, 8))
+    for kind in ("montecarlo", "fitted"):
+        few, many = (resident("-m", "generate", *command(kind, 1, k)) for k in (4, 16))
         yield memory(f"`generate {kind}`, peak memory / 300 MB", many, 300e6, 1)
         yield memory("its memory at 4 K / at K", many, few, SAME)
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import runstables as rt
+from runstables._numerics.residuals import BlockedFit
 
 from .support import ALTERNATIVES, heaviest, row_statistics
 
@@ -102,6 +103,25 @@ def test_simulation_repeats_the_fit_and_the_estimate(estimate, resamples):
 def test_simulate_takes_a_design():
     t = rt.simulate(10, 200_000, design=powers(10, 1), rng=1)
     assert np.quantile(t, [0.95, 0.99]) == pytest.approx([6.04, 8.58], abs=0.1)
+
+
+@pytest.mark.parametrize("n", [30, 700])
+def test_blocked_residuals_have_the_covariance_of_a_fit(n):
+    step = np.arange(n) < 5  # a column that most blocks know nothing of
+    basis = np.linalg.qr(np.column_stack([powers(n, 1), step]))[0]
+    fit = BlockedFit(basis)
+    blocks = fit.blocks(np.random.default_rng(0), np.empty((fit.longest, 4000)))
+    z = np.vstack([noise - local @ c for noise, local, c in blocks])
+    assert np.abs(basis.T @ z).max() < 1e-12
+    # What the model lacks must be left at full strength, slow waves above all.
+    rest = np.linalg.qr(np.column_stack([basis, powers(n, 6)[:, :5]]))[0][:, 3:]
+    assert np.cov(rest.T @ z) == pytest.approx(np.eye(5), abs=0.08)
+
+
+def test_a_long_simulated_fit_agrees_with_the_table():
+    t = rt.simulate(1000, 20_000, design=powers(1000, 3), alternative="two-sided", rng=1)
+    null = rt.distribution(1000, fitted_degree=3, alternative="two-sided")
+    assert_matches_sample(0.5, 0.0005, null.isf(0.5), t)
 
 
 def test_linearisation_agrees_with_true_refits():

@@ -33,6 +33,14 @@ def _spline(table: NDArray[Any], row: Ints | int, x: NDArray[Any]) -> NDArray[An
     return np.asarray(b + cubic * np.float32(1 / 6))
 
 
+def _one_minus_exp(h: NDArray[Any]) -> NDArray[Any]:
+    x = np.minimum(h, 20) / 32
+    q = x * ((1 - x / 2) + x * x * (1 / 6 - x / 24))
+    for _ in range(5):
+        q *= 2 - q
+    return np.asarray(q)
+
+
 def _pvalue(fitted: Curves, t: Floats, n: Ints) -> Floats:
     """The header's arithmetic, step by step in single precision, within its domain."""
     rows, line = fitted.rows.astype(np.float32), np.array(fitted[1:], dtype=np.float32)
@@ -40,7 +48,7 @@ def _pvalue(fitted: Curves, t: Floats, n: Ints) -> Floats:
     p[short] = np.exp(_spline(rows, n[short] - 1, root[short] * np.float32(PLAN.row_scale)))
     x = np.maximum(root[~short] - np.float32(LINE_START), 0) * np.float32(PLAN.line_scale)
     extra = (n[~short] - PLAN.rows).astype(np.float32)
-    p[~short] = -np.expm1(-(np.exp(_spline(line, 0, x)) + extra * np.exp(_spline(line, 1, x))))
+    p[~short] = _one_minus_exp(np.exp(_spline(line, 1, x)) * (extra + _spline(line, 0, x)))
     return np.where(t > 0, np.clip(p, SMALLEST_PVALUE, 1), 1.0)
 
 

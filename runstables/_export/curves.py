@@ -1,8 +1,8 @@
 """The exact distribution, refitted as a few small cubic B-splines in sqrt(t).
 
-Up to n = `rows`, each n has its own curve of log p. Beyond, p = 1 - exp(-h) with h a straight
-line in n, whose start and slope are two more curves, in logarithms. A B-spline needs one number
-for each cell, half as many as a Hermite spline.
+Up to n = `rows`, each n has its own curve of log p. Beyond, p = 1 - exp(-h) with
+h = slope * (n - rows + offset), and the offset and the log of the slope are two more curves. A
+B-spline needs one number for each cell, half as many as a Hermite spline.
 """
 
 from __future__ import annotations
@@ -49,7 +49,7 @@ class Plan(NamedTuple):
 
 class Curves(NamedTuple):
     rows: Floats
-    start: Floats
+    offset: Floats
     slope: Floats
 
 
@@ -79,6 +79,6 @@ def fit(plan: Plan, alternative: Alternative) -> Curves:
     position = np.linspace(0, plan.line_cells, _POINTS_PER_CELL * plan.line_cells + 1)
     t, n = (LINE_START + position / plan.line_scale) ** 2, np.array([[plan.rows], [plan.n_max]])
     start, end = -functions.logcdf(t, n, alternative=alternative)
-    line = np.log([start, (end - start) / (plan.n_max - plan.rows)])
-    start, slope = _falling_fit(position, line, plan.line_cells)
-    return Curves(*(np.round(curve, plan.decimals) + 0.0 for curve in (rows, start, slope)))
+    rate = (end - start) / (plan.n_max - plan.rows)
+    offset, slope = _falling_fit(position, np.array([start / rate, np.log(rate)]), plan.line_cells)
+    return Curves(*(np.round(curve, plan.decimals) + 0.0 for curve in (rows, offset, slope)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from . import Floats, runs
 from .basis import pinned_points
+from .residuals import BlockedFit
 from .sweep import Sweep, stream
 
 # Experiments swept side by side: enough to outweigh Python's overhead for each observation.
@@ -16,8 +17,8 @@ _LANES = 8192
 # With fewer lanes than this it is quicker to take one series after another.
 _MIN_LANES = 192
 
-# A fit needs whole series in memory; this many normals (32 MB) are held at most.
-_FIT_NORMALS = 2**22
+# With a fit, fewer lanes keep a block in cache; they hold this many numbers (32 MB) at most.
+_FIT_LANES, _FIT_NUMBERS = 2048, 2**22
 
 # A chunk holds about this many normals or more, so that setting it up costs nothing in comparison.
 _CHUNK_NORMALS = 2**22
@@ -37,7 +38,8 @@ class Experiments:
         self._lanes = _LANES
         if basis is not None:
             self._pinned = pinned_points(basis)
-            self._lanes = min(self._lanes, max(1, _FIT_NORMALS // n))
+            self._fit = BlockedFit(basis)
+            self._lanes = min(_FIT_LANES, max(1, _FIT_NUMBERS // self._fit.held))
         self.chunk_size = self._lanes * max(1, _CHUNK_NORMALS // (n * self._lanes))
 
     def chunks(self, size: int, seed: int, workers: int = 1) -> Iterator[Floats]:
@@ -67,7 +69,7 @@ class Experiments:
             else:
                 if wanted != lanes:
                     lanes, sweep = wanted, Sweep(wanted, two_sided=self._two_sided)
-                    normals = np.empty((0 if self._basis is None else self._n, lanes))
+                    normals = np.empty((0 if self._basis is None else self._fit.longest, lanes))
                 found = self._side_by_side(rng, sweep, normals)
             if not found.all():
                 found = found[found > 0]  # experiments with no run are left out
@@ -82,14 +84,16 @@ class Experiments:
                 rng.standard_normal(out=slab)
             return sweep.heaviest()
 
-        coefficients = self._basis.T @ rng.standard_normal(out=normals)
-        squares = np.zeros(normals.shape[1])
-        for rows, slab in sweep.slabs(0, self._n):
-            np.dot(self._basis[rows], coefficients, out=slab)
-            np.subtract(normals[rows], slab, out=slab)
-            slab[self._pinned[rows]] = 0.0
-            if self._studentize:
-                squares += np.einsum("ij,ij->j", slab, slab)
+        squares, first = np.zeros(normals.shape[1]), 0
+        for z, local, coefficients in self._fit.blocks(rng, normals):
+            pinned = self._pinned[first : first + len(z)]
+            first += len(z)
+            for rows, slab in sweep.slabs(0, len(z)):
+                np.dot(local[rows], coefficients, out=slab)
+                np.subtract(z[rows], slab, out=slab)
+                slab[pinned[rows]] = 0.0
+                if self._studentize:
+                    squares += np.einsum("ij,ij->j", slab, slab)
         return self._scaled(sweep.heaviest(), squares, self._basis)
 
     def _series_by_series(self, rng: np.random.Generator, size: int) -> Floats:

@@ -25,6 +25,8 @@ class Sweep:
         self._side = np.zeros((len(self._slab) + 1, lanes), dtype=np.int8)  # row 0: the last point
         # Views are made once: in narrow slabs, making them costs as much as the arithmetic.
         self._rows = list(zip(self._keep, self._slab, strict=True))
+        masks, bits = self._keep.view(np.int64), self._slab.view(np.int64)
+        self._bit_rows = list(zip(masks, bits, self._slab, strict=True))
         self._run = np.zeros(lanes)  # the open run's weight; if signed, negative for a run below
         self._highest, self._lowest = np.zeros((2, lanes))
 
@@ -40,11 +42,13 @@ class Sweep:
 
     def heaviest(self) -> Floats:
         """T so far."""
+        if not self._signed:
+            return np.array(self._highest)
         return np.asarray(np.maximum(self._highest, -self._lowest))
 
     def slabs(self, start: int, stop: int) -> Iterator[tuple[slice, Floats]]:
         """Yield observations `start` to `stop` in slabs, and sweep each once it has been filled."""
-        sweep = self._sweep_both_sides if self._two_sided else self._sweep_above
+        sweep = self._sweep_both_sides if self._two_sided else self._sweep_one_side
         for first in range(start, stop, len(self._slab)):
             z = self._slab[: stop - first]
             yield slice(first, first + len(z)), z
@@ -54,13 +58,14 @@ class Sweep:
             if self._signed:
                 np.minimum(self._lowest, z.min(axis=0), out=self._lowest)
 
-    def _sweep_above(self, z: Floats) -> None:
-        self._keep[: len(z)] = z > 0.0
+    def _sweep_one_side(self, z: Floats) -> None:
+        """Follows the runs below. The noise is symmetric, and the sign bit is a ready mask."""
+        np.right_shift(z.view(np.int64), 63, out=self._keep[: len(z)].view(np.int64))
         np.square(z, out=z)
         run = self._run
-        for positive, total in self._rows[: len(z)]:
+        for mask, bits, total in self._bit_rows[: len(z)]:
             total += run
-            total *= positive
+            bits &= mask
             run = total
 
     def _sweep_both_sides(self, z: Floats) -> None:

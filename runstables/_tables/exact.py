@@ -79,12 +79,13 @@ class ExactTable(Source):
     def _log_stay(self, t: Floats, n: Ints) -> tuple[Floats, Floats]:
         """log P(no run reaches t), and minus the chance that there is a run at all."""
         cell, fraction = self.grid.locate(t)
-        row = np.minimum(n, self._rows)
+        beyond = n.max() > self._rows
+        row = np.minimum(n, self._rows) if beyond else n
         piece = self._first_piece.take(row)
         piece += cell
         h = spline.evaluate(self._pieces, piece, fraction)
         np.exp2(h, out=h)
-        if n.max() > self._rows:
+        if beyond:
             factor = spline.evaluate(self._growth_pieces, cell, fraction)
             factor *= (row - n).astype(float)
             factor -= 1

@@ -27,7 +27,7 @@
 #endif
 
 /* Coefficients of cubic B-splines in sqrt(t). Row n - 1 gives log p. For n beyond the rows,
- * p = 1 - exp(-h), and the two curves of the line give the logs of the start and slope of h. */
+ * p = 1 - exp(-slope * (n - rows + offset)); the line holds the offset and log slope. */
 /* BEGIN NUMBERS: `runstables export c` defines these. Without that, nothing links. */
 extern const int RUNSTABLES_ABOVE_, RUNSTABLES_BELOW_;
 extern const uint32_t RUNSTABLES_ROWS_;
@@ -48,10 +48,21 @@ static inline float runstables_spline_(const float *curve, float x)
                       * (1.0f / 6.0f);
 }
 
+/* 1 - exp(-h), from its series at h / 32 and five doublings. Nothing cancels, and it is quicker
+ * than expm1f. Beyond h = 20 it is 1 in single precision. */
+static inline float runstables_one_minus_exp_(float h)
+{
+    const float x = (h < 20.0f ? h : 20.0f) * (1.0f / 32.0f);
+    float q = x * ((1.0f - 0.5f * x) + x * x * (1.0f / 6.0f - x * (1.0f / 24.0f)));
+    int step;
+    for (step = 0; step < 5; ++step) q *= 2.0f - q;
+    return q;
+}
+
 /* The p-value for t = root * root > 0, or 0 beyond the curves. */
 static inline float runstables_tail_(float root, uint32_t n)
 {
-    float x, h;
+    float x, length;
     if (n <= RUNSTABLES_ROWS_) {
         x = root * RUNSTABLES_ROW_SCALE_;
         if (x >= RUNSTABLES_ROW_CELLS_) return 0.0f;
@@ -60,12 +71,9 @@ static inline float runstables_tail_(float root, uint32_t n)
     x = (root - RUNSTABLES_LINE_START_) * RUNSTABLES_LINE_SCALE_;
     if (x <= 0.0f) return 1.0f;
     if (x >= RUNSTABLES_LINE_CELLS_) return 0.0f;
-    h = expf(runstables_spline_(runstables_line_[0], x))
-        + RUNSTABLES_CAST_(float, n - RUNSTABLES_ROWS_)
-              * expf(runstables_spline_(runstables_line_[1], x));
-    /* 1 - exp(-h): by its series where that would cancel, which is quicker than expm1f. */
-    if (h > 0.125f) return h > 20.0f ? 1.0f : 1.0f - expf(-h);
-    return h * (1.0f - h * (0.5f - h * (1.0f / 6.0f - h * (1.0f / 24.0f - h * (1.0f / 120.0f)))));
+    length = RUNSTABLES_CAST_(float, n - RUNSTABLES_ROWS_)
+             + runstables_spline_(runstables_line_[0], x);
+    return runstables_one_minus_exp_(length * expf(runstables_spline_(runstables_line_[1], x)));
 }
 
 /* Sets *p to P(T >= t) for n points; t <= 0 gives 1.

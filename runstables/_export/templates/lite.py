@@ -8,8 +8,8 @@ precision. Bad input raises ValueError.
 from math import exp, log, pi, sqrt
 
 # Coefficients of cubic B-splines in sqrt(t), in multiples of _UNIT. Row n - 1 gives log p. For n
-# beyond the rows, p = 1 - exp(-h), and the two curves of the line give the logs of the start and
-# slope of h. They are text, parsed when first needed, so that importing is quick.
+# beyond the rows, p = 1 - exp(-slope * (n - rows + offset)); the line holds the offset and log
+# slope. They are text, parsed when first needed, so that importing is quick.
 # BEGIN NUMBERS: `runstables export python` defines these. Without that, every lookup raises.
 ALTERNATIVE = ""
 _UNIT = _ROW_SCALE = _LINE_SCALE = _LINE_START = float("nan")
@@ -41,28 +41,28 @@ def _size(n: float) -> int:
     return int(n)
 
 
-def _exp_spline(curve: str, x: float) -> float:
-    """exp of the spline at x cells from its start, or 0 beyond its end."""
+def _spline(curve: str, x: float) -> float:
+    """The spline at x cells from its start, or minus infinity beyond its end."""
     if curve not in _parsed:
         _parsed[curve] = [int(word) * _UNIT for word in curve.split()]
     c = _parsed[curve]
     if x >= len(c) - 3:
-        return 0.0
+        return -_INFINITY
     cell = int(x)
     x -= cell
     left, mid, right = c[cell + 1] - c[cell], c[cell + 2] - c[cell + 1], c[cell + 3] - c[cell + 2]
     bend = mid - left
     cubic = bend + x * (3 * (mid + left) + x * (3 * bend + x * (right - mid - bend)))
-    return exp(c[cell + 1] + cubic / 6)
+    return c[cell + 1] + cubic / 6
 
 
 def _tabulated(root: float, n: int) -> float:
     if n <= len(_ROWS):
-        return min(_exp_spline(_ROWS[n - 1], root * _ROW_SCALE), 1.0)
+        return min(exp(_spline(_ROWS[n - 1], root * _ROW_SCALE)), 1.0)
     x = (root - _LINE_START) * _LINE_SCALE
     if x <= 0:
         return 1.0
-    h = _exp_spline(_LINE[0], x) + (n - len(_ROWS)) * _exp_spline(_LINE[1], x)
+    h = exp(_spline(_LINE[1], x)) * (n - len(_ROWS) + max(_spline(_LINE[0], x), 0.0))
     # The series of 1 - exp(-h), where that would cancel; not every MicroPython has expm1.
     return 1 - exp(-h) if h > 0.01 else h * (1 - h / 2 * (1 - h / 3 * (1 - h / 4 * (1 - h / 5))))
 
