@@ -64,10 +64,13 @@ class Grid(NamedTuple):
         fraction -= cell
         return cell.astype(np.int64), fraction
 
+    def cell(self, t: Floats) -> Ints:
+        """The cell of each t, with one more for all that lie beyond the last knot."""
+        return np.asarray(np.minimum(self.position(t), self.cells), dtype=np.int64)
+
     def histogram(self, t: Floats) -> Ints:
-        """Counts of t in each cell, and in one more for all that lie beyond the last knot."""
-        cell = np.minimum(self.position(t), self.cells).astype(np.int64)
-        return np.bincount(cell, minlength=self.cells + 1)
+        """Counts of t in each `cell`."""
+        return np.bincount(self.cell(t), minlength=self.cells + 1)
 
 
 def accurate_slopes(padded: Floats) -> Floats:

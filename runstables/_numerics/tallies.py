@@ -58,15 +58,28 @@ def _histograms(grid: Grid, above: Floats, heaviest: Floats) -> Ints:
 
 
 def _tally_plain(rng: np.random.Generator, grid: Grid, n: Ints, size: int) -> Ints:
-    counts = np.zeros((2, len(n), grid.cells + 1), dtype=np.int64)
+    """From one n to the next T grows in few experiments, so only their moves are counted."""
+    width = grid.cells + 1
+    moves = np.zeros((2, len(n), width), dtype=np.int64)
+    moves[:, 0, 0] = size
+    no_run = np.zeros(len(n), dtype=np.int64)
     for first in range(0, size, LANES):
-        sweep = Sweep(min(LANES, size - first), two_sided=True, signed=True)
-        seen = 0
+        lanes = min(LANES, size - first)
+        sweep = Sweep(lanes, two_sided=True, signed=True)
+        seen, before, cells = 0, np.zeros((2, lanes)), np.zeros((2, lanes), dtype=np.int64)
         for row, length in enumerate(n.tolist()):
             for _, slab in sweep.slabs(seen, length):
                 rng.standard_normal(out=slab)
             seen = length
-            counts[:, row] += _histograms(grid, sweep.above, sweep.heaviest())
+            for side, t in enumerate((sweep.above, sweep.heaviest())):
+                grown = np.flatnonzero(t > before[side])
+                moves[side, row] -= np.bincount(cells[side][grown], minlength=width)
+                before[side][grown] = new = t[grown]
+                cells[side][grown] = placed = grid.cell(new)
+                moves[side, row] += np.bincount(placed, minlength=width)
+            no_run[row] += np.count_nonzero(sweep.above == 0)
+    counts = np.cumsum(moves, axis=1)
+    counts[0, :, 0] -= no_run  # they are left out
     return counts
 
 
