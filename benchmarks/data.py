@@ -50,7 +50,7 @@ def _against_bump_hunter(options: Options) -> Row:
             hunter.bump_scan(observed, expected, is_hist=True)
 
     possible = np.ma.masked_where(expected == 0, observed)
-    ours, theirs = times(lambda: rt.counts_runs_test(possible, expected), hunt, rounds=2)
+    ours, theirs = times(lambda: rt.counts_runs_test(possible, expected), hunt, rounds=3)
     return speedup(f"pyBumpHunter / `counts_runs_test`, {name}", ours, theirs, 10)
 
 

@@ -39,16 +39,16 @@ def _test(*arguments: Path | str) -> None:
 def run(options: Options) -> Iterator[Row]:
     small, large = (_write(options.scratch / f"{k}.csv", k) for k in (1, 10))
     load = partial(np.loadtxt, small, delimiter=",", skiprows=1)
-    ours, theirs = times(partial(_test, small), load)
+    ours, theirs = times(partial(_test, small), load, rounds=9)
     yield cost("`runstables test` / `loadtxt`, 10⁶ rows", ours, theirs, 2)
 
     script = f"import numpy; numpy.loadtxt({str(small)!r}, delimiter=',', skiprows=1)"
     whole, bare = times(
-        partial(python, "-m", "runstables", "test", small), partial(python, "-c", script)
+        partial(python, "-m", "runstables", "test", small), partial(python, "-c", script), rounds=9
     )
     yield cost("the same, each as a whole process", whole, bare, 2)
 
-    many, few = times(partial(_test, large), partial(_test, small), rounds=2)
+    many, few = times(partial(_test, large), partial(_test, small), rounds=3)
     yield cost("its time, 10⁷ rows / 10⁶ rows", many, few, LINEAR)
     many, few = (resident("-m", "runstables", "test", path) for path in (large, small))
     yield memory("its memory, 10⁷ rows / 10⁶ rows", many, few, LINEAR)

@@ -74,7 +74,7 @@ def _against_the_authors(options: Options) -> Iterator[Row]:
     for n in sizes:
         if not math.isclose(peer(20.0, n), rt.pvalue(20.0, n), rel_tol=1e-7):
             raise ArithmeticError(f"the {name} gives another p-value at n = {n}")
-        found[n] = times(_call(rt.pvalue, 20.0, n), _call(peer, 20.0, n), rounds=2)
+        found[n] = times(_call(rt.pvalue, 20.0, n), _call(peer, 20.0, n), rounds=3)
     closest, last = min(sizes, key=lambda n: found[n][1] / found[n][0]), sizes[-1]
     ours, theirs = found[closest]
     yield speedup(f"{name} / `pvalue`, at its best n from 2 up ({closest})", ours, theirs, 1)

@@ -48,18 +48,18 @@ def seconds(value: float) -> str:
     return f"{value / scale:.3g} {unit}"
 
 
-def times(*works: Work | timeit.Timer, rounds: int = 7) -> list[float]:
-    """The best time of one call of each. They take turns, so that drift hits all alike."""
+def times(*works: Work | timeit.Timer, rounds: int = 15) -> list[float]:
+    """The median time of one call of each.
+
+    They take turns, and each round is first scaled to the typical one, since a shared machine
+    changes its pace from one second to the next.
+    """
     timers = [work if isinstance(work, timeit.Timer) else timeit.Timer(work) for work in works]
-    best = [timer.timeit(1) for timer in timers]
-    calls = [
-        timer.autorange()[0] // 4 + 1 if t < 0.05 else 1
-        for timer, t in zip(timers, best, strict=True)
-    ]
-    for _ in range(rounds):
-        for i, timer in enumerate(timers):
-            best[i] = min(best[i], timer.timeit(calls[i]) / calls[i])
-    return best
+    calls = [timer.autorange()[0] // 10 + 1 if timer.timeit(1) < 0.02 else 1 for timer in timers]
+    turns = list(zip(timers, calls, strict=True))
+    logs = np.log([[timer.timeit(n) / n for timer, n in turns] for _ in range(rounds)])
+    pace = logs.mean(axis=1, keepdims=True)
+    return [float(x) for x in np.exp(np.median(logs - pace, axis=0) + np.median(pace))]
 
 
 def cost(work: str, ours: float, baseline: float, target: float) -> Row:

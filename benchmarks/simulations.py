@@ -61,7 +61,7 @@ def _generator(options: Options) -> Iterator[Row]:
             Parallel()(delayed(draw)(CHUNKS * CHUNK * N_MAX // jobs) for _ in range(jobs))
 
     works = (partial(work, jobs) for work in (build, draw_only) for jobs in (1, 2))
-    one, two, bare_one, bare_two = times(*works, rounds=8)
+    one, two, bare_one, bare_two = times(*works, rounds=7)
     yield cost("`generate montecarlo` / drawing", one, bare_one, 1.5)
     bare = bare_one / bare_two
     figures = f"{seconds(one)} / {seconds(two)}; bare drawing gains {bare:.3g}"
