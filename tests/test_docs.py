@@ -1,4 +1,4 @@
-"""The terminal sessions and the links of the manual. Its Python examples run as doctests."""
+"""The terminal examples and the links of the manual. Its Python examples run as doctests."""
 
 import doctest
 import re
@@ -11,14 +11,14 @@ from examples import simulated_spectrum
 from .support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SESSIONS = [
-    session
+COMMANDS = [
+    example
     for page in PAGES
-    for session in re.findall(r"^\$ runstables (.*)\n((?:[^$`].*\n)*)", page.read_text(), re.M)
+    for example in re.findall(r"^\$ runstables (.*)\n((?:[^$`].*\n)*)", page.read_text(), re.M)
 ]
 
 
-@pytest.mark.parametrize(("command", "shown"), SESSIONS, ids=[command for command, _ in SESSIONS])
+@pytest.mark.parametrize(("command", "shown"), COMMANDS, ids=[command for command, _ in COMMANDS])
 def test_a_command_prints_what_is_shown(cli, tmp_path, monkeypatch, command, shown):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "build").mkdir()
@@ -35,4 +35,4 @@ def test_links_lead_to_files_and_every_page_is_linked():
     }
     assert [target for target in targets if not target.exists()] == []
     assert set(PAGES[1:]) <= targets
-    assert SESSIONS
+    assert COMMANDS
