@@ -12,10 +12,7 @@ from scipy.special import kl_div
 
 import runstables as rt
 
-from .measuring import Options, Row, allocated, cost, draw, memory, speedup, times
-
-# Time is linear in the bins if ten times as many cost ten times as much, give or take the grid.
-LINEAR = 12
+from .measuring import LINEAR, Options, Row, allocated, cost, draw, memory, speedup, times
 
 
 def _statistic() -> Iterator[Row]:

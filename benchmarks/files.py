@@ -12,9 +12,7 @@ import numpy as np
 
 from runstables._cli import main
 
-from .measuring import Options, Row, cost, memory, python, resident, times
-
-LINEAR = 12
+from .measuring import LINEAR, Options, Row, cost, memory, python, resident, times
 
 
 def _write(path: Path, millions: int) -> Path:

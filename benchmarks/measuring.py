@@ -15,6 +15,9 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
 
+# A cost is linear if ten times the input costs at most this many times as much.
+LINEAR = 12
+
 Work = Callable[[], object]
 
 

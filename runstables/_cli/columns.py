@@ -26,7 +26,7 @@ _SUGGESTED = {
 
 
 def _listing(table: Table) -> str:
-    shown = [j for j in range(len(table.names)) if j not in table.empty]
+    shown = table.present
     lines = [
         f"  {j + 1:>3}  {printable(table.names[j][:80]) or '(no name)'}" for j in shown[:_LISTED]
     ]
@@ -81,7 +81,7 @@ def choose(table: Table, options: Namespace) -> tuple[dict[str, int], dict[str, 
 
     asked = {role: getattr(options, role) for role in USUAL_NAMES}
     chosen = {role: _named(table, role, name) for role, name in asked.items() if name is not None}
-    present = [j for j in range(len(table.names)) if j not in table.empty]
+    present = table.present
     if len(present) == 1:
         chosen.setdefault("observed", present[0])
         if not options.counts:

@@ -7,6 +7,7 @@ from argparse import Namespace
 from typing import Any
 
 from .._distribution import functions
+from .._distribution.null import significance
 from .._errors import UpperLimitWarning
 from .._text import pvalue_text
 from .output import print_json
@@ -25,10 +26,9 @@ def pvalue(options: Namespace) -> int:
     found = functions.lookup(t, n, **chosen)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UpperLimitWarning)  # the answer itself is marked
-        logp = functions.logpvalue(t, n, **chosen)
-        sigmas = functions.significance(t, n, **chosen) if options.json else None
+        logp, logcdf = functions.log_tails(t, n, *chosen.values())
     if options.json:
-        scales = {"logpvalue": logp, "significance": sigmas}
+        scales = {"logpvalue": logp, "significance": significance(logp, logcdf)}
         print_json({"statistic": t, "n": n, **chosen, **vars(found), **scales})
     elif found.upper_limit:
         print(f"< {pvalue_text(logp, 3)} (upper limit: too few simulated experiments reached T)")

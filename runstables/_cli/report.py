@@ -133,7 +133,7 @@ class Report:
             if result.estimated_sigma is not None:
                 text += f", sigma estimated as {result.estimated_sigma:.6g}"
             yield "fit", text
-        if len(self._table.names) - len(self._table.empty) == 1 and "(default)" in self._columns():
+        if len(self._table.present) == 1 and "(default)" in self._columns():
             yield "note", "a lone column is taken as standardised residuals, unless flags say more"
         yield from (("note", note) for note in self._table.notes)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Alternative, FloatOrArray
-from .._numerics import Floats, Ints
+from .._numerics import Floats, Ints, exact
 from .on_demand import Boundary
 
 if TYPE_CHECKING:
@@ -42,8 +42,6 @@ def custom_pvalue(
     >>> round(rt.custom_pvalue(10, 1000, lambda t, lengths: lengths >= t), 5)
     0.38545
     """
-    from .._numerics import exact  # imports SciPy, which a table lookup must not wait for
-
     two_sided = _checks.is_two_sided(alternative)
     if not callable(run_sf):
         raise TypeError(f"run_sf must be a function of (t, lengths), not {run_sf!r}")

@@ -75,7 +75,8 @@ def _warn_of_limit(which: str, stacklevel: int) -> None:
     )
 
 
-def _log_tails(t: object, n: object, *options: object, needs_cdf: bool = True) -> tuple[Any, Any]:
+def log_tails(t: object, n: object, *options: object, needs_cdf: bool = True) -> tuple[Any, Any]:
+    """log p and log cdf from one lookup, under the options alternative, method and degree."""
     table = _exact_table(*options)
     value = None if table is None else table.scalar_logcdf(t, n)
     if value is not None:
@@ -169,7 +170,7 @@ def logpvalue(
     >>> round(rt.logpvalue(2990.55, 1000, alternative="two-sided"), 6)
     -1117.022676
     """
-    return _log_tails(t, n, alternative, method, fitted_degree, needs_cdf=False)[0]
+    return log_tails(t, n, alternative, method, fitted_degree, needs_cdf=False)[0]
 
 
 def cdf(
@@ -186,7 +187,7 @@ def cdf(
     >>> round(rt.cdf(1.0, 1), 6)  # one point within one sigma
     0.682689
     """
-    value = _log_tails(t, n, alternative, method, fitted_degree)[1]
+    value = log_tails(t, n, alternative, method, fitted_degree)[1]
     if isinstance(value, float):
         return math.exp(value)
     with np.errstate(under="ignore"):
@@ -202,7 +203,7 @@ def logcdf(
     fitted_degree: int | None = None,
 ) -> FloatOrArray:
     """The natural logarithm of `cdf`, finite for every t > 0."""
-    return _log_tails(t, n, alternative, method, fitted_degree)[1]
+    return log_tails(t, n, alternative, method, fitted_degree)[1]
 
 
 def significance(
@@ -219,8 +220,7 @@ def significance(
     >>> round(rt.significance(50, 1000), 2)
     4.72
     """
-    sigmas = null.significance(*_log_tails(t, n, alternative, method, fitted_degree))
-    return sigmas if sigmas.ndim else float(sigmas)
+    return null.significance(*log_tails(t, n, alternative, method, fitted_degree))
 
 
 def critical_value(

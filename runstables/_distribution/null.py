@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
+from .._checks import FloatOrArray
 from .._numerics import Bools, Floats, Ints, sampling
 from .._numerics.recurrence import LOG2
 from .._tables import store
@@ -30,13 +31,13 @@ class Details(NamedTuple):
     table_version: str | None
 
 
-def significance(logp: Floats, logcdf: Floats) -> Floats:
+def significance(logp: FloatOrArray, logcdf: FloatOrArray) -> FloatOrArray:
     """One-sided Gaussian sigmas, from whichever tail is the smaller."""
     from scipy.special import ndtri_exp
 
     depth = ndtri_exp(np.minimum(logp, logcdf))
-    sigmas: Floats = np.where(logp < -LOG2, -depth, depth)
-    return sigmas
+    sigmas = np.where(logp < -LOG2, -depth, depth)
+    return sigmas if sigmas.ndim else float(sigmas)
 
 
 class Null:
@@ -131,8 +132,7 @@ class Null:
         p, limited = np.empty(t.shape), False
         for source, i in self._sources(t, n):
             found = source.pvalue(t[i], n[i])
-            few = self._marked(source, found, n[i])
-            limited |= few is not False and bool(np.any(few))
+            limited |= bool(np.any(self._marked(source, found, n[i])))
             p[i] = found
         return p, limited
 

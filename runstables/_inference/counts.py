@@ -1,7 +1,4 @@
-"""The test for histograms of Poisson or binomial counts.
-
-Its numerics import SciPy, which a table lookup must not wait for, so they load on first use.
-"""
+"""The test for histograms of Poisson or binomial counts."""
 
 from __future__ import annotations
 
@@ -16,7 +13,7 @@ import numpy as np
 from .. import _checks, _progress
 from .._checks import Alternative, NanPolicy, Weight
 from .._errors import BracketWarning
-from .._numerics import Bools, Floats, runs
+from .._numerics import Bools, Floats, count_weights, runs
 from . import histograms
 from .observations import Observations
 from .results import CountsRunsTestResult, Evidence, Run, Series, other_scales
@@ -81,8 +78,6 @@ class _Bins:
             )
 
     def heaviest_run(self) -> tuple[float, int, int, int]:
-        from .._numerics import count_weights
-
         weight = count_weights.deviance(self.observed, self.expected, self.trials)
         if not self.by_deviance:
             weight += count_weights.surprise_offset(self.observed, self.trials)
@@ -91,6 +86,7 @@ class _Bins:
         return runs.heaviest_run([(weight * np.abs(side), side, self.position)])
 
     def tail(self, t: float) -> CountsTail:
+        # Imports scipy.fft, which `runstables test` on other data need not wait for.
         from .._numerics.bracket import CountsTail
 
         def track(bins: range) -> Iterable[int]:
@@ -99,11 +95,9 @@ class _Bins:
         return CountsTail(t, self.expected, self.trials, self.sides, self.by_deviance, track)
 
     def series(self) -> Series:
-        from .._numerics.count_weights import deviance
-
         count, mean = self.observed, self.expected
         variance = mean if self.trials is None else mean * (1 - mean / np.maximum(self.trials, 1))
-        residual = np.sign(count - mean) * np.sqrt(deviance(count, mean, self.trials))
+        residual = np.sign(count - mean) * np.sqrt(count_weights.deviance(count, mean, self.trials))
         return Series(
             self._length, self.position, self._x, count, mean, np.sqrt(variance), residual
         )

@@ -22,7 +22,7 @@ def contents(name: str, value: Any) -> Any:
     return value.values()
 
 
-def edges(value: Any) -> Floats | None:
+def _edges(value: Any) -> Floats | None:
     """The lower and upper edge of each bin, if `value` is a histogram with a continuous axis."""
     if not is_histogram(value) or value.axes[0].traits.discrete:
         return None
@@ -30,13 +30,15 @@ def edges(value: Any) -> Floats | None:
     return np.array([axis[i] for i in range(len(axis))], dtype=float)
 
 
-def require_same_bins(arguments: dict[str, Any]) -> None:
-    binned = [(name, bins) for name, x in arguments.items() if (bins := edges(x)) is not None]
+def matching_edges(arguments: dict[str, Any]) -> dict[str, Floats]:
+    """The bin edges of those arguments that have some; they must all be the same."""
+    binned = [(name, bins) for name, x in arguments.items() if (bins := _edges(x)) is not None]
     for name, bins in binned[1:]:
         first, reference = binned[0]
         tolerance = 1e-4 * np.diff(reference).min()  # edges are often stored in single precision
         if bins.shape != reference.shape or not np.allclose(bins, reference, 0, tolerance):
             raise ValueError(f"the histograms {first} and {name} have different bin edges")
+    return dict(binned)
 
 
 def require_counts(name: str, value: Any) -> None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .. import _checks
 from .._checks import Alternative, FloatOrArray, NanPolicy
 from .._distribution import functions
-from .._distribution.null import Null
+from .._distribution.null import Null, significance
 from .._numerics import Bools, Floats, Ints, runs
 from .observations import Observations, difference
 from .results import Evidence, Run, RunsTestResult, Series
@@ -164,10 +164,11 @@ def runs_test(
     t, start, stop, n = (
         _checks.restore(flat, data.batch_shape) for flat in (scan.t, scan.start, scan.stop, scan.n)
     )
+    logp, logcdf = functions.log_tails(t, n, alternative, "auto", None)
     return RunsTestResult(
         statistic=t,
-        logpvalue=functions.logpvalue(t, n, alternative=alternative),
-        significance=functions.significance(t, n, alternative=alternative),
+        logpvalue=logp,
+        significance=significance(logp, logcdf),
         n=n,
         run=Run(start, stop),
         alternative=alternative,

@@ -52,9 +52,8 @@ class Observations:
             name: _checks.real_array(name, histograms.contents(name, value))
             for name, value in arguments.items()
         }
-        histograms.require_same_bins(arguments)
+        self._edges = histograms.matching_edges(arguments).get("observed")
         _require_same_units(arguments)
-        self._edges = histograms.edges(arguments["observed"])
         self._full_shape, self._axis = self._common_shape(axis)
         self._arrays = [self._aligned(array) for array in self._given.values()]
         masks = (_checks.mask_of(value) for value in arguments.values())

@@ -40,7 +40,7 @@ def other_scales(pvalue: float) -> dict[str, Any]:
     """The fields `logpvalue` and `significance`, for a p-value that cannot underflow."""
     with np.errstate(divide="ignore"):
         logp, logcdf = np.log(pvalue), np.log1p(-pvalue)
-    return {"logpvalue": float(logp), "significance": float(significance(logp, logcdf))}
+    return {"logpvalue": float(logp), "significance": significance(logp, logcdf)}
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 
 from .._numerics import Floats
 from .cells import COMMENT
@@ -44,9 +45,9 @@ class BlockTable(Table):
         return block.row_place(row, j)
 
     def columns(self, wanted: list[int], omit: bool) -> list[Floats]:
-        first, values = self._blocks[0], []
+        bins, values = cache(lambda block: block.leading_cells(self._shared)), []
         for block, j in (self._origin[k] for k in wanted):
-            if block.leading_cells(self._shared) != first.leading_cells(self._shared):
+            if bins(block) != bins(self._blocks[0]):
                 raise ValueError(
                     f"{self.name}: the block with {block.label(j)} has other bins than the first "
                     "block; --data-lines FIRST:LAST with --header-line N reads one block alone"

@@ -70,6 +70,11 @@ class Table(ABC):
     def row_place(self, row: int, column: int) -> str:
         """Where in the file a cell is, as "line 41". Known once `columns` has been called."""
 
+    @property
+    def present(self) -> list[int]:
+        """The columns that have a name or contents."""
+        return [j for j in range(len(self.names)) if j not in self.empty]
+
     def label(self, column: int) -> str:
         return f"column {quoted(self.names[column]) if self.names[column] else column + 1}"
 
