@@ -1,0 +1,50 @@
+"""Programs and tables made with a release keep working. `released/` holds some of each."""
+
+import json
+
+import h5py
+import numpy as np
+import pytest
+
+from runstables._tables import hdf5
+
+from .support import ROOT, python
+
+RELEASED = ROOT / "tests" / "released"
+
+# Written by the generator of release 1.0, with 3000 experiments and a coarse exact grid.
+FORMAT_1 = RELEASED / "format1"
+
+
+def test_a_program_of_release_1_0_runs(tmp_path):
+    done = python(RELEASED / "program_1_0.py", tmp_path)
+    assert done.stdout == "all of 1.0 works\n", done.stderr
+
+
+@pytest.mark.parametrize("kind", ["exact", "montecarlo", "fitted"])
+def test_format_1_tables_open_whole(kind):
+    table = hdf5.read(FORMAT_1 / f"{kind}.h5", kind)
+    with h5py.File(FORMAT_1 / f"{kind}.h5") as file:
+        assert set(file.attrs) == set(table.attributes) and set(file) == set(table.arrays)
+        for name, dataset in file.items():
+            np.testing.assert_array_equal(table.arrays[name], dataset[()])
+
+
+LOOKUPS = """
+import json, runstables as rt
+from runstables._cli import main
+found = [rt.lookup(10, 20), rt.lookup(10, 20, method="montecarlo")]
+found += [rt.lookup(3.5, 2, fitted_degree=0), rt.lookup(0.5, 2, fitted_degree=0)]
+print(json.dumps([vars(one) for one in found]))
+raise SystemExit(main(["tables", "verify"]) or main(["tables", "info"]))
+"""
+
+
+def test_format_1_tables_answer_and_pass_verification():
+    done = python("-c", LOOKUPS, env={"RUNSTABLES_DATA": FORMAT_1})
+    assert done.returncode == 0, done.stderr
+    found = json.loads(done.stdout.splitlines()[0])
+    # The authors' value, and chi-squared tails at 2 t for two points about their mean.
+    for answer, truth in zip(found, [0.0693490641, 0.0693490641, 0.008151, 0.317311], strict=True):
+        assert answer["pvalue"] == pytest.approx(truth, abs=4 * answer["error"] + 1e-6)
+    assert [found[i]["source"] for i in (0, 1, 3)] == ["table", *["montecarlo-table"] * 2]
