@@ -14,7 +14,7 @@ import runstables as rt
 from generate.__main__ import main as generate
 from generate.backend import backend
 from generate.simulated import N_MAX
-from runstables._numerics.tallies import CHUNK
+from runstables._numerics.simulation.tallies import CHUNK
 
 from .measuring import Options, Row, allocated, cost, draw, memory, resident, seconds, times
 

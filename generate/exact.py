@@ -6,7 +6,9 @@ import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from runstables._numerics import Floats, all_pairs, exact, spline
+from runstables._numerics import Floats, all_pairs
+from runstables._numerics.exact import distribution as exact
+from runstables._numerics.interpolation import spline
 from runstables._tables.exact import DATASETS, ERROR_MARGIN, MAX_N, ExactTable, is_monotone
 from runstables._tables.hdf5 import TableFile
 

@@ -10,8 +10,9 @@ import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from runstables._numerics import Ints, tallies
-from runstables._numerics.spline import Grid
+from runstables._numerics import Ints
+from runstables._numerics.interpolation.spline import Grid
+from runstables._numerics.simulation import tallies
 from runstables._tables import hdf5
 
 from .checkpoint import Checkpoint

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import runstables as rt
-from runstables._numerics.residuals import BlockedFit
+from runstables._numerics.fits.blocked import BlockedFit
 
 from .support import ALTERNATIVES, heaviest, row_statistics
 

@@ -15,7 +15,7 @@ from generate import __main__ as command
 from generate import compare, exact, simulated
 from generate.checkpoint import Checkpoint
 from runstables._distribution.audit import audit
-from runstables._numerics import tallies
+from runstables._numerics.simulation import tallies
 from runstables._tables import hdf5
 
 from .support import DATA, ROOT, python

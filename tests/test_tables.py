@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import runstables as rt
 from runstables._distribution.audit import audit
-from runstables._numerics import spline
+from runstables._numerics.interpolation import spline
 from runstables._tables import hdf5
 from runstables._tables.exact import is_monotone
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._inference.results import CountsRunsTestResult, FittedRunsTestResult, RunsTestResult
-from .._numerics import chi_squared
+from .._numerics.exact import chi_squared
 from .._reading.table import Table
 from .._text import pvalue_text
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics import Floats, all_pairs, exact, runs
-from .._numerics.basis import polynomial_basis
+from .._numerics import Floats, all_pairs, runs
+from .._numerics.exact import distribution as exact
+from .._numerics.fits.basis import polynomial_basis
 from .._tables.exact import DATASETS, MAX_N, ExactTable, is_monotone
 from .._tables.hdf5 import TableFile
 from .._tables.simulated import SimulatedTable

@@ -9,7 +9,8 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Alternative, FloatOrArray
-from .._numerics import Floats, Ints, exact
+from .._numerics import Floats, Ints
+from .._numerics.exact import distribution as exact
 from .on_demand import Boundary
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from .. import _checks
 from .._checks import Alternative, FloatOrArray, Method
 from .._errors import UpperLimitWarning
 from .._numerics import Floats, Ints
-from .._numerics.recurrence import LOG2
+from .._numerics.exact.recurrence import LOG2
 from .._tables import store
 from . import null
 from .null import Null

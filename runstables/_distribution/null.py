@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import FloatOrArray
-from .._numerics import Bools, Floats, Ints, sampling
-from .._numerics.recurrence import LOG2
+from .._numerics import Bools, Floats, Ints
+from .._numerics.exact.recurrence import LOG2
+from .._numerics.simulation import sampling
 from .._tables import store
 from .._tables.source import SimulatedSource, Source
 from .on_demand import Boundary, Computation, Simulation

@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._numerics import Floats, Ints, sampling
+from .._numerics import Floats, Ints
+from .._numerics.simulation import sampling
 from .._tables.source import SimulatedSource, Source
 
 SMALLEST_FLOAT = 5e-324
@@ -32,7 +33,9 @@ class Computation(Source):
         self._two_sided = two_sided
 
     def log_tails(self, t: Floats, n: Ints) -> tuple[Floats, Floats]:
-        from .._numerics import exact  # imports SciPy, which a table lookup must not wait for
+        from .._numerics.exact import (
+            distribution as exact,  # imports SciPy, which a table lookup must not wait for
+        )
 
         return exact.log_tails(t, n, self._two_sided)
 

@@ -10,8 +10,8 @@ import numpy as np
 from .. import _checks, _progress
 from .._checks import Alternative, Rng
 from .._numerics import Floats
-from .._numerics.basis import design_basis, polynomial_basis
-from .._numerics.simulation import Experiments
+from .._numerics.fits.basis import design_basis, polynomial_basis
+from .._numerics.simulation.experiments import Experiments
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

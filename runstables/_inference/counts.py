@@ -13,7 +13,8 @@ import numpy as np
 from .. import _checks, _progress
 from .._checks import Alternative, NanPolicy, Weight
 from .._errors import BracketWarning
-from .._numerics import Bools, Floats, count_weights, runs
+from .._numerics import Bools, Floats, runs
+from .._numerics.counts import weights as count_weights
 from . import histograms
 from .observations import Observations
 from .results import CountsRunsTestResult, Evidence, Run, Series, other_scales
@@ -21,7 +22,7 @@ from .results import CountsRunsTestResult, Evidence, Run, Series, other_scales
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from .._numerics.bracket import CountsTail
+    from .._numerics.counts.bracket import CountsTail
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
@@ -87,7 +88,7 @@ class _Bins:
 
     def tail(self, t: float) -> CountsTail:
         # Imports scipy.fft, which `runstables test` on other data need not wait for.
-        from .._numerics.bracket import CountsTail
+        from .._numerics.counts.bracket import CountsTail
 
         def track(bins: range) -> Iterable[int]:
             return _progress.tracker.get()(bins, len(bins), "bounding p")

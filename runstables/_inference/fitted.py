@@ -11,10 +11,11 @@ from .. import _checks
 from .._checks import Alternative, NanPolicy, Rng
 from .._distribution import functions, samples
 from .._distribution.functions import Lookup
-from .._numerics import Floats, Ints, runs, sampling
-from .._numerics.basis import design_basis, pinned_points, polynomial_basis
-from .._numerics.simulation import Experiments
-from .._numerics.spline import Grid
+from .._numerics import Floats, Ints, runs
+from .._numerics.fits.basis import design_basis, pinned_points, polynomial_basis
+from .._numerics.interpolation.spline import Grid
+from .._numerics.simulation import sampling
+from .._numerics.simulation.experiments import Experiments
 from .._tables import store
 from .._tables.simulated import tail_counts
 from . import known

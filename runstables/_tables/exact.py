@@ -14,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import Floats, Ints, spline
-from .._numerics.recurrence import LOG2, log1mexp, no_run_probability
+from .._numerics import Floats, Ints
+from .._numerics.exact.recurrence import LOG2, log1mexp, no_run_probability
+from .._numerics.interpolation import spline
 from .hdf5 import TableFile
 from .source import Source
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from .._errors import TableError
 from .._files import write_whole
-from .._numerics.spline import Grid
+from .._numerics.interpolation.spline import Grid
 
 if TYPE_CHECKING:
     from collections.abc import Mapping

@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._numerics import Floats, Ints, sampling, spline
+from .._numerics import Floats, Ints
+from .._numerics.interpolation import spline
+from .._numerics.simulation import sampling
 from .hdf5 import TableFile
 from .source import SimulatedSource
 

@@ -6,8 +6,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._numerics import Floats, Ints, roots, sampling
-from .._numerics.recurrence import log1mexp
+from .._numerics import Floats, Ints
+from .._numerics.exact.recurrence import log1mexp
+from .._numerics.interpolation import roots
+from .._numerics.simulation import sampling
 
 # Below this p-value, -log cdf and p agree to rounding.
 _LOG_TINY_PVALUE = -40.0

@@ -153,7 +153,7 @@ def the_test_command(folder):
 
     flags = ("--expected", "c", "--sigma", 4, "--x", "a", "--nan-policy", "omit")
     found = command(*test, *flags, "--alternative", "greater", "--plot", folder / "plot.svg")
-    assert RESULT_KEYS | REPORT_KEYS <= set(found)
+    assert set(found) >= RESULT_KEYS | REPORT_KEYS
     assert (found["statistic"], found["run"]) == (13, {"start": 1, "stop": 3})
     assert found["x_range"] == [2, 3] and found["omitted"] == 0
     assert {"statistic", "dof", "pvalue", "logpvalue"} <= set(found["chi2"])
@@ -188,7 +188,7 @@ def the_other_commands(folder):
 
     found = command("tables", "info", "--json")
     assert TABLE_KEYS | {"logcdf_error"} <= set(found["exact"])
-    assert TABLE_KEYS | SIMULATED_KEYS <= set(found["montecarlo"]) & set(found["fitted"])
+    assert set(found["montecarlo"]) & set(found["fitted"]) >= TABLE_KEYS | SIMULATED_KEYS
     found = command("tables", "verify", "--json")
     assert found["ok"] and {"ok", "detail"} <= set(found["tables"]["fitted"])
 

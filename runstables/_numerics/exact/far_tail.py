@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import gammaln, roots_legendre
 
-from . import Floats, Ints
+from .. import Floats, Ints
 from .recurrence import LOG2, no_run_probability
 
 # The sum over run lengths is cut where its terms have fallen by exp(-_DEPTH).

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from . import Floats, Ints
+from .. import Floats, Ints
 
 # Bisection in log t narrows the bracket to this; from there the chord converges quickly.
 _CHORD_WIDTH = 0.5

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from . import Floats
-from .count_weights import Outcomes, outcomes
+from .. import Floats
+from .weights import Outcomes, outcomes
 
 # A run this close to t, relatively, is a tie, and ties reach t.
 TIE_TOLERANCE = 1e-11

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import Bools, Floats, Ints
+from .. import Bools, Floats, Ints
 
 # The central difference behind `accurate_slopes` reaches this many knots to either side.
 STENCIL_REACH = 3

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from . import Floats
+from .. import Floats
 
 # Residuals in a slab: enough to outweigh Python's overhead, few enough to stay in cache.
 SLAB_SIZE = 2**16

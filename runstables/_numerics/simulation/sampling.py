@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from . import Floats
+from .. import Floats
 
 # With fewer hits than this, an estimate is too rough to publish and a limit is given instead.
 MIN_HITS = 10

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.special import chdtr, chdtrc, gammaln
 
-from . import Floats, Ints, far_tail, recurrence
+from .. import Floats, Ints
+from . import far_tail, recurrence
 from .recurrence import LOG2, log1mexp
 
 # Below this t the recurrence is rescaled, or the cdf would underflow or drown in 2**-n.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from . import Bools, Floats
+from .. import Bools, Floats
 
 # A point whose leverage is this close to 1 is fitted exactly; its residual is rounding noise.
 PINNED_LEVERAGE = 1e-13

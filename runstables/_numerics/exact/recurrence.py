@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from . import Floats, Ints
+from .. import Floats, Ints
 
 LOG2 = float(np.log(2.0))
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from . import Floats
+from .. import Floats
 
 # A block has at least this many points for each parameter, so that the extra draws cost little.
 _POINTS_PER_PARAMETER = 64

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from . import Floats
+from .. import Floats
 
 # From this count on, three terms of Stirling's series are good to 1e-15.
 _STIRLING_FROM = 50

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from . import Floats, runs
-from .basis import pinned_points
-from .residuals import BlockedFit
+from .. import Floats, runs
+from ..fits.basis import pinned_points
+from ..fits.blocked import BlockedFit
 from .sweep import Sweep, stream
 
 # Experiments swept side by side: enough to outweigh Python's overhead for each observation.

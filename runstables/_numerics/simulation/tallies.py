@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from . import Floats, Ints
-from .basis import polynomial_basis
-from .spline import Grid
+from .. import Floats, Ints
+from ..fits.basis import polynomial_basis
+from ..interpolation.spline import Grid
 from .sweep import Sweep, stream
 
 # These three decide which normal goes to which experiment: a change gives other counts for the

@@ -1,0 +1,1 @@
+"""The exact distribution of T for independent Gaussian points."""

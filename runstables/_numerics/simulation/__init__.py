@@ -1,0 +1,1 @@
+"""Simulated Gaussian experiments, and what their counts say."""
