@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-embedded lint bench examples tables tables-quick tables-check clean
+.PHONY: run test test-embedded lint bench examples tables tables-quick tables-check reference clean
 
 run: .venv/run.stamp
 	mkdir -p build
@@ -42,6 +42,9 @@ tables-quick: .venv/run.stamp
 tables-check: .venv/run.stamp
 	$(BIN)/python -m generate exact --out build/tables-check
 	$(BIN)/python -m generate.compare data/exact.h5 build/tables-check/exact.h5
+
+reference: .venv/dev.stamp
+	$(BIN)/python -m generate.reference tests/reference/pvalues.csv tests/reference/pvalues.csv
 
 clean:
 	rm -rf .venv build dist

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from scipy import stats
 from scipy.special import kl_div
 
 import runstables as rt
@@ -23,6 +24,17 @@ def _statistic() -> Iterator[Row]:
         ours, bare = times(work, partial(draw, z.size))
         yield cost(f"`statistic` / drawing the normals, {name}", ours, bare, 2)
         yield memory(f"`statistic`'s memory / its input, {name}", allocated(work), z.nbytes, 1)
+
+
+def _everyday_calls() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal(100)
+    ours, theirs = times(partial(rt.runs_test, z), partial(stats.ttest_1samp, z, 0))
+    yield speedup("`ttest_1samp` / `runs_test`, 100 points", ours, theirs, 10)
+    batch = rng.standard_normal((10**4, 100))
+    batch[:, 50] = rng.uniform(14.2, 40, len(batch))
+    ours, bare = times(partial(rt.runs_test, batch), partial(rt.statistic, batch))
+    yield cost("`runs_test` / `statistic`, 10⁴ series of 100 with T > 200", ours, bare, 6)
 
 
 def _against_bump_hunter(options: Options) -> Row:
@@ -61,6 +73,7 @@ def _noise_with_bump(bins: int, t: float) -> partial[rt.CountsRunsTestResult]:
 
 
 def run(options: Options) -> Iterator[Row]:
+    yield from _everyday_calls()
     yield from _statistic()
     yield _against_bump_hunter(options)
     many, few = times(_noise_with_bump(10_000, 26), _noise_with_bump(1000, 26), rounds=3)

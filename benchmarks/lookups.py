@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from timeit import Timer
@@ -35,6 +36,24 @@ def _scalars() -> Iterator[Row]:
             yield speedup(f"`chi2.sf` / `pvalue`, {kind} scalars, n = {n:,}", ours, theirs, 30)
 
 
+def _small_calls() -> Iterator[Row]:
+    one, ten, sigmas = times(
+        _call(rt.pvalue, 12.3, 50),
+        _call(rt.pvalue, np.linspace(5, 30, 10), 50),
+        _call(rt.significance, 12.3, 50),
+    )
+    yield cost("`pvalue` of 10 values / of one", ten, one, 25)
+    yield cost("scalar `significance` / `pvalue`", sigmas, one, 4)
+
+
+def _has_vector_exp() -> bool:
+    """Whether NumPy computes float64 exponentials with AVX-512."""
+    from numpy.lib.introspect import opt_func_info
+
+    targets = opt_func_info("^exp2$", "float64").get("exp2", {}).values()
+    return any(re.search("AVX512|X86_V4", target["current"]) for target in targets)
+
+
 def _arrays() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     t, small = rng.uniform(0.5, 60, PAIRS), rng.integers(1, 81, PAIRS)
@@ -48,8 +67,10 @@ def _arrays() -> Iterator[Row]:
         lambda: special.chdtrc(small, t),
         rounds=25,
     )
-    yield speedup("`chdtrc` / `pvalue`, 10⁶ pairs with n up to 80", narrow, theirs, 5)
-    row = speedup("the same, with half of our n up to 10¹⁵", wide, theirs, 5)
+    target, machine = (5, "with") if _has_vector_exp() else (2.5, "without")
+    work = f"`chdtrc` / `pvalue`, 10⁶ pairs with n up to 80, {machine} AVX-512"
+    yield speedup(work, narrow, theirs, target)
+    row = speedup("the same, with half of our n up to 10¹⁵", wide, theirs, target)
     yield row._replace(figures=f"{row.figures}, of which `exp2` and `expm1` {seconds(floor)}")
 
     t, n = rng.uniform(0.5, 20, PAIRS), rng.integers(30, 2001, PAIRS)
@@ -90,5 +111,6 @@ def _against_the_authors(options: Options) -> Iterator[Row]:
 
 def run(options: Options) -> Iterator[Row]:
     yield from _scalars()
+    yield from _small_calls()
     yield from _arrays()
     yield from _against_the_authors(options)

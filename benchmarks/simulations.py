@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import runstables as rt
 from generate.__main__ import main as generate
@@ -57,8 +56,8 @@ def _generator(options: Options) -> Iterator[Row]:
             raise RuntimeError("the generator failed")
 
     def draw_only(jobs: int) -> None:
-        with backend(jobs, None):
-            Parallel()(delayed(draw)(CHUNKS * CHUNK * N_MAX // jobs) for _ in range(jobs))
+        with backend(jobs, None) as workers:
+            list(workers.run([partial(draw, CHUNKS * CHUNK * N_MAX // jobs)] * jobs))
 
     works = (partial(work, jobs) for work in (build, draw_only) for jobs in (1, 2))
     one, two, bare_one, bare_two = times(*works, rounds=7)

@@ -1,1 +1,4 @@
-"""Offline generators of the tables in data/. Run `python -m generate --help`."""
+"""Offline generators of the tables in data/. Run `python -m generate --help`.
+
+The wheel carries this package as `runstables._generate`, so its own imports must be relative.
+"""

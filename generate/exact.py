@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
-from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from runstables._numerics import Floats, all_pairs
+from runstables._numerics import MAX_N, Floats, all_pairs
 from runstables._numerics.exact import distribution as exact
 from runstables._numerics.interpolation import spline
-from runstables._tables.exact import DATASETS, ERROR_MARGIN, MAX_N, ExactTable, is_monotone
+from runstables._tables.exact import DATASETS, ERROR_MARGIN, ExactTable, is_monotone
 from runstables._tables.hdf5 import TableFile
+
+from .backend import Backend
 
 # At t = 200 even n = 10**15 has p < 1e-17.
 GRID = spline.Grid(t_min=0.01, t_max=200.0, cells=1024, root=4)
@@ -28,28 +31,20 @@ PROBES = (0.0, 0.25, 0.5, 0.75)
 KNOTS_PER_TASK = 128
 
 
-def _tails(t: Floats, n: Floats, two_sided: bool) -> tuple[Floats, Floats]:
-    """The exact log p and log cdf, with one row for each n."""
-    logp, logcdf = exact.log_tails(*all_pairs(t, n), two_sided)
-    return logp.reshape(len(n), -1), logcdf.reshape(len(n), -1)
-
-
-def _compute(t: Floats, two_sided: bool, description: str) -> Floats:
+def _compute(backend: Backend, t: Floats, two_sided: bool, description: str) -> Floats:
     """log p and log cdf for every row, the first n beyond the rows, and steps up to MAX_N."""
     blocks = np.array_split(t, -(-len(t) // KNOTS_PER_TASK))
-    results = Parallel(return_as="generator")(
-        delayed(_tails)(block, _all_n(), two_sided) for block in blocks
-    )
-    progress = tqdm(results, desc=description, total=len(blocks), unit="block")
-    return np.concatenate(list(progress), axis=-1)
+    tasks = (partial(exact.log_tails_on_grid, block, _all_n(), two_sided) for block in blocks)
+    done = dict(tqdm(backend.run(tasks), desc=description, total=len(blocks), unit="block"))
+    return np.concatenate([done[index] for index in range(len(blocks))], axis=-1)
 
 
 def _all_n() -> Floats:
     return np.concatenate([np.arange(1.0, 2 * ROWS), np.rint(np.geomspace(2 * ROWS, MAX_N, 40))])
 
 
-def _rows(t: Floats, two_sided: bool) -> Floats:
-    logp, logcdf = _compute(t, two_sided, f"exact {DATASETS[two_sided]}")
+def _rows(backend: Backend, t: Floats, two_sided: bool) -> Floats:
+    logp, logcdf = _compute(backend, t, two_sided, f"exact {DATASETS[two_sided]}")
     n = _all_n()[:, None]
     if not two_sided:  # undo the condition that there is a run
         p = np.exp(logp) * (1 - np.exp2(-n))
@@ -60,11 +55,11 @@ def _rows(t: Floats, two_sided: bool) -> Floats:
     return rows
 
 
-def _measure(table: TableFile, two_sided: bool) -> tuple[float, float]:
+def _measure(backend: Backend, table: TableFile, two_sided: bool) -> tuple[float, float]:
     """The worst relative errors of p and of log cdf, through the code that answers lookups."""
     positions = np.append(np.add.outer(np.arange(GRID.cells), PROBES), GRID.cells)
     t = np.clip(GRID.t_at(positions), GRID.t_min, GRID.t_max)
-    logp, logcdf = _compute(t, two_sided, f"check {DATASETS[two_sided]}").reshape(2, -1)
+    logp, logcdf = _compute(backend, t, two_sided, f"check {DATASETS[two_sided]}").reshape(2, -1)
     ts, ns = all_pairs(t, _all_n())
     source = ExactTable(table, two_sided)
     return (
@@ -73,11 +68,11 @@ def _measure(table: TableFile, two_sided: bool) -> tuple[float, float]:
     )
 
 
-def build() -> TableFile:
-    """Compute the table on joblib's current back end; raise if it fails a check."""
+def build(backend: Backend) -> TableFile:
+    """Compute the table; raise if it fails a check."""
     reach = spline.STENCIL_REACH
     t = GRID.t_at(np.arange(-reach, GRID.cells + reach + 1.0))
-    arrays = {name: _rows(t, two_sided) for two_sided, name in DATASETS.items()}
+    arrays = {name: _rows(backend, t, two_sided) for two_sided, name in DATASETS.items()}
     for name, rows in arrays.items():
         if not is_monotone(rows):
             raise RuntimeError(f"some spline pieces of {name} are not monotone")
@@ -93,7 +88,9 @@ def build() -> TableFile:
         **GRID._asdict(),
     }
     table = TableFile(attributes, {"t": t, **arrays})
-    error, logcdf_error = np.max([_measure(table, two_sided) for two_sided in DATASETS], axis=0)
+    error, logcdf_error = np.max(
+        [_measure(backend, table, two_sided) for two_sided in DATASETS], axis=0
+    )
     if not (ERROR_MARGIN * error <= MAX_ERROR and logcdf_error <= MAX_LOGCDF_ERROR):
         raise RuntimeError(
             f"the table misses its accuracy: {error:.2g} in p, {logcdf_error:.2g} in log cdf"

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from runstables._numerics import Ints
@@ -15,14 +15,11 @@ from runstables._numerics.interpolation.spline import Grid
 from runstables._numerics.simulation import tallies
 from runstables._tables import hdf5
 
+from .backend import Backend
 from .checkpoint import Checkpoint
 
 N_MAX = 2000
 DEFAULT_EXPERIMENTS = {"montecarlo": 10**8, "fitted": 10**7}
-
-# Below the minimum a table is nearly all upper limits; above the maximum T outgrows the grid.
-MIN_EXPERIMENTS = 1000
-MAX_EXPERIMENTS = 10**12
 
 # The eighth root resolves the cdf of n = 1, which starts as sqrt(t), down to single experiments.
 GRID = Grid(t_min=0.0, t_max=100.0, cells=768, root=8)
@@ -76,19 +73,24 @@ class Simulation:
         shape = (*degrees, 2, len(self.n), GRID.cells + 1)
         return Checkpoint(folder / f"{self.kind}.checkpoint", self.parameters(), shape)
 
-    def run(self, checkpoint: Checkpoint) -> hdf5.TableFile:
-        """Simulate the chunks that `checkpoint` lacks, on joblib's current back end."""
+    def run(self, backend: Backend, checkpoint: Checkpoint) -> hdf5.TableFile:
+        """Simulate the chunks that `checkpoint` lacks."""
         chunks = -(-self.experiments // tallies.CHUNK)
-        task = (self.fitted, GRID, self.n, self.seed, self.experiments)
-        results = Parallel(return_as="generator_unordered", batch_size=1)(
-            delayed(tallies.tally_chunk)(*task, index) for index in checkpoint.missing(chunks)
+        tally = partial(
+            tallies.tally_chunk,
+            fitted=self.fitted,
+            grid=GRID,
+            n=self.n,
+            seed=self.seed,
+            experiments=self.experiments,
         )
+        results = backend.run(partial(tally, index=index) for index in checkpoint.missing(chunks))
         own_fingerprint = tallies.fingerprint()
         next_save = 0.0
         with tqdm(
             desc=self.kind, total=chunks, initial=checkpoint.done, unit="chunk", smoothing=0.02
         ) as progress:
-            for index, fingerprint, counts in results:
+            for _, (index, fingerprint, counts) in results:
                 if fingerprint != own_fingerprint:
                     raise RuntimeError(
                         "a worker's NumPy draws other normals from the same seed; "
@@ -104,7 +106,9 @@ class Simulation:
 
     def _table(self, counts: Ints) -> hdf5.TableFile:
         totals = counts.sum(axis=-1)
-        axes = "degree, " * self.fitted + "sides (one, two), n, cell"
+        axes = "sides (one, two), n, cell"
+        if self.fitted:
+            axes = f"degree, {axes}"
         attributes = self.parameters() | {
             "description": f"counts[{axes}]: simulated experiments with t[cell] <= T < t[cell + 1]"
             ", the last cell being open above. Experiments with no run are left out.",

@@ -4,23 +4,17 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Sequence
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._numerics import Bools, Floats, Ints
-from ._tables.exact import MAX_N
+from ._numerics import MAX_N, Bools, Floats, Ints
+from ._types import Alternative, Rng
 
-Alternative: TypeAlias = Literal["greater", "less", "two-sided"]
-Method: TypeAlias = Literal["auto", "table", "exact", "montecarlo"]
-NanPolicy: TypeAlias = Literal["raise", "omit", "propagate"]
-Weight: TypeAlias = Literal["deviance", "probability"]
-Rng: TypeAlias = "int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None"
-
-# A float for scalar arguments or one series, otherwise an array.
-FloatOrArray: TypeAlias = Any
+# A fit's basis may hold this many numbers (800 MB). Building it, and fitting every experiment,
+# may each take this many products, some minutes of one core.
+MAX_BASIS, MAX_PRODUCTS = 10**8, 10**12
 
 
 class ElementError(ValueError):
@@ -63,6 +57,21 @@ def whole_number(name: str, value: object, minimum: int) -> int:
     return int(number)
 
 
+def fit_size(name: str, parameters: int, n: int, experiments: int = 0) -> None:
+    """Refuse, before any of it is built, a fit that leaves nothing to test or is too large."""
+    if parameters >= n:
+        raise ValueError(
+            f"{name} gives {parameters} parameters for {n} points; "
+            "a fit must have fewer parameters than points, or no residual is left to test"
+        )
+    if n * parameters > MAX_BASIS or n * parameters * max(parameters, experiments) > MAX_PRODUCTS:
+        raise ValueError(
+            f"{name} gives {parameters} parameters for {n} points, which is too large to "
+            f"simulate: the limits are n * parameters <= {MAX_BASIS:.0e}, and that times the "
+            f"parameters or the experiments <= {MAX_PRODUCTS:.0e}. Fit fewer points or parameters."
+        )
+
+
 def worker_count(workers: object) -> int:
     if isinstance(workers, numbers.Integral) and int(workers) == -1:
         return os.cpu_count() or 1
@@ -71,6 +80,8 @@ def worker_count(workers: object) -> int:
 
 def seed_from(rng: Rng) -> int:
     """Take a seed from `rng`, which advances it if it is a Generator."""
+    if isinstance(rng, np.random.RandomState):  # `default_rng` takes one only from NumPy 2.2
+        return int.from_bytes(rng.bytes(16), "little")
     try:
         return int.from_bytes(np.random.default_rng(rng).bytes(16), "little")
     except (TypeError, ValueError) as error:
@@ -140,3 +151,7 @@ def flat_pairs(name: str, values: Floats, n: Ints) -> tuple[Floats, Ints, tuple[
 def restore(flat: NDArray[Any], shape: tuple[int, ...]) -> Any:
     """The inverse of flattening: a Python scalar if the shape is empty."""
     return flat.reshape(shape) if shape else flat.item()
+
+
+def restore_floats(flat: Floats, shape: tuple[int, ...]) -> float | Floats:
+    return flat.reshape(shape) if shape else float(flat[0])

@@ -26,7 +26,8 @@ except ImportError:
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ._inference.results import RunsTestResult, Series
+    from ._inference.evidence import Evidence
+    from ._inference.residuals import Residuals
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -54,7 +55,8 @@ def _groups(x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Float
     return x[starts], np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
 
 
-def _draw_data(axes: Axes, x: Floats, series: Series, model: str, counts: bool) -> None:
+def _draw_data(axes: Axes, x: Floats, series: Residuals) -> None:
+    model, counts = "expected" if series.rank is None else "fit", series.counts
     y, mean, sigma = series.observed, series.expected, series.sigma
     if len(x) <= MAX_POINTS:
         size = 3.0 if len(x) <= 150 else 1.5
@@ -91,14 +93,15 @@ def _shade(axes: Axes, x: Floats, run: slice) -> None:
         axes.axvspan(*ends, fc=RUN + "30", ec=RUN + "90", lw=0.8, label="heaviest run")
 
 
-def _draw_null(axes: Axes, result: RunsTestResult) -> None:
+def _draw_null(axes: Axes, evidence: Evidence) -> None:
     """In log10 p on a linear axis, since p itself may underflow."""
-    t, decades = min(result.statistic, 1e300), max(result.logpvalue, -1e300) / math.log(10)
-    t_max = max(1.25 * t, 12 + 2.7 * math.log(result.n))
-    curve_t, curve_logp = result._evidence.null_curve(t_max)
+    tail = evidence.tail
+    t, decades = min(evidence.heaviest.t, 1e300), max(tail.logpvalue, -1e300) / math.log(10)
+    t_max = max(1.25 * t, 12 + 2.7 * math.log(evidence.heaviest.n))
+    curve_t, curve_logp = evidence.model.null().curve(t_max, t, tail)
     axes.plot(curve_t, curve_logp / math.log(10), color=MODEL, label="noise alone")
     axes.axvline(t, color=RUN, lw=1, ls="--")
-    marker, limit = ("v", " (upper limit)") if result.upper_limit else ("o", "")
+    marker, limit = ("v", " (upper limit)") if tail.upper_limit else ("o", "")
     axes.plot([t], [decades], marker, color=RUN, label=f"observed T{limit}")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"$10^{{{y:g}}}$" if y else "1"))
@@ -108,12 +111,10 @@ def _draw_null(axes: Axes, result: RunsTestResult) -> None:
 
 
 def draw(
-    result: RunsTestResult, *, x: Any, xlabel: str | None, ylabel: str, title: str | None
+    evidence: Evidence, *, x: Any, xlabel: str | None, ylabel: str, title: str | None
 ) -> Figure:
     """What `RunsTestResult.plot` returns."""
-    if np.ndim(result.statistic):
-        raise ValueError("a plot shows one series; test that series of the batch alone")
-    series = result._evidence.series()
+    series, heaviest = evidence.residuals(), evidence.heaviest
     positions = series.x
     if x is not None:
         given = _checks.float_array("x", x)
@@ -126,37 +127,35 @@ def draw(
         positions = series.position.astype(float)
     elif not ((np.diff(positions) >= 0).all() or (np.diff(positions) <= 0).all()):
         positions, xlabel = series.position.astype(float), f"index ({xlabel} is not monotonic)"
-    run = slice(*np.searchsorted(series.position, [result.run.start, result.run.stop]).tolist())
-    counts = hasattr(result, "pvalue_bounds")
-    residual = "deviance residual" if counts else "residual / sigma"
+    run = slice(*np.searchsorted(series.position, [heaviest.start, heaviest.stop]).tolist())
 
     figure = _Picture(figsize=(8, 8), dpi=120, layout="constrained")
     grid = figure.add_gridspec(3, 2, height_ratios=(3, 2, 2.2))
     top = figure.add_subplot(grid[0, :])
     middle = figure.add_subplot(grid[1, :], sharex=top)
-    _draw_data(top, positions, series, "fit" if hasattr(result, "rank") else "expected", counts)
-    _draw_residuals(middle, positions, series.residual, run)
+    _draw_data(top, positions, series)
+    _draw_residuals(middle, positions, series.z, run)
     for axes in (top, middle):
         _shade(axes, positions, run)
     top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     top.tick_params(labelbottom=False)
     top.set_ylabel(printable(ylabel[:200]), **_AS_TYPED)
-    middle.set_ylabel(residual)
+    middle.set_ylabel(series.name)
     middle.set_xlabel(printable(xlabel[:200]), **_AS_TYPED)
 
     close_up = len(positions) > MAX_POINTS and run.stop > run.start
-    _draw_null(figure.add_subplot(grid[2, 1] if close_up else grid[2, :]), result)
+    _draw_null(figure.add_subplot(grid[2, 1] if close_up else grid[2, :]), evidence)
     if close_up:
         axes, first = figure.add_subplot(grid[2, 0]), max(run.start - MARGIN, 0)
         near, inner = slice(first, run.stop + MARGIN), slice(run.start - first, run.stop - first)
-        _draw_residuals(axes, positions[near], series.residual[near], inner)
+        _draw_residuals(axes, positions[near], series.z[near], inner)
         _shade(axes, positions[near], inner)
         axes.locator_params(axis="x", nbins=4)
-        axes.set_ylabel(residual)
+        axes.set_ylabel(series.name)
         axes.set_xlabel(f"{printable(xlabel[:40])}, near the run", **_AS_TYPED)
 
     heading = [printable(title)] if title else []
-    figure.suptitle("\n".join([*heading, str(result).splitlines()[0]]), **_AS_TYPED)
+    figure.suptitle("\n".join([*heading, evidence.headline()]), **_AS_TYPED)
     return figure
 
 

@@ -30,4 +30,11 @@ def printable(text: str) -> str:
 
 
 def quoted(text: str, limit: int = 60) -> str:
-    return f'"{printable(text[:limit])}{"..." * (len(text) > limit)}"'
+    if len(text) > limit:
+        return f'"{printable(text[:limit])}..."'
+    return f'"{printable(text)}"'
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 row" or "2 rows"."""
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -110,6 +111,39 @@ def test_random_values_follow_the_distribution(options):
     assert stats.kstest(sample.ravel(), null.cdf).pvalue > 1e-3
     np.testing.assert_array_equal(sample, null.rvs((50, 60), rng=1))
     assert type(null.rvs(rng=1)) is float
+
+
+def test_rvs_takes_a_random_state():
+    state, null = np.random.RandomState(1), rt.distribution(9)
+    first = null.rvs(random_state=state)
+    assert null.rvs(random_state=state) != first == null.rvs(random_state=np.random.RandomState(1))
+
+
+@pytest.mark.parametrize("t", [[3.0, 40.0], (3, 500), np.array([0.0, 7.5]), [np.nan, 2.0]])
+@pytest.mark.parametrize("n", [7, [7, 10**9]])
+def test_a_few_values_get_the_answers_of_many(t, n):
+    many = rt.pvalue(np.tile(t, 50), np.tile(np.broadcast_to(n, 2), 50))[:2]
+    np.testing.assert_allclose(rt.pvalue(t, n), many, rtol=1e-13)
+
+
+def test_lookups_leave_the_error_state_of_each_thread_alone():
+    def state_is_kept(mode):
+        with np.errstate(under=mode):
+            for _ in range(100):
+                rt.lookup([5, 900], 50)
+            return np.geterr()["under"] == mode
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(state_is_kept, ["raise", "ignore", "warn", "raise"]))
+
+
+def test_oversized_fits_are_refused_before_any_work(monkeypatch):
+    for home in ("_inference.designs", "_distribution.samples"):
+        monkeypatch.setattr(f"runstables.{home}.polynomial_basis", pytest.fail)
+    with pytest.raises(ValueError, match="too large to simulate"):
+        rt.fitted_runs_test(np.zeros(20_000), degree=2000, n_resamples=10**8)
+    with pytest.raises(ValueError, match="too large to simulate"):
+        rt.pvalue(20, 50_000, fitted_degree=40_000)
 
 
 def test_the_public_names_are_those_of_all():

@@ -1,24 +1,30 @@
 """The generators: the same counts however they are run, and no harm from a failure."""
 
 import errno
+import itertools
+import math
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pytest
 
 from generate import __main__ as command
-from generate import compare, exact, simulated
+from generate import cluster as cluster_module
+from generate import compare, exact, reference, simulated
+from generate.backend import backend
 from generate.checkpoint import Checkpoint
 from runstables._distribution.audit import audit
 from runstables._numerics.simulation import tallies
 from runstables._tables import hdf5
 
 from .support import DATA, ROOT, python
+from .support import reference as reference_values
 
 EXPERIMENTS = 7 * tallies.CHUNK + 123
 
@@ -31,11 +37,11 @@ def table(folder, kind="montecarlo"):
     return hdf5.read(folder / f"{kind}.h5", kind)
 
 
-def start(folder, *flags):
+def start(folder, *flags, **options):
     """A generator in a process of its own, once it has saved some of its work."""
     arguments = ["montecarlo", "--out", folder, f"--experiments={EXPERIMENTS}", *flags]
     process = subprocess.Popen(
-        [sys.executable, "-m", "generate", *arguments], cwd=ROOT, stdout=subprocess.PIPE
+        [sys.executable, "-m", "generate", *arguments], cwd=ROOT, stdout=subprocess.PIPE, **options
     )
     deadline = time.monotonic() + 120
     while not (folder / "montecarlo.checkpoint").exists():
@@ -93,34 +99,79 @@ def test_a_killed_run_resumes_to_the_same_table_with_other_jobs(local, tmp_path,
     assert table(tmp_path).attributes["sha256"] == table(local).attributes["sha256"]
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_counts(local, tmp_path):
-    from distributed import Client, LocalCluster
+def cluster_of(workers):
+    from distributed import LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        victim = min(client.run(os.getpid).values())
+    return LocalCluster(n_workers=workers, **options)
+
+
+def test_a_cluster_that_loses_all_workers_says_so_and_gives_the_same_counts(local, tmp_path):
+    from distributed import Client
+
+    with cluster_of(1) as cluster, Client(cluster) as client:
+        (victim,) = client.run(os.getpid).values()
         for nanny in cluster.workers.values():
             nanny.auto_restart = False
-        process = start(tmp_path, "--scheduler", cluster.scheduler_address)
+        process = start(tmp_path, "--scheduler", cluster.scheduler_address, stderr=subprocess.PIPE)
         try:
             os.kill(victim, signal.SIGKILL)
+            assert any(b"no worker is left" in line for line in process.stderr)
             assert not (tmp_path / "montecarlo.h5").exists()
+            cluster.scale(2)
             process.communicate(timeout=120)
             assert process.returncode == 0
         finally:
             process.kill()
-        assert victim not in client.run(os.getpid).values()
     np.testing.assert_array_equal(table(tmp_path).arrays["counts"], table(local).arrays["counts"])
+
+
+def test_work_runs_only_on_workers_and_spreads_to_those_that_join():
+    nap = partial(eval, "__import__('time').sleep(0.05) or __import__('os').getpid()", {})
+    with cluster_of(1) as cluster, backend(1, cluster.scheduler_address) as workers:
+        seen = []
+        for _, pid in workers.run(itertools.repeat(nap, 2000)):
+            seen.append(pid)
+            if len(seen) == 3:
+                cluster.scale(3)
+            if len(set(seen)) == 3:
+                break
+    assert len(set(seen[:3])) == 1 and len(set(seen)) == 3 and os.getpid() not in seen
+
+
+def test_a_worker_with_another_release_is_refused():
+    run = cluster_module._worker_function()
+    with pytest.raises(ValueError, match=r"install 0\.9 on every one"):
+        run(b"", "0.9")
+
+
+def test_knots_are_plain_products_so_equal_counts_give_an_equal_version(tmp_path):
+    shipped = table(DATA)
+    step = shipped.grid.cells / math.sqrt(math.sqrt(math.sqrt(shipped.grid.t_max)))
+    squares = [(i / step) * (i / step) for i in range(shipped.grid.cells + 1)]
+    assert shipped.arrays["t"].tolist() == [(x * x) * (x * x) for x in squares]
+    rebuilt = simulated.Simulation("montecarlo", 10**8, 2011)._table(shipped.arrays["counts"])
+    hdf5.write(tmp_path / "montecarlo.h5", rebuilt)
+    assert table(tmp_path).attributes["table_version"] == shipped.attributes["table_version"]
+
+
+@pytest.mark.parametrize("alternative", ["greater", "two-sided"])
+def test_the_reference_values_can_be_rebuilt(alternative):
+    t, n, logp, logcdf = reference_values(alternative)
+    for value, wanted in ((t.min(), n < 90), (t.max(), n < 90), (t[n > 10**12][-1], n > 1000)):
+        chosen = (t == value) & wanted
+        found = reference.log_tails(value, n[chosen].tolist(), alternative == "two-sided")
+        np.testing.assert_allclose(found, np.transpose([logp, logcdf])[chosen], rtol=1e-15)
 
 
 def test_fitted_tables_resume_and_depend_on_the_seed_alone(tmp_path, monkeypatch):
     experiments, real = tallies.CHUNK + 500, tallies.tally_chunk
     monkeypatch.setattr(simulated, "N_MAX", 150)
 
-    def interrupted(*task):
-        if task[-1] == 1:
+    def interrupted(**task):
+        if task["index"] == 1:
             raise KeyboardInterrupt
-        return real(*task)
+        return real(**task)
 
     def counts(name, *flags):
         assert generate("fitted", tmp_path / name, *flags, experiments=experiments) == 0
@@ -181,7 +232,7 @@ def test_an_unwritable_folder_is_refused(write, capsys):
 def test_an_unreachable_scheduler_is_refused(tmp_path, monkeypatch, capsys):
     import socket
 
-    monkeypatch.setattr("generate.backend.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("generate.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:  # our own port, on which nothing listens
         deaf.bind(("127.0.0.1", 0))
         assert generate("all", tmp_path, f"--scheduler=127.0.0.1:{deaf.getsockname()[1]}") == 2

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from scipy import stats
 
 import runstables as rt
 from runstables._numerics.runs import BLOCK
@@ -81,6 +82,42 @@ def test_result_unpacks_prints_and_pickles():
     statistic, pvalue = result
     assert (statistic, pvalue) == pytest.approx((9, 0.0026997960632601866))
     assert str(result).startswith("T = 9, n = 1, p = 0.0027 (2.78 sigma)\nheaviest run [0:1]")
+
+
+def test_a_result_is_indexed_like_its_pair():
+    result = rt.runs_test([16.0], 10, 2)
+    assert (result[0], result[-1]) == result[:] == tuple(result)
+
+
+def test_statistic_serves_a_permutation_test():
+    options = {"permutation_type": "pairings", "alternative": "greater", "vectorized": False}
+    found = stats.permutation_test(([2.0, 2.0, -1.0, -1.0],), rt.statistic, **options)
+    assert found.pvalue == 0.5  # the two high points touch in 3 of 6 arrangements
+
+
+@given(arrays(float, st.integers(1, 30), elements=halves), alternatives)
+def test_the_quick_path_gives_what_the_general_one_does(z, alternative):
+    sigma = np.linspace(1, 2, len(z))
+    quick = rt.runs_test(z, 0.5, sigma, alternative=alternative)
+    assert quick == rt.runs_test(np.ma.array(z), 0.5, sigma, alternative=alternative)
+
+
+@pytest.mark.parametrize(
+    ("y", "mean", "sigma"),
+    [(np.nan, 0, 1), (-np.inf, 0, 1), (1, np.inf, 1), (1, 0, np.inf), (1, 0, -1), (1, 0, np.nan)],
+)
+def test_the_quick_path_lets_nothing_bad_through(y, mean, sigma):
+    with pytest.raises(ValueError, match=r"\[1\] is"):
+        rt.runs_test(*np.array([[1.0, y], [0.0, mean], [1.0, sigma]]))
+
+
+def test_a_batch_far_in_the_tail_agrees_with_single_series():
+    z = np.random.default_rng(1).standard_normal((40, 90))
+    z[:, 7] = np.geomspace(14, 3000, 40)
+    z[::3, 50:] = np.nan
+    batch = rt.runs_test(z, nan_policy="omit")
+    singles = [rt.runs_test(row, nan_policy="omit").logpvalue for row in z]
+    assert batch.logpvalue == pytest.approx(singles, rel=1e-13)
 
 
 def test_no_run_gives_p_of_one():

@@ -24,7 +24,7 @@ print(store.folder())
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     folder = tmp_path_factory.mktemp("checkout")
-    for name in ("runstables", "data"):
+    for name in ("runstables", "data", "generate"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, folder)
@@ -54,9 +54,26 @@ def test_wheel(checkout, tmp_path):
     assert wheel.name.endswith("py3-none-any.whl") and wheel.stat().st_size <= 5e6
     names = set(zipfile.ZipFile(wheel).namelist())
     assert {"runstables/py.typed", "runstables/_export/templates/header.h"} <= names
+    assert {name.split("/")[0].split("-")[0] for name in names} == {"runstables"}
     install(tmp_path / "site", wheel)
     assert tables_used(tmp_path / "site", tmp_path) == str(tmp_path / "site/runstables/data")
     assert tables_used(tmp_path / "site", checkout) == str(checkout / "data")
+
+
+def test_a_wheel_works_as_a_zip_file_and_generates_its_own_tables(checkout, tmp_path):
+    wheel = build("wheel", checkout, tmp_path / "dist")
+    where = "import runstables as rt; print(rt.__file__, rt.pvalue(10, 20, method='table'))"
+    home, p = python("-c", where, cwd=tmp_path, env={"PYTHONPATH": wheel}).stdout.split()
+    assert home.startswith(str(wheel)) and float(p) == pytest.approx(0.0693490641)
+
+    install(tmp_path / "site", wheel)
+    env = {"PYTHONPATH": tmp_path / "site", "RUNSTABLES_DATA": "mine"}
+    generate = ("tables", "generate", "montecarlo", "--out", "mine", "--experiments", 2000)
+    for arguments in (generate, ("pvalue", 10, 20, "--method", "montecarlo")):
+        done = python("-m", "runstables", *arguments, cwd=tmp_path, env=env)
+        assert done.returncode == 0, done.stderr
+    p, error = map(float, done.stdout.split("+-"))
+    assert 0.004 < error < 0.007 and abs(p - 0.0693) < 4 * error
 
 
 def test_sdist(checkout, tmp_path):

@@ -30,7 +30,8 @@ def _listing(table: Table) -> str:
     lines = [
         f"  {j + 1:>3}  {printable(table.names[j][:80]) or '(no name)'}" for j in shown[:_LISTED]
     ]
-    lines += [f"  and {len(shown) - _LISTED} more"] * (len(shown) > _LISTED)
+    if len(shown) > _LISTED:
+        lines.append(f"  and {len(shown) - _LISTED} more")
     return "\n".join(["Its columns are:", *lines, *(f"Note: {note}" for note in table.notes)])
 
 

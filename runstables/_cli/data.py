@@ -12,7 +12,8 @@ import numpy as np
 
 from .. import _reading
 from .._checks import ElementError
-from .._inference.counts import IMPOSSIBLE_COUNT, counts_runs_test
+from .._inference.bins import ImpossibleCountError
+from .._inference.counts import counts_runs_test
 from .._inference.fitted import fitted_runs_test
 from .._inference.known import runs_test
 from .._inference.results import RunsTestResult
@@ -94,8 +95,9 @@ def _run_test(options: Namespace, values: dict[str, Any]) -> RunsTestResult:
 def _located(error: ElementError, table: Table, chosen: dict[str, int]) -> ValueError:
     role = error.argument
     where = table.place(error.index[0], chosen[role]) if role in chosen else f"--{role}-value"
-    advice = ": --omit-zero-expected does that" * error.problem.endswith(IMPOSSIBLE_COUNT)
-    return ValueError(f"{where}: {role} {error.problem}{advice}")
+    if isinstance(error, ImpossibleCountError):
+        return ValueError(f"{where}: {role} {error.problem}: --omit-zero-expected does that")
+    return ValueError(f"{where}: {role} {error.problem}")
 
 
 def _check_x(x: Floats, table: Table, column: int) -> None:

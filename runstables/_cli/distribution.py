@@ -2,40 +2,32 @@
 
 from __future__ import annotations
 
-import warnings
 from argparse import Namespace
-from typing import Any
+from dataclasses import asdict
 
-from .._distribution import functions
-from .._distribution.null import significance
-from .._errors import UpperLimitWarning
+from .._distribution import answers
+from .._distribution.nulls.tabulated import TabulatedNull
+from .._distribution.selection import Selection
 from .._text import pvalue_text
 from .output import print_json
 
 
-def _options(options: Namespace) -> dict[str, Any]:
-    return {
-        "alternative": options.alternative,
-        "method": options.method,
-        "fitted_degree": options.fit_degree,
-    }
+def _selection(options: Namespace) -> Selection:
+    return Selection(options.alternative, options.method, options.fit_degree)
 
 
 def pvalue(options: Namespace) -> int:
-    t, n, chosen = options.t, options.n, _options(options)
-    found = functions.lookup(t, n, **chosen)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UpperLimitWarning)  # the answer itself is marked
-        logp, logcdf = functions.log_tails(t, n, *chosen.values())
+    selection = _selection(options)
+    found = TabulatedNull(int(selection.sizes(options.n)), selection).tail(options.t)
     if options.json:
-        scales = {"logpvalue": logp, "significance": significance(logp, logcdf)}
-        print_json({"statistic": t, "n": n, **chosen, **vars(found), **scales})
+        print_json({"statistic": options.t, "n": options.n, **asdict(selection), **found.fields()})
     elif found.upper_limit:
-        print(f"< {pvalue_text(logp, 3)} (upper limit: too few simulated experiments reached T)")
-    elif found.source.startswith("montecarlo"):
-        print(f"{pvalue_text(logp, 6)} +- {found.error:.2g}")
+        limit = pvalue_text(found.logpvalue, 3)
+        print(f"< {limit} (upper limit: too few simulated experiments reached T)")
+    elif found.simulated:
+        print(f"{pvalue_text(found.logpvalue, 6)} +- {found.error:.2g}")
     else:
-        print(pvalue_text(logp, 10))
+        print(pvalue_text(found.logpvalue, 10))
     return 0
 
 
@@ -43,15 +35,18 @@ def critical(options: Namespace) -> int:
     levels, groups = list(options.alpha), list(options.n)
     while len(groups) > 1 and all(0 < value < 1 for value in groups[0]):
         levels += groups.pop(0)
-    sizes, chosen = [n for group in groups for n in group], _options(options)
-    values = [[functions.critical_value(alpha, n, **chosen) for n in sizes] for alpha in levels]
+    sizes, selection = [n for group in groups for n in group], _selection(options)
+    values = [
+        [float(answers.quantile("alpha", alpha, n, selection, upper=True)) for n in sizes]
+        for alpha in levels
+    ]
 
     single = len(levels) == len(sizes) == 1
     if options.json:
         alpha, n, value = (levels[0], sizes[0], values[0][0]) if single else (levels, sizes, values)
-        print_json({"alpha": alpha, "n": n, **chosen, "critical_value": value})
+        print_json({"alpha": alpha, "n": n, **asdict(selection), "critical_value": value})
         return 0
-    simulated = options.method == "montecarlo" or options.fit_degree is not None
+    simulated = selection.simulated
     if single:
         print(f"{values[0][0]:.{4 if simulated else 9}g}")
         return 0

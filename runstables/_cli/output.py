@@ -15,10 +15,13 @@ from .._text import printable
 PROGRESS_DELAY = 1.0
 
 
+def printable_lines(message: str) -> str:
+    return "\n".join(map(printable, message.split("\n")))
+
+
 def complain(message: str) -> None:
-    lines = "\n".join(map(printable, message.split("\n")))
     if sys.stderr is not None:
-        print(f"runstables: {lines}", file=sys.stderr)
+        print(f"runstables: {printable_lines(message)}", file=sys.stderr)
 
 
 def _finite(value: Any) -> Any:

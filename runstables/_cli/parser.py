@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from importlib import import_module
 from typing import Any, NoReturn, get_args
 
-from .._checks import Alternative, Method, Weight
 from .._text import printable
+from .._types import Alternative, Method, Weight
+from . import generator_flags
 
 EXAMPLES = """\
 examples:
@@ -95,16 +97,19 @@ def _line_range(text: str) -> tuple[int | None, int | None]:
     return first, last
 
 
+def _runner(module: str, name: str) -> Callable[[argparse.Namespace], int]:
+    """The function `name` of `module`, which is imported only when its command is given."""
+    return lambda options: getattr(import_module(f".{module}", __package__), name)(options)
+
+
 def _command(
     commands: Any, name: str, module: str, summary: str, epilog: str | None = None
 ) -> argparse.ArgumentParser:
-    """A command that runs the function of its name in `module`, imported only when it is used."""
+    """A command that runs the function of its name in `module`."""
     parser: argparse.ArgumentParser = commands.add_parser(
         name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog
     )
-    parser.set_defaults(
-        run=lambda options: getattr(import_module(f".{module}", __package__), name)(options)
-    )
+    parser.set_defaults(run=_runner(module, name))
     parser.add_argument("--json", action="store_true", help="print the answer as JSON")
     if module != "tables":
         parser.add_argument(
@@ -195,10 +200,15 @@ def _parser() -> argparse.ArgumentParser:
     critical.add_argument("alpha", type=_numbers, metavar="ALPHA", help="such as 0.05,0.01")
     critical.add_argument("n", type=_numbers, nargs="+", metavar="N", help="such as 10,100")
 
-    tables = commands.add_parser("tables", help="describe or check the tables")
+    tables = commands.add_parser("tables", help="describe, check or build the tables")
     actions = tables.add_subparsers(required=True, metavar="ACTION")
     _command(actions, "info", "tables", "show the versions, domains and errors of the tables")
     _command(actions, "verify", "tables", "check the checksums and the numbers of the tables")
+    generate = actions.add_parser(
+        "generate", help="build tables", description=generator_flags.ABOUT
+    )
+    generate.set_defaults(run=_runner("tables", "generate"))
+    generator_flags.add_to(generate)
 
     example = "examples:\n  runstables export c --out runstables.h --prefix bump\n"
     example += "  runstables export python --out runstables_lite.py"

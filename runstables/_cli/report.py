@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inference.results import CountsRunsTestResult, FittedRunsTestResult, RunsTestResult
+from .._inference.results import RunsTestResult
 from .._numerics.exact import chi_squared
 from .._reading.table import Table
 from .._text import pvalue_text
@@ -31,24 +31,17 @@ class Report:
         self._result, self._options, self._table = result, options, table
         self._chosen, self._values = chosen, values
         self._omitted = len(values["observed"]) - result.n
+        self._evidence = result._one_series("a report")
+        self._residuals = self._evidence.residuals()
 
-    def _chi_squared(self) -> dict[str, Any] | None:
+    def _chi_squared(self) -> dict[str, float] | None:
         """None if sigma was estimated, which makes chi-squared equal its degrees of freedom."""
-        result, values = self._result, self._values
-        expected, rank = values["expected"], 0
-        if isinstance(result, FittedRunsTestResult):
-            if result.estimated_sigma is not None:
-                return None
-            expected, rank = result.fitted, result.rank
-        with np.errstate(all="ignore"):
-            sigma = values.get("sigma")
-            if sigma is None:  # Pearson's, for counts
-                sigma = np.sqrt(expected * (1 - expected / values.get("trials", np.inf)))
-            z = (np.asarray(values["observed"]) - expected) / sigma
-            used = ~np.isnan(z)
-            if self._omitted:
-                used &= ~np.ma.getmaskarray(values["observed"])
-            total, dof = float(np.square(z[used]).sum()), int(used.sum()) - rank
+        if self._residuals.estimated_sigma is not None:
+            return None
+        z = self._residuals.standardised()
+        z = z[~np.isnan(z)]
+        with np.errstate(over="ignore"):
+            total, dof = float(np.square(z).sum()), len(z) - (self._residuals.rank or 0)
         logp = chi_squared.log_sf(total, dof)
         return {"statistic": total, "dof": dof, "pvalue": math.exp(logp), "logpvalue": logp}
 
@@ -72,68 +65,72 @@ class Report:
             "notes": table.notes,
         }
 
+    def _place(self, start: int, stop: int) -> str:
+        """Where a run lies, in rows, lines and x."""
+        column, x = self._chosen["observed"], self._values.get("x")
+        first, last = self._table.line_of(start, column), self._table.line_of(stop - 1, column)
+        if stop - start == 1:
+            rows, lines = f"row {stop}", f"line {first}; "
+        else:
+            rows, lines = f"rows {start + 1} to {stop}", f"lines {first} to {last}; "
+        text = f"{rows} ({'' if first is None else lines}slice {start}:{stop})"
+        if x is not None:
+            text += f", x = {x[start]:.12g}"
+            if stop - start > 1:
+                text += f" to {x[stop - 1]:.12g}"
+        return text
+
     def _run(self) -> str:
-        run, column = self._result.run, self._chosen["observed"]
+        run = self._result.run
         if not self._result.statistic:
             return f"none: no point lies {_RUNS[self._options.alternative]} the expectation"
-        first, last = (self._table.row_place(row, column) for row in (run.start, run.stop - 1))
-        single = run.stop - run.start == 1
-        text = f"row {run.stop}" if single else f"rows {run.start + 1} to {run.stop}"
-        places = [f"slice {run.start}:{run.stop}"]
-        if first.startswith("line"):
-            places.insert(0, first if single else f"lines {first[5:]} to {last[5:]}")
-        text += f" ({'; '.join(places)})"
-        if ends := self._x_range():
-            text += f", x = {ends[0]:.12g}" + f" to {ends[1]:.12g}" * (not single)
-        fitted = getattr(self._result, "fitted", self._values["expected"])
-        expected = np.broadcast_to(fitted, self._values["observed"].shape)[run.start]
-        side = "above" if self._values["observed"][run.start] > expected else "below"
-        return f"{text}, {side} the expectation"
+        z = self._residuals.z[np.searchsorted(self._residuals.position, run.start)]
+        return (
+            f"{self._place(run.start, run.stop)}, {'above' if z > 0 else 'below'} the expectation"
+        )
 
-    def _source(self) -> str:
-        result = self._result
-        if isinstance(result, CountsRunsTestResult):
-            lower, upper = result.pvalue_bounds
-            return f"computed for these counts: p lies between {lower:.5g} and {upper:.5g}"
-        if isinstance(result, FittedRunsTestResult) and result.source != "exact":
-            table = f"table {result.table_version} of " if result.table_version else ""
-            return f"{table}{result.n_resamples:,} simulated experiments, each fitted like the data"
-        if result.source == "table":
-            return f"exact table {result.table_version}, error bound {result.error:.2g}"
-        return "exact computation"
+    def _is_default(self, role: str) -> bool:
+        constant = role in self._values and role not in self._chosen
+        return constant and getattr(self._options, f"{role}_value") is None
 
     def _columns(self) -> str:
         parts = []
         for role in ("observed", "expected", "sigma", "trials", "x"):
             if role in self._chosen:
                 parts.append(f"{role} = {self._table.label(self._chosen[role])}")
+            elif self._is_default(role):
+                parts.append(f"{role} = {self._values[role]:.12g} (default)")
             elif role in self._values:
-                default = getattr(self._options, f"{role}_value") is None
-                parts.append(f"{role} = {self._values[role]:.12g}" + " (default)" * default)
+                parts.append(f"{role} = {self._values[role]:.12g}")
         return ", ".join(parts)
 
+    def _chi_squared_text(self) -> str:
+        chi2 = self._chi_squared()
+        if chi2 is None:
+            return "says nothing when sigma is estimated from the same residuals"
+        text = f"{chi2['statistic']:.6g} for {chi2['dof']} degrees of freedom"
+        text += f", p = {pvalue_text(chi2['logpvalue'])}"
+        return f"{text} (Pearson's; rough for few counts)" if self._residuals.counts else text
+
+    def _fit(self) -> str:
+        variable = "x" if "x" in self._chosen else "the row number"
+        text = f"polynomial of degree {self._options.fit_degree} in {variable}"
+        if self._residuals.estimated_sigma is not None:
+            text += f", sigma estimated as {self._residuals.estimated_sigma:.6g}"
+        return text
+
     def as_fields(self) -> Iterator[tuple[str, str]]:
-        result, options = self._result, self._options
-        side = _RUNS[options.alternative]
+        result, side = self._result, _RUNS[self._options.alternative]
         yield "T", f"{result.statistic:.6g}, the weight of the heaviest run {side} the expectation"
-        yield "n", f"{result.n}" + f", with {self._omitted} omitted" * bool(self._omitted)
-        yield "p-value", result._pvalue_phrase().removeprefix("p ").removeprefix("= ")
+        yield "n", f"{result.n}, with {self._omitted} omitted" if self._omitted else f"{result.n}"
+        yield "p-value", self._evidence.tail.text()
         yield "run", self._run()
-        yield "source", self._source()
-        if chi2 := self._chi_squared():
-            approximate = " (Pearson's; rough for few counts)" * options.counts
-            value = f"{chi2['statistic']:.6g} for {chi2['dof']} degrees of freedom"
-            yield "chi-squared", f"{value}, p = {pvalue_text(chi2['logpvalue'])}{approximate}"
-        else:
-            yield "chi-squared", "says nothing when sigma is estimated from the same residuals"
+        yield "source", self._evidence.origin()
+        yield "chi-squared", self._chi_squared_text()
         yield "columns", self._columns()
-        if isinstance(result, FittedRunsTestResult):
-            text = f"polynomial of degree {options.fit_degree} in "
-            text += "x" if "x" in self._chosen else "the row number"
-            if result.estimated_sigma is not None:
-                text += f", sigma estimated as {result.estimated_sigma:.6g}"
-            yield "fit", text
-        if len(self._table.present) == 1 and "(default)" in self._columns():
+        if self._residuals.rank is not None:
+            yield "fit", self._fit()
+        if len(self._table.present) == 1 and any(map(self._is_default, self._values)):
             yield "note", "a lone column is taken as standardised residuals, unless flags say more"
         yield from (("note", note) for note in self._table.notes)
 

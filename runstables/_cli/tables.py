@@ -1,8 +1,11 @@
-"""The commands `tables info` and `tables verify`, and `--version`."""
+"""The commands `tables info`, `tables verify` and `tables generate`, and `--version`."""
 
 from __future__ import annotations
 
+import sys
 from argparse import Namespace
+from importlib import import_module, util
+from pathlib import Path
 
 from .._errors import TableError
 from .._tables import hdf5, store
@@ -38,8 +41,10 @@ def info(options: Namespace) -> int:
             f"error {about['error']:.2g}, {about['error_meaning']}",
         ]
         if "experiments" in about:
-            thinned = ", a tenth of them beyond n = 100" * (kind == "fitted")
-            lines.append(f"{about['experiments']:,} experiments{thinned}, seed {about['seed']}")
+            experiments = f"{about['experiments']:,} experiments"
+            if kind == "fitted":
+                experiments += ", a tenth of them beyond n = 100"
+            lines.append(f"{experiments}, seed {about['seed']}")
         print_fields([(kind, about["file"]), *(("", line) for line in lines)])
     return status
 
@@ -51,8 +56,10 @@ def verify(options: Namespace) -> int:
     for kind in store.KINDS:
         path = store.path(kind)
         try:
-            ok, detail = audit(hdf5.read(path, kind))
-            detail = f"{path}: checksum right; {detail}" + f". {hdf5.REMEDY}" * (not ok)
+            ok, detail = audit(store.read(kind))
+            detail = f"{path}: checksum right; {detail}"
+            if not ok:
+                detail += f". {hdf5.REMEDY}"
         except TableError as error:
             ok, detail = False, str(error)
         findings[kind] = {"ok": ok, "detail": detail}
@@ -64,3 +71,13 @@ def verify(options: Namespace) -> int:
     if options.json:
         print_json({"ok": passed, "tables": findings})
     return 0 if passed else 1
+
+
+def generate(options: Namespace) -> int:
+    """The wheel holds the generators inside the package; a checkout keeps them beside it."""
+    home = "runstables._generate"
+    if util.find_spec(home) is None:
+        home = "generate"
+        sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+    status: int = import_module(f"{home}.build").run(options)
+    return status

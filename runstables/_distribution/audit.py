@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics import Floats, all_pairs, runs
+from .._numerics import MAX_N, Floats, all_pairs, runs
 from .._numerics.exact import distribution as exact
 from .._numerics.fits.basis import polynomial_basis
-from .._tables.exact import DATASETS, MAX_N, ExactTable, is_monotone
+from .._tables.exact import DATASETS, ExactTable, is_monotone
 from .._tables.hdf5 import TableFile
 from .._tables.simulated import SimulatedTable
 
@@ -37,7 +37,9 @@ def _audit_exact(file: TableFile) -> tuple[bool, str]:
         truth = np.exp(exact.log_tails(t, n, two_sided)[0])
         worst = float(np.maximum(worst, np.abs(table.pvalue(t, n) / truth - 1).max()))
     detail = f"off the computed p by at most {worst:.2g} (stated: {table.relative_error:.2g})"
-    return monotone and worst <= table.relative_error, detail + ", not monotone" * (not monotone)
+    if not monotone:
+        return False, f"{detail}, not monotone"
+    return worst <= table.relative_error, detail
 
 
 def _pulls_against_exact(file: TableFile, two_sided: bool) -> Floats:

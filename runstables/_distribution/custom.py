@@ -3,27 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
 
 from .. import _checks
-from .._checks import Alternative, FloatOrArray
 from .._numerics import Floats, Ints
 from .._numerics.exact import distribution as exact
+from .._types import Alternative, Array, Scalar
 from .on_demand import Boundary
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    RunSf: TypeAlias = Callable[[float, Ints], ArrayLike]
 
+
+@overload
+def custom_pvalue(
+    t: Scalar, n: Scalar, run_sf: RunSf, *, alternative: Alternative = ...
+) -> float: ...
+@overload
+def custom_pvalue(
+    t: Array, n: ArrayLike, run_sf: RunSf, *, alternative: Alternative = ...
+) -> Floats: ...
+@overload
+def custom_pvalue(
+    t: ArrayLike, n: Array, run_sf: RunSf, *, alternative: Alternative = ...
+) -> Floats: ...
+@overload
+def custom_pvalue(
+    t: ArrayLike, n: ArrayLike, run_sf: RunSf, *, alternative: Alternative = ...
+) -> float | Floats: ...
 def custom_pvalue(
     t: ArrayLike,
     n: ArrayLike,
     run_sf: Callable[[float, Ints], ArrayLike],
     *,
     alternative: Alternative = "greater",
-) -> FloatOrArray:
+) -> float | Floats:
     """P(T >= t | n) for any run weight that is never negative, under any symmetric noise.
 
     Parameters
@@ -58,4 +76,4 @@ def custom_pvalue(
     ts, ns, shape = _checks.flat_pairs("t", _checks.float_array("t", t), _checks.sample_sizes(n))
     p, regular = Boundary().pvalue(ts, ns), (ts > 0) & (ts < np.inf)
     p[regular] = exact.custom_pvalue(ts[regular], ns[regular], checked_sf, two_sided)
-    return _checks.restore(p, shape)
+    return _checks.restore_floats(p, shape)

@@ -3,64 +3,116 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Generic, cast, overload
 
 import numpy as np
 
 from .. import _checks
-from .._checks import Alternative, FloatOrArray, Method, Rng
-from . import functions
-from .null import Null
+from .._numerics import Floats, Ints
+from .._types import Alternative, DistributionOptions, Method, Rng, Scalar, Whole
+from . import answers, functions
 from .samples import simulate_polynomial
+from .selection import Selection
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
 
 @dataclass(frozen=True)
-class RunsDistribution:
+class RunsDistribution(Generic[Whole]):
     """The null distribution of T for n points, as `distribution` returns it."""
 
-    n: Any
+    n: Whole
     alternative: Alternative
     method: Method
     fitted_degree: int | None
 
     @property
-    def _options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("alternative", "method", "fitted_degree")}
+    def _selection(self) -> Selection:
+        return Selection(self.alternative, self.method, self.fitted_degree)
 
-    def sf(self, t: ArrayLike) -> FloatOrArray:
+    @property
+    def _n(self) -> ArrayLike:
+        return cast("ArrayLike", self.n)
+
+    @property
+    def _options(self) -> DistributionOptions:
+        return DistributionOptions(
+            alternative=self.alternative, method=self.method, fitted_degree=self.fitted_degree
+        )
+
+    @overload
+    def sf(self: RunsDistribution[int], t: Scalar) -> float: ...
+    @overload
+    def sf(self, t: ArrayLike) -> Floats: ...
+    def sf(self, t: ArrayLike) -> float | Floats:
         """P(T >= t), the p-value."""
-        return functions.pvalue(t, self.n, **self._options)
+        return functions.pvalue(t, self._n, **self._options)
 
-    def logsf(self, t: ArrayLike) -> FloatOrArray:
+    @overload
+    def logsf(self: RunsDistribution[int], t: Scalar) -> float: ...
+    @overload
+    def logsf(self, t: ArrayLike) -> Floats: ...
+    def logsf(self, t: ArrayLike) -> float | Floats:
         """The logarithm of `sf`."""
-        return functions.logpvalue(t, self.n, **self._options)
+        return functions.logpvalue(t, self._n, **self._options)
 
-    def cdf(self, t: ArrayLike) -> FloatOrArray:
+    @overload
+    def cdf(self: RunsDistribution[int], t: Scalar) -> float: ...
+    @overload
+    def cdf(self, t: ArrayLike) -> Floats: ...
+    def cdf(self, t: ArrayLike) -> float | Floats:
         """P(T < t)."""
-        return functions.cdf(t, self.n, **self._options)
+        return functions.cdf(t, self._n, **self._options)
 
-    def logcdf(self, t: ArrayLike) -> FloatOrArray:
+    @overload
+    def logcdf(self: RunsDistribution[int], t: Scalar) -> float: ...
+    @overload
+    def logcdf(self, t: ArrayLike) -> Floats: ...
+    def logcdf(self, t: ArrayLike) -> float | Floats:
         """The logarithm of `cdf`."""
-        return functions.logcdf(t, self.n, **self._options)
+        return functions.logcdf(t, self._n, **self._options)
 
-    def ppf(self, q: ArrayLike) -> FloatOrArray:
+    @overload
+    def ppf(self: RunsDistribution[int], q: Scalar) -> float: ...
+    @overload
+    def ppf(self, q: ArrayLike) -> Floats: ...
+    def ppf(self, q: ArrayLike) -> float | Floats:
         """The inverse of `cdf`."""
-        return functions.quantile("q", q, self.n, *self._options.values(), upper=False)
+        return answers.quantile("q", q, self.n, self._selection, upper=False)
 
-    def isf(self, q: ArrayLike) -> FloatOrArray:
+    @overload
+    def isf(self: RunsDistribution[int], q: Scalar) -> float: ...
+    @overload
+    def isf(self, q: ArrayLike) -> Floats: ...
+    def isf(self, q: ArrayLike) -> float | Floats:
         """The inverse of `sf`, the critical value."""
-        return functions.quantile("q", q, self.n, *self._options.values(), upper=True)
+        return answers.quantile("q", q, self.n, self._selection, upper=True)
 
+    @overload
+    def rvs(
+        self: RunsDistribution[int], size: None = None, random_state: Rng = None, *, rng: Rng = None
+    ) -> float: ...
+    @overload
+    def rvs(
+        self: RunsDistribution[Ints],
+        size: None = None,
+        random_state: Rng = None,
+        *,
+        rng: Rng = None,
+    ) -> Floats: ...
+    @overload
+    def rvs(
+        self, size: int | tuple[int, ...], random_state: Rng = None, *, rng: Rng = None
+    ) -> Floats: ...
     def rvs(
         self,
         size: int | tuple[int, ...] | None = None,
         random_state: Rng = None,
         *,
         rng: Rng = None,
-    ) -> FloatOrArray:
+    ) -> float | Floats:
         """Random values of T. `random_state` is scipy's older name for `rng`.
 
         Exact distributions are inverted, at a cost independent of n; the others are simulated.
@@ -68,12 +120,12 @@ class RunsDistribution:
         if rng is not None and random_state is not None:
             raise TypeError("give either rng or random_state, not both")
         generator = np.random.default_rng(_checks.seed_from(random_state if rng is None else rng))
-        shape = np.shape(self.n) if size is None else size
+        shape = np.shape(self._n) if size is None else size
         shape = tuple(_checks.whole_number("size", side, 0) for side in np.ravel(shape).tolist())
-        if self.method != "montecarlo" and self.fitted_degree is None:
+        if not self._selection.simulated:
             return self.isf(1 - generator.random(shape))
 
-        t, n = np.empty(shape), np.broadcast_to(self.n, shape)
+        t, n = np.empty(shape), np.broadcast_to(self._n, shape)
         two_sided = _checks.is_two_sided(self.alternative)
         for length in np.unique(n).tolist():
             chosen = n == length
@@ -83,13 +135,19 @@ class RunsDistribution:
         return t if shape else float(t)
 
 
+@overload
+def distribution(n: Scalar, **options: Unpack[DistributionOptions]) -> RunsDistribution[int]: ...
+@overload
+def distribution(
+    n: ArrayLike, **options: Unpack[DistributionOptions]
+) -> RunsDistribution[Ints]: ...
 def distribution(
     n: ArrayLike,
     *,
     alternative: Alternative = "greater",
     method: Method = "auto",
     fitted_degree: int | None = None,
-) -> RunsDistribution:
+) -> RunsDistribution[int | Ints]:
     """The distribution of T for n points, frozen as in scipy.stats. See `pvalue` for the options.
 
     >>> import runstables as rt
@@ -97,6 +155,6 @@ def distribution(
     >>> round(null.isf(0.05), 4), round(null.sf(15.3451), 4)
     (15.3451, 0.05)
     """
-    sizes = Null(alternative, method, fitted_degree).sizes(n)
+    sizes = Selection(alternative, method, fitted_degree).sizes(n)
     fixed = sizes.copy() if sizes.ndim else int(sizes)
     return RunsDistribution(fixed, alternative, method, fitted_degree)

@@ -3,34 +3,29 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Generic, TypeAlias, overload
 
 import numpy as np
 
 from .. import _checks
-from .._checks import Alternative, FloatOrArray, Method
-from .._errors import UpperLimitWarning
-from .._numerics import Floats, Ints
-from .._numerics.exact.recurrence import LOG2
-from .._tables import store
-from . import null
-from .null import Null
+from .._numerics import Floats
+from .._types import Alternative, Array, DistributionOptions, Flag, Method, Origin, Real, Scalar
+from . import answers, sigmas
+from .answers import exact_tables, log_tails
+from .selection import Selection
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from numpy.typing import ArrayLike, NDArray
+    from typing_extensions import Unpack
 
-    from numpy.typing import ArrayLike
+    from .._numerics import Bools
 
-    from .._tables.exact import ExactTable
-
-# By alternative, filled on first use: `pvalue` cannot afford a call to find its table.
-_scalar_pvalue: dict[str, Callable[[Any, Any], float | None]] = {}
+    ArrayLookup: TypeAlias = "Lookup[Floats, NDArray[np.object_], Bools]"
 
 
 @dataclass(frozen=True)
-class Lookup:
+class Lookup(Generic[Real, Origin, Flag]):
     """A p-value and what is known about it. For array arguments the first four are arrays.
 
     Attributes
@@ -47,61 +42,23 @@ class Lookup:
         The version of the table that answered, or None if none did.
     """
 
-    pvalue: FloatOrArray
-    error: FloatOrArray
-    source: Any
-    upper_limit: Any
+    pvalue: Real
+    error: Real
+    source: Origin
+    upper_limit: Flag
     table_version: str | None
 
 
-def _exact_table(alternative: object, method: object, fitted_degree: object) -> ExactTable | None:
-    """The exact table, if these options start from it."""
-    if fitted_degree is None and isinstance(method, str) and method in ("auto", "table"):
-        return store.exact_table(_checks.is_two_sided(alternative))
-    return None
-
-
-def _prepare(t: object, n: object, *options: object) -> tuple[Null, Floats, Ints, tuple[int, ...]]:
-    chosen = Null(*options)
-    return chosen, *_checks.flat_pairs("t", _checks.float_array("t", t), chosen.sizes(n))
-
-
-def _warn_of_limit(which: str, stacklevel: int) -> None:
-    warnings.warn(
-        f"too few simulated experiments were as extreme as t: the {which} is an upper limit, "
-        "and what derives from it is a limit too. lookup() marks the p-values concerned.",
-        UpperLimitWarning,
-        stacklevel=stacklevel + 1,
-    )
-
-
-def log_tails(t: object, n: object, *options: object, needs_cdf: bool = True) -> tuple[Any, Any]:
-    """log p and log cdf from one lookup, under the options alternative, method and degree."""
-    table = _exact_table(*options)
-    value = None if table is None else table.scalar_logcdf(t, n)
-    if value is not None:
-        small = value < -LOG2
-        return math.log1p(-math.exp(value)) if small else math.log(-math.expm1(value)), value
-    chosen, flat_t, flat_n, shape = _prepare(t, n, *options)
-    logp, logcdf, p_limited, cdf_limited = chosen.log_tails(flat_t, flat_n)
-    if p_limited or (cdf_limited and needs_cdf):
-        _warn_of_limit("p-value" if p_limited else "cdf", stacklevel=3)
-    return _checks.restore(logp, shape), _checks.restore(logcdf, shape)
-
-
-def quantile(name: str, level: object, n: object, *options: object, upper: bool) -> FloatOrArray:
-    """The t at which the p-value (if `upper`) or the cdf equals the argument called `name`."""
-    table = _exact_table(*options)
-    if table is not None and isinstance(level, float) and 0 < level < 1:
-        t = table.scalar_quantile(math.log1p(-level) if upper else math.log(level), n)
-        if t is not None:
-            return t
-    chosen = Null(*options)
-    levels = _checks.probabilities(name, level)
-    levels, sizes, shape = _checks.flat_pairs(name, levels, chosen.sizes(n))
-    return _checks.restore(chosen.quantile(name, levels, sizes, upper=upper), shape)
-
-
+@overload
+def pvalue(t: Scalar, n: Scalar, **options: Unpack[DistributionOptions]) -> float: ...
+@overload
+def pvalue(t: Array, n: ArrayLike, **options: Unpack[DistributionOptions]) -> Floats: ...
+@overload
+def pvalue(t: ArrayLike, n: Array, **options: Unpack[DistributionOptions]) -> Floats: ...
+@overload
+def pvalue(
+    t: ArrayLike, n: ArrayLike, **options: Unpack[DistributionOptions]
+) -> float | Floats: ...
 def pvalue(
     t: ArrayLike,
     n: ArrayLike,
@@ -109,7 +66,7 @@ def pvalue(
     alternative: Alternative = "greater",
     method: Method = "auto",
     fitted_degree: int | None = None,
-) -> FloatOrArray:
+) -> float | Floats:
     """P(T >= t | n): the chance that noise alone gives a run as heavy as t among n points.
 
     Parameters
@@ -142,20 +99,33 @@ def pvalue(
     """
     if fitted_degree is None and type(method) is str and (method == "auto" or method == "table"):
         try:
-            scalar = _scalar_pvalue[alternative]
+            table = exact_tables[alternative]
         except (KeyError, TypeError):
-            table = store.exact_table(_checks.is_two_sided(alternative))
-            scalar = _scalar_pvalue[alternative] = table.scalar_pvalue
-        p = scalar(t, n)
+            table = answers.load_exact_table(alternative)
+        p = table.scalar_pvalue(t, n)
         if p is not None:
             return p
-    chosen, flat_t, flat_n, shape = _prepare(t, n, alternative, method, fitted_degree)
-    values, limited = chosen.pvalue(flat_t, flat_n)
+        few = answers.few_pvalues(table, t, n)
+        if few is not None:
+            return few
+    selection = Selection(alternative, method, fitted_degree)
+    flat_t, flat_n, shape = answers.flattened(t, n, selection)
+    values, limited = selection.pvalue(flat_t, flat_n)
     if limited:
-        _warn_of_limit("p-value", stacklevel=2)
-    return _checks.restore(values, shape)
+        answers.warn_of_limit("p-value", stacklevel=2)
+    return _checks.restore_floats(values, shape)
 
 
+@overload
+def logpvalue(t: Scalar, n: Scalar, **options: Unpack[DistributionOptions]) -> float: ...
+@overload
+def logpvalue(t: Array, n: ArrayLike, **options: Unpack[DistributionOptions]) -> Floats: ...
+@overload
+def logpvalue(t: ArrayLike, n: Array, **options: Unpack[DistributionOptions]) -> Floats: ...
+@overload
+def logpvalue(
+    t: ArrayLike, n: ArrayLike, **options: Unpack[DistributionOptions]
+) -> float | Floats: ...
 def logpvalue(
     t: ArrayLike,
     n: ArrayLike,
@@ -163,16 +133,26 @@ def logpvalue(
     alternative: Alternative = "greater",
     method: Method = "auto",
     fitted_degree: int | None = None,
-) -> FloatOrArray:
+) -> float | Floats:
     """The natural logarithm of `pvalue`, finite for every finite t.
 
     >>> import runstables as rt
     >>> round(rt.logpvalue(2990.55, 1000, alternative="two-sided"), 6)
     -1117.022676
     """
-    return log_tails(t, n, alternative, method, fitted_degree, needs_cdf=False)[0]
+    return log_tails(
+        t, n, alternative=alternative, method=method, fitted_degree=fitted_degree, needs_cdf=False
+    )[0]
 
 
+@overload
+def cdf(t: Scalar, n: Scalar, **options: Unpack[DistributionOptions]) -> float: ...
+@overload
+def cdf(t: Array, n: ArrayLike, **options: Unpack[DistributionOptions]) -> Floats: ...
+@overload
+def cdf(t: ArrayLike, n: Array, **options: Unpack[DistributionOptions]) -> Floats: ...
+@overload
+def cdf(t: ArrayLike, n: ArrayLike, **options: Unpack[DistributionOptions]) -> float | Floats: ...
 def cdf(
     t: ArrayLike,
     n: ArrayLike,
@@ -180,20 +160,30 @@ def cdf(
     alternative: Alternative = "greater",
     method: Method = "auto",
     fitted_degree: int | None = None,
-) -> FloatOrArray:
+) -> float | Floats:
     """P(T < t | n), accurate also where it is tiny. The arguments are those of `pvalue`.
 
     >>> import runstables as rt
     >>> round(rt.cdf(1.0, 1), 6)  # one point within one sigma
     0.682689
     """
-    value = log_tails(t, n, alternative, method, fitted_degree)[1]
+    value = log_tails(t, n, alternative=alternative, method=method, fitted_degree=fitted_degree)[1]
     if isinstance(value, float):
         return math.exp(value)
     with np.errstate(under="ignore"):
         return np.exp(value)
 
 
+@overload
+def logcdf(t: Scalar, n: Scalar, **options: Unpack[DistributionOptions]) -> float: ...
+@overload
+def logcdf(t: Array, n: ArrayLike, **options: Unpack[DistributionOptions]) -> Floats: ...
+@overload
+def logcdf(t: ArrayLike, n: Array, **options: Unpack[DistributionOptions]) -> Floats: ...
+@overload
+def logcdf(
+    t: ArrayLike, n: ArrayLike, **options: Unpack[DistributionOptions]
+) -> float | Floats: ...
 def logcdf(
     t: ArrayLike,
     n: ArrayLike,
@@ -201,11 +191,21 @@ def logcdf(
     alternative: Alternative = "greater",
     method: Method = "auto",
     fitted_degree: int | None = None,
-) -> FloatOrArray:
+) -> float | Floats:
     """The natural logarithm of `cdf`, finite for every t > 0."""
-    return log_tails(t, n, alternative, method, fitted_degree)[1]
+    return log_tails(t, n, alternative=alternative, method=method, fitted_degree=fitted_degree)[1]
 
 
+@overload
+def significance(t: Scalar, n: Scalar, **options: Unpack[DistributionOptions]) -> float: ...
+@overload
+def significance(t: Array, n: ArrayLike, **options: Unpack[DistributionOptions]) -> Floats: ...
+@overload
+def significance(t: ArrayLike, n: Array, **options: Unpack[DistributionOptions]) -> Floats: ...
+@overload
+def significance(
+    t: ArrayLike, n: ArrayLike, **options: Unpack[DistributionOptions]
+) -> float | Floats: ...
 def significance(
     t: ArrayLike,
     n: ArrayLike,
@@ -213,16 +213,35 @@ def significance(
     alternative: Alternative = "greater",
     method: Method = "auto",
     fitted_degree: int | None = None,
-) -> FloatOrArray:
+) -> float | Floats:
     """`pvalue` in one-sided Gaussian sigmas: finite when p underflows, negative when p > 0.5.
 
     >>> import runstables as rt
     >>> round(rt.significance(50, 1000), 2)
     4.72
     """
-    return null.significance(*log_tails(t, n, alternative, method, fitted_degree))
+    logp, logcdf = log_tails(
+        t, n, alternative=alternative, method=method, fitted_degree=fitted_degree
+    )
+    if isinstance(logp, float) and isinstance(logcdf, float):
+        return sigmas.of_scalar_tails(logp, logcdf)
+    return sigmas.of_log_tails(np.asarray(logp), np.asarray(logcdf))
 
 
+@overload
+def critical_value(alpha: Scalar, n: Scalar, **options: Unpack[DistributionOptions]) -> float: ...
+@overload
+def critical_value(
+    alpha: Array, n: ArrayLike, **options: Unpack[DistributionOptions]
+) -> Floats: ...
+@overload
+def critical_value(
+    alpha: ArrayLike, n: Array, **options: Unpack[DistributionOptions]
+) -> Floats: ...
+@overload
+def critical_value(
+    alpha: ArrayLike, n: ArrayLike, **options: Unpack[DistributionOptions]
+) -> float | Floats: ...
 def critical_value(
     alpha: ArrayLike,
     n: ArrayLike,
@@ -230,16 +249,27 @@ def critical_value(
     alternative: Alternative = "greater",
     method: Method = "auto",
     fitted_degree: int | None = None,
-) -> FloatOrArray:
+) -> float | Floats:
     """The t whose `pvalue` is `alpha`, for alpha in [0, 1]. The other arguments are the same.
 
     >>> import runstables as rt
     >>> rt.critical_value([0.05, 0.01, 0.001], 25).round(4)
     array([11.4897, 15.6765, 21.6247])
     """
-    return quantile("alpha", alpha, n, alternative, method, fitted_degree, upper=True)
+    selection = Selection(alternative, method, fitted_degree)
+    return answers.quantile("alpha", alpha, n, selection, upper=True)
 
 
+@overload
+def lookup(t: Scalar, n: Scalar, **options: Unpack[DistributionOptions]) -> Lookup: ...
+@overload
+def lookup(t: Array, n: ArrayLike, **options: Unpack[DistributionOptions]) -> ArrayLookup: ...
+@overload
+def lookup(t: ArrayLike, n: Array, **options: Unpack[DistributionOptions]) -> ArrayLookup: ...
+@overload
+def lookup(
+    t: ArrayLike, n: ArrayLike, **options: Unpack[DistributionOptions]
+) -> Lookup | ArrayLookup: ...
 def lookup(
     t: ArrayLike,
     n: ArrayLike,
@@ -247,17 +277,23 @@ def lookup(
     alternative: Alternative = "greater",
     method: Method = "auto",
     fitted_degree: int | None = None,
-) -> Lookup:
+) -> Lookup | ArrayLookup:
     """`pvalue` with its error and origin. An upper limit is marked instead of warned about.
 
     >>> import runstables as rt
     >>> rt.lookup([20, 500], 100).source.tolist()
     ['table', 'exact']
     """
-    table = _exact_table(alternative, method, fitted_degree)
+    table = answers.exact_table(alternative, method, fitted_degree)
     if table is not None and (p := table.scalar_pvalue(t, n)) is not None:
         return Lookup(p, table.relative_error * p, table.name, False, table.version)
-    chosen, flat_t, flat_n, shape = _prepare(t, n, alternative, method, fitted_degree)
-    found = chosen.details(flat_t, flat_n)
-    values, error, source, limited = (_checks.restore(field, shape) for field in found[:4])
-    return Lookup(values, error, source, limited, found.table_version)
+    selection = Selection(alternative, method, fitted_degree)
+    flat_t, flat_n, shape = answers.flattened(t, n, selection)
+    found, _ = selection.details(flat_t, flat_n)
+    return Lookup(
+        pvalue=_checks.restore(found.pvalue, shape),
+        error=_checks.restore(found.error, shape),
+        source=_checks.restore(found.source, shape),
+        upper_limit=_checks.restore(found.upper_limit, shape),
+        table_version=found.table_version,
+    )

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .. import _checks
 from .._numerics import Floats, Ints
 from .._numerics.simulation import sampling
 from .._tables.source import SimulatedSource, Source
@@ -38,6 +39,9 @@ class Computation(Source):
         )
 
         return exact.log_tails(t, n, self._two_sided)
+
+    def pvalue_beside(self, t: Floats, n: Ints, logp: Floats) -> Floats:
+        return np.exp(logp)
 
     def error(self, t: Floats, n: Ints, p: Floats) -> Floats:
         size = -np.log(np.maximum(p, SMALLEST_FLOAT))
@@ -86,6 +90,8 @@ class Simulation(SimulatedSource):
                 f"n is too large to simulate on demand: the distinct values outside the tables "
                 f"add up to {total}, and the limit is {MAX_TOTAL_N}. {instead}."
             )
+        if degree is not None:
+            _checks.fit_size("fitted_degree", degree + 1, int(n.max()), EXPERIMENTS)
 
     def hazard(self, t: Floats, n: Ints) -> Floats:
         below = np.empty(t.shape)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _checks, _progress
-from .._checks import Alternative, Rng
 from .._numerics import Floats
 from .._numerics.fits.basis import design_basis, polynomial_basis
 from .._numerics.simulation.experiments import Experiments
+from .._types import Alternative, Rng
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -44,14 +44,6 @@ def checked_design(design: object, n: int) -> Floats:
     return matrix.reshape(n, -1)
 
 
-def check_freedom(name: str, parameters: int, n: int) -> None:
-    if parameters >= n:
-        raise ValueError(
-            f"{name} gives {parameters} parameters for {n} points; "
-            "a fit must have fewer parameters than points, or no residual is left to test"
-        )
-
-
 def _check_size(n: int, size: int) -> None:
     if size > MAX_SIZE:
         raise ValueError(
@@ -81,7 +73,10 @@ def _collect(experiments: Experiments, size: int, rng: Rng, workers: int) -> Flo
 def simulate_polynomial(n: int, size: int, two_sided: bool, degree: int | None, rng: Rng) -> Floats:
     """`simulate` for the null distributions that `fitted_degree` selects."""
     _check_size(n, size)
-    basis = None if degree is None else polynomial_basis(np.arange(float(n)), degree)
+    basis = None
+    if degree is not None:
+        _checks.fit_size("fitted_degree", degree + 1, n, size)
+        basis = polynomial_basis(np.arange(float(n)), degree)
     return _collect(Experiments(n, two_sided, basis), size, rng, 1)
 
 
@@ -126,6 +121,7 @@ def simulate(
     if design is not None:
         matrix = checked_design(design, n)
         _checks.require(np.isfinite(matrix), "design", matrix, "it must be finite")
+        _checks.fit_size("design", min(matrix.shape[1], n - 1), n, size)
         basis = design_basis(matrix)
-        check_freedom("design", basis.shape[1], n)
+        _checks.fit_size("design", basis.shape[1], n)
     return _collect(Experiments(n, two_sided, basis), size, rng, workers)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Alternative
 from .._distribution import functions
 from .._numerics import Floats, Ints, all_pairs
 from .._tables import store
 from .._text import printable
+from .._types import Alternative
 from .._version import __version__
 from .curves import SMALLEST_PVALUE, Plan
 

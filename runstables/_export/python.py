@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Alternative
-from .._numerics import Floats, Ints
-from .._tables.exact import MAX_N
+from .._numerics import MAX_N, Floats, Ints
+from .._types import Alternative
 from . import assembly, curves
 from .curves import LINE_START, Plan
 

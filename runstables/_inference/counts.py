@@ -4,115 +4,70 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Iterable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks, _progress
-from .._checks import Alternative, NanPolicy, Weight
+from .. import _checks
+from .._distribution.nulls import NullDistribution
 from .._errors import BracketWarning
-from .._numerics import Bools, Floats, runs
-from .._numerics.counts import weights as count_weights
+from .._numerics.counts import weights
+from .._types import Alternative, NanPolicy, Weight
 from . import histograms
+from .bins import BinChecks
+from .evidence import weigh_evidence
 from .observations import Observations
-from .results import CountsRunsTestResult, Evidence, Run, Series, other_scales
+from .residuals import Model, Residuals
+from .results import CountsRunsTestResult, result_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from .._numerics.counts.bracket import CountsTail
-
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
-# Every likely count of a bin is listed, some 10 sqrt(expected) of them.
-MAX_EXPECTED = 1e11
 
-# Floats hold every whole number up to here.
-MAX_COUNT = 2.0**53
+class CountsModel(Model):
+    def __init__(
+        self, data: Observations, weight: Weight, alternative: Alternative, rtol: float
+    ) -> None:
+        arrays, self._position = data.single_series("counts_runs_test")
+        self._observed, expected, *trials = (array.astype(float) for array in arrays)
+        self._trials = trials[0] if trials else None
+        self._sides, self._by_deviance, self._rtol = SIDES[alternative], weight == "deviance", rtol
+        self._length, self._x = data.length, data.bin_centres(self._position)
 
-# Below this an expectation's reciprocal overflows in the deviance.
-MIN_EXPECTED = 1e-280
+        checks = BinChecks(self._position)
+        checks.counts("observed", self._observed)
+        self._expected = checks.expectation(self._observed, expected)
+        if self._trials is not None:
+            checks.counts("trials", self._trials)
+            checks.within_trials(self._observed, self._expected, self._trials)
 
-IMPOSSIBLE_COUNT = (
-    "this bin's expectation is 0, so the model rules that out. Correct the expectation, merge "
-    "bins, or mask this one to leave it out"
-)
-
-CURVE_POINTS, CURVE_CELLS = 12, 512
-
-
-class _Bins:
-    """The checked bins of one histogram."""
-
-    def __init__(self, data: Observations, weight: Weight, alternative: Alternative) -> None:
-        arrays, self.position = data.single_series("counts_runs_test")
-        self.observed, self.expected, *trials = (array.astype(float) for array in arrays)
-        self.trials = trials[0] if trials else None
-        self.sides, self.by_deviance = SIDES[alternative], weight == "deviance"
-        self._length, self._x = data.length, data.bin_centres(self.position)
-
-        count, mean = self.observed, self.expected
-        for name, values in zip(("observed", "trials"), (count, *trials), strict=False):
-            self._require(values >= 0, name, values, "a count cannot be negative")
-            whole = (values == np.floor(values)) & (values <= MAX_COUNT)
-            self._require(whole, name, values, "a count must be a whole number up to 2**53")
-        self._require(mean >= 0, "expected", mean, "an expectation cannot be negative")
-        rule = f"above {MAX_EXPECTED:.0e} counts are Gaussian: use runs_test with their sigma"
-        self._require(mean <= MAX_EXPECTED, "expected", mean, rule)
-        possible = mean >= MIN_EXPECTED
-        self._require(possible | (count == 0), "observed", count, IMPOSSIBLE_COUNT)
-        self.expected = mean = mean * possible
-        if self.trials is not None:
-            rule = "it cannot exceed trials"
-            self._require(count <= self.trials, "observed", count, rule)
-            self._require(mean <= self.trials, "expected", mean, rule)
-            rule = "this bin's expectation equals its trials, so the model rules that out"
-            self._require((mean < self.trials) | (count == mean), "observed", count, rule)
-
-    def _require(self, ok: Bools, name: str, values: Floats, rule: str) -> None:
-        if not ok.all():
-            i = ok.argmin()
-            raise _checks.ElementError(
-                name, (int(self.position[i]),), f"is {values[i]:.15g}; {rule}"
-            )
-
-    def heaviest_run(self) -> tuple[float, int, int, int]:
-        weight = count_weights.deviance(self.observed, self.expected, self.trials)
-        if not self.by_deviance:
-            weight += count_weights.surprise_offset(self.observed, self.trials)
-        side = np.sign(self.observed - self.expected)
-        side *= np.isin(side, self.sides)
-        return runs.heaviest_run([(weight * np.abs(side), side, self.position)])
-
-    def tail(self, t: float) -> CountsTail:
-        # Imports scipy.fft, which `runstables test` on other data need not wait for.
-        from .._numerics.counts.bracket import CountsTail
-
-        def track(bins: range) -> Iterable[int]:
-            return _progress.tracker.get()(bins, len(bins), "bounding p")
-
-        return CountsTail(t, self.expected, self.trials, self.sides, self.by_deviance, track)
-
-    def series(self) -> Series:
-        count, mean = self.observed, self.expected
-        variance = mean if self.trials is None else mean * (1 - mean / np.maximum(self.trials, 1))
-        residual = np.sign(count - mean) * np.sqrt(count_weights.deviance(count, mean, self.trials))
-        return Series(
-            self._length, self.position, self._x, count, mean, np.sqrt(variance), residual
+    def residuals(self) -> Residuals:
+        count, mean, trials = self._observed, self._expected, self._trials
+        variance = mean if trials is None else mean * (1 - mean / np.maximum(trials, 1))
+        weight = weights.deviance(count, mean, trials)
+        z = np.sign(count - mean) * np.sqrt(np.maximum(weight, 1e-300))
+        if not self._by_deviance:
+            weight += weights.surprise_offset(count, trials)
+        return Residuals(
+            self._length,
+            self._position,
+            self._x,
+            count,
+            mean,
+            np.sqrt(variance),
+            z,
+            weight,
+            name="deviance residual",
+            counts=True,
         )
 
-    def null_curve(self, t: float, pvalue: float, t_max: float) -> tuple[Floats, Floats]:
-        """The middle of a coarse bracket at a few points, and the test's own result."""
-        points = {0.0: 1.0, t: pvalue}
-        for value in np.linspace(0, t_max, CURVE_POINTS)[1:].tolist():
-            if abs(value - t) > t_max / (2 * CURVE_POINTS):
-                lower, upper = self.tail(value).on_grid(CURVE_CELLS)
-                if lower > 0:
-                    points[value] = float(np.sqrt(lower) * np.sqrt(upper))
-        ts, ps = np.array(sorted(points.items())).T
-        return ts, np.log(ps)
+    def null(self) -> NullDistribution:
+        # Imports scipy.fft, which `runstables test` on other data need not wait for.
+        from .._distribution.nulls.counts import CountsNull
+
+        return CountsNull(self._expected, self._trials, self._sides, self._by_deviance, self._rtol)
 
 
 def counts_runs_test(
@@ -164,11 +119,10 @@ def counts_runs_test(
     arguments = {"observed": observed, "expected": expected}
     if trials is not None:
         arguments["trials"] = trials
-    bins = _Bins(Observations(arguments, -1, nan_policy), weight, alternative)
-
-    t, start, stop, n = bins.heaviest_run()
-    (lower, upper), converged = bins.tail(t).refine(rtol) if t > 0 else ((1.0, 1.0), True)
-    if not converged:
+    model = CountsModel(Observations(arguments, -1, nan_policy), weight, alternative, rtol)
+    evidence = weigh_evidence(model, alternative)
+    lower, upper = evidence.tail.lower, evidence.tail.pvalue
+    if evidence.tail.upper_limit:
         warnings.warn(
             f"the p-value lies between {lower:.4g} and {upper:.4g}, and these bounds did not "
             f"close to rtol = {rtol:g}: with few counts, runs can tie with T, and for a tiny p "
@@ -176,18 +130,9 @@ def counts_runs_test(
             BracketWarning,
             stacklevel=2,
         )
-    return CountsRunsTestResult(
-        statistic=t,
-        pvalue=upper,
-        **other_scales(upper),
-        n=n,
-        run=Run(start, stop),
-        alternative=alternative,
-        source="exact",
-        error=upper - lower,
-        upper_limit=not converged,
-        table_version=None,
-        _evidence=Evidence(bins.series, partial(bins.null_curve, t, upper)),
+    return result_of(
+        CountsRunsTestResult,
+        evidence,
         pvalue_bounds=(lower, upper),
-        converged=converged,
+        converged=not evidence.tail.upper_limit,
     )

@@ -3,102 +3,125 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypedDict, get_args, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Alternative, FloatOrArray, NanPolicy
-from .._distribution import functions
-from .._distribution.null import Null, significance
+from .._distribution import sigmas
+from .._distribution.nulls import NullDistribution
+from .._distribution.nulls.tabulated import TabulatedNull
+from .._distribution.selection import Selection
 from .._numerics import Bools, Floats, Ints, runs
-from .observations import Observations, difference
-from .results import Evidence, Run, RunsTestResult, Series
+from .._types import Alternative, NanPolicy, Scalar, SourceName
+from .evidence import Evidence
+from .observations import Observations, difference, plain_residuals
+from .residuals import Model, Residuals
+from .results import Run, RunsTestResult, result_of
+from .runs import Heaviest, Scan
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
+    from typing_extensions import Unpack
 
-CURVE_POINTS = 400
+    BatchResult = RunsTestResult[Floats, Ints, NDArray[np.object_], Bools]
 
-
-def weigh(z: Floats, alternative: Alternative) -> tuple[Floats, NDArray[Any]]:
-    return runs.weigh(-z if alternative == "less" else z, alternative == "two-sided")
-
-
-class _Scan:
-    """T of every series and, if `locate`, its start, stop and n."""
-
-    def __init__(self, data: Observations, alternative: Alternative, locate: bool) -> None:
-        _checks.is_two_sided(alternative)
-        self._data, self._alternative, self._locate = data, alternative, locate
-        count = math.prod(data.batch_shape)
-        self.t = np.empty(count)
-        self.start, self.stop, self.n = np.zeros((3, count if locate else 0), dtype=np.int64)
-        step = max(1, runs.BLOCK // data.length)
-        scan = self._one_long if step == 1 or count == 1 else self._many_short
-        with np.errstate(all="ignore"):
-            for first in range(0, count, step):
-                scan(range(first, min(first + step, count)))
-
-    def _finish(self, rows: range, n: Ints, spoiled: Bools | None) -> None:
-        empty = n == 0
-        if spoiled is not None:
-            empty &= ~spoiled
-            self.t[rows.start : rows.stop][spoiled] = np.nan
-        if empty.any():
-            index = [int(i) for i in np.unravel_index(rows[empty.argmax()], self._data.batch_shape)]
-            which = f"series {index} of observed" if index else "observed"
-            raise ValueError(f"{which} is empty once its missing points are left out")
-        if self._locate:
-            here = slice(rows.start, rows.stop)
-            self.n[here] = n if spoiled is None else np.where(spoiled, self._data.length, n)
-            for end in (self.start, self.stop):
-                end[here] *= self.t[here] > 0
-
-    def _one_long(self, rows: range) -> None:
-        spoiled = np.zeros(1, dtype=bool)
-
-        def pieces() -> Iterator[tuple[Floats, NDArray[Any], Ints | range]]:
-            for first in range(0, self._data.length, runs.BLOCK):
-                z, used, nan = self._data.residuals(rows, slice(first, first + runs.BLOCK))
-                if used is None:
-                    yield *weigh(z[0], self._alternative), range(first, first + z.size)
-                else:
-                    yield *weigh(z[used], self._alternative), first + np.flatnonzero(used)
-                if nan is not None:
-                    spoiled[nan] = True
-
-        self.t[rows.start], start, stop, n = runs.heaviest_run(pieces())
-        if self._locate:
-            self.start[rows.start], self.stop[rows.start] = start, stop
-        self._finish(rows, np.array([n]), spoiled)
-
-    def _many_short(self, rows: range) -> None:
-        length, here = self._data.length, slice(rows.start, rows.stop)
-        z, used, spoiled = self._data.residuals(rows, slice(0, length))
-        if used is None:
-            n, z = np.full(len(rows), length), z.ravel()
-            firsts = np.arange(0, z.size, length)
-        else:
-            n = used.sum(axis=1)
-            z[n == 0, 0], used[n == 0, 0] = 0.0, True  # a stand-in, to keep the rows apart
-            z, sizes = z[used], np.maximum(n, 1)
-            firsts = np.cumsum(sizes) - sizes
-        weighed = weigh(z, self._alternative)
-        if self._locate:
-            self.t[here], start, stop = runs.heaviest_runs(*weighed, firsts)
-            if used is not None:
-                position = np.flatnonzero(used)
-                start, stop = position[start], position[stop - 1] + 1
-            self.start[here], self.stop[here] = start % length, (stop - 1) % length + 1
-        else:
-            self.t[here] = runs.heaviest_weights(*weighed, firsts)
-        self._finish(rows, n, spoiled)
+_EXACT = {alternative: Selection(alternative) for alternative in get_args(Alternative)}
+_NAN_POLICIES = get_args(NanPolicy)
 
 
+class _Options(TypedDict, total=False):
+    alternative: Alternative
+    axis: int
+    nan_policy: NanPolicy
+
+
+class KnownModel(Model):
+    """Refers to the caller's arrays, since copying them would slow every test."""
+
+    def __init__(
+        self,
+        arguments: dict[str, Any],
+        nan_policy: NanPolicy,
+        alternative: Alternative,
+        found: Heaviest,
+    ) -> None:
+        self._arguments, self._nan_policy = arguments, nan_policy
+        self._alternative, self._found = alternative, found
+
+    def residuals(self) -> Residuals:
+        data = Observations(self._arguments, -1, self._nan_policy)
+        if Scan(data, self._alternative, locate=False).t[0] != self._found.t:
+            raise ValueError(
+                "the data has changed since the test, or holds NaN; run the test again"
+            )
+        (observed, expected, sigma), kept = data.single_series("runs_test")
+        with np.errstate(over="ignore"):
+            z = difference(observed, expected) / sigma
+        observed, expected, sigma = (array.astype(float) for array in (observed, expected, sigma))
+        return Residuals(data.length, kept, data.bin_centres(kept), observed, expected, sigma, z)
+
+    def null(self) -> NullDistribution:
+        return TabulatedNull(self._found.n, _EXACT[self._alternative])
+
+
+def _quick_scan(
+    arguments: dict[str, Any], alternative: object, axis: object, nan_policy: object
+) -> Heaviest | None:
+    """The heaviest run of one short, plain series; None for anything that needs a closer look."""
+    usual = type(alternative) is str and alternative in _EXACT and type(nan_policy) is str
+    if not (usual and nan_policy in _NAN_POLICIES and type(axis) is int and -1 <= axis <= 0):
+        return None
+    with np.errstate(all="ignore"):
+        z = plain_residuals(**arguments)
+        if z is None:
+            return None
+        t, start, stop = runs.heaviest_short_run(
+            -z if alternative == "less" else z, alternative == "two-sided"
+        )
+    return Heaviest(t, start, stop, len(z)) if math.isfinite(t) else None
+
+
+def _batch_result(scan: Scan, shape: tuple[int, ...], alternative: Alternative) -> BatchResult:
+    found, tails = _EXACT[alternative].details(scan.t, scan.n)
+    return RunsTestResult(
+        statistic=scan.t.reshape(shape),
+        pvalue=found.pvalue.reshape(shape),
+        logpvalue=tails.logp.reshape(shape),
+        significance=sigmas.of_log_tails(tails.logp, tails.logcdf).reshape(shape),
+        n=scan.n.reshape(shape),
+        run=Run(scan.start.reshape(shape), scan.stop.reshape(shape)),
+        alternative=alternative,
+        source=found.source.reshape(shape),
+        error=found.error.reshape(shape),
+        upper_limit=found.upper_limit.reshape(shape),
+        table_version=found.table_version,
+        _evidence=None,
+    )
+
+
+# The type of an array does not tell one series from a batch, so the last overloads cannot either.
+@overload
+def statistic(
+    observed: Sequence[float],
+    expected: Scalar | Sequence[float] = ...,
+    sigma: Scalar | Sequence[float] = ...,
+    **options: Unpack[_Options],
+) -> np.float64: ...
+@overload
+def statistic(
+    observed: Sequence[Sequence[Any]],
+    expected: ArrayLike = ...,
+    sigma: ArrayLike = ...,
+    **options: Unpack[_Options],
+) -> Floats: ...
+@overload
+def statistic(
+    observed: ArrayLike,
+    expected: ArrayLike = ...,
+    sigma: ArrayLike = ...,
+    **options: Unpack[_Options],
+) -> np.float64 | Any: ...
 def statistic(
     observed: ArrayLike,
     expected: ArrayLike = 0.0,
@@ -107,22 +130,47 @@ def statistic(
     alternative: Alternative = "greater",
     axis: int = -1,
     nan_policy: NanPolicy = "raise",
-) -> FloatOrArray:
+) -> np.float64 | Floats:
     """T, the largest sum of z**2 over any run, with z = (observed - expected) / sigma.
 
     The arguments are those of `runs_test`.
 
     >>> import runstables as rt
-    >>> rt.statistic([1, 2, -3, 2])
+    >>> print(rt.statistic([1, 2, -3, 2]))
     5.0
     >>> rt.statistic([[1, 2, -3, 2], [0, 1, 0, 1]], alternative="two-sided")
     array([9., 1.])
     """
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
+    found = _quick_scan(arguments, alternative, axis, nan_policy)
+    if found is not None:
+        return np.float64(found.t)
     data = Observations(arguments, axis, nan_policy)
-    return _checks.restore(_Scan(data, alternative, locate=False).t, data.batch_shape)
+    t = Scan(data, alternative, locate=False).t
+    return t.reshape(data.batch_shape) if data.batch_shape else np.float64(t[0])
 
 
+@overload
+def runs_test(
+    observed: Sequence[float],
+    expected: Scalar | Sequence[float] = ...,
+    sigma: Scalar | Sequence[float] = ...,
+    **options: Unpack[_Options],
+) -> RunsTestResult: ...
+@overload
+def runs_test(
+    observed: Sequence[Sequence[Any]],
+    expected: ArrayLike = ...,
+    sigma: ArrayLike = ...,
+    **options: Unpack[_Options],
+) -> BatchResult: ...
+@overload
+def runs_test(
+    observed: ArrayLike,
+    expected: ArrayLike = ...,
+    sigma: ArrayLike = ...,
+    **options: Unpack[_Options],
+) -> RunsTestResult[float | Any, int | Any, SourceName | Any, bool | Any]: ...
 def runs_test(
     observed: ArrayLike,
     expected: ArrayLike = 0.0,
@@ -131,7 +179,7 @@ def runs_test(
     alternative: Alternative = "greater",
     axis: int = -1,
     nan_policy: NanPolicy = "raise",
-) -> RunsTestResult:
+) -> RunsTestResult | BatchResult:
     """Test ordered data for a bump anywhere in it; the p-value includes the look-elsewhere effect.
 
     The points must be independent and Gaussian, and `expected` and `sigma` known beforehand.
@@ -159,42 +207,13 @@ def runs_test(
     heaviest run [3:6], alternative greater, source table
     """
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
-    data = Observations(arguments, axis, nan_policy)
-    scan = _Scan(data, alternative, locate=True)
-    t, start, stop, n = (
-        _checks.restore(flat, data.batch_shape) for flat in (scan.t, scan.start, scan.stop, scan.n)
-    )
-    logp, logcdf = functions.log_tails(t, n, alternative, "auto", None)
-    return RunsTestResult(
-        statistic=t,
-        logpvalue=logp,
-        significance=significance(logp, logcdf),
-        n=n,
-        run=Run(start, stop),
-        alternative=alternative,
-        **vars(functions.lookup(t, n, alternative=alternative)),
-        _evidence=Evidence(
-            partial(_series, data, alternative, t), partial(null_curve, n, alternative, None)
-        ),
-    )
-
-
-def _series(data: Observations, alternative: Alternative, t: float) -> Series:
-    # The result refers to the caller's arrays, since copying them would slow every test.
-    if _Scan(data, alternative, locate=False).t[0] != t:
-        raise ValueError("the data has changed since the test, or holds NaN; run the test again")
-    (observed, expected, sigma), kept = data.single_series("a plot")
-    with np.errstate(over="ignore"):
-        z = difference(observed, expected) / sigma
-    observed, expected, sigma = (array.astype(float) for array in (observed, expected, sigma))
-    return Series(data.length, kept, data.bin_centres(kept), observed, expected, sigma, z)
-
-
-def null_curve(
-    n: int, alternative: Alternative, degree: int | None, t_max: float
-) -> tuple[Floats, Floats]:
-    """t and log p(t) from the distribution's own functions, as far as they resolve it."""
-    t = np.linspace(0, t_max, CURVE_POINTS)
-    null, sizes = Null(alternative, "auto", degree), np.full(t.shape, n)
-    resolved = ~null.details(t, sizes).upper_limit
-    return t[resolved], null.log_tails(t, sizes)[0][resolved]
+    found = _quick_scan(arguments, alternative, axis, nan_policy)
+    if found is None:
+        data = Observations(arguments, axis, nan_policy)
+        scan = Scan(data, alternative, locate=True)
+        if data.batch_shape:
+            return _batch_result(scan, data.batch_shape, alternative)
+        found = Heaviest(float(scan.t[0]), int(scan.start[0]), int(scan.stop[0]), int(scan.n[0]))
+    model = KnownModel(arguments, nan_policy, alternative, found)
+    evidence = Evidence(model, alternative, found, model.null().tail(found.t))
+    return result_of(RunsTestResult, evidence)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from typing import Any
 
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._numerics import Bools, Floats, Ints
+from .._numerics.runs import BLOCK
+from .._types import NanPolicy
 from . import histograms
 
 _LOW_BITS = 32
@@ -25,6 +28,36 @@ def difference(a: NDArray[Any], b: NDArray[Any]) -> Floats:
     high = np.subtract(a >> _LOW_BITS, b >> _LOW_BITS, dtype=float)
     low = np.subtract(a & (2**_LOW_BITS - 1), b & (2**_LOW_BITS - 1), dtype=float)
     return np.asarray(high * 2.0**_LOW_BITS + low)
+
+
+def _plain(value: object) -> Floats | float | None:
+    """A number or a short row of them, if it needs neither conversion nor care."""
+    if type(value) is float or type(value) is np.float64:
+        return value
+    if type(value) is int:
+        return float(value) if abs(value) < 2**53 else None
+    if type(value) is list and len(value) <= BLOCK and set(map(type, value)) == {float}:
+        return np.array(value)
+    if type(value) is np.ndarray and value.dtype == float and value.ndim == 1:
+        return value if 0 < len(value) <= BLOCK else None
+    return None
+
+
+def plain_residuals(observed: object, expected: object, sigma: object) -> Floats | None:
+    """z of one short series of floats, unchecked for NaN; None for anything less plain."""
+    y, mean, spread = _plain(observed), _plain(expected), _plain(sigma)
+    if not isinstance(y, np.ndarray) or mean is None or spread is None:
+        return None
+    if isinstance(mean, np.ndarray) and len(mean) != len(y):
+        return None
+    if isinstance(spread, np.ndarray):
+        if len(spread) != len(y) or not (
+            spread[spread.argmin()] > 0 and spread.dot(spread) < math.inf
+        ):
+            return None
+    elif not 0 < spread < math.inf:
+        return None
+    return (y - mean) / spread
 
 
 def _require_same_units(arguments: dict[str, Any]) -> None:
@@ -46,7 +79,7 @@ class Observations:
     """Named arrays, the first of them `observed`, with the series along their last axis."""
 
     def __init__(self, arguments: dict[str, Any], axis: int, nan_policy: str) -> None:
-        _checks.option("nan_policy", nan_policy, _checks.NanPolicy)
+        _checks.option("nan_policy", nan_policy, NanPolicy)
         self.nan_policy = nan_policy
         self._given = {
             name: _checks.real_array(name, histograms.contents(name, value))

@@ -2,58 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
-import numpy as np
-
-from .._checks import Alternative, FloatOrArray
-from .._distribution.null import significance
-from .._numerics import Floats, Ints
-from .._text import pvalue_text
+from .._numerics import Floats
+from .._types import Alternative, Flag, Origin, Real, Whole
+from .evidence import Evidence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
-
-class Series(NamedTuple):
-    """The points that a test used, as a plot shows them."""
-
-    length: int  # of the caller's array
-    position: Ints  # in that array
-    x: Floats | None
-    observed: Floats
-    expected: Floats
-    sigma: Floats
-    residual: Floats
-
-
-class Evidence(NamedTuple):
-    """How to get what a plot needs. Nothing is computed until someone asks."""
-
-    series: Callable[[], Series]
-    null_curve: Callable[[float], tuple[Floats, Floats]]  # t up to the argument, and log p(t)
-
-
-def other_scales(pvalue: float) -> dict[str, Any]:
-    """The fields `logpvalue` and `significance`, for a p-value that cannot underflow."""
-    with np.errstate(divide="ignore"):
-        logp, logcdf = np.log(pvalue), np.log1p(-pvalue)
-    return {"logpvalue": float(logp), "significance": significance(logp, logcdf)}
+Result = TypeVar("Result", bound="RunsTestResult")
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Generic[Whole]):
     """`observed[run.start:run.stop]` is the heaviest run; both are 0 if there is none."""
 
-    start: Any
-    stop: Any
+    start: Whole
+    stop: Whole
 
 
 @dataclass(frozen=True)
-class RunsTestResult:
-    """The outcome of a test. It unpacks as `statistic, pvalue`; a batch gives arrays.
+class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
+    """The outcome of a test. It unpacks and indexes as `statistic, pvalue`. A batch gives arrays.
 
     Attributes
     ----------
@@ -69,42 +43,47 @@ class RunsTestResult:
         As in `Lookup`.
     """
 
-    statistic: FloatOrArray
-    pvalue: FloatOrArray
-    logpvalue: FloatOrArray
-    significance: FloatOrArray
-    n: Any
-    run: Run
+    statistic: Real
+    pvalue: Real
+    logpvalue: Real
+    significance: Real
+    n: Whole
+    run: Run[Whole]
     alternative: Alternative
-    source: Any
-    error: FloatOrArray
-    upper_limit: Any
+    source: Origin
+    error: Real
+    upper_limit: Flag
     table_version: str | None
-    _evidence: Evidence = field(repr=False, compare=False)
+    _evidence: Evidence | None = field(repr=False, compare=False)  # None for a batch
 
-    def __iter__(self) -> Iterator[FloatOrArray]:
+    def __iter__(self) -> Iterator[Real]:
         return iter((self.statistic, self.pvalue))
 
-    def _pvalue_phrase(self) -> str:
-        p, sigmas = pvalue_text(self.logpvalue), f"{self.significance:.3g} sigma"
-        if self.upper_limit:
-            return f"p <= {p} (upper limit; at least {sigmas})"
-        spread = f" +- {self.error:.2g}" if self.source.startswith("montecarlo") else ""
-        return f"p = {p}{spread}" + f" ({sigmas})" * bool(np.isfinite(self.significance))
+    @overload
+    def __getitem__(self, index: int) -> Real: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Real, ...]: ...
+    def __getitem__(self, index: int | slice) -> Real | tuple[Real, ...]:
+        return (self.statistic, self.pvalue)[index]
 
     def __str__(self) -> str:
-        if np.ndim(self.statistic):
+        if self._evidence is None:
             return repr(self)
         where = f"heaviest run [{self.run.start}:{self.run.stop}]" if self.run.stop else "no run"
         return (
-            f"T = {self.statistic:.6g}, n = {self.n}, {self._pvalue_phrase()}\n"
+            f"{self._evidence.headline()}\n"
             f"{where}, alternative {self.alternative}, source {self.source}"
         )
+
+    def _one_series(self, what: str) -> Evidence:
+        if self._evidence is None:
+            raise ValueError(f"{what} shows one series; test that series of the batch alone")
+        return self._evidence
 
     def plot(
         self,
         *,
-        x: Any = None,
+        x: ArrayLike | None = None,
         xlabel: str | None = None,
         ylabel: str = "observed",
         title: str | None = None,
@@ -116,7 +95,7 @@ class RunsTestResult:
         """
         from .._plot import draw
 
-        return draw(self, x=x, xlabel=xlabel, ylabel=ylabel, title=title)
+        return draw(self._one_series("a plot"), x=x, xlabel=xlabel, ylabel=ylabel, title=title)
 
 
 @dataclass(frozen=True)
@@ -155,3 +134,17 @@ class CountsRunsTestResult(RunsTestResult):
 
     pvalue_bounds: tuple[float, float]
     converged: bool
+
+
+def result_of(kind: type[Result], evidence: Evidence, **own_fields: Any) -> Result:
+    """The result that `evidence` gives, with the fields that only this kind has."""
+    t, start, stop, n = evidence.heaviest
+    return kind(
+        statistic=t,
+        n=n,
+        run=Run(start, stop),
+        alternative=evidence.alternative,
+        _evidence=evidence,
+        **evidence.tail.fields(),
+        **own_fields,
+    )

@@ -9,6 +9,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 
+# The largest n. Floats hold every whole number up to here.
+MAX_N = 10**15
+
 
 def all_pairs(t: Floats, n: Floats | Ints) -> tuple[Floats, Ints]:
     """Every t with every n, as flat arrays in which t varies fastest."""

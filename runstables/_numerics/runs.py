@@ -82,3 +82,21 @@ def row_statistics(z: Floats, two_sided: bool) -> Floats:
     starts = range(0, n, BLOCK)
     series = (((*weigh(row[i : i + BLOCK], two_sided), range(i, n)) for i in starts) for row in z)
     return np.array([heaviest_run(pieces)[0] for pieces in series])
+
+
+def heaviest_short_run(z: Floats, two_sided: bool) -> tuple[float, int, int]:
+    """T, start and stop of one whole series, in as few calls as may be."""
+    side = np.sign(z) if two_sided else z > 0
+    weight = z * z
+    if not two_sided:
+        weight *= side
+    is_edge = np.empty(len(z), dtype=bool)
+    is_edge[0] = True
+    np.not_equal(side[1:], side[:-1], out=is_edge[1:])
+    (starts,) = is_edge.nonzero()
+    sums = np.add.reduceat(weight, starts)
+    i = sums.argmax()
+    t = float(sums[i])
+    if t == 0:
+        return 0.0, 0, 0
+    return t, int(starts[i]), int(starts[i + 1]) if i + 1 < len(starts) else len(z)

@@ -56,9 +56,6 @@ class ArrayTable(Table):
                 raise ValueError(f"{self.place(row, j)}: the value is NaN; {OMIT_HINT}")
         return [self._columns[j].astype(float) for j in wanted]
 
-    def row_place(self, row: int, column: int) -> str:
-        return f"row {row + 1}"
-
 
 def _sheet_lines(name: str, sheet: Any) -> str:
     """The sheet as tab-separated text, with one line for each of its rows."""
@@ -102,8 +99,10 @@ def sheet_text(name: str, content: bytes, wanted: str | None) -> tuple[str, list
                 if wanted is None or folded(sheet.title) == folded(wanted):
                     text = _sheet_lines(name, sheet)
                     if any(is_number(cell[0]) for cell in re.finditer(r"[^\t\n]+", text)):
+                        if len(book.worksheets) == 1:
+                            return text, []
                         note = f"sheet {quoted(sheet.title)} of {titles} (--sheet picks another)"
-                        return text, [note] * (len(book.worksheets) > 1)
+                        return text, [note]
     except Exception as error:  # openpyxl reports damage through many exception types
         if str(error).startswith(f"{name}: "):
             raise

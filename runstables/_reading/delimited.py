@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._numerics import Floats, Ints
-from .._text import quoted
+from .._text import counted, quoted
 from . import cells, layout
 from .cells import COMMENT, SPACES
 from .lines import Line, lines
@@ -47,8 +47,8 @@ class TextTable(Table):
     def _sampled(self, column: int) -> list[str]:
         return [row[column] for row in self._sample if column < len(row)]
 
-    def row_place(self, row: int, column: int) -> str:
-        return f"line {self._lines[row]}"
+    def line_of(self, row: int, column: int) -> int:
+        return int(self._lines[row])
 
     def _decimal_mark(self, wanted: list[int]) -> str:
         if self._hints.decimal:
@@ -152,7 +152,7 @@ class TextTable(Table):
     def _problem(self, row: list[str], column: int, decimal: str) -> str:
         if not self._shape.fits(row):
             return (
-                f"the row has {len(row)} cell{'s' * (len(row) > 1)} where the others have "
+                f"the row has {counted(len(row), 'cell')} where the others have "
                 f"{self._shape.width}; --data-lines FIRST:LAST limits the rows, and {OMIT_HINT}"
             )
         cell = row[column] if column < len(row) else ""
@@ -208,7 +208,5 @@ class TextTable(Table):
                 )
         between = self._skipped - int(number - 1 - self._lines[-1])
         if between > 0:
-            self.notes.append(
-                f"{between} blank or comment line{'s' * (between > 1)} among the rows"
-            )
+            self.notes.append(f"{counted(between, 'blank or comment line')} among the rows")
         return list(np.concatenate(pieces, axis=1))

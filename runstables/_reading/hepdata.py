@@ -40,9 +40,9 @@ class BlockTable(Table):
         self.numeric = {k for k, (block, j) in enumerate(self._origin) if j in block.numeric}
         self.default_x = 0 if 0 in self.numeric else None
 
-    def row_place(self, row: int, column: int) -> str:
+    def line_of(self, row: int, column: int) -> int:
         block, j = self._origin[column]
-        return block.row_place(row, j)
+        return block.line_of(row, j)
 
     def columns(self, wanted: list[int], omit: bool) -> list[Floats]:
         bins, values = cache(lambda block: block.leading_cells(self._shared)), []

@@ -66,9 +66,13 @@ class Table(ABC):
     def columns(self, wanted: list[int], omit: bool) -> list[Floats]:
         """Every data row of these columns. A cell with no number is NaN if `omit`, or an error."""
 
-    @abstractmethod
+    def line_of(self, row: int, column: int) -> int | None:
+        """The line of a cell, in a format that has lines. Known once `columns` has been called."""
+        return None
+
     def row_place(self, row: int, column: int) -> str:
-        """Where in the file a cell is, as "line 41". Known once `columns` has been called."""
+        line = self.line_of(row, column)
+        return f"row {row + 1}" if line is None else f"line {line}"
 
     @property
     def present(self) -> list[int]:

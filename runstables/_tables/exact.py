@@ -14,13 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import Floats, Ints
+from .._numerics import MAX_N, Floats, Ints
 from .._numerics.exact.recurrence import LOG2, log1mexp, no_run_probability
 from .._numerics.interpolation import spline
 from .hdf5 import TableFile
 from .source import Source
-
-MAX_N = 10**15
 
 DATASETS = {False: "one_sided", True: "two_sided"}
 

@@ -20,7 +20,7 @@ from .._files import write_whole
 from .._numerics.interpolation.spline import Grid
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Callable, Mapping
 
 FORMAT_VERSION = 1
 
@@ -28,7 +28,7 @@ FORMAT_VERSION = 1
 TABLE_REVISION = 1
 
 REMEDY = (
-    "Reinstall runstables, or rebuild the tables with `python -m generate all --out DIR` "
+    "Reinstall runstables, or rebuild the tables with `runstables tables generate all --out DIR` "
     "and set RUNSTABLES_DATA to DIR."
 )
 
@@ -78,13 +78,23 @@ def _plain(value: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else np.asarray(value).item()
 
 
-def read(path: str | os.PathLike[str], kind: str, remedy: str = REMEDY) -> TableFile:
+def _from_disk(path: str) -> bytes:
+    with open(path, "rb") as source:
+        return source.read()
+
+
+def read(
+    path: str | os.PathLike[str],
+    kind: str,
+    remedy: str = REMEDY,
+    content_of: Callable[[str], bytes] = _from_disk,
+) -> TableFile:
     """The whole of a file of the given kind, or a TableError."""
     try:
-        with open(path, "rb") as source:
-            buffer = io.BytesIO(source.read())
+        buffer = io.BytesIO(content_of(os.fspath(path)))
     except OSError as error:
-        raise TableError(f"{path}: cannot be read ({error.strerror}). {remedy}") from None
+        reason = error.strerror or "it is missing"
+        raise TableError(f"{path}: cannot be read ({reason}). {remedy}") from None
 
     try:
         with h5py.File(buffer, "r") as file:

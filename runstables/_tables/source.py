@@ -3,22 +3,36 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import Floats, Ints
+from .._numerics import Bools, Floats, Ints
 from .._numerics.exact.recurrence import log1mexp
 from .._numerics.interpolation import roots
 from .._numerics.simulation import sampling
+from .._types import SourceName
+
+# A count of exactly MIN_HITS must not fall below it by rounding.
+_FEW = sampling.MIN_HITS * (1 - 1e-9)
 
 # Below this p-value, -log cdf and p agree to rounding.
 _LOG_TINY_PVALUE = -40.0
 
 
+class LogTails(NamedTuple):
+    """log p and log cdf, and whether any of either is only an upper limit."""
+
+    logp: Floats
+    logcdf: Floats
+    p_limited: bool = False
+    cdf_limited: bool = False
+
+
 class Source(ABC):
     """All methods take flat arrays of one length, within the source's domain."""
 
-    name: str
+    name: SourceName
     version: str | None = None
     t_range: tuple[float, float]
 
@@ -32,6 +46,22 @@ class Source(ABC):
 
     def pvalue(self, t: Floats, n: Ints) -> Floats:
         return np.exp(self.log_tails(t, n)[0])
+
+    def pvalue_beside(self, t: Floats, n: Ints, logp: Floats) -> Floats:
+        """`pvalue`, for a caller that has its marked logarithm: a slow source need not repeat."""
+        return self.pvalue(t, n)
+
+    def mark_limits(self, t: Floats, n: Ints, p: Floats) -> Bools | bool:
+        """Which p-values are only upper limits. Estimates among them are replaced, in place."""
+        return False
+
+    def marked_log_tails(self, t: Floats, n: Ints) -> LogTails:
+        """`log_tails`, with limits in place of the estimates that are too rough."""
+        return LogTails(*self.log_tails(t, n))
+
+    def check_levels(self, name: str, level: Floats, n: Ints) -> None:
+        """Refuse a p-value or cdf that this source cannot resolve."""
+        return
 
     def log_hazard(self, t: Floats, n: Ints) -> Floats:
         """log(-log cdf), which falls with t and resolves both tails."""
@@ -68,3 +98,27 @@ class SimulatedSource(Source):
 
     def error(self, t: Floats, n: Ints, p: Floats) -> Floats:
         return sampling.standard_deviation(p, self.experiments(n))
+
+    def mark_limits(self, t: Floats, n: Ints, p: Floats) -> Bools:
+        few = p * self.experiments(n) < _FEW
+        if few.any():
+            p[few] = self.limit(p[few], n[few])
+        return few
+
+    def marked_log_tails(self, t: Floats, n: Ints) -> LogTails:
+        logp, logcdf = self.log_tails(t, n)
+        p, cdf = np.exp(logp), np.exp(logcdf)
+        few_above, few_below = self.mark_limits(t, n, p), self.mark_limits(t, n, cdf)
+        logp[few_above], logcdf[few_above] = np.log(p[few_above]), np.log1p(-p[few_above])
+        logcdf[few_below] = np.log(cdf[few_below])  # a p-value near 1 stays the estimate
+        return LogTails(logp, logcdf, bool(few_above.any()), bool(few_below.any()))
+
+    def check_levels(self, name: str, level: Floats, n: Ints) -> None:
+        finest = _FEW / self.experiments(n)
+        unresolved = np.minimum(level, 1 - level) < finest
+        if unresolved.any():
+            i = unresolved.argmax()
+            raise ValueError(
+                f"{name} = {level[i]} is beyond the simulation, which for "
+                f"n = {n[i]} resolves no level within {finest[i]:.3g} of 0 or 1"
+            )

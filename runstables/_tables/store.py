@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from functools import cache
+from zipimport import zipimporter
 
 from . import hdf5
 from .exact import ExactTable
@@ -38,10 +39,19 @@ def path(kind: str) -> str:
     return os.path.join(folder(), f"{kind}.h5")
 
 
+def read(kind: str) -> hdf5.TableFile:
+    """A table, afresh. Those of a package that was imported from a zip file lie in that file."""
+    loader = __spec__.loader
+    if isinstance(loader, zipimporter) and not os.environ.get("RUNSTABLES_DATA"):
+        member = os.path.join(os.path.dirname(os.path.dirname(__file__)), "data", f"{kind}.h5")
+        return hdf5.read(member, kind, content_of=loader.get_data)
+    return hdf5.read(path(kind), kind)
+
+
 def file(kind: str) -> hdf5.TableFile:
     with _reading:
         if kind not in _files:
-            _files[kind] = hdf5.read(path(kind), kind)
+            _files[kind] = read(kind)
         return _files[kind]
 
 

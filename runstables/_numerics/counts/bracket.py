@@ -115,9 +115,12 @@ class CountsTail:
                 self._cached_counts += sum(len(side.weight) + 32 for side in found)
         return found
 
-    @np.errstate(under="ignore")
     def on_grid(self, cells: int, guess: float = 1.0) -> Bounds:
         """The bounds from one grid. A rough `guess` of p keeps them tight in the far tail."""
+        with np.errstate(under="ignore"):
+            return self._carry(cells, guess)
+
+    def _carry(self, cells: int, guess: float) -> Bounds:
         convolve = _Convolver(cells, -math.log(guess))
         runs = np.zeros((len(self._sides), 2, cells))  # by side, rounding and weight
         idle, reached, some_run = np.ones(2), np.zeros(2), 0.0

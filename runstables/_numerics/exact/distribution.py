@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.special import chdtr, chdtrc, gammaln
 
-from .. import Floats, Ints
+from .. import Floats, Ints, all_pairs
 from . import far_tail, recurrence
 from .recurrence import LOG2, log1mexp
 
 # Below this t the recurrence is rescaled, or the cdf would underflow or drown in 2**-n.
 SMALL_T = 1.0
 
-# Above this t even n = 1e15 has p < 1e-25.
-FAR_T = 250.0
+# Above this t even n = 1e15 has p < 1e-17.
+FAR_T = 200.0
 
 # With t < 1, enough terms of the power series of the chi-squared cdf.
 _SERIES_TERMS = 18
@@ -107,3 +107,8 @@ def custom_pvalue(
             logcdf = recurrence.log_cdf(1 - reach, reach, row, n[elements], two_sided, _CERTAIN)
         p[elements] = np.abs(np.expm1(logcdf))
     return p
+
+
+def log_tails_on_grid(t: Floats, n: Floats, two_sided: bool) -> Floats:
+    """log p and log cdf, each with a row for each n and a column for each t."""
+    return np.reshape(log_tails(*all_pairs(t, n), two_sided), (2, len(n), len(t)))

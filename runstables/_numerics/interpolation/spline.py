@@ -54,8 +54,11 @@ class Grid(NamedTuple):
         return u
 
     def t_at(self, position: Floats) -> Floats:
-        """The inverse of `position`."""
-        return (self.origin + position / self.scale) ** self.root
+        """The inverse of `position`, by products: unlike powers, they round alike everywhere."""
+        t = self.origin + position / self.scale
+        for _ in range(self.root.bit_length() - 1):
+            t = t * t
+        return t
 
     def locate(self, t: Floats) -> tuple[Ints, Floats]:
         """The cell of each t within the grid, and the fraction of that cell below t."""

@@ -1,0 +1,65 @@
+"""The null distributions that `pvalue` offers: exact, or after a regular polynomial fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._numerics import Floats
+from ..._tables import store
+from .. import answers, sigmas
+from ..selection import Selection
+from . import NullDistribution, Tail
+
+CURVE_POINTS = 400
+
+
+class TabulatedNull(NullDistribution):
+    def __init__(self, n: int, selection: Selection) -> None:
+        self._n, self._selection = n, selection
+
+    def tail(self, t: float) -> Tail:
+        chosen, n = self._selection, self._n
+        table = answers.exact_table(chosen.alternative, chosen.method, chosen.fitted_degree)
+        if table is not None:
+            p, logcdf = table.scalar_pvalue(t, n), table.scalar_logcdf(t, n)
+            if p is not None and logcdf is not None:
+                logp = sigmas.log_complement(logcdf)
+                significance = sigmas.of_scalar_tails(logp, logcdf)
+                error = table.relative_error * p
+                return Tail(p, logp, significance, table.name, error, False, table.version)
+        found, tails = chosen.details(np.array([t], dtype=float), np.array([n]))
+        logp, logcdf = float(tails.logp[0]), float(tails.logcdf[0])
+        return Tail(
+            pvalue=float(found.pvalue[0]),
+            logpvalue=logp,
+            significance=sigmas.of_scalar_tails(logp, logcdf),
+            source=found.source[0],
+            error=float(found.error[0]),
+            upper_limit=bool(found.upper_limit[0]),
+            table_version=found.table_version,
+            experiments=self._experiments(),
+        )
+
+    def _experiments(self) -> int:
+        chosen = self._selection
+        table = None
+        if chosen.simulated:
+            table = store.simulated_table(chosen.two_sided, chosen.fitted_degree)
+        if table is None or self._n > table.n_max:
+            return 0
+        return int(table.experiments(np.array([self._n]))[0])
+
+    def origin(self, tail: Tail) -> str:
+        if tail.simulated:
+            return (
+                f"table {tail.table_version} of {tail.experiments:,} simulated experiments, "
+                "each fitted like the data"
+            )
+        if tail.table_version:
+            return f"exact table {tail.table_version}, error bound {tail.error:.2g}"
+        return "exact computation"
+
+    def curve(self, t_max: float, t: float, tail: Tail) -> tuple[Floats, Floats]:
+        ts = np.linspace(0, t_max, CURVE_POINTS)
+        found, tails = self._selection.details(ts, np.full(ts.shape, self._n))
+        return ts[~found.upper_limit], tails.logp[~found.upper_limit]

@@ -1,0 +1,45 @@
+"""P-values as one-sided Gaussian sigmas."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from .._numerics import Floats
+
+# Below this logarithm a probability loses digits as a float.
+_LOG_SMALLEST_NORMAL = -700.0
+
+
+def of_log_tails(logp: Floats, logcdf: Floats) -> Floats:
+    """From whichever tail is the smaller."""
+    from scipy.special import ndtri_exp
+
+    depth = ndtri_exp(np.minimum(logp, logcdf))
+    return np.asarray(np.where(logp < logcdf, -depth, depth))
+
+
+@cache
+def _normal_quantile() -> Callable[[float], float]:
+    from statistics import NormalDist  # slow to import, but quicker than SciPy on one number
+
+    return NormalDist().inv_cdf
+
+
+def of_scalar_tails(logp: float, logcdf: float) -> float:
+    """`of_log_tails` in plain floats."""
+    if _LOG_SMALLEST_NORMAL < logp < logcdf:
+        return -_normal_quantile()(math.exp(logp))
+    if _LOG_SMALLEST_NORMAL < logcdf <= logp:
+        return _normal_quantile()(math.exp(logcdf))
+    return float(of_log_tails(np.array(logp), np.array(logcdf)))
+
+
+def log_complement(logp: float) -> float:
+    """log(1 - p), accurate at both ends."""
+    if logp < -math.log(2):
+        return math.log1p(-math.exp(logp))
+    return math.log(-math.expm1(logp)) if logp else -math.inf

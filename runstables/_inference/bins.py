@@ -1,0 +1,64 @@
+"""The checks of a histogram of counts and of its expectation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import ElementError
+from .._numerics import Bools, Floats, Ints
+
+# Every likely count of a bin is listed, some 10 sqrt(expected) of them.
+MAX_EXPECTED = 1e11
+
+# Floats hold every whole number up to here.
+MAX_COUNT = 2.0**53
+
+# Below this an expectation's reciprocal overflows in the deviance.
+MIN_EXPECTED = 1e-280
+
+
+class ImpossibleCountError(ElementError):
+    """A count in a bin whose expectation is 0."""
+
+
+class BinChecks:
+    """Names the first bin at fault by its `position` in the caller's array."""
+
+    def __init__(self, position: Ints) -> None:
+        self._position = position
+
+    def require(
+        self,
+        ok: Bools,
+        name: str,
+        values: Floats,
+        rule: str,
+        kind: type[ElementError] = ElementError,
+    ) -> None:
+        if not ok.all():
+            i = ok.argmin()
+            raise kind(name, (int(self._position[i]),), f"is {values[i]:.15g}; {rule}")
+
+    def counts(self, name: str, values: Floats) -> None:
+        self.require(values >= 0, name, values, "a count cannot be negative")
+        whole = (values == np.floor(values)) & (values <= MAX_COUNT)
+        self.require(whole, name, values, "a count must be a whole number up to 2**53")
+
+    def expectation(self, count: Floats, mean: Floats) -> Floats:
+        """`mean`, with 0 where it is too small to compute with."""
+        self.require(mean >= 0, "expected", mean, "an expectation cannot be negative")
+        rule = f"above {MAX_EXPECTED:.0e} counts are Gaussian: use runs_test with their sigma"
+        self.require(mean <= MAX_EXPECTED, "expected", mean, rule)
+        possible = mean >= MIN_EXPECTED
+        rule = (
+            "this bin's expectation is 0, so the model rules that out. Correct the expectation, "
+            "merge bins, or mask this one to leave it out"
+        )
+        self.require(possible | (count == 0), "observed", count, rule, ImpossibleCountError)
+        return mean * possible
+
+    def within_trials(self, count: Floats, mean: Floats, trials: Floats) -> None:
+        self.require(count <= trials, "observed", count, "it cannot exceed trials")
+        self.require(mean <= trials, "expected", mean, "it cannot exceed trials")
+        rule = "this bin's expectation equals its trials, so the model rules that out"
+        self.require((mean < trials) | (count == mean), "observed", count, rule)

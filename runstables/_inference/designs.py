@@ -1,0 +1,90 @@
+"""The linear model of a fit: a polynomial in x, or the caller's own columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._distribution.samples import checked_design
+from .._numerics import Bools, Floats, Ints
+from .._numerics.fits.basis import design_basis, polynomial_basis
+from .observations import Observations, difference
+
+
+def _abscissae(x: Any, length: int) -> tuple[Floats, Floats]:
+    """x as floats, and x less its least value, which loses no digit of integers or dates."""
+    if x is None:
+        x = np.arange(length)
+    if hasattr(x, "dtype") and getattr(x.dtype, "kind", "") in ("m", "M"):
+        dates = np.asarray(x.values if hasattr(x, "values") else x)
+        x = np.ma.masked_array(dates.astype(np.int64), np.isnat(dates))
+    given, plain = _checks.real_array("x", x), _checks.float_array("x", x)
+    if given.shape != (length,):
+        raise ValueError(f"x has shape {given.shape}, but observed has {length} points")
+    usable = np.isfinite(plain)
+    if given.dtype.kind == "f" or not usable.any():
+        return plain, plain
+    return plain, np.where(usable, difference(given, given[usable].min(keepdims=True)), np.nan)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The model at the points that a test uses."""
+
+    degree: int | None  # None for the caller's columns
+    values: Floats  # x for a polynomial, otherwise those columns
+    shown_x: Floats | None
+
+    @property
+    def name(self) -> str:
+        return "design" if self.degree is None else "degree"
+
+    def check_size(self, experiments: int) -> None:
+        n = len(self.values)
+        if self.degree is None:  # the rank may be less than the number of columns
+            parameters = min(self.values.shape[1], n - 1)
+        else:
+            parameters = min(self.degree + 1, len(np.unique(self.values)))
+        _checks.fit_size(self.name, parameters, n, experiments)
+
+    def basis(self, weights: Floats | float = 1.0) -> Floats:
+        """Orthonormal columns that span the model, once its rows are weighted."""
+        if self.degree is None:
+            basis = design_basis(self.values, weights)
+        else:
+            basis = polynomial_basis(self.values, self.degree, weights)
+        _checks.fit_size(self.name, basis.shape[1], len(basis))
+        return basis
+
+
+def _complete_rows(name: str, values: Floats, data: Observations, kept: Ints) -> Bools:
+    """Which of the `kept` points have a value. The others are refused, unless NaN is omitted."""
+    used = np.zeros(values.shape, dtype=bool)
+    used[kept] = True
+    fine = ~used | np.isfinite(values) | (np.isnan(values) & (data.nan_policy == "omit"))
+    _checks.require(fine, name, values, "it must be finite")
+    complete = np.asarray(~np.isnan(values[kept]).reshape(len(kept), -1).any(axis=1))
+    if not complete.any():
+        raise ValueError("observed is empty once its missing points are left out")
+    return complete
+
+
+def checked(
+    data: Observations, kept: Ints, *, degree: object, x: object, design: object
+) -> tuple[Design, Bools]:
+    """The model that these arguments describe, and which of the `kept` points it covers."""
+    if (degree is None) == (design is None):
+        raise ValueError("give exactly one of degree (a polynomial) and design (its columns)")
+    if design is not None and x is not None:
+        raise ValueError("x goes with degree; with design, its columns already hold x")
+    shown_x, values = _abscissae(x, data.length)
+    if design is not None:
+        values = checked_design(design, data.length)
+    complete = _complete_rows("x" if design is None else "design", values, data, kept)
+    kept = kept[complete]
+    order = None if degree is None else _checks.whole_number("degree", degree, 0)
+    shown = data.bin_centres(kept) if x is None else shown_x[kept]
+    return Design(order, values[kept], shown), complete
