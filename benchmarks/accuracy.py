@@ -27,9 +27,8 @@ def _against_reference() -> Iterator[Row]:
         in_p += list(found.pvalue[table] / np.exp(rows["logpvalue"][table]) - 1)
         in_logcdf += list(rt.logcdf(t[table], n[table], **options) / rows["logcdf"][table] - 1)
         for name in ("logpvalue", "logcdf"):
-            held = np.isfinite(rows[name])
-            computed = getattr(rt, name)(t[held], n[held], method="exact", **options)
-            on_demand += list((computed - rows[name][held]) / np.maximum(1, -rows[name][held]))
+            computed = getattr(rt, name)(t, n, method="exact", **options)
+            on_demand += list((computed - rows[name]) / np.maximum(1, -rows[name]))
     for work, errors, target in (
         ("exact table, relative error of p", in_p, 1e-9),
         ("exact table, relative error of log cdf", in_logcdf, 1e-7),

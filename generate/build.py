@@ -14,9 +14,12 @@ from runstables._files import PARTIAL_SUFFIX
 from runstables._tables import hdf5
 from runstables._tables.store import KINDS
 
-from . import exact
+from . import exact, tail
 from .backend import backend
 from .simulated import DEFAULT_EXPERIMENTS, Simulation
+
+# The kinds of table that a word of the command line stands for, where they are several.
+KINDS_OF = {"all": KINDS, "fitted": ("fitted", tail.KIND)}
 
 
 def _prepare(folder: Path, kinds: tuple[str, ...]) -> None:
@@ -35,15 +38,16 @@ def _prepare(folder: Path, kinds: tuple[str, ...]) -> None:
                 partial.unlink()
 
 
+def _simulation(kind: str, options: argparse.Namespace) -> Simulation | tail.Tail:
+    if kind == tail.KIND:
+        return tail.Tail(options.experiments or DEFAULT_EXPERIMENTS["fitted"], options.seed)
+    return Simulation(kind, options.experiments or DEFAULT_EXPERIMENTS[kind], options.seed)
+
+
 def _generate(options: argparse.Namespace) -> None:
-    kinds = KINDS if options.kind == "all" else (options.kind,)
-    folder = Path(options.out)
+    kinds, folder = KINDS_OF.get(options.kind, (options.kind,)), Path(options.out)
     _prepare(folder, kinds)
-    simulations = [
-        Simulation(kind, options.experiments or DEFAULT_EXPERIMENTS[kind], options.seed)
-        for kind in kinds
-        if kind != "exact"
-    ]
+    simulations = [_simulation(kind, options) for kind in kinds if kind != "exact"]
     checkpoints = [simulation.checkpoint(folder) for simulation in simulations]
 
     with backend(options.jobs or cpu_count(), options.scheduler) as workers:

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from tqdm import tqdm
 
 from runstables._errors import TableError
+from runstables._numerics.simulation import tallies
 from runstables._tables import hdf5
+
+from .backend import Backend
+
+CHECKPOINT_SECONDS = 3.0
+
+# A chunk's index, the fingerprint of the NumPy that drew it, and its counts.
+Chunk: TypeAlias = "tuple[int, float, NDArray[np.integer]]"
 
 
 class Checkpoint:
@@ -55,8 +66,8 @@ class Checkpoint:
         ahead = frozenset(self._ahead)
         return (index for index in range(self._frontier, chunks) if index not in ahead)
 
-    def add(self, index: int, counts: NDArray[np.uint16]) -> None:
-        self.counts += counts
+    def add(self, index: int, counts: NDArray[np.integer], place: tuple[int, ...] = ()) -> None:
+        self.counts[place] += counts
         self._ahead.add(index)
         while self._frontier in self._ahead:
             self._ahead.remove(self._frontier)
@@ -66,3 +77,29 @@ class Checkpoint:
         progress = np.array([self._frontier, *sorted(self._ahead)], dtype=np.int64)
         arrays = {"progress": progress, "counts": self.counts}
         hdf5.write(self.path, hdf5.TableFile(self._parameters, arrays), compress=False)
+
+    def complete(
+        self,
+        backend: Backend,
+        chunks: int,
+        task: Callable[[int], Callable[[], Chunk]],
+        place: Callable[[int], tuple[int, ...]] = lambda index: (),
+    ) -> None:
+        """Run the `task` of each missing chunk, and add its counts at its `place`."""
+        results = backend.run(map(task, self.missing(chunks)))
+        own_fingerprint, next_save = tallies.fingerprint(), 0.0
+        with tqdm(
+            desc=self.path.stem, total=chunks, initial=self.done, unit="chunk", smoothing=0.02
+        ) as progress:
+            for _, (index, fingerprint, counts) in results:
+                if fingerprint != own_fingerprint:
+                    raise RuntimeError(
+                        "a worker's NumPy draws other normals from the same seed; "
+                        f"install NumPy {np.__version__} on every worker and run again"
+                    )
+                self.add(index, counts, place(index))
+                progress.update()
+                if time.monotonic() >= next_save:
+                    self.save()
+                    next_save = time.monotonic() + CHECKPOINT_SECONDS
+        self.save()

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from runstables._numerics import Ints
 from runstables._numerics.interpolation.spline import Grid
@@ -29,8 +27,6 @@ EVERY_N_UP_TO = 64
 
 # Rows this close are so correlated that interpolating between them leaves the error as it is.
 ROWS_PER_DOUBLING = 12
-
-CHECKPOINT_SECONDS = 3.0
 
 
 def tabulated_n(dense: int) -> Ints:
@@ -84,24 +80,7 @@ class Simulation:
             seed=self.seed,
             experiments=self.experiments,
         )
-        results = backend.run(partial(tally, index=index) for index in checkpoint.missing(chunks))
-        own_fingerprint = tallies.fingerprint()
-        next_save = 0.0
-        with tqdm(
-            desc=self.kind, total=chunks, initial=checkpoint.done, unit="chunk", smoothing=0.02
-        ) as progress:
-            for _, (index, fingerprint, counts) in results:
-                if fingerprint != own_fingerprint:
-                    raise RuntimeError(
-                        "a worker's NumPy draws other normals from the same seed; "
-                        f"install NumPy {np.__version__} on every worker and run again"
-                    )
-                checkpoint.add(index, counts)
-                progress.update()
-                if time.monotonic() >= next_save:
-                    checkpoint.save()
-                    next_save = time.monotonic() + CHECKPOINT_SECONDS
-        checkpoint.save()
+        checkpoint.complete(backend, chunks, lambda index: partial(tally, index=index))
         return self._table(checkpoint.counts)
 
     def _table(self, counts: Ints) -> hdf5.TableFile:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ._numerics import MAX_N, Bools, Floats, Ints
 from ._types import Alternative, Rng
 
-# A fit's basis may hold this many numbers (800 MB). Building it, and fitting every experiment,
+# A fit's basis may hold this many numbers (4 GB). Building it, and fitting every experiment,
 # may each take this many products, some minutes of one core.
-MAX_BASIS, MAX_PRODUCTS = 10**8, 10**12
+MAX_BASIS, MAX_PRODUCTS = 5 * 10**8, 10**12
 
 
 class ElementError(ValueError):

@@ -98,8 +98,13 @@ def _draw_null(axes: Axes, evidence: Evidence) -> None:
     tail = evidence.tail
     t, decades = min(evidence.heaviest.t, 1e300), max(tail.logpvalue, -1e300) / math.log(10)
     t_max = max(1.25 * t, 12 + 2.7 * math.log(evidence.heaviest.n))
-    curve_t, curve_logp = evidence.model.null().curve(t_max, t, tail)
-    axes.plot(curve_t, curve_logp / math.log(10), color=MODEL, label="noise alone")
+    curve = evidence.model.null().curve(t_max, t, tail)
+    firm = ~curve.upper_limit
+    axes.plot(curve.t[firm], curve.logp[firm] / math.log(10), color=MODEL, label="noise alone")
+    if not firm.all():
+        rest = slice(max(int(firm.argmin()) - 1, 0), None)
+        style: dict[str, Any] = {"color": MODEL, "ls": ":", "label": "upper limit"}
+        axes.plot(curve.t[rest], curve.logp[rest] / math.log(10), **style)
     axes.axvline(t, color=RUN, lw=1, ls="--")
     marker, limit = ("v", " (upper limit)") if tail.upper_limit else ("o", "")
     axes.plot([t], [decades], marker, color=RUN, label=f"observed T{limit}")

@@ -28,9 +28,7 @@ def test_on_demand_values_match_the_reference(alternative):
     t, n, logp, logcdf = reference(alternative)
     options = {"alternative": alternative, "method": "exact"}
     assert_logs_close(rt.logpvalue(t, n, **options), logp, 1e-12)
-    found, held = rt.logcdf(t, n, **options), np.isfinite(logcdf)  # one reference cdf underflowed
-    assert np.isfinite(found).all()
-    assert_logs_close(found[held], logcdf[held], 1e-12)
+    assert_logs_close(rt.logcdf(t, n, **options), logcdf, 1e-12)
 
 
 @pytest.mark.parametrize("alternative", BOTH)

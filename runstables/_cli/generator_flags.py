@@ -29,7 +29,7 @@ def _whole(text: str, low: int, high: int) -> int:
 
 
 def add_to(parser: argparse.ArgumentParser, default_folder: str | None = None) -> None:
-    parser.add_argument("kind", choices=[*KINDS, "all"])
+    parser.add_argument("kind", choices=[*KINDS, "all"], help="fitted includes fitted_tail")
     parser.add_argument(
         "--out",
         default=default_folder,

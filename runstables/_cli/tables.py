@@ -15,7 +15,7 @@ from .output import complain, print_fields, print_json
 
 def version_line() -> str:
     versions = []
-    for kind in store.KINDS:
+    for kind in store.kinds_in_use():
         try:
             versions.append(f"{kind} {store.file(kind).attributes['table_version']}")
         except TableError:
@@ -25,7 +25,7 @@ def version_line() -> str:
 
 def info(options: Namespace) -> int:
     found, status = {}, 0
-    for kind in store.KINDS:
+    for kind in store.kinds_in_use():
         try:
             found[kind] = {"file": store.path(kind), **store.file(kind).attributes}
         except TableError as error:
@@ -40,7 +40,7 @@ def info(options: Namespace) -> int:
             f"t from {about['t_min']:g} to {about['t_max']:g}, n from 1 to {about['n_max']:g}",
             f"error {about['error']:.2g}, {about['error_meaning']}",
         ]
-        if "experiments" in about:
+        if kind in ("montecarlo", "fitted"):
             experiments = f"{about['experiments']:,} experiments"
             if kind == "fitted":
                 experiments += ", a tenth of them beyond n = 100"
@@ -53,7 +53,7 @@ def verify(options: Namespace) -> int:
     from .._distribution.audit import audit
 
     findings = {}
-    for kind in store.KINDS:
+    for kind in store.kinds_in_use():
         path = store.path(kind)
         try:
             ok, detail = audit(store.read(kind))

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from .._numerics import MAX_N, Floats, all_pairs, runs
 from .._numerics.exact import distribution as exact
 from .._numerics.fits.basis import polynomial_basis
+from .._numerics.fits.depth import FittedTail
+from .._numerics.fits.noise import FittedNoise
+from .._tables import tail
 from .._tables.exact import DATASETS, ExactTable, is_monotone
 from .._tables.hdf5 import TableFile
 from .._tables.simulated import SimulatedTable
@@ -22,6 +27,7 @@ MIN_TAIL = 100
 # The fitted table has no exact counterpart, so it is held against a fresh, plain simulation.
 FITTED_N = (5, 10, 37, 100, 140, 2000)
 FITTED_NORMALS, FITTED_EXPERIMENTS = 2 * 10**6, 50_000
+TAIL_N = (6, 17, 75, 900)
 FITTED_LEVELS = np.array([0.8, 0.5, 0.2, 0.05, 0.01])
 
 
@@ -73,6 +79,25 @@ def _pulls_against_refits(file: TableFile) -> Floats:
     return np.concatenate(pulls)
 
 
+def _pulls_of_tail(file: TableFile) -> Floats:
+    """Between the knots and rows, against fresh estimates; near the join, against plain fits."""
+    rng, pulls = np.random.default_rng(SEED), []
+    sizes = [size for size in TAIL_N if size <= file.attributes["n_max"]]
+    for degree, size in itertools.product(range(tail.DEGREES), sizes):
+        noise = FittedNoise(polynomial_basis(np.arange(float(size)), degree), size)
+        two_sided = bool(rng.integers(2))
+        table, n = tail.TailTable(file, two_sided, degree), np.full(2, size)
+        p = np.array([0.05, 10 ** rng.uniform(-15, -3)])
+        t = table.quantile(np.log1p(-p), n)
+        p = table.pvalue(t, n)
+        z = noise.draw(rng, min(FITTED_NORMALS // size, FITTED_EXPERIMENTS))
+        fresh = FittedTail(noise, two_sided, int(rng.integers(2**32))).estimate(float(t[1]))
+        found = np.array([np.mean(runs.row_statistics(z, two_sided) >= t[0]), np.exp(fresh.logp)])
+        errors = [np.sqrt(p[0] * (1 - p[0]) / len(z)), p[1] * max(fresh.relative_error, 0.003)]
+        pulls.append((found - p) / np.hypot(errors, table.error(t, n, p)))
+    return np.concatenate(pulls)
+
+
 def audit(file: TableFile) -> tuple[bool, str]:
     """Whether the table is as good as it states, and what was found."""
     kind = file.attributes["kind"]
@@ -80,8 +105,12 @@ def audit(file: TableFile) -> tuple[bool, str]:
         return _audit_exact(file)
     if kind == "montecarlo":
         pulls = np.concatenate([_pulls_against_exact(file, two_sided) for two_sided in DATASETS])
-    else:
+    elif kind == "fitted":
         pulls = _pulls_against_refits(file)
+    elif tail.is_monotone(file):
+        pulls = _pulls_of_tail(file)
+    else:
+        return False, "not monotone"
     worst, rms = np.abs(pulls).max(), np.sqrt(np.mean(pulls**2))
     against = "the exact values" if kind == "montecarlo" else "a fresh simulation"
     return bool(worst <= MAX_PULL), (

@@ -83,8 +83,7 @@ class Simulation(SimulatedSource):
             instead = (
                 'Use method="auto", which is exact for every n'
                 if degree is None
-                else "Use fitted_runs_test or simulate with fewer experiments, or leave out "
-                "fitted_degree: for so many points that errs only slightly, towards larger p"
+                else "Use fitted_runs_test, or ask for fewer n at a time"
             )
             raise ValueError(
                 f"n is too large to simulate on demand: the distinct values outside the tables "

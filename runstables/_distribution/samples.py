@@ -10,6 +10,7 @@ import numpy as np
 from .. import _checks, _progress
 from .._numerics import Floats
 from .._numerics.fits.basis import design_basis, polynomial_basis
+from .._numerics.fits.noise import FittedNoise
 from .._numerics.simulation.experiments import Experiments
 from .._types import Alternative, Rng
 
@@ -73,11 +74,11 @@ def _collect(experiments: Experiments, size: int, rng: Rng, workers: int) -> Flo
 def simulate_polynomial(n: int, size: int, two_sided: bool, degree: int | None, rng: Rng) -> Floats:
     """`simulate` for the null distributions that `fitted_degree` selects."""
     _check_size(n, size)
-    basis = None
+    fit = None
     if degree is not None:
         _checks.fit_size("fitted_degree", degree + 1, n, size)
-        basis = polynomial_basis(np.arange(float(n)), degree)
-    return _collect(Experiments(n, two_sided, basis), size, rng, 1)
+        fit = FittedNoise(polynomial_basis(np.arange(float(n)), degree), n)
+    return _collect(Experiments(n, two_sided, fit), size, rng, 1)
 
 
 def simulate(
@@ -117,11 +118,11 @@ def simulate(
     n, size = _checks.whole_number("n", n, 1), _checks.whole_number("size", size, 0)
     two_sided, workers = _checks.is_two_sided(alternative), _checks.worker_count(workers)
     _check_size(n, size)
-    basis = None
+    fit = None
     if design is not None:
         matrix = checked_design(design, n)
         _checks.require(np.isfinite(matrix), "design", matrix, "it must be finite")
         _checks.fit_size("design", min(matrix.shape[1], n - 1), n, size)
-        basis = design_basis(matrix)
-        _checks.fit_size("design", basis.shape[1], n)
-    return _collect(Experiments(n, two_sided, basis), size, rng, workers)
+        fit = FittedNoise(design_basis(matrix), n)
+        _checks.fit_size("design", fit.rank, n)
+    return _collect(Experiments(n, two_sided, fit), size, rng, workers)

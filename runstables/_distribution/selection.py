@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
 from .._numerics import Bools, Floats, Ints
+from .._numerics.exact.recurrence import log1mexp
 from .._tables import store
 from .._tables.source import LogTails, Source
 from .._types import Alternative, Method
 from .on_demand import Boundary, Computation, Simulation
+
+if TYPE_CHECKING:
+    from .fitted import PolynomialFit
 
 # Elements looked up at a time: few enough that the temporary arrays stay in cache.
 BLOCK = 2**14
@@ -31,13 +35,42 @@ class Details(NamedTuple):
     table_version: str | None
 
 
+class _Question(NamedTuple):
+    """Values of t, or levels of probability with the log cdf that each stands for."""
+
+    name: str
+    values: Floats
+    n: Ints
+    logcdf: Floats | None = None
+
+    @property
+    def is_level(self) -> bool:
+        return self.logcdf is not None
+
+    def key(self) -> Floats:
+        """t, or the log p of a level."""
+        return self.values if self.logcdf is None else log1mexp(self.logcdf)
+
+    def regular(self, elements: Ints | slice = slice(None)) -> Bools:
+        """Where the answer does not follow from the definition alone."""
+        values = self.values[elements]
+        return (values > 0) & (values < (1 if self.is_level else np.inf))
+
+    def within(self, table: Source) -> Bools:
+        if self.logcdf is None:
+            return (self.values >= table.t_range[0]) & (self.values <= table.t_range[1])
+        low, high = (table.log_tails(np.full(self.n.shape, t), self.n)[1] for t in table.t_range)
+        return (self.logcdf >= low) & (self.logcdf <= high)
+
+
 def _in_blocks(table: Source, chosen: Bools) -> Iterator[Route]:
-    for first in range(0, len(chosen), BLOCK):
-        block = chosen[first : first + BLOCK]
-        if block.all():
+    if chosen.all():
+        for first in range(0, len(chosen), BLOCK):
             yield table, slice(first, first + BLOCK)
-        elif block.any():
-            yield table, np.flatnonzero(block) + first
+        return
+    elements = np.flatnonzero(chosen)
+    for first in range(0, len(elements), BLOCK):
+        yield table, elements[first : first + BLOCK]
 
 
 @dataclass(frozen=True)
@@ -77,65 +110,67 @@ class Selection:
             _checks.require(sizes > degree + 1, "n", sizes, rule)
         return sizes
 
-    def _simulated_table(self, regular: Bools, n: Ints) -> tuple[Source | None, Bools]:
-        """The table of simulated counts, and the elements that it holds."""
-        table = store.simulated_table(self.two_sided, self.fitted_degree)
-        return table, regular & (n <= (0 if table is None else table.n_max))
+    def _polynomial(self) -> PolynomialFit | None:
+        if self.fitted_degree is None:
+            return None
+        from .fitted import PolynomialFit  # a plain lookup need not wait for it
 
-    def _on_demand(self, name: str, values: Floats, n: Ints, elements: Ints) -> Source:
+        return PolynomialFit(self.two_sided, self.fitted_degree)
+
+    def _tables(self, question: _Question) -> list[tuple[Source, Bools]]:
+        """The tables that these options read, and the elements that each holds."""
+        n = question.n
+        if fit := self._polynomial():
+            return list(fit.tabulated(question.key(), n, question.regular(), question.is_level))
+        if self.method == "exact":
+            return []
+        if self.simulated:
+            counts = store.simulated_table(self.two_sided, None)
+            return [] if counts is None else [(counts, question.regular() & (n <= counts.n_max))]
+        table = store.exact_table(self.two_sided)
+        return [(table, question.within(table))]
+
+    def _computations(self, question: _Question, elements: Ints) -> Iterator[Route]:
+        n = question.n[elements]
         if self.method == "table":
             i = elements[0]
             raise ValueError(
-                f"{name} = {values[i]}, n = {n[i]} (element {i}) is outside the tables; "
-                'method="auto" computes it'
+                f"{question.name} = {question.values[i]}, n = {n[0]} (element {i}) is outside the "
+                'tables; method="auto" computes it'
             )
-        if self.simulated:
-            return Simulation(self.two_sided, self.fitted_degree, n[elements])
-        return Computation(self.two_sided)
+        if fit := self._polynomial():
+            for source, chosen in fit.computed(question.key()[elements], n, question.is_level):
+                yield source, elements[chosen]
+        elif self.simulated:
+            yield Simulation(self.two_sided, None, n), elements
+        else:
+            yield Computation(self.two_sided), elements
 
-    def _untabulated(
-        self, name: str, values: Floats, n: Ints, top: float, tabulated: Bools
-    ) -> Iterator[Route]:
-        """Values between 0 and `top` are computed; the others follow from the definition."""
-        if tabulated.all():
-            return
-        others = np.flatnonzero(~tabulated)
-        regular = (values[others] > 0) & (values[others] < top)
-        if regular.any():
-            yield self._on_demand(name, values, n, others[regular]), others[regular]
-        if not regular.all():
-            yield Boundary(), others[~regular]
+    def _routes(self, question: _Question) -> Iterator[Route]:
+        """The source of every element. What may be refused comes first."""
+        tables = self._tables(question)
+        tabulated = np.zeros(question.n.shape, dtype=bool)
+        for _, held in tables:
+            tabulated |= held
+        if not tabulated.all():
+            others = np.flatnonzero(~tabulated)
+            regular = question.regular(others)
+            if regular.any():
+                yield from self._computations(question, others[regular])
+            if not regular.all():
+                yield Boundary(), others[~regular]
+        for table, held in tables:
+            yield from _in_blocks(table, held)
 
-    def _routes_of_statistics(self, t: Floats, n: Ints) -> Iterator[Route]:
-        table, tabulated = None, np.zeros(n.shape, dtype=bool)
-        if self.simulated:
-            table, tabulated = self._simulated_table((t > 0) & (t < np.inf), n)
-        elif self.method != "exact":
-            table = store.exact_table(self.two_sided)
-            tabulated = (t >= table.t_range[0]) & (t <= table.t_range[1])
-        yield from self._untabulated("t", t, n, np.inf, tabulated)
-        if table is not None:
-            yield from _in_blocks(table, tabulated)
-
-    def _routes_of_levels(
-        self, name: str, level: Floats, logcdf: Floats, n: Ints
-    ) -> Iterator[Route]:
-        table, tabulated = None, np.zeros(n.shape, dtype=bool)
-        if self.simulated:
-            table, tabulated = self._simulated_table((level > 0) & (level < 1), n)
-        elif self.method != "exact":
-            table = store.exact_table(self.two_sided)
-            low, high = (table.log_tails(np.full(n.shape, t), n)[1] for t in table.t_range)
-            tabulated = (logcdf >= low) & (logcdf <= high)
-        yield from self._untabulated(name, level, n, 1.0, tabulated)
-        if table is not None:
-            yield from _in_blocks(table, tabulated)
+    def is_tabulated(self, t: float, n: int) -> bool:
+        question = _Question("t", np.array([t]), np.array([n]))
+        return not question.regular()[0] or any(held[0] for _, held in self._tables(question))
 
     def pvalue(self, t: Floats, n: Ints) -> tuple[Floats, bool]:
         """The p-values, and whether any is an upper limit."""
         p, limited = np.empty(t.shape), False
         with np.errstate(under="ignore"):
-            for source, i in self._routes_of_statistics(t, n):
+            for source, i in self._routes(_Question("t", t, n)):
                 here, size = t[i], n[i]
                 found = source.pvalue(here, size)
                 limited |= bool(np.any(source.mark_limits(here, size, found)))
@@ -148,7 +183,7 @@ class Selection:
         names, limited = np.empty(t.shape, dtype=object), np.empty(t.shape, dtype=bool)
         version = None
         with np.errstate(under="ignore"):
-            for source, i in self._routes_of_statistics(t, n):
+            for source, i in self._routes(_Question("t", t, n)):
                 here, size = t[i], n[i]
                 tails = source.marked_log_tails(here, size)
                 logp[i], logcdf[i] = tails.logp, tails.logcdf
@@ -162,7 +197,7 @@ class Selection:
         logp, logcdf = np.empty((2, len(t)))
         p_limited = cdf_limited = False
         with np.errstate(under="ignore"):
-            for source, i in self._routes_of_statistics(t, n):
+            for source, i in self._routes(_Question("t", t, n)):
                 found = source.marked_log_tails(t[i], n[i])
                 logp[i], logcdf[i] = found.logp, found.logcdf
                 p_limited |= found.p_limited
@@ -176,7 +211,7 @@ class Selection:
             return t
         with np.errstate(under="ignore", divide="ignore"):
             logcdf = np.log1p(-level) if upper else np.log(level)
-            for source, i in self._routes_of_levels(name, level, logcdf, n):
+            for source, i in self._routes(_Question(name, level, n, logcdf)):
                 source.check_levels(name, level[i], n[i])
                 t[i] = source.quantile(logcdf[i], n[i])
         return t

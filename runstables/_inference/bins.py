@@ -10,6 +10,9 @@ from .._numerics import Bools, Floats, Ints
 # Every likely count of a bin is listed, some 10 sqrt(expected) of them.
 MAX_EXPECTED = 1e11
 
+# The same for an uncertain expectation. Its tail falls by e in every sigma**2 / expected counts.
+MAX_SIGMA, MAX_TAIL, MAX_RELATIVE_SIGMA = 3e5, 1e5, 1e3
+
 # Floats hold every whole number up to here.
 MAX_COUNT = 2.0**53
 
@@ -44,11 +47,14 @@ class BinChecks:
         whole = (values == np.floor(values)) & (values <= MAX_COUNT)
         self.require(whole, name, values, "a count must be a whole number up to 2**53")
 
-    def expectation(self, count: Floats, mean: Floats) -> Floats:
+    def expectation(self, count: Floats, mean: Floats, is_template: bool) -> Floats:
         """`mean`, with 0 where it is too small to compute with."""
         self.require(mean >= 0, "expected", mean, "an expectation cannot be negative")
         rule = f"above {MAX_EXPECTED:.0e} counts are Gaussian: use runs_test with their sigma"
-        self.require(mean <= MAX_EXPECTED, "expected", mean, rule)
+        if is_template:
+            self.require(count <= MAX_EXPECTED, "observed", count, rule)
+        else:
+            self.require(mean <= MAX_EXPECTED, "expected", mean, rule)
         possible = mean >= MIN_EXPECTED
         rule = (
             "this bin's expectation is 0, so the model rules that out. Correct the expectation, "
@@ -56,6 +62,19 @@ class BinChecks:
         )
         self.require(possible | (count == 0), "observed", count, rule, ImpossibleCountError)
         return mean * possible
+
+    def uncertainty(self, mean: Floats, sigma: Floats, is_template: bool) -> None:
+        self.require(sigma >= 0, "expected_sigma", sigma, "it cannot be negative")
+        known = sigma <= MAX_RELATIVE_SIGMA * mean
+        if not is_template:
+            rule = (
+                f"above {MAX_SIGMA:.0e} counts are too many to list: use runs_test, with the root "
+                "of expected + expected_sigma**2 as sigma"
+            )
+            self.require(sigma <= MAX_SIGMA, "expected_sigma", sigma, rule)
+            known &= sigma * sigma <= MAX_TAIL * mean
+        rule = "so large an error says nothing of this bin's expectation; merge bins, or mask it"
+        self.require(known | (mean == 0), "expected_sigma", sigma, rule)
 
     def within_trials(self, count: Floats, mean: Floats, trials: Floats) -> None:
         self.require(count <= trials, "observed", count, "it cannot exceed trials")

@@ -1,4 +1,4 @@
-"""The test for histograms of Poisson or binomial counts."""
+"""The test for histograms of counts."""
 
 from __future__ import annotations
 
@@ -6,18 +6,17 @@ import numbers
 import warnings
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .. import _checks
-from .._distribution.nulls import NullDistribution
+from .._distribution import samples
+from .._distribution.nulls import Sampling, Tail
 from .._errors import BracketWarning
-from .._numerics.counts import weights
-from .._types import Alternative, NanPolicy, Weight
-from . import histograms
-from .bins import BinChecks
+from .._numerics.counts.bracket import Histogram
+from .._types import Alternative, NanPolicy, Rng, Weight
+from . import designs, histograms
+from .counts_models import Counts, FittedCounts, KnownCounts, checked_law
 from .evidence import weigh_evidence
 from .observations import Observations
-from .residuals import Model, Residuals
+from .residuals import Model
 from .results import CountsRunsTestResult, result_of
 
 if TYPE_CHECKING:
@@ -25,79 +24,104 @@ if TYPE_CHECKING:
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
+# The bounds of a simulated p-value lie this many standard deviations from it.
+BOUND_ERRORS = 3.0
 
-class CountsModel(Model):
-    def __init__(
-        self, data: Observations, weight: Weight, alternative: Alternative, rtol: float
-    ) -> None:
-        arrays, self._position = data.single_series("counts_runs_test")
-        self._observed, expected, *trials = (array.astype(float) for array in arrays)
-        self._trials = trials[0] if trials else None
-        self._sides, self._by_deviance, self._rtol = SIDES[alternative], weight == "deviance", rtol
-        self._length, self._x = data.length, data.bin_centres(self._position)
 
-        checks = BinChecks(self._position)
-        checks.counts("observed", self._observed)
-        self._expected = checks.expectation(self._observed, expected)
-        if self._trials is not None:
-            checks.counts("trials", self._trials)
-            checks.within_trials(self._observed, self._expected, self._trials)
+def _check_rtol(rtol: object) -> None:
+    if rtol is None:
+        return
+    if not isinstance(rtol, numbers.Real):
+        raise TypeError(f"rtol must be a number, not {rtol!r}")
+    if not 0 < float(rtol) < float("inf"):
+        raise ValueError(f"rtol must be positive and finite, not {rtol}")
 
-    def residuals(self) -> Residuals:
-        count, mean, trials = self._observed, self._expected, self._trials
-        variance = mean if trials is None else mean * (1 - mean / np.maximum(trials, 1))
-        weight = weights.deviance(count, mean, trials)
-        z = np.sign(count - mean) * np.sqrt(np.maximum(weight, 1e-300))
-        if not self._by_deviance:
-            weight += weights.surprise_offset(count, trials)
-        return Residuals(
-            self._length,
-            self._position,
-            self._x,
-            count,
-            mean,
-            np.sqrt(variance),
-            z,
-            weight,
-            name="deviance residual",
-            counts=True,
-        )
 
-    def null(self) -> NullDistribution:
-        # Imports scipy.fft, which `runstables test` on other data need not wait for.
-        from .._distribution.nulls.counts import CountsNull
+def _check_combination(given: dict[str, Any], fitting: bool, x: object, size: object) -> None:
+    if "expected" not in given and not fitting:
+        raise TypeError("give expected, or degree or design to fit the expectation")
+    if "expected_sigma" in given and "expected" not in given:
+        raise ValueError("expected_sigma is the error of expected; give that too")
+    if "expected_sigma" in given and "trials" in given:
+        raise ValueError("expected_sigma goes with Poisson counts, not with trials")
+    for name, value in (("x", x), ("n_resamples", size)):
+        if value is not None and not fitting:
+            raise ValueError(f"{name} is for a fit; give degree or design too")
 
-        return CountsNull(self._expected, self._trials, self._sides, self._by_deviance, self._rtol)
+
+def _bounds(tail: Tail) -> tuple[float, float]:
+    if not tail.simulated:
+        return tail.lower, tail.pvalue
+    if tail.upper_limit:
+        return 0.0, tail.pvalue
+    margin = BOUND_ERRORS * tail.error
+    return max(tail.pvalue - margin, 0.0), min(tail.pvalue + margin, 1.0)
+
+
+def _warn_of_bracket(tail: Tail, rtol: float | None) -> None:
+    aim = "0.01 sigma" if rtol is None else f"rtol = {rtol:g}"
+    remedy = "; giving rtol lifts the limit on work" if rtol is None else ""
+    warnings.warn(
+        f"the p-value lies between {tail.lower:.4g} and {tail.pvalue:.4g}, and these bounds did "
+        f"not close to {aim}. The upper bound is reported{remedy}.",
+        BracketWarning,
+        stacklevel=3,
+    )
 
 
 def counts_runs_test(
     observed: ArrayLike | Any,
-    expected: ArrayLike | Any,
+    expected: ArrayLike | Any | None = None,
     *,
+    expected_sigma: ArrayLike | None = None,
     trials: ArrayLike | Any | None = None,
+    degree: int | None = None,
+    x: ArrayLike | None = None,
+    design: ArrayLike | None = None,
     weight: Weight = "deviance",
     alternative: Alternative = "greater",
-    rtol: float = 0.01,
+    conditional: bool = False,
+    rtol: float | None = None,
+    n_resamples: int | None = None,
+    rng: Rng = None,
+    workers: int = 1,
     nan_policy: NanPolicy = "raise",
 ) -> CountsRunsTestResult:
-    """Test a histogram of independent counts for a bump, with no pseudo-experiments.
+    """Test a histogram of independent counts for a bump, on a known or a fitted background.
+
+    For a known background p is computed between bounds. After a fit, histograms are simulated
+    from it and each is fitted again; below p = 1e-12 or so the result is an upper limit.
 
     Parameters
     ----------
     observed
         Counts, or an unweighted one-dimensional histogram of hist, boost-histogram or uproot.
     expected
-        The expected count of each bin, known beforehand: numbers or a histogram. A count
-        against an expectation of 0 is refused; mask such a bin (`numpy.ma`) to leave it out.
+        The expected count of each bin: numbers or a histogram. With a fit it is optional, and is
+        what the fit multiplies, such as bin widths or a template. A count against an expectation
+        of 0 is refused; mask such a bin (`numpy.ma`) to leave it out.
+    expected_sigma
+        The errors of `expected`, independent between bins. They make the counts negative binomial.
     trials
         Makes the counts binomial, each with the probability `expected / trials`.
+    degree, x
+        Fit a polynomial of this degree in x to the logarithm of the mean (with `trials`, to the
+        logit), by maximum likelihood. x defaults to a histogram's bin centres, or 0, 1, 2, ...
+    design
+        Fit these columns instead.
     weight
         What a run sums over its bins: their "deviance", or for "probability", -2 log P.
     alternative
         As for `runs_test`. A bin is above when its count exceeds its expectation.
+    conditional
+        Give P(T >= t) among the histograms that have a run at all, as the Gaussian tests do.
     rtol
-        The bounds on the p-value are refined until they are this close, relatively. Ties can
-        keep them apart; then a `BracketWarning` says so, and `pvalue` is still a safe value.
+        How close the bounds on p must be, relatively. The default fixes the significance to
+        0.01 sigma, but p to no less than 1%, within a budget of work; a value given has no budget.
+        If the bounds stay apart, a `BracketWarning` says so and `pvalue` is the safe one.
+        After a fit it is the relative error that the simulation aims at.
+    n_resamples, rng, workers
+        For a fit, as for `fitted_runs_test`.
     nan_policy
         "raise", or "omit" to leave out bins with NaN.
 
@@ -108,31 +132,50 @@ def counts_runs_test(
     >>> result = rt.counts_runs_test(observed, [100.5, 87.1, 76.6, 66.2, 57.9, 50.3, 43.8, 38.1])
     >>> result.run, round(result.pvalue, 4)
     (Run(start=3, stop=6), 0.0007)
+    >>> rt.counts_runs_test(observed, degree=1, rng=0).run
+    Run(start=3, stop=6)
     """
-    _checks.is_two_sided(alternative)
+    _checks.option("alternative", alternative, Alternative)
     _checks.option("weight", weight, Weight)
-    if not isinstance(rtol, numbers.Real):
-        raise TypeError(f"rtol must be a number, not {rtol!r}")
-    if not 0 < rtol < float("inf"):
-        raise ValueError(f"rtol must be positive and finite, not {rtol}")
+    _check_rtol(rtol)
     histograms.require_counts("observed", observed)
-    arguments = {"observed": observed, "expected": expected}
-    if trials is not None:
-        arguments["trials"] = trials
-    model = CountsModel(Observations(arguments, -1, nan_policy), weight, alternative, rtol)
-    evidence = weigh_evidence(model, alternative)
-    lower, upper = evidence.tail.lower, evidence.tail.pvalue
-    if evidence.tail.upper_limit:
-        warnings.warn(
-            f"the p-value lies between {lower:.4g} and {upper:.4g}, and these bounds did not "
-            f"close to rtol = {rtol:g}: with few counts, runs can tie with T, and for a tiny p "
-            "or rtol the grid reaches its limit. The upper bound is reported.",
-            BracketWarning,
-            stacklevel=2,
+    optional = {"expected": expected, "expected_sigma": expected_sigma, "trials": trials}
+    given = {"observed": observed} | {k: v for k, v in optional.items() if v is not None}
+    fitting = degree is not None or design is not None
+    _check_combination(given, fitting, x, n_resamples)
+
+    data = Observations(given, -1, nan_policy)
+    columns, kept = data.single_series("counts_runs_test")
+    shown_x = data.bin_centres(kept)
+    if fitting:
+        sampling = Sampling.checked(n_resamples, rng, workers)
+        linear, complete = designs.checked(data, kept, degree=degree, x=x, design=design)
+        columns, kept, shown_x = (
+            [array[complete] for array in columns],
+            kept[complete],
+            linear.shown_x,
         )
+        samples.check_work(
+            len(kept), "n_resamples", sampling.size or 0, "Use a smaller n_resamples."
+        )
+    arrays = {name: array.astype(float) for name, array in zip(given, columns, strict=True)}
+    law, mean = checked_law(kept, arrays, fitting)
+    histogram = Histogram(law, mean, SIDES[alternative], weight == "deviance", bool(conditional))
+    counts = Counts(data.length, kept, shown_x, arrays["observed"])
+    model: Model = KnownCounts(counts, histogram, rtol)
+    if fitting:
+        model = FittedCounts(counts, histogram, linear, sampling, rtol)
+
+    evidence = weigh_evidence(model, alternative)
+    tail, residuals = evidence.tail, model.residuals()
+    if tail.upper_limit and not tail.simulated:
+        _warn_of_bracket(tail, rtol)
     return result_of(
         CountsRunsTestResult,
         evidence,
-        pvalue_bounds=(lower, upper),
-        converged=not evidence.tail.upper_limit,
+        pvalue_bounds=_bounds(tail),
+        converged=not tail.upper_limit,
+        rank=residuals.rank or 0,
+        n_resamples=tail.experiments,
+        fitted=residuals.fitted() if fitting else None,
     )

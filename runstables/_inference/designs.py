@@ -42,13 +42,15 @@ class Design:
     def name(self) -> str:
         return "design" if self.degree is None else "degree"
 
+    @property
+    def parameters(self) -> int:
+        """At most: the rank of the caller's columns may be less."""
+        if self.degree is None:
+            return int(min(self.values.shape[1], len(self.values) - 1))
+        return min(self.degree + 1, len(np.unique(self.values)))
+
     def check_size(self, experiments: int) -> None:
-        n = len(self.values)
-        if self.degree is None:  # the rank may be less than the number of columns
-            parameters = min(self.values.shape[1], n - 1)
-        else:
-            parameters = min(self.degree + 1, len(np.unique(self.values)))
-        _checks.fit_size(self.name, parameters, n, experiments)
+        _checks.fit_size(self.name, self.parameters, len(self.values), experiments)
 
     def basis(self, weights: Floats | float = 1.0) -> Floats:
         """Orthonormal columns that span the model, once its rows are weighted."""

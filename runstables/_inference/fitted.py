@@ -9,13 +9,13 @@ import numpy as np
 
 from .. import _checks
 from .._distribution import samples
-from .._distribution.nulls import NullDistribution
+from .._distribution.nulls import NullDistribution, Sampling
 from .._distribution.nulls.fitted import FittedNull
 from .._distribution.nulls.tabulated import TabulatedNull
 from .._distribution.selection import Selection
 from .._numerics import Floats
 from .._numerics.fits.basis import pinned_points
-from .._numerics.simulation.experiments import Experiments
+from .._numerics.fits.noise import FittedNoise
 from .._tables import store
 from .._types import Alternative, NanPolicy, Rng
 from . import designs
@@ -28,8 +28,8 @@ from .results import FittedRunsTestResult, result_of
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-# By default, as many experiments as fit in some ten seconds' worth of normals, within limits.
-MOST_RESAMPLES, FEWEST_RESAMPLES, DEFAULT_NORMALS = 100_000, 200, 5 * 10**8
+# Unless told otherwise, a test simulates about this many whole experiments at most.
+USUAL_RESAMPLES = 5000
 
 # The tables apply if sigmas and steps in x are equal to this share; what remains moves p by far
 # less than the tables' own error.
@@ -104,7 +104,9 @@ def fitted_runs_test(
     """Fit `observed - expected` by weighted least squares, and test the residuals for a bump.
 
     The p-value comes from a table for degrees 0 to 3 with equal spacing, one known sigma and
-    n <= 2000. Otherwise experiments are simulated, and each is fitted in the same way.
+    n <= 2000. Otherwise experiments are simulated, and each is fitted in the same way. Its
+    relative error is at most 3% down to p = 1e-15 and 10% down to 1e-50; far beyond that, it is
+    an upper limit that keeps falling as T grows.
 
     Parameters
     ----------
@@ -119,8 +121,8 @@ def fitted_runs_test(
         the best fit as `expected` and its Jacobian here. That is a linearisation: it holds if
         the model is nearly linear in its parameters over their uncertainties.
     n_resamples
-        Experiments to simulate if no table applies. The default is 100,000 up to n = 5000,
-        then 5e8 / n, but at least 200.
+        Experiments to simulate if no table applies; by default, as many as that error needs.
+        For a small p they have a heavy run forced into them, and are at least 4096.
     rng, workers
         As for `simulate`.
     nan_policy
@@ -134,10 +136,10 @@ def fitted_runs_test(
     >>> result.run, round(result.pvalue, 2), result.source
     (Run(start=4, stop=6), 0.02, 'montecarlo-table')
     """
-    two_sided, workers = _checks.is_two_sided(alternative), _checks.worker_count(workers)
-    if n_resamples is not None:
-        n_resamples = _checks.whole_number("n_resamples", n_resamples, 1)
-    seed = _checks.seed_from(rng)
+    two_sided, sampling = (
+        _checks.is_two_sided(alternative),
+        Sampling.checked(n_resamples, rng, workers),
+    )
     arguments = {"observed": observed, "expected": expected, "sigma": 1 if sigma is None else sigma}
     data = Observations(arguments, -1, nan_policy)
     arrays, kept = data.single_series("fitted_runs_test")
@@ -146,10 +148,9 @@ def fitted_runs_test(
     n, kept, spread = len(y), kept[complete], spread.astype(float)
 
     tabulated = None if sigma is None else _tabulated_degree(model, spread)
-    size = n_resamples or min(max(DEFAULT_NORMALS // n, FEWEST_RESAMPLES), MOST_RESAMPLES)
-    if tabulated is None:
-        samples.check_work(n, "n_resamples", size, "Use a smaller n_resamples.")
-    model.check_size(size if tabulated is None else 0)
+    if tabulated is None and sampling.size is not None:
+        samples.check_work(n, "n_resamples", sampling.size, "Use a smaller n_resamples.")
+    model.check_size((sampling.size or USUAL_RESAMPLES) if tabulated is None else 0)
 
     with np.errstate(over="ignore", under="ignore"):
         basis = model.basis(spread.min() / spread)
@@ -159,11 +160,11 @@ def fitted_runs_test(
         )
         if sigma is None:
             fit = _studentized(fit, rank)
-    null: NullDistribution
-    if tabulated is None:
-        null = FittedNull(Experiments(n, two_sided, basis, sigma is None), size, seed, workers)
-    else:
-        null = TabulatedNull(n, Selection(alternative, "auto", tabulated))
+    table = (
+        None if tabulated is None else TabulatedNull(n, Selection(alternative, "auto", tabulated))
+    )
+    noise = FittedNoise(basis, n, studentize=sigma is None)
+    null = FittedNull(noise, two_sided, sampling, table)
     evidence = weigh_evidence(FittedModel(fit, null), alternative)
     return result_of(
         FittedRunsTestResult,

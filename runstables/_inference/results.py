@@ -128,12 +128,18 @@ class CountsRunsTestResult(RunsTestResult):
     ----------
     pvalue_bounds
         The true p-value lies between these. `pvalue` is the upper and `error` their distance.
+        After a fit they lie three standard deviations, of `error` each, around `pvalue`.
     converged
-        Whether they are within `rtol`. If not, `upper_limit` is True.
+        Whether they are as close as asked for. If not, `upper_limit` is True.
+    rank, n_resamples, fitted
+        As in `FittedRunsTestResult`; 0, 0 and None without a fit.
     """
 
     pvalue_bounds: tuple[float, float]
     converged: bool
+    rank: int = 0
+    n_resamples: int = 0
+    fitted: Floats | None = field(default=None, repr=False, compare=False)
 
 
 def result_of(kind: type[Result], evidence: Evidence, **own_fields: Any) -> Result:

@@ -100,3 +100,12 @@ def heaviest_short_run(z: Floats, two_sided: bool) -> tuple[float, int, int]:
     if t == 0:
         return 0.0, 0, 0
     return t, int(starts[i]), int(starts[i + 1]) if i + 1 < len(starts) else len(z)
+
+
+def count_reaching(z: Floats, t: float) -> tuple[Ints, Ints]:
+    """The runs of weight t or more in each row of residuals: those above, and all of them."""
+    weight, side = weigh(z.ravel(), two_sided=True)
+    edges, sums = _stretches(weight, side, np.arange(0, z.size, z.shape[1]))
+    heavy = edges[:-1][sums >= t]
+    row = heavy // z.shape[1]
+    return np.bincount(row[side[heavy] > 0], minlength=len(z)), np.bincount(row, minlength=len(z))

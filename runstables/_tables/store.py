@@ -10,8 +10,12 @@ from zipimport import zipimporter
 from . import hdf5
 from .exact import ExactTable
 from .simulated import SimulatedTable
+from .tail import DEGREES, TailTable
 
-KINDS = ("exact", "montecarlo", "fitted")
+KINDS = ("exact", "montecarlo", "fitted", "fitted_tail")
+
+# A folder of tables may lack this one; what it holds is then computed.
+OPTIONAL = "fitted_tail"
 
 # A fork waits for any read in another thread, so no child inherits HDF5 in mid-call.
 _reading = threading.Lock()
@@ -39,13 +43,25 @@ def path(kind: str) -> str:
     return os.path.join(folder(), f"{kind}.h5")
 
 
-def read(kind: str) -> hdf5.TableFile:
-    """A table, afresh. Those of a package that was imported from a zip file lie in that file."""
+def _archive() -> zipimporter | None:
+    """The zip file that holds the tables, if the package was imported from one."""
     loader = __spec__.loader
     if isinstance(loader, zipimporter) and not os.environ.get("RUNSTABLES_DATA"):
+        return loader
+    return None
+
+
+def read(kind: str) -> hdf5.TableFile:
+    """A table, afresh."""
+    if archive := _archive():
         member = os.path.join(os.path.dirname(os.path.dirname(__file__)), "data", f"{kind}.h5")
-        return hdf5.read(member, kind, content_of=loader.get_data)
+        return hdf5.read(member, kind, content_of=archive.get_data)
     return hdf5.read(path(kind), kind)
+
+
+def kinds_in_use() -> list[str]:
+    lacking = not _archive() and not os.path.lexists(path(OPTIONAL))
+    return [kind for kind in KINDS if not (lacking and kind == OPTIONAL)]
 
 
 def file(kind: str) -> hdf5.TableFile:
@@ -68,3 +84,10 @@ def simulated_table(two_sided: bool, degree: int | None) -> SimulatedTable | Non
     fitted = file("fitted")
     degrees = len(fitted.arrays["counts"])
     return SimulatedTable(fitted, two_sided, degree) if degree < degrees else None
+
+
+@cache
+def tail_table(two_sided: bool, degree: int) -> TailTable | None:
+    if degree >= DEGREES or OPTIONAL not in kinds_in_use():
+        return None
+    return TailTable(file(OPTIONAL), two_sided, degree)

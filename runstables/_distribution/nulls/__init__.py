@@ -8,13 +8,34 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from ..._numerics import Floats
+from ... import _checks
+from ..._numerics import Bools, Floats
+from ..._numerics.simulation.sampling import Estimate
 from ..._text import pvalue_text
-from ..._types import SIMULATED_SOURCES, SourceName
+from ..._types import SIMULATED_SOURCES, Rng, SourceName
 from .. import sigmas
 
 # A slow distribution is drawn through this many points.
-CURVE_POINTS = 12
+CURVE_POINTS = 16
+
+
+class Sampling(NamedTuple):
+    """How to simulate: `size` experiments, or as many as the promised error needs if None."""
+
+    seed: int
+    size: int | None = None
+    workers: int = 1
+
+    @classmethod
+    def checked(cls, n_resamples: object, rng: Rng, workers: object) -> Sampling:
+        size = None if n_resamples is None else _checks.whole_number("n_resamples", n_resamples, 1)
+        return cls(_checks.seed_from(rng), size, _checks.worker_count(workers))
+
+
+class Curve(NamedTuple):
+    t: Floats
+    logp: Floats
+    upper_limit: Bools
 
 
 class TailFields(TypedDict):
@@ -47,6 +68,11 @@ class Tail(NamedTuple):
         significance = sigmas.of_scalar_tails(logp, sigmas.log_complement(logp))
         return cls(math.exp(logp), logp, significance, source, error)
 
+    @classmethod
+    def of_estimate(cls, found: Estimate) -> Tail:
+        tail = cls.of_log(found.logp, "montecarlo", math.exp(found.logp) * found.relative_error)
+        return tail._replace(upper_limit=found.upper_limit, experiments=found.experiments)
+
     @property
     def simulated(self) -> bool:
         return self.source in SIMULATED_SOURCES
@@ -67,7 +93,7 @@ class Tail(NamedTuple):
         p, in_sigmas = pvalue_text(self.logpvalue), f"{self.significance:.3g} sigma"
         if self.upper_limit:
             return f"<= {p} (upper limit; at least {in_sigmas})"
-        if self.simulated:
+        if self.simulated and self.error:
             p += f" +- {self.error:.2g}"
         return f"{p} ({in_sigmas})" if math.isfinite(self.significance) else p
 
@@ -83,19 +109,20 @@ class NullDistribution(ABC):
     def origin(self, tail: Tail) -> str:
         """Where that answer came from, in words."""
 
-    def sketch(self, t: float) -> float | None:
-        """log p, good enough to draw; None where it is not resolved."""
-        found = self.tail(t)
-        return None if found.upper_limit else found.logpvalue
+    def sketch(self, t: float) -> Tail | None:
+        """`tail`, good enough to draw; None where it is not resolved."""
+        return self.tail(t)
 
-    def curve(self, t_max: float, t: float, tail: Tail) -> tuple[Floats, Floats]:
-        """t and log p from 0 to `t_max`, through the known `tail` at `t`."""
-        points = {0.0: 0.0} if tail.upper_limit else {0.0: 0.0, t: tail.logpvalue}
-        for value in np.linspace(0, t_max, CURVE_POINTS)[1:].tolist():
+    def curve(self, t_max: float, t: float, tail: Tail) -> Curve:
+        """log p from 0 to `t_max`, through the known `tail` at `t`."""
+        points = {0.0: (0.0, False), t: (tail.logpvalue, tail.upper_limit)}
+        # Closer together at first, where the curve bends.
+        for value in (t_max * np.linspace(0, 1, CURVE_POINTS)[1:] ** 1.5).tolist():
             if abs(value - t) > t_max / (2 * CURVE_POINTS):
-                logp = self.sketch(value)
-                if logp is None:
+                found = self.sketch(value)
+                if found is None:
                     break
-                points[value] = logp
-        ts, logps = np.array(sorted(points.items())).T
-        return ts, logps
+                points[value] = (found.logpvalue, found.upper_limit)
+        ts = sorted(points)
+        logp, limited = zip(*(points[value] for value in ts), strict=True)
+        return Curve(np.array(ts), np.array(logp), np.array(limited))

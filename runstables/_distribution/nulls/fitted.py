@@ -3,31 +3,42 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
-from ..._numerics.simulation import sampling
-from ..._numerics.simulation.experiments import Experiments
+from ..._numerics.fits.depth import DEEPEST_T, FittedTail
+from ..._numerics.fits.noise import FittedNoise
 from .. import samples
-from . import NullDistribution, Tail
+from . import NullDistribution, Sampling, Tail
+from .tabulated import TabulatedNull
 
-# With one degree of freedom and sigma estimated, T takes few values, and ties must count.
-TIE_TOLERANCE = 1e-9
+# The relative error of the points that a plot is drawn through.
+SKETCH_ERROR = 0.1
 
 
 class FittedNull(NullDistribution):
-    def __init__(self, experiments: Experiments, size: int, seed: int, workers: int) -> None:
-        self._experiments, self._size, self._seed, self._workers = experiments, size, seed, workers
+    """`table` holds this very distribution, as far as it goes."""
+
+    def __init__(
+        self, noise: FittedNoise, two_sided: bool, sampling: Sampling, table: TabulatedNull | None
+    ) -> None:
+        simulate = partial(samples.tracked_chunks, workers=sampling.workers)
+        self._tail = FittedTail(noise, two_sided, sampling.seed, sampling.size, simulate=simulate)
+        self._table = table
 
     def tail(self, t: float) -> Tail:
-        size = self._size
-        chunks = samples.tracked_chunks(self._experiments, size, self._seed, self._workers)
-        hits = sum(int(np.count_nonzero(chunk >= t * (1 - TIE_TOLERANCE))) for chunk in chunks)
-        error = float(sampling.standard_deviation(np.array(hits / size), size))
-        limited = hits < min(sampling.MIN_HITS, size)
-        p = float(sampling.upper_limit(hits, size)) if limited else hits / size
-        found = Tail.of_log(math.log(p), "montecarlo", error)
-        return found._replace(pvalue=p, upper_limit=limited, experiments=size)
+        if self._table is not None and self._table.holds(t):
+            return self._table.tail(t)
+        return Tail.of_estimate(self._tail.estimate(t))
 
     def origin(self, tail: Tail) -> str:
+        if self._table is not None and tail.source != "montecarlo":
+            return self._table.origin(tail)
         return f"{tail.experiments:,} simulated experiments, each fitted like the data"
+
+    def sketch(self, t: float) -> Tail | None:
+        if self._table is not None and self._table.holds(t):
+            return self._table.tail(t)
+        rough = replace(self._tail, size=None, goal=SKETCH_ERROR)
+        found = rough.estimate(t) if DEEPEST_T < t < math.inf else rough.attempt(t)
+        return None if found is None else Tail.of_estimate(found)

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._numerics import Floats
 from ..._tables import store
 from .. import answers, sigmas
 from ..selection import Selection
-from . import NullDistribution, Tail
+from . import Curve, NullDistribution, Tail
 
 CURVE_POINTS = 400
 
@@ -16,6 +15,10 @@ CURVE_POINTS = 400
 class TabulatedNull(NullDistribution):
     def __init__(self, n: int, selection: Selection) -> None:
         self._n, self._selection = n, selection
+
+    def holds(self, t: float) -> bool:
+        """Whether the answer at t needs no simulation."""
+        return self._selection.is_tabulated(t, self._n)
 
     def tail(self, t: float) -> Tail:
         chosen, n = self._selection, self._n
@@ -51,15 +54,13 @@ class TabulatedNull(NullDistribution):
 
     def origin(self, tail: Tail) -> str:
         if tail.simulated:
-            return (
-                f"table {tail.table_version} of {tail.experiments:,} simulated experiments, "
-                "each fitted like the data"
-            )
+            error = tail.error / tail.pvalue
+            return f"table {tail.table_version} of simulated, fitted experiments, error {error:.1%}"
         if tail.table_version:
             return f"exact table {tail.table_version}, error bound {tail.error:.2g}"
         return "exact computation"
 
-    def curve(self, t_max: float, t: float, tail: Tail) -> tuple[Floats, Floats]:
+    def curve(self, t_max: float, t: float, tail: Tail) -> Curve:
         ts = np.linspace(0, t_max, CURVE_POINTS)
         found, tails = self._selection.details(ts, np.full(ts.shape, self._n))
-        return ts[~found.upper_limit], tails.logp[~found.upper_limit]
+        return Curve(ts, tails.logp, found.upper_limit)

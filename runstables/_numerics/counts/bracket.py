@@ -1,45 +1,49 @@
-"""Bounds on the p-value of a run statistic of counts; docs/method.md explains them.
-
-The distribution of the open run's weight is carried across the bins on a grid over [0, t),
-twice: in row 0 with every weight rounded down, in row 1 with every weight rounded up.
-"""
+"""Bounds on the p-value of a run statistic of counts; docs/method.md explains them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy.special import ndtri
 
 from .. import Floats
-from .weights import Outcomes, outcomes
+from .laws import Law
+from .open_run import OpenRun, Outcomes, Resolution, outcomes
 
 # A run this close to t, relatively, is a tie, and ties reach t.
 TIE_TOLERANCE = 1e-11
 
-# Covers the rounding of the probabilities and of their sums.
-_SLACK = 1e-9
+# Covers the rounding of the probabilities and of their sums, and what each bin may add to it.
+_SLACK, _SLACK_PER_BIN = 1e-9, 1e-14
 
 # The upper bound is never given as less than this, where the terms begin to underflow.
 SMALLEST_PVALUE = 1e-290
 
-FIRST_CELLS = 256
-MAX_CELLS = 2**21
-_MAX_GROWTH = 8
+# By default the bounds fix the significance to this many sigmas, but never p to less than this.
+SIGMAS, TIGHTEST_RTOL = 0.01, 0.01
+
+FIRST_CELLS, MAX_CELLS = 256, 2**21
+
+# The gap from rounding is inversely proportional to the cells, once it is smaller than 1.
+_MAX_GROWTH, _MAX_GROWTH_WHEN_WIDE = 32, 8
+
+# The sums of weights that are formed exactly for each bin, once ties are suspected.
+_EXACT_SUMS = 2**15
 
 # A bracket that has stopped shrinking on a grid this fine is held open by ties.
 _TIE_CELLS = 2**14
 
-# The cells needed grow as t**2. Below this p-value, cells * bins is held to this budget.
-_DECISIVE_PVALUE, _DECISIVE_WORK = 1e-20, 2**22
+# The work of a default call, in cells carried over a bin: some ten seconds. Beside its cells, a
+# bin costs as much as this many more.
+BUDGET, _BIN_OVERHEAD = 3 * 10**8, 2000
 
-# Direct convolution, which has no error to speak of, is quicker for so few cells or weights.
-_DIRECT_CELLS, _DIRECT_WEIGHTS = 512, 48
-
-# Keeps the tilted distributions, and their products, below overflow.
-_MAX_TILT = 600.0
+# Where all bins are alike, runs are followed by their length, up to this one. They end once
+# their chance is below this share of that of reaching t.
+_LONGEST_ALIKE, _NEGLIGIBLE = 500, 1e-10
 
 # The outcomes of bins are kept between passes up to this many counts (64 MB).
 _CACHED_COUNTS = 2**22
@@ -53,119 +57,182 @@ class Bounds(NamedTuple):
     def gap(self) -> float:
         return math.log(self.upper / self.lower) if self.lower > 0 else math.inf
 
+    def close_to(self, rtol: float | None) -> float:
+        """The `gap` that is small enough."""
+        if rtol is not None:
+            return math.log1p(rtol)
+        z = -float(ndtri(self.upper))
+        per_sigma = math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / self.upper
+        return max(SIGMAS * per_sigma, math.log1p(TIGHTEST_RTOL))
 
-class _Convolver:
-    """Adds a bin's weight to the open run's, and drops what leaves the grid."""
 
-    def __init__(self, cells: int, tilt: float) -> None:
-        self._cells = cells
-        self._length = fft.next_fast_len(2 * cells, real=True)
-        self._tilt = np.exp(np.arange(cells) * (min(tilt, _MAX_TILT) / cells))
-        self._padded = np.zeros((3, self._length))
-        self._noise = np.array([[-1.0], [1.0]]) * 2 * np.finfo(float).eps * np.log2(self._length)
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """Independent bins, and the runs that count: on `sides` (1, -1), and by which weight."""
 
-    def __call__(self, runs: Floats, kernel: Floats) -> Floats:
-        cells = self._cells
-        if cells <= _DIRECT_CELLS:
-            return np.array([np.convolve(row, kernel)[:cells] for row in runs])
-        occupied = np.flatnonzero(kernel != 0)
-        if len(occupied) <= _DIRECT_WEIGHTS:
-            result = np.zeros(runs.shape)
-            for shift in occupied.tolist():
-                result[:, shift:] += kernel[shift] * runs[:, : cells - shift]
-            return result
+    law: Law
+    expected: Floats
+    sides: tuple[int, ...]
+    by_deviance: bool = True
+    conditional: bool = False  # on there being a run
 
-        # An FFT's rounding error is absolute. The tilt lifts the far tail clear of it, and a
-        # bound on it is taken from the lower row and added to the upper.
-        tilted = self._padded[:, :cells]
-        np.multiply(runs, self._tilt, out=tilted[:2])
-        np.multiply(kernel, self._tilt, out=tilted[2])
-        norms = np.sqrt(tilted.max(axis=1)) * np.sqrt(tilted.sum(axis=1))
-        spectra = fft.rfft(self._padded)
-        result = fft.irfft(spectra[:2] * spectra[2], self._length)[:, :cells]
-        result += self._noise * norms[:2, None] * norms[2]
-        return np.asarray(np.maximum(result, 0.0) / self._tilt)
+
+def _transfer_matrix(alive: list[Floats], reach: list[Floats], in_run: float) -> Floats:
+    """One bin's step for the chances of: no open run, t reached, and runs by side and length.
+
+    `alive[side][l]` is the chance that a run is open and below t after l + 1 bins, and `reach`
+    that it reaches t just there. A run's entry holds the chance that it could begin.
+    """
+    firsts = np.cumsum([2, *map(len, alive)]).tolist()
+    step = np.zeros((firsts[-1], firsts[-1]))
+    step[0] = (1 - in_run) * np.concatenate([[1.0, 0.0], *alive])
+    step[1, 1] = 1.0
+    for side, first in enumerate(firsts[:-1]):
+        own = np.arange(first, firsts[side + 1])
+        step[first] = np.concatenate([[1.0, 0.0], *alive])
+        step[first, own] = 0.0
+        step[own[1:], own[:-1]] = 1.0
+        step[1] += reach[side][0] * step[first]
+        step[1, own] += reach[side][1:]
+    return step
+
+
+def _after(bins: int, step: Floats) -> float:
+    """The chance that t has been reached, by repeated squaring."""
+    state = np.eye(len(step))[0]
+    while bins > len(step):  # fewer steps than this are cheaper one by one
+        if bins % 2:
+            state = step @ state
+        step, bins = step @ step, bins // 2
+    for _ in range(bins):
+        state = step @ state
+    return float(state[1])
 
 
 class CountsTail:
-    """P(T >= t) for independent bins, given at least one run on one of `sides` (1, -1)."""
+    """P(T >= t) for a `Histogram`."""
 
     def __init__(
-        self,
-        t: float,
-        expected: Floats,
-        trials: Floats | None,
-        sides: tuple[int, ...],
-        by_deviance: bool,
-        track: Callable[[range], Iterable[int]] = iter,
+        self, t: float, histogram: Histogram, track: Callable[[range], Iterable[int]] = iter
     ) -> None:
-        self._t = t * (1 - TIE_TOLERANCE)
-        self._expected, self._trials = expected, trials
-        self._sides, self._by_deviance, self._track = sides, by_deviance, track
-        self._cache: dict[tuple[float, float | None], list[Outcomes]] = {}
+        self._t, self._histogram, self._track = t * (1 - TIE_TOLERANCE), histogram, track
+        self._bins = len(histogram.expected)
+        self._kinds = np.column_stack(
+            np.broadcast_arrays(histogram.expected, histogram.law.parameter())
+        )
+        self._alike = self._bins > 1 and bool((self._kinds == self._kinds[0]).all())
+        self._cache: dict[bytes, list[Outcomes]] = {}
         self._cached_counts = 0
+        self._steps = 0  # of the last pass: its extensions of a run by a bin
+        self._listed = 0  # and the counts that it had to list
 
     def _outcomes(self, i: int) -> list[Outcomes]:
-        key = (float(self._expected[i]), None if self._trials is None else float(self._trials[i]))
+        bins, key = self._histogram, self._kinds[i].tobytes()
         found = self._cache.get(key)
         if found is None:
-            found = [outcomes(*key, side, self._by_deviance, self._t) for side in self._sides]
+            law, mean = bins.law.at(i), bins.expected[i]
+            found = [outcomes(law, mean, side, bins.by_deviance, self._t) for side in bins.sides]
+            size = sum(len(side.weight) + 32 for side in found)
             if self._cached_counts < _CACHED_COUNTS:
                 self._cache[key] = found
-                self._cached_counts += sum(len(side.weight) + 32 for side in found)
+                self._cached_counts += size
+            else:
+                self._listed += size
         return found
 
-    def on_grid(self, cells: int, guess: float = 1.0) -> Bounds:
-        """The bounds from one grid. A rough `guess` of p keeps them tight in the far tail."""
-        with np.errstate(under="ignore"):
-            return self._carry(cells, guess)
-
-    def _carry(self, cells: int, guess: float) -> Bounds:
-        convolve = _Convolver(cells, -math.log(guess))
-        runs = np.zeros((len(self._sides), 2, cells))  # by side, rounding and weight
+    def _bin_by_bin(self, resolution: Resolution) -> tuple[Floats, float]:
+        """The chance of reaching t for both roundings, and that of any run."""
+        runs = [OpenRun(self._t, resolution) for _ in self._histogram.sides]
         idle, reached, some_run = np.ones(2), np.zeros(2), 0.0
-        tail = np.zeros(cells + 1)  # tail[j]: the chance of a weight of cells - j cells or more
-        for i in self._track(range(len(self._expected))):
-            sides = self._outcomes(i)
-            open_mass = runs.sum(axis=2)
-            alive = idle + open_mass.sum(axis=0)
+        for i in self._track(range(self._bins)):
+            sides, open_runs = self._outcomes(i), [run.total() for run in runs]
+            alive = idle + sum(open_runs)
             for k, (side, run) in enumerate(zip(sides, runs, strict=True)):
-                run[:, 0] += idle + open_mass[1 - k] if len(sides) == 2 else idle
-                cell = np.minimum((side.weight * (cells / self._t)).astype(np.int64), cells - 1)
-                kernel = np.bincount(cell, side.probability, cells).astype(float, copy=False)
-                np.cumsum(kernel[::-1], out=tail[1:])
-                reached += alive * side.heavy
-                reached[0] += np.einsum("i,i", run[0], tail[:-1])
-                reached[1] += np.einsum("i,i", run[1], tail[1:]) + side.unlisted
-                longer = convolve(run, kernel)
-                run[0], run[1, 1:], run[1, 0] = longer[0], longer[1, :-1], 0.0
+                run.begin(idle + open_runs[1 - k] if len(runs) == 2 else idle)
+                reached += run.extend(side, alive)
             in_run = min(sum(side.total for side in sides), 1.0)
             idle = alive * (1 - in_run)
             some_run += (1 - some_run) * in_run
-        lower, upper = (reached / (some_run or 1.0) * (1 - _SLACK, 1 + _SLACK)).tolist()
+        self._steps = self._bins * len(runs)
+        return reached, some_run
+
+    def _by_length(self, side: Outcomes, resolution: Resolution) -> tuple[Floats, Floats] | None:
+        """`alive` and `reach` of `_transfer_matrix`, for both roundings; None if runs get long."""
+        run = OpenRun(self._t, resolution._replace(exact_sums=_EXACT_SUMS))
+        run.begin(np.ones(2))
+        alive, reach, total = [np.ones(2)], [], 0.0
+        for _ in range(min(self._bins, _LONGEST_ALIKE)):
+            reach.append(run.extend(side, alive[-1]))
+            alive.append(run.total())
+            total += reach[-1][1]
+            if alive[-1][1] <= _NEGLIGIBLE * total or len(reach) == self._bins:
+                self._steps += len(reach)
+                return np.array(alive[1:]), np.array([*reach, alive[-1] * (0, 1)])
+        return None
+
+    def _all_alike(self, resolution: Resolution) -> tuple[Floats, float] | None:
+        """The same as `_bin_by_bin`, in a time that hardly depends on the number of bins."""
+        sides, self._steps = self._outcomes(0), 0
+        found = [run for side in sides if (run := self._by_length(side, resolution))]
+        if len(found) < len(sides):
+            self._alike = False
+            return None
+        in_run, reached = min(sum(side.total for side in sides), 1.0), np.zeros(2)
+        for row in range(2):
+            alive, reach = ([run[part][:, row] for run in found] for part in range(2))
+            reached[row] = _after(self._bins, _transfer_matrix(alive, reach, in_run))
+        return reached, 1.0 if in_run == 1 else -math.expm1(self._bins * math.log1p(-in_run))
+
+    def at(self, resolution: Resolution) -> Bounds:
+        """The bounds from one pass."""
+        self._listed = 0
+        with np.errstate(under="ignore"):
+            found = self._all_alike(resolution) if self._alike else None
+            reached, some_run = found or self._bin_by_bin(resolution)
+        if self._histogram.conditional and some_run:
+            reached /= some_run
+        slack = _SLACK + _SLACK_PER_BIN * self._bins
+        lower, upper = (reached * (1 - slack, 1 + slack)).tolist()
         return Bounds(
             min(lower, 1.0) if lower >= SMALLEST_PVALUE else 0.0,
             min(max(upper, SMALLEST_PVALUE), 1.0),
         )
 
-    def refine(self, rtol: float) -> tuple[Bounds, bool]:
-        """The tightest bounds found, and whether upper <= lower * (1 + rtol)."""
-        target = math.log1p(rtol)
-        cells, bounds, shrinking = FIRST_CELLS, self.on_grid(FIRST_CELLS), True
-        while bounds.gap > target:
-            limit = MAX_CELLS
-            if bounds.upper < _DECISIVE_PVALUE:
-                limit = min(limit, _DECISIVE_WORK // len(self._expected))
-            if cells >= limit or bounds.upper <= SMALLEST_PVALUE:
+    def _work(self, resolution: Resolution) -> int:
+        return (
+            self._steps * (resolution.cells + resolution.exact_sums + _BIN_OVERHEAD) + self._listed
+        )
+
+    def _affordable(self, wanted: Resolution, budget: float) -> Resolution:
+        spare = (budget - self._work(wanted._replace(cells=0))) / self._steps
+        return wanted._replace(cells=int(min(wanted.cells, spare, MAX_CELLS)))
+
+    @staticmethod
+    def _finer(last: Resolution, bounds: Bounds, target: float, shrinking: bool) -> Resolution:
+        """What should close the gap: more cells if they have helped, and else exact weights."""
+        tilt = -(math.log(bounds.upper) + math.log(bounds.lower or bounds.upper)) / 2
+        if not shrinking and not last.exact_sums:
+            return Resolution(last.cells, _EXACT_SUMS, tilt)
+        most = _MAX_GROWTH if bounds.gap < 1 else _MAX_GROWTH_WHEN_WIDE
+        growth = min(max(1.15 * bounds.gap / target, 1.25 if shrinking else 4), most)
+        return Resolution(int(last.cells * growth), last.exact_sums, tilt)
+
+    def refine(self, rtol: float | None) -> tuple[Bounds, bool]:
+        """The tightest bounds found, and whether they are within `rtol` or the default."""
+        budget = BUDGET if rtol is None else math.inf
+        last, shrinking = Resolution(FIRST_CELLS), True
+        bounds = self.at(last)
+        while bounds.gap > (target := bounds.close_to(rtol)) and bounds.upper > SMALLEST_PVALUE:
+            budget -= self._work(last)
+            finer = self._affordable(self._finer(last, bounds, target, shrinking), budget)
+            growth = finer.cells / last.cells
+            if growth < 1 or (growth == 1 and finer.exact_sums == last.exact_sums):
                 break
-            # The gap from rounding is inversely proportional to the number of cells.
-            growth = min(max(1.15 * bounds.gap / target, 1.25 if shrinking else 4), _MAX_GROWTH)
-            cells = min(int(cells * growth), limit)
-            guess = math.sqrt(bounds.upper) * math.sqrt(bounds.lower or bounds.upper)
-            old, new = bounds, self.on_grid(cells, guess)
+            old, new = bounds, self.at(finer)
             bounds = Bounds(max(old.lower, new.lower), min(old.upper, new.upper))
-            shrinking = bounds.gap < old.gap / math.sqrt(growth)
-            settled = old.upper <= bounds.upper * (1 + rtol / 2)
-            if growth >= 4 and cells >= _TIE_CELLS and settled and not shrinking:
+            shrinking = bounds.gap < old.gap / math.sqrt(growth) or old.lower == 0
+            held_open = not shrinking and old.upper <= bounds.upper * math.exp(target / 2)
+            if held_open and last.exact_sums and finer.cells >= _TIE_CELLS:
                 break
-        return bounds, bounds.gap <= target
+            last = finer
+        return bounds, bounds.gap <= bounds.close_to(rtol)

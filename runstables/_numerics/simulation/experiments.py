@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import Floats, runs
-from ..fits.basis import pinned_points
 from ..fits.blocked import BlockedFit
+from ..fits.noise import FittedNoise
 from .sweep import Sweep, stream
+from .threads import in_order
 
 # Experiments swept side by side: enough to outweigh Python's overhead for each observation.
 _LANES = 8192
@@ -25,38 +26,24 @@ _CHUNK_NORMALS = 2**22
 
 
 class Experiments:
-    """Series of n standard normals, less their projection on `basis` if there is one.
+    """Series of n standard normals, or the residuals of `fit` if there is one."""
 
-    With `studentize`, each is divided by the sigma estimated from its own residuals.
-    """
-
-    def __init__(
-        self, n: int, two_sided: bool, basis: Floats | None = None, studentize: bool = False
-    ) -> None:
-        self._n, self._two_sided, self._studentize = n, two_sided, studentize
-        self._basis = basis
+    def __init__(self, n: int, two_sided: bool, fit: FittedNoise | None = None) -> None:
+        self._n, self._two_sided, self._noise = n, two_sided, fit
         self._lanes = _LANES
-        if basis is not None:
-            self._pinned = pinned_points(basis)
-            self._fit = BlockedFit(basis)
+        if fit is not None:
+            self._fit = BlockedFit(fit.basis)
             self._lanes = min(_FIT_LANES, max(1, _FIT_NUMBERS // self._fit.held))
         self.chunk_size = self._lanes * max(1, _CHUNK_NORMALS // (n * self._lanes))
 
     def chunks(self, size: int, seed: int, workers: int = 1) -> Iterator[Floats]:
         """`size` values of T in pieces that do not depend on the number of workers."""
         step = self.chunk_size
-        tasks = (
-            (seed, index, min(step, size - first))
-            for index, first in enumerate(range(0, size, step))
-        )
-        if workers == 1:
-            return (self._chunk(*task) for task in tasks)
-        from joblib import Parallel, delayed
 
-        # Threads suffice: NumPy releases the interpreter lock while it draws.
-        pool = Parallel(n_jobs=workers, backend="threading", return_as="generator")
-        found: Iterator[Floats] = pool(delayed(self._chunk)(*task) for task in tasks)
-        return found
+        def chunk(index: int) -> Floats:
+            return self._chunk(seed, index, min(step, size - index * step))
+
+        return in_order(chunk, range(-(-size // step)), workers)
 
     def _chunk(self, seed: int, index: int, size: int) -> Floats:
         rng = stream(seed, index)
@@ -69,7 +56,7 @@ class Experiments:
             else:
                 if wanted != lanes:
                     lanes, sweep = wanted, Sweep(wanted, two_sided=self._two_sided)
-                    normals = np.empty((0 if self._basis is None else self._fit.longest, lanes))
+                    normals = np.empty((0 if self._noise is None else self._fit.longest, lanes))
                 found = self._side_by_side(rng, sweep, normals)
             if not found.all():
                 found = found[found > 0]  # experiments with no run are left out
@@ -79,31 +66,35 @@ class Experiments:
 
     def _side_by_side(self, rng: np.random.Generator, sweep: Sweep, normals: Floats) -> Floats:
         sweep.restart()
-        if self._basis is None:
+        if self._noise is None:
             for _, slab in sweep.slabs(0, self._n):
                 rng.standard_normal(out=slab)
             return sweep.heaviest()
 
         squares, first = np.zeros(normals.shape[1]), 0
         for z, local, coefficients in self._fit.blocks(rng, normals):
-            pinned = self._pinned[first : first + len(z)]
+            pinned = self._noise.pinned[first : first + len(z)]
+            seen = self._n - first  # of this block's rows, those in which runs are sought
             first += len(z)
             for rows, slab in sweep.slabs(0, len(z)):
                 np.dot(local[rows], coefficients, out=slab)
                 np.subtract(z[rows], slab, out=slab)
                 slab[pinned[rows]] = 0.0
-                if self._studentize:
+                if self._noise.studentize:
                     squares += np.einsum("ij,ij->j", slab, slab)
-        return self._scaled(sweep.heaviest(), squares, self._basis)
+                slab[max(seen - rows.start, 0) :] = 0.0
+        return _scaled(sweep.heaviest(), squares, self._noise, rng)
 
     def _series_by_series(self, rng: np.random.Generator, size: int) -> Floats:
-        z = rng.standard_normal((size, self._n))
-        if self._basis is None:
-            return runs.row_statistics(z, self._two_sided)
-        z -= (z @ self._basis) @ self._basis.T
-        z[:, self._pinned] = 0.0
-        t = runs.row_statistics(z, self._two_sided)
-        return self._scaled(t, np.einsum("ij,ij->i", z, z), self._basis)
+        if self._noise is None:
+            return runs.row_statistics(rng.standard_normal((size, self._n)), self._two_sided)
+        z = self._noise.draw(rng, size)
+        t = runs.row_statistics(z[:, : self._n], self._two_sided)
+        return _scaled(t, np.einsum("ij,ij->i", z, z), self._noise, rng)
 
-    def _scaled(self, t: Floats, squares: Floats, basis: Floats) -> Floats:
-        return t * (self._n - basis.shape[1]) / squares if self._studentize else t
+
+def _scaled(t: Floats, squares: Floats, noise: FittedNoise, rng: np.random.Generator) -> Floats:
+    """T in units of each experiment's own estimate of sigma, if that is made."""
+    if not noise.studentize:
+        return t
+    return t * noise.dof / (squares + noise.spare_squares(rng, len(t)))

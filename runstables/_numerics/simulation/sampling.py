@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import Floats
@@ -10,6 +13,15 @@ from .. import Floats
 MIN_HITS = 10
 
 LIMIT_CREDIBILITY = 0.999
+
+
+class Estimate(NamedTuple):
+    """A simulated p-value."""
+
+    logp: float
+    relative_error: float
+    experiments: int
+    upper_limit: bool = False
 
 
 def standard_deviation(p: Floats, experiments: Floats | float) -> Floats:
@@ -23,3 +35,11 @@ def upper_limit(hits: Floats | float, experiments: Floats | float) -> Floats:
     from scipy.special import betaincinv
 
     return np.asarray(betaincinv(hits + 1, experiments - hits + 1, LIMIT_CREDIBILITY))
+
+
+def counted(hits: int, experiments: int) -> Estimate:
+    """The share of hits, or a limit if they are too few."""
+    error = float(standard_deviation(np.array(hits / experiments), experiments))
+    limited = hits < min(MIN_HITS, experiments)
+    p = float(upper_limit(hits, experiments)) if limited else hits / experiments
+    return Estimate(math.log(p), error / p, experiments, limited)

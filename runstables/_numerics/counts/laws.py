@@ -1,0 +1,171 @@
+"""The distributions of counts. A law holds what each bin has besides its mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, gammaln, logit, xlog1py, xlogy
+
+from .. import Floats, Ints
+
+# From this count on, three terms of Stirling's series are good to 1e-15.
+_STIRLING_FROM = 50
+
+# The shape of a negative binomial that is Poisson to rounding.
+_POISSON_SHAPE = 1e100
+
+# Keeps the exponential of a trial step of a fit from overflowing.
+_MAX_LOG_MEAN = 300.0
+
+
+def _poisson_deviance(excess: Floats, mean: Floats) -> Floats:
+    ratio = np.divide(excess, mean, out=np.zeros(excess.shape), where=excess != 0)
+    return np.asarray(np.maximum(2 * (xlog1py(mean + excess, ratio) - excess), 0.0))
+
+
+def _remainder(count: Floats) -> Floats:
+    """log(k!) - k log k + k, without the cancellation that would ruin it for large k."""
+    k = np.maximum(count, _STIRLING_FROM)
+    series = np.asarray(
+        np.log(2 * np.pi * k) / 2 + (1 / 12 - (1 / 360 - 1 / (1260 * k * k)) / (k * k)) / k
+    )
+    small = np.asarray(count < _STIRLING_FROM)
+    few = np.asarray(count)[small]
+    series[small] = gammaln(few + 1) - xlogy(few, few) + few
+    return series
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """Poisson counts. Bins lie along the last axis of every argument."""
+
+    def at(self, bins: Any) -> Law:
+        """The law of the bins that this index picks."""
+        return self
+
+    def parameter(self) -> Floats | float:
+        """What tells two bins of equal means apart."""
+        return 0.0
+
+    def largest(self) -> Floats | float:
+        return np.inf
+
+    def merged(self, mean: Floats, firsts: Ints) -> Law:
+        """The law for sums of the bins from each of `firsts` to the next."""
+        return self
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean
+
+    def deviance(self, count: Floats, mean: Floats) -> Floats:
+        """Twice the log-likelihood ratio of the count against its expectation."""
+        return _poisson_deviance(count - mean, mean)
+
+    def surprise_offset(self, count: Floats) -> Floats:
+        """-2 log P(count), less the deviance."""
+        return 2 * _remainder(count)
+
+    def weight(self, count: Floats, mean: Floats, by_deviance: bool) -> Floats:
+        """What a bin adds to its run."""
+        deviance = self.deviance(count, mean)
+        return deviance if by_deviance else deviance + self.surprise_offset(count)
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        return np.asarray(rng.poisson(mean), dtype=float)
+
+    def link(self, mean: Floats) -> Floats:
+        """The scale on which a fit is linear."""
+        with np.errstate(divide="ignore"):
+            return np.log(mean)
+
+    def mean(self, link: Floats) -> Floats:
+        return np.exp(np.minimum(link, _MAX_LOG_MEAN))
+
+    def slopes(self, count: Floats, mean: Floats) -> tuple[Floats, Floats]:
+        """The log-likelihood's first derivative by the link, and minus its second."""
+        return count - mean, self.variance(mean)
+
+
+@dataclass(frozen=True, eq=False)
+class Binomial(Law):
+    trials: Floats
+
+    def at(self, bins: Any) -> Law:
+        return Binomial(self.trials[bins])
+
+    def parameter(self) -> Floats:
+        return self.trials
+
+    def largest(self) -> Floats:
+        return self.trials
+
+    def merged(self, mean: Floats, firsts: Ints) -> Law:
+        return Binomial(np.add.reduceat(self.trials, firsts))
+
+    def _chance(self, mean: Floats) -> Floats:
+        return np.asarray(np.minimum(mean / np.maximum(self.trials, 1), 1.0))
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 - self._chance(mean))
+
+    def deviance(self, count: Floats, mean: Floats) -> Floats:
+        misses = self.trials - mean
+        with np.errstate(divide="ignore"):
+            of_misses = _poisson_deviance((self.trials - count) - misses, misses)
+        return _poisson_deviance(count - mean, mean) + of_misses
+
+    def surprise_offset(self, count: Floats) -> Floats:
+        return 2 * (_remainder(count) + _remainder(self.trials - count) - _remainder(self.trials))
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        return np.asarray(rng.binomial(self.trials.astype(np.int64), self._chance(mean)), float)
+
+    def link(self, mean: Floats) -> Floats:
+        return np.asarray(logit(self._chance(mean)))
+
+    def mean(self, link: Floats) -> Floats:
+        return np.asarray(self.trials * expit(link))
+
+
+@dataclass(frozen=True, eq=False)
+class NegativeBinomial(Law):
+    """Poisson counts whose mean has a gamma distribution, of relative variance 1 / `shape`."""
+
+    shape: Floats
+
+    @classmethod
+    def of(cls, mean: Floats, sigma: Floats) -> NegativeBinomial:
+        uncertain = (sigma > mean / _POISSON_SHAPE**0.5) & (mean > 0)
+        ratio = np.divide(mean, sigma, out=np.zeros(mean.shape), where=uncertain)
+        return cls(np.where(uncertain, ratio * ratio, _POISSON_SHAPE))
+
+    def at(self, bins: Any) -> Law:
+        return NegativeBinomial(self.shape[bins])
+
+    def parameter(self) -> Floats:
+        return self.shape
+
+    def merged(self, mean: Floats, firsts: Ints) -> Law:
+        variance = np.add.reduceat(mean * mean / self.shape, firsts)
+        return NegativeBinomial.of(np.add.reduceat(mean, firsts), np.sqrt(variance))
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 + mean / self.shape)
+
+    def deviance(self, count: Floats, mean: Floats) -> Floats:
+        excess = count - mean
+        absorbed = _poisson_deviance(excess, mean + self.shape)
+        return np.asarray(np.maximum(_poisson_deviance(excess, mean) - absorbed, 0.0))
+
+    def surprise_offset(self, count: Floats) -> Floats:
+        of_shape = _remainder(self.shape) - _remainder(count + self.shape)
+        return np.asarray(2 * (_remainder(count) + of_shape + np.log1p(count / self.shape)))
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        return super().draw(rng, rng.gamma(self.shape, mean / self.shape))
+
+    def slopes(self, count: Floats, mean: Floats) -> tuple[Floats, Floats]:
+        damping = 1 / (1 + mean / self.shape)
+        return (count - mean) * damping, mean * (1 + count / self.shape) * damping * damping

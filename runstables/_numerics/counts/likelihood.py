@@ -1,0 +1,122 @@
+"""Maximum-likelihood fits of counts whose link is linear in the parameters, many at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import Bools, Floats
+from .laws import Law
+
+# Newton's method converges quadratically, so a step that gains this little is the last. Where the
+# optimum lies at infinity, the means are then this close to their limits.
+_LAST_GAIN = 1e-10
+_MAX_STEPS, _MAX_HALVINGS = 200, 40
+
+# A step that moves no link by more than this cannot overshoot.
+_SAFE_STEP = 0.5
+
+# Keeps a Hessian invertible on the way to an optimum at infinity.
+_RIDGE = 1e-15
+
+# A count this close to its fitted mean, in standard deviations, equals it and ends a run.
+_EQUAL = 1e-8
+
+
+def sides(count: Floats, fitted: Floats) -> Floats:
+    """1 above the fit, -1 below it and 0 on it."""
+    excess = count - fitted
+    return np.asarray(np.sign(excess) * (np.abs(excess) > _EQUAL * (1 + np.sqrt(fitted))))
+
+
+class LinearModel:
+    """link(mean) = offset + columns @ parameters. An infinite offset fixes its bin."""
+
+    def __init__(self, law: Law, offset: Floats, columns: Floats) -> None:
+        self.law, self.offset, self.columns = law, offset, columns
+        self.rank: int = columns.shape[1]
+        self._products = (columns[:, :, None] * columns[:, None, :]).reshape(len(columns), -1)
+
+    def gram(self, weights: Floats) -> Floats:
+        """columns' diag(row) columns, for each row of `weights`."""
+        return np.asarray(weights @ self._products).reshape(len(weights), self.rank, self.rank)
+
+    def _means(self, parameters: Floats) -> Floats:
+        return self.law.mean(self.offset + parameters @ self.columns.T)
+
+    def _shortened(self, counts: Floats, means: Floats, start: Floats, step: Floats) -> Floats:
+        """The steps, each halved until it lowers its deviance."""
+        with np.errstate(all="ignore"):
+            before, todo = self.law.deviance(counts, means).sum(axis=1), np.arange(len(step))
+            for _ in range(_MAX_HALVINGS):
+                after = self.law.deviance(counts[todo], self._means(start[todo] + step[todo]))
+                todo = todo[~(after.sum(axis=1) <= before[todo] + _LAST_GAIN)]
+                if not len(todo):
+                    break
+                step[todo] /= 2
+        return step
+
+    def fit(self, counts: Floats, start: Floats | None = None) -> tuple[Floats, Bools]:
+        """The fitted means of each row of counts, and whether its fit converged."""
+        parameters = np.zeros((len(counts), self.rank)) if start is None else start
+        means, active = self._means(parameters), np.arange(len(counts))
+        for _ in range(_MAX_STEPS if self.rank else 0):
+            y, mean = counts[active], means[active]
+            score, curvature = self.law.slopes(y, mean)
+            gradient, hessian = score @ self.columns, self.gram(curvature)
+            size = np.trace(hessian, axis1=1, axis2=2)[:, None, None]
+            hessian += (_RIDGE * size + 1e-300) * np.eye(self.rank)
+            step = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+            gain = np.einsum("ij,ij->i", step, gradient)
+            long = np.abs(step @ self.columns.T).max(axis=1) > _SAFE_STEP
+            if long.any():
+                step[long] = self._shortened(
+                    y[long], mean[long], parameters[active[long]], step[long]
+                )
+            parameters[active] += step
+            means[active] = self._means(parameters[active])
+            active = active[~(gain <= _LAST_GAIN)]
+            if not len(active):
+                break
+        converged = np.ones(len(counts), dtype=bool)
+        converged[active] = not self.rank
+        return means, converged
+
+    def first_guess(self, count: Floats) -> Floats:
+        """Parameters for one row of counts, by least squares on the link's scale."""
+        largest = self.law.largest()
+        smoothed = (count + 0.5) / (1 + 1 / np.maximum(largest, 1e-300))
+        free = np.isfinite(self.offset)
+        root = np.sqrt(self.law.slopes(smoothed, smoothed)[1][free])
+        target = self.law.link(smoothed)[free] - self.offset[free]
+        return np.asarray(
+            np.linalg.lstsq(self.columns[free] * root[:, None], target * root, rcond=None)[0]
+        )
+
+    def has_finite_optimum(self, count: Floats) -> bool:
+        """False if some direction moves only empty or full bins, each towards its count."""
+        free = np.isfinite(self.offset)
+        empty, full = free & (count == 0), free & (count == self.law.largest())
+        inside = self.columns[free & ~empty & ~full]
+        if not self.rank or (len(inside) and np.linalg.matrix_rank(inside) == self.rank):
+            return True
+        from scipy.optimize import linprog
+
+        outward = np.vstack([-self.columns[empty], self.columns[full]])
+        outward /= np.abs(outward).max()
+        best = linprog(
+            -outward.sum(axis=0),
+            A_ub=-outward,
+            b_ub=np.zeros(len(outward)),
+            A_eq=inside if len(inside) else None,
+            b_eq=np.zeros(len(inside)) if len(inside) else None,
+            bounds=(-1, 1),
+        )
+        return bool(best.status != 0 or -best.fun < 1e-6)
+
+    def about(self, mean: Floats) -> LinearModel:
+        """The same model with `mean` at parameters 0, where its information is the identity."""
+        root = np.sqrt(self.law.slopes(mean, mean)[1])
+        _, triangle = np.linalg.qr(self.columns * root[:, None])
+        return LinearModel(
+            self.law, self.law.link(mean), np.linalg.solve(triangle.T, self.columns.T).T
+        )

@@ -1,0 +1,205 @@
+"""Heavy runs forced into the residuals of a fit; docs/method.md derives their weights.
+
+From each starting point, residuals are drawn one after another from their distribution given
+those before, restricted to be positive. Every prefix of such a path is the direction of a run.
+It is then stretched until it reaches t, and counts if both its neighbours are not positive.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaln, gammaln, ndtr, ndtri
+
+from .. import Bools, Floats, Ints
+from .noise import FittedNoise
+
+# A conditional variance below this share of its rounding error's scale is 0: the fit fixes that
+# residual once the ones before are given, as at the end of a segment with an offset of its own.
+_FIXED_VARIANCE = 1e-12
+
+# A residual below this is 0 but for rounding, and ends a run.
+ZERO = 1e-9
+
+# A path ends once this many lengths in a row have each added less than this share of the total.
+_QUIET_LENGTHS, _NEGLIGIBLE = 3, 1e-4
+
+_TINY = 1e-300
+
+
+class Length(NamedTuple):
+    """The runs of one length, by starting point and path."""
+
+    weight: Floats  # averages to the chance that just this stretch is a run that reaches t
+    last: Floats  # the path's newest residual, before it is stretched
+    stretch: Floats
+    left: Floats  # the neighbours' residuals
+    right: Floats
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    """Of each row with its counterpart, as a column."""
+    return np.asarray(np.einsum("ij,ij->i", a, b)[:, None])
+
+
+def _rate(floor: Floats, dims: Floats | Ints) -> Floats:
+    """Of the exponential that best covers chi-squared with `dims` degrees above `floor`."""
+    gap = floor - dims
+    return np.asarray(np.minimum((gap + np.sqrt(gap * gap + 8 * floor)) / (4 * floor), 0.5))
+
+
+def _chi_squared_tail(floor: Floats, dims: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Squared radii above `floor`, and their importance weights."""
+    rate, excess = _rate(floor, dims), rng.standard_exponential(floor.shape)
+    radius, half = floor + excess / rate, dims / 2
+    log_density = (half - 1) * np.log(radius / 2) - radius / 2 - gammaln(half)
+    return radius, np.exp(log_density + excess) / (2 * rate)
+
+
+def _beta_tail(
+    floor: Floats, dims: Ints, dof: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The same, where the squares of all `dof` coordinates add up to `dof`."""
+    possible = floor < dof
+    others = np.maximum(dof - dims, 1)
+    least = -np.log1p(-np.where(possible, floor / dof, 0.5))
+    # -others * log(1 - share) is nearly chi-squared, with fewer degrees the larger the share.
+    rate = _rate(others * least, 2 + (dims - 2) * least / np.expm1(least))
+    excess = rng.standard_exponential(floor.shape)
+    depth = least + excess / (rate * others)
+    share = -np.expm1(-depth)
+    log_density = (dims / 2 - 1) * np.log(share) - others * depth / 2 - betaln(dims / 2, others / 2)
+    weight = np.exp(log_density + excess) / (rate * others)
+    everything = dims == dof
+    return np.where(everything, 1.0, share) * dof, np.where(everything, 1.0, weight) * possible
+
+
+class _Paths:
+    """A Cholesky factorisation of I - W W' that grows by a row at a time, for each start.
+
+    Quantities that all paths of a start share are columns; the others have a column per path.
+    """
+
+    def __init__(self, noise: FittedNoise, starts: Ints, paths: int, longest: int) -> None:
+        self._noise, self._starts, self._length = noise, starts, 0
+        self._gains = np.empty((len(starts), longest, noise.rank))
+        self._innovations = np.empty((len(starts), longest, paths))
+        self._chance = np.ones((len(starts), paths))
+        self._squares, self._radius, self._left_mean = np.zeros((3, len(starts), paths))
+        self._dims = np.zeros((len(starts), 1), dtype=np.int64)
+        self._left_row, self._has_left = self._rows(starts - 1)
+        self._left_variance = 1 - _dot(self._left_row, self._left_row)
+        self._look_ahead()
+
+    def _rows(self, index: Ints) -> tuple[Floats, Bools]:
+        inside = ((index >= 0) & (index < self._noise.n))[:, None]
+        return self._noise.basis.take(index, axis=0, mode="clip") * inside, inside
+
+    def _look_ahead(self) -> None:
+        """The distribution of the next residual, given the path so far."""
+        row, self._has_next = self._rows(self._starts + self._length)
+        gains = self._gains[:, : self._length]
+        factors = -(gains @ row[:, :, None]).transpose(0, 2, 1)
+        self._mean = (factors @ self._innovations[:, : self._length])[:, 0]
+        self._lever = row - (factors @ gains)[:, 0]
+        self._variance = 1 - _dot(row, self._lever)
+        self._rounding = _FIXED_VARIANCE * (1 + _dot(self._lever, self._lever))
+
+    def extend(self, rng: np.random.Generator) -> Floats:
+        """Add a positive residual to every path, and return it."""
+        free = (self._variance > self._rounding) & (self._dims < self._noise.dof)
+        spread = np.sqrt(np.where(free, self._variance, 1.0))
+        positive = ndtr(self._mean / spread)
+        innovation = -ndtri(np.maximum(rng.random(positive.shape) * positive, _TINY)) * free
+        residual: Floats = self._mean + spread * innovation
+        self._chance *= np.where(free, positive, self._mean > ZERO) * self._has_next
+        self._squares += residual * residual
+        self._radius += innovation * innovation
+        self._dims += free
+
+        gain = self._lever * (free / spread)
+        on_left = -_dot(gain, self._left_row)
+        self._left_mean += on_left * innovation
+        self._left_variance -= on_left * on_left
+        self._gains[:, self._length], self._innovations[:, self._length] = gain, innovation
+        self._length += 1
+        self._look_ahead()
+        return residual
+
+    def _neighbours(
+        self, stretch: Floats, radius: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """The residuals on either side, given the stretched run; 0 beyond the series."""
+        room = self._noise.dof - self._dims
+        left_free = self._has_left & (self._left_variance > self._rounding) & (room > 0)
+        left_spread = np.sqrt(np.where(left_free, self._left_variance, 1.0))
+        shared = -_dot(self._left_row, self._lever) * left_free / left_spread
+        own = self._variance - shared * shared
+        right_free = self._has_next & (own > self._rounding) & (room > left_free)
+        first, second = rng.standard_normal((2, *stretch.shape))
+        first *= left_free
+        second *= right_free
+        if self._noise.studentize:  # they share what the run leaves of the sum of squares
+            rest = 2 * rng.standard_gamma((room - left_free - right_free) / 2, stretch.shape)
+            total = np.maximum(first * first + second * second + rest, _TINY)
+            size = np.sqrt((self._noise.dof - radius) / total)
+            first *= size
+            second *= size
+        left = stretch * self._left_mean + left_spread * first
+        right = stretch * self._mean + shared * first + np.sqrt(own * right_free) * second
+        return left, right
+
+    def reach(self, t: float, last: Floats, rng: np.random.Generator) -> Length:
+        """Stretch the paths as they stand into runs of weight t or more."""
+        alive = self._chance > 0
+        drawn = np.where(alive, self._radius, 1.0)
+        floor, dims = t * drawn / np.where(alive, self._squares, 1.0), np.maximum(self._dims, 1)
+        if self._noise.studentize:
+            radius, weight = _beta_tail(floor, dims, self._noise.dof, rng)
+        else:
+            radius, weight = _chi_squared_tail(floor, dims, rng)
+        stretch = np.sqrt(radius / drawn)
+        left, right = self._neighbours(stretch, radius, rng)
+        weight *= self._chance * ((left <= ZERO) & (right <= ZERO))
+        return Length(weight, last, stretch, left, right)
+
+
+def forced_runs(
+    noise: FittedNoise, t: float, starts: Ints, paths: int, rng: np.random.Generator
+) -> list[Length]:
+    """`paths` runs from each start, at every length from 1 that matters."""
+    longest = min(noise.n, int(t / 2) + 40)  # without a fit, the typical heavy run has t / 4 points
+    walk, total, quiet = _Paths(noise, starts, paths, longest), 0.0, 0
+    lengths: list[Length] = []
+    while len(lengths) < longest and quiet < _QUIET_LENGTHS:
+        lengths.append(walk.reach(t, walk.extend(rng), rng))
+        added = float(lengths[-1].weight.sum())
+        total += added
+        quiet = quiet + 1 if added < _NEGLIGIBLE * total else 0
+    return lengths
+
+
+def completed(noise: FittedNoise, firsts: Ints, values: Floats, rng: np.random.Generator) -> Floats:
+    """Whole series of residuals, each given its row of `values` from its point of `firsts` on."""
+    size, count = values.shape
+    which, known = np.arange(size)[:, None], firsts[:, None] + np.arange(count)
+    rows = noise.basis[known]
+    covariance = np.eye(count) - rows @ rows.transpose(0, 2, 1)
+    inverse = np.linalg.pinv(covariance, 10 * _FIXED_VARIANCE, hermitian=True)
+
+    def mean_given(given: Floats) -> Floats:
+        pull = inverse @ given[:, :, None]
+        mean: Floats = -(rows * pull).sum(axis=1) @ noise.basis.T
+        mean[which, known] += pull[:, :, 0]
+        return mean
+
+    mean, rest = mean_given(values), noise.draw(rng, size)
+    rest -= mean_given(rest[which, known])
+    if noise.studentize:
+        room = noise.dof - _dot(mean, mean)
+        squares = _dot(rest, rest) + np.reshape(noise.spare_squares(rng, size), (-1, 1))
+        rest *= np.sqrt(room * (room > ZERO * noise.dof) / np.maximum(squares, ZERO))
+    z = (mean + rest)[:, : noise.n]
+    z[np.abs(z) <= ZERO] = 0.0
+    return z
