@@ -50,7 +50,7 @@ def test_public_measurements(cli, public_data, arguments, t, run, p):
             ("hepdata_dielectron.csv", "--expected", "Expected Background"),
             25.0048421683,
             (1, 8),
-            1.2198e-5,
+            1.2022e-5,
         ),
         (("falling_histogram.csv", "--omit-zero-expected"), 15.3738281034, (13, 20), 0.022302),
     ],
@@ -58,7 +58,7 @@ def test_public_measurements(cli, public_data, arguments, t, run, p):
 def test_public_histograms(cli, public_data, arguments, t, run, p):
     found = cli("test", public_data / arguments[0], *arguments[1:], "--counts", "--json").json
     assert (found["statistic"], *found["run"].values()) == pytest.approx((t, *run))
-    assert found["pvalue_bounds"][0] <= p <= found["pvalue"] <= 1.011 * p
+    assert found["pvalue_bounds"][0] <= p <= found["pvalue"] <= 1.05 * p
 
 
 def test_nist_file_is_read_past_its_preamble(cli, public_data):
@@ -124,13 +124,39 @@ def test_fit_degree_uses_x_and_shows_no_progress_off_a_terminal(cli, write, monk
     assert outcome.json["chi2"]["pvalue"] == pytest.approx(stats.chi2.sf(z @ z, 3))
     assert outcome.err == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert "simulating" in cli(*command).err
+    assert "simulating" in cli(*command, "--resamples", 10**6).err
     assert "simulating" in cli("pvalue", 3, 17, "--fit-degree", 6).err
 
 
 def test_binomial_counts(cli, write):
-    found = cli("test", write("y,fit,of\n9,5,10\n"), "--counts", "--trials", "of", "--json").json
-    assert found["pvalue"] == pytest.approx(11 / 386)  # of the 386 outcomes above 5
+    command = ("test", write("y,fit,of\n9,5,10\n"), "--counts", "--trials", "of", "--json")
+    assert cli(*command).json["pvalue"] == pytest.approx(11 / 1024)
+    # 386 of the outcomes lie above 5.
+    assert cli(*command, "--conditional").json["pvalue"] == pytest.approx(11 / 386)
+
+
+def test_an_uncertain_background(cli, public_data):
+    flags = ("--counts", "--expected", "Expected Background", "--expected-sigma", "error +")
+    found = cli("test", public_data / "hepdata_dielectron.csv", *flags, "--json").json
+    assert found["statistic"] == pytest.approx(15.2486323)
+    assert found["pvalue"] == pytest.approx(5.16e-4, rel=0.05)
+
+
+def test_the_omega_meson(cli, public_data):
+    flags = ("--counts", "--observed", "first_1000", "--x", "mass", "--fit-degree", 1, "--json")
+    found = cli("test", public_data / "cms_omega.csv", *flags).json
+    assert (found["statistic"], *found["run"].values()) == pytest.approx((46.4297665, 22, 30))
+    assert abs(found["pvalue"] - 6.5e-10) < 3 * np.hypot(found["error"], 0.4e-10)
+
+
+@pytest.mark.parametrize("kind", [("--counts",), ("--sigma-value", 1)])
+def test_log_x_is_the_fit_in_a_column_of_logarithms(cli, write, kind):
+    rows = zip([1, 2, 4, 5, 9, 12], [90, 41, 33, 16, 11, 7], strict=True)
+    path = write("x,log,y\n" + "".join(f"{x},{np.log(x)},{y}\n" for x, y in rows))
+    command = ("test", path, *kind, "--fit-degree", 1, "--json")
+    truth = cli(*command, "--x", "log").json["statistic"]
+    assert cli(*command, "--log-x").json["statistic"] == pytest.approx(truth)
+    assert 'line 2, column "log": x is 0.0' in cli(*command, "--log-x", "--x", "log").err
 
 
 def test_a_count_against_zero_names_its_line(cli, write):
@@ -175,7 +201,7 @@ def test_help_and_version(cli):
         (("critical", 2, 5), "alpha is 2"),
         (("pvalue", 5, 5, "--alternative", "up"), "--alternative"),
         (("test", "f", "--rtol", 0.1), "--rtol needs --counts"),
-        (("test", "f", "--counts", "--fit-degree", 1), "not allowed with"),
+        (("test", "f", "--log-x"), "--log-x needs --fit-degree"),
         (("test", "f", "--sigma-value", "nan"), "must be finite"),
     ],
 )

@@ -28,13 +28,13 @@ def weights(counts, expected, trials, weight):
     return 2 * (special.kl_div(counts, expected) + rest)
 
 
-def enumerate_pvalue(t, expected, trials, weight, alternative, most):
+def enumerate_pvalue(t, expected, trials, weight, alternative, most, conditional=False):
     counts = np.indices([most + 1] * len(expected)).reshape(len(expected), -1).T
     chance = law(expected, trials).pmf(counts).prod(axis=1)
     found = row_statistics(
         counts - expected, alternative, weights(counts, expected, trials, weight)
     )
-    return chance[found >= t * (1 - 1e-11)].sum() / chance[found > 0].sum()
+    return chance[found >= t * (1 - 1e-11)].sum() / (chance[found > 0].sum() if conditional else 1)
 
 
 @ties_allowed
@@ -48,11 +48,18 @@ def enumerate_pvalue(t, expected, trials, weight, alternative, most):
     st.sampled_from([None, 6]),
     st.sampled_from(["deviance", "probability"]),
     st.sampled_from(ALTERNATIVES),
+    st.booleans(),
 )
-def test_bounds_hold_the_enumerated_pvalue(bins, trials, weight, alternative):
+def test_bounds_hold_the_enumerated_pvalue(bins, trials, weight, alternative, conditional):
     observed, expected = np.array(bins).T
     result = rt.counts_runs_test(
-        observed, expected, trials=trials, weight=weight, alternative=alternative
+        observed,
+        expected,
+        trials=trials,
+        weight=weight,
+        alternative=alternative,
+        conditional=conditional,
+        rtol=0.01,
     )
     own = weights(observed, expected, trials, weight)
     assert result.statistic == pytest.approx(heaviest(observed - expected, alternative, own)[0])
@@ -61,7 +68,7 @@ def test_bounds_hold_the_enumerated_pvalue(bins, trials, weight, alternative):
     assert result.converged == (upper <= lower * 1.01)
     if result.statistic:
         truth = enumerate_pvalue(
-            result.statistic, expected, trials, weight, alternative, trials or 55
+            result.statistic, expected, trials, weight, alternative, trials or 55, conditional
         )
         assert lower <= truth <= upper
     else:
@@ -71,7 +78,7 @@ def test_bounds_hold_the_enumerated_pvalue(bins, trials, weight, alternative):
 @pytest.mark.parametrize("alternative", ["greater", "two-sided"])
 def test_bounds_close_at_1e_minus_15(alternative):
     observed, expected = np.array([66, 41, 48]), np.array([30.2, 17.7, 24.1])
-    result = rt.counts_runs_test(observed, expected, alternative=alternative)
+    result = rt.counts_runs_test(observed, expected, alternative=alternative, rtol=0.01)
     truth = enumerate_pvalue(result.statistic, expected, None, "deviance", alternative, 125)
     lower, upper = result.pvalue_bounds
     assert truth < 1e-15
@@ -83,13 +90,13 @@ def test_one_bin_at_the_ends_of_the_range_of_expectations(count, mean):
     with mpmath.workdps(30):  # the tail as a sum of ratios to its first term
         first = mpmath.exp(count * mpmath.log(mean) - mean - mpmath.loggamma(count + 1))
     tail = float(first) * (1 + np.cumprod(mean / (count + np.arange(1.0, 10**6))).sum())
-    lower, upper = rt.counts_runs_test([count], [mean]).pvalue_bounds
-    assert lower <= tail / stats.poisson.sf(np.floor(mean), mean) <= upper <= lower * 1.01
+    lower, upper = rt.counts_runs_test([count], [mean], rtol=0.01).pvalue_bounds
+    assert lower <= tail <= upper <= lower * 1.01
 
 
 def test_huge_counts_tend_to_the_gaussian_answer():
     z = np.random.default_rng(1).standard_normal(20) + 2 * (np.arange(20) // 3 == 2)
-    result = rt.counts_runs_test(np.rint(1e9 + z * 1e9**0.5), 1e9)
+    result = rt.counts_runs_test(np.rint(1e9 + z * 1e9**0.5), 1e9, rtol=0.01)
     assert result.pvalue == pytest.approx(rt.runs_test(z).pvalue, rel=0.011)
 
 
@@ -110,13 +117,63 @@ def test_a_large_histogram_against_simulation(alternative, trials, weight):
     assert result.pvalue == pytest.approx(0.1, abs=4 * np.sqrt(0.09 / 20_000))
 
 
-def test_ties_keep_the_bracket_open_and_say_so():
-    with pytest.warns(rt.BracketWarning, match="did not close"):
-        result = rt.counts_runs_test([2, 2, 2], 0.7)
-    truth = enumerate_pvalue(result.statistic, np.full(3, 0.7), None, "deviance", "greater", 30)
-    assert not result.converged and result.upper_limit
-    assert result.pvalue_bounds[0] < 0.98 * truth
+@pytest.mark.parametrize("expected", [[0.7, 0.7, 0.7], [0.7, 0.7, 0.7, 0.2]])
+def test_ties_are_settled(expected):
+    observed, expected = [2, 2, 2, 0][: len(expected)], np.array(expected)
+    result = rt.counts_runs_test(observed, expected)
+    truth = enumerate_pvalue(result.statistic, expected, None, "deviance", "greater", 20)
+    assert result.converged
     assert result.pvalue == pytest.approx(truth, rel=1e-6)
+
+
+@pytest.mark.parametrize("alternative", ["greater", "two-sided"])
+def test_flat_sparse_histograms_close_and_agree_with_simulation(alternative):
+    counts = np.random.default_rng(3).poisson(0.5, (20_000, 100))
+    sample = row_statistics(counts - 0.5, alternative, weights(counts, 0.5, None, "deviance"))
+    for observed in counts[:20]:
+        result = rt.counts_runs_test(observed, 0.5, alternative=alternative)
+        assert result.converged
+        share = np.mean(sample >= result.statistic * (1 - 1e-11))
+        assert result.pvalue == pytest.approx(share, abs=0.013 + result.error)
+
+
+def test_one_event_where_few_were_expected():
+    assert rt.counts_runs_test([1], 0.05).pvalue == pytest.approx(-np.expm1(-0.05))
+    assert rt.counts_runs_test([1], 0.05, conditional=True).pvalue == pytest.approx(1)
+
+
+def test_the_default_bounds_fix_the_significance():
+    rng = np.random.default_rng(0)
+    observed = np.where(np.arange(4096) // 8 == 50, 1120, rng.poisson(1000, 4096))
+    result = rt.counts_runs_test(observed, 1000)
+    assert result.converged and result.significance > 7
+    assert np.ptp(stats.norm.isf(result.pvalue_bounds)) <= 0.0101
+
+
+def test_a_spent_budget_returns_the_bounds_reached(monkeypatch):
+    expected = np.geomspace(900, 300, 30)
+    observed = np.rint(expected + 70 * (np.arange(30) // 6 == 2))
+    tight = rt.counts_runs_test(observed, expected)
+    monkeypatch.setattr("runstables._numerics.counts.bracket.BUDGET", 1000)
+    with pytest.warns(rt.BracketWarning, match="did not close"):
+        result = rt.counts_runs_test(observed, expected)
+    assert result.upper_limit and result.pvalue_bounds[0] < tight.pvalue < result.pvalue
+    assert rt.counts_runs_test(observed, expected, rtol=0.05).converged
+
+
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+def test_an_uncertain_expectation_against_enumeration(alternative):
+    mean, sigma, observed = np.array([2.2, 0.6, 3.1]), np.array([0.9, 0.4, 0.5]), (7, 2, 0)
+    shape, y = (mean / sigma) ** 2, np.indices([60] * 3).reshape(3, -1).T
+    chance = stats.nbinom.pmf(y, shape, shape / (shape + mean)).prod(axis=1)
+    own = 2 * (special.xlogy(y, y / mean) - (y + shape) * np.log((y + shape) / (mean + shape)))
+    t = row_statistics(y - mean, alternative, own)
+    result = rt.counts_runs_test(observed, mean, expected_sigma=sigma, alternative=alternative)
+    assert result.statistic == pytest.approx(t.reshape(60, 60, 60)[observed])
+    truth = chance[t >= result.statistic * (1 - 1e-11)].sum()
+    assert result.pvalue_bounds[0] <= truth <= result.pvalue_bounds[1]
+    exact = rt.counts_runs_test(observed, mean, alternative=alternative)
+    assert rt.counts_runs_test(observed, mean, expected_sigma=0, alternative=alternative) == exact
 
 
 def test_falling_histogram(public_data):

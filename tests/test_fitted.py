@@ -188,7 +188,7 @@ def test_tables_are_used_only_where_they_apply(options, source):
 def test_a_simulated_pvalue_is_never_zero(degree):
     y = NOISE + 30 * (np.arange(40) == 20)
     result = rt.fitted_runs_test(y, degree=degree, n_resamples=1000, rng=0)
-    assert result.upper_limit and 0 < result.pvalue < 0.01
+    assert result.upper_limit and -np.inf < result.logpvalue < -150
     assert "upper limit" in str(result)
 
 

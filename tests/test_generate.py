@@ -167,6 +167,8 @@ def test_the_reference_values_can_be_rebuilt(alternative):
 def test_fitted_tables_resume_and_depend_on_the_seed_alone(tmp_path, monkeypatch):
     experiments, real = tallies.CHUNK + 500, tallies.tally_chunk
     monkeypatch.setattr(simulated, "N_MAX", 150)
+    monkeypatch.setattr("generate.tail.EXPERIMENTS_PER_N", 10**9)
+    monkeypatch.setattr("generate.tail.QUICK_GOAL", 0.05)
 
     def interrupted(**task):
         if task["index"] == 1:
@@ -184,6 +186,8 @@ def test_fitted_tables_resume_and_depend_on_the_seed_alone(tmp_path, monkeypatch
     resumed = counts("a", "--jobs=1")
     np.testing.assert_array_equal(resumed, counts("b", "--jobs=2"))
     assert not np.array_equal(resumed, counts("c", "--jobs=1", "--seed=1"))
+    a, b, c = (table(tmp_path / name, "fitted_tail").arrays["log_hazard"] for name in "abc")
+    assert np.array_equal(a, b) and not np.array_equal(a, c)
     assert resumed[3, 1, [99, 100]].sum(axis=-1).tolist() == [experiments, -(-experiments // 10)]
 
 

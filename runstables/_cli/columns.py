@@ -14,6 +14,7 @@ USUAL_NAMES = {
     "sigma": ("sigma", "error", "yerr"),
     "x": ("x",),
     "trials": (),
+    "expected_sigma": (),
 }
 
 _LISTED = 40
@@ -23,6 +24,10 @@ _SUGGESTED = {
     "expected": ("--expected COL", "--expected-value V gives one expectation for all rows."),
     "sigma": ("--sigma COL", "--sigma-value V gives one sigma for all rows."),
 }
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _listing(table: Table) -> str:
@@ -40,7 +45,7 @@ def _one_of(table: Table, role: str, matches: list[int]) -> int:
         numbers = " and ".join(str(j + 1) for j in matches)
         raise ValueError(
             f"{table.name}: columns {numbers} could each be {role}; choose by number, as in "
-            f"--{role} {matches[0] + 1}. {_listing(table)}"
+            f"{flag(role)} {matches[0] + 1}. {_listing(table)}"
         )
     return matches[0]
 
@@ -56,7 +61,9 @@ def _named(table: Table, role: str, asked: str) -> int:
             return _one_of(table, role, matches)
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(table.names):
         return int(wanted) - 1
-    raise ValueError(f"{table.name}: has no column {quoted(asked)} for --{role}. {_listing(table)}")
+    raise ValueError(
+        f"{table.name}: has no column {quoted(asked)} for {flag(role)}. {_listing(table)}"
+    )
 
 
 def _refuse(table: Table, options: Namespace, missing: list[str]) -> ValueError:
@@ -99,7 +106,9 @@ def choose(table: Table, options: Namespace) -> tuple[dict[str, int], dict[str, 
             if matches:
                 chosen[role] = _one_of(table, role, matches)
     if options.fit_degree is not None and "expected" not in chosen:
-        constants.setdefault("expected", 0.0)  # the fit is the expectation
+        needed.remove("expected")  # the fit is the expectation
+        if not options.counts:
+            constants.setdefault("expected", 0.0)
 
     missing = [role for role in needed if role not in chosen and role not in constants]
     if missing:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _reading
-from .._checks import ElementError
+from .._checks import ElementError, require
 from .._inference.bins import ImpossibleCountError
 from .._inference.counts import counts_runs_test
 from .._inference.fitted import fitted_runs_test
@@ -24,8 +24,8 @@ from .report import Report
 
 # Flags that mean something only beside another.
 _NEEDS = {
-    "--fit-degree": ("estimate_sigma", "resamples", "seed"),
-    "--counts": ("trials", "weight", "rtol", "omit_zero_expected"),
+    "--fit-degree": ("estimate_sigma", "log_x", "resamples", "seed"),
+    "--counts": ("trials", "expected_sigma", "conditional", "weight", "rtol", "omit_zero_expected"),
 }
 
 
@@ -35,8 +35,10 @@ def _check_flags(options: Namespace) -> None:
         for name in dependants:
             value = getattr(options, name)
             if not present[flag] and value is not None and value is not False:
-                raise ValueError(f"--{name.replace('_', '-')} needs {flag}")
-    if options.counts and (options.sigma is not None or options.sigma_value is not None):
+                raise ValueError(f"{columns.flag(name)} needs {flag}")
+    if options.counts and (
+        options.sigma is not None or options.sigma_value is not None or options.estimate_sigma
+    ):
         raise ValueError("--counts takes no sigma: the spread of a count follows from its mean")
     for role in ("expected", "sigma"):
         value = getattr(options, f"{role}_value")
@@ -72,24 +74,41 @@ def _hints(options: Namespace) -> Hints:
     )
 
 
+def _fit_options(options: Namespace, values: dict[str, Any]) -> dict[str, Any]:
+    if options.fit_degree is None:
+        return {}
+    x = values.get("x")
+    if options.log_x:
+        if x is None:
+            raise ValueError("--log-x needs a column of x; give --x COL")
+        unused = np.ma.getmaskarray(values["observed"])
+        require((x > 0) | unused, "x", x, "--log-x needs it positive")
+        x = np.log(np.where(unused, 1.0, x))
+    return {
+        "degree": options.fit_degree,
+        "x": x,
+        "n_resamples": options.resamples,
+        "rng": options.seed or 0,
+    }
+
+
 def _run_test(options: Namespace, values: dict[str, Any]) -> RunsTestResult:
-    data = (values["observed"], values["expected"])
+    data: tuple[Any, Any] = (values["observed"], values.get("expected"))
     common = {"alternative": options.alternative, "nan_policy": options.nan_policy}
+    common |= _fit_options(options, values)
     if options.counts:
-        given = {"weight": options.weight, "rtol": options.rtol, "trials": values.get("trials")}
-        common |= {name: value for name, value in given.items() if value is not None}
-        return counts_runs_test(*data, **common)
+        return counts_runs_test(
+            *data,
+            expected_sigma=values.get("expected_sigma"),
+            trials=values.get("trials"),
+            weight=options.weight or "deviance",
+            conditional=options.conditional,
+            rtol=options.rtol,
+            **common,
+        )
     if options.fit_degree is None:
         return runs_test(*data, values["sigma"], **common)
-    return fitted_runs_test(
-        *data,
-        values.get("sigma"),
-        degree=options.fit_degree,
-        x=values.get("x"),
-        n_resamples=options.resamples,
-        rng=options.seed or 0,
-        **common,
-    )
+    return fitted_runs_test(*data, values.get("sigma"), **common)
 
 
 def _located(error: ElementError, table: Table, chosen: dict[str, int]) -> ValueError:
@@ -125,7 +144,7 @@ def test(options: Namespace) -> int:
         _check_x(values["x"], table, chosen["x"])
 
     left_out = {"with an empty or unreadable cell": np.logical_or.reduce(list(map(np.isnan, read)))}
-    if options.omit_zero_expected:
+    if options.omit_zero_expected and "expected" in values:
         impossible = (values["observed"] > 0) & (values["expected"] == 0)
         left_out["with counts but an expectation of 0"] = impossible
     for reason, rows in left_out.items():

@@ -29,7 +29,7 @@ examples:
   runstables test power.txt --observed Dl --expected BestFit --sigma +dDl --json
   runstables test residuals.dat --observed 3 --expected-value 0 --sigma 4
   runstables test drift.csv --observed volts --fit-degree 1 --estimate-sigma
-  runstables test histogram.csv --counts"""
+  runstables test histogram.csv --counts --fit-degree 2 --log-x"""
 
 CRITICAL_EXAMPLES = """\
 Part several levels or several n by commas. With spaces, values below 1 are the levels.
@@ -39,7 +39,15 @@ examples:
   runstables critical 0.05,0.01,0.001 5,10,25,50,100,500,1000"""
 
 # The value of these flags may begin with a minus sign.
-_SIGNED = ("--observed", "--expected", "--sigma", "--x", "--trials", "--expected-value")
+_SIGNED = (
+    "--observed",
+    "--expected",
+    "--sigma",
+    "--x",
+    "--trials",
+    "--expected-value",
+    "--expected-sigma",
+)
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -147,15 +155,25 @@ def _add_test_flags(test: argparse.ArgumentParser) -> None:
         help="refuse rows with an empty or unreadable cell (the default), or leave them out",
     )
 
-    group = test.add_argument_group("other tests")
-    either = group.add_mutually_exclusive_group()
-    either.add_argument("--fit-degree", type=_natural, metavar="D", help="fit a polynomial first")
-    either.add_argument("--counts", action="store_true", help="the data are Poisson counts")
-    group.add_argument("--resamples", type=_natural, metavar="K", help="if a fit is simulated")
+    group = test.add_argument_group("a fitted background")
+    group.add_argument("--fit-degree", type=_natural, metavar="D", help="fit a polynomial first")
+    group.add_argument("--log-x", action="store_true", help="in log x, for a falling spectrum")
+    group.add_argument(
+        "--resamples", type=_natural, metavar="K", help="experiments to simulate (default: enough)"
+    )
     group.add_argument("--seed", type=_natural, metavar="S", help="of that simulation (default 0)")
+
+    group = test.add_argument_group("counts")
+    group.add_argument("--counts", action="store_true", help="the data are Poisson counts")
     group.add_argument("--trials", metavar="COL", help="make the counts binomial")
-    group.add_argument("--weight", choices=get_args(Weight), help="of counts (default deviance)")
-    group.add_argument("--rtol", type=float, help="of the p-value of counts (default 0.01)")
+    group.add_argument("--expected-sigma", metavar="COL", help="the errors of the expectation")
+    group.add_argument("--weight", choices=get_args(Weight), help="of a bin (default deviance)")
+    group.add_argument(
+        "--conditional", action="store_true", help="give p among histograms that have a run"
+    )
+    group.add_argument(
+        "--rtol", type=float, help="the relative error of p (default: 0.01 sigma without a fit)"
+    )
     group.add_argument(
         "--omit-zero-expected",
         action="store_true",

@@ -95,7 +95,7 @@ class Report:
 
     def _columns(self) -> str:
         parts = []
-        for role in ("observed", "expected", "sigma", "trials", "x"):
+        for role in ("observed", "expected", "sigma", "expected_sigma", "trials", "x"):
             if role in self._chosen:
                 parts.append(f"{role} = {self._table.label(self._chosen[role])}")
             elif self._is_default(role):
@@ -114,7 +114,11 @@ class Report:
 
     def _fit(self) -> str:
         variable = "x" if "x" in self._chosen else "the row number"
+        if self._options.log_x:
+            variable = "log x"
         text = f"polynomial of degree {self._options.fit_degree} in {variable}"
+        if self._options.counts:
+            text += ", for the logit" if "trials" in self._chosen else ", for the log of the mean"
         if self._residuals.estimated_sigma is not None:
             text += f", sigma estimated as {self._residuals.estimated_sigma:.6g}"
         return text

@@ -25,10 +25,10 @@ _BATCH_BINS = 2**16
 # This many plain experiments come first. Below this p-value, injected runs take over.
 _PILOT, COMMON = 600, 0.06
 
-# The relative errors aimed at, and the p-value below which the second applies.
-GOAL, _DEEP_GOAL, _DEEP = 0.04, 0.07, 3e-4
+# The relative errors aimed at and those accepted, and the p-value below which the deep ones apply.
+GOAL, _ACCEPTED, _DEEP_GOAL, _DEEP_ACCEPTED, _DEEP = 0.035, 0.049, 0.07, 0.15, 3e-4
 
-# Injected runs come in rounds of this many, at least two, up to these experiments or bins in all.
+# So many injected runs plan the sample, which has at most these experiments or bins.
 _ROUND, MOST_EXPERIMENTS, MOST_BINS = 4000, 400_000, 10**9
 
 # An estimate with a larger error rests on too few runs for that error to be believed.
@@ -97,21 +97,33 @@ class RefittedTail:
             hits, total, done = hits + new_hits, total + new_total, done + more
         return found._replace(experiments=done)
 
+    def _sample(self, injection: Injection, size: int, stage: int) -> Estimate:
+        total, squares = 0.0, 0.0
+        for log_weights in self._batches(injection.log_weights, size, stage):
+            weights = np.exp(log_weights - injection.log_guess)
+            total, squares = total + weights.sum(), squares + weights @ weights
+        if not total:
+            return Estimate(-math.inf, math.inf, size)
+        error = math.sqrt(max(squares / total**2 - 1 / size, 0.0))
+        return Estimate(math.log(total / size) + injection.log_guess, error, size)
+
     def _injected(self, injection: Injection) -> Estimate:
-        step = _ROUND if self.size is None else max(self.size, _ROUND)
-        total, squares, done = 0.0, 0.0, 0
-        while True:
-            for log_weights in self._batches(injection.log_weights, step, stage=2 * done + 3):
-                weights = np.exp(log_weights - injection.log_guess)
-                total, squares = total + weights.sum(), squares + weights @ weights
-            done += step
-            logp, error = -math.inf, math.inf
-            if total:
-                logp = math.log(total / done) + injection.log_guess
-                error = math.sqrt(max(squares / total**2 - 1 / done, 0.0))
-            goal = self.goal or (GOAL if logp > math.log(_DEEP) else _DEEP_GOAL)
-            if self.size is not None or done >= self._most or (error <= goal and done > _ROUND):
-                return Estimate(logp, error, self.size or done)
+        """Each sample only plans the next. Stopping once the error looks small would favour
+        samples that have missed the largest weights, and understate both p and its error.
+        """
+        if self.size is not None:
+            found = self._sample(injection, max(self.size, 2 * _ROUND), stage=3)
+            return found._replace(experiments=self.size)
+        found, stage = self._sample(injection, min(_ROUND, self._most), stage=3), 3
+        deep = found.logp < math.log(_DEEP)
+        goal, accepted = (_DEEP_GOAL, _DEEP_ACCEPTED) if deep else (GOAL, _ACCEPTED)
+        if self.goal is not None:
+            goal, accepted = self.goal, self.goal * _ACCEPTED / GOAL
+        while stage == 3 or (found.relative_error > accepted and found.experiments < self._most):
+            needed = found.experiments * (found.relative_error / goal) ** 2
+            stage += 2
+            found = self._sample(injection, int(min(max(needed, _ROUND), self._most)), stage)
+        return found
 
     def _within_depth(self, t: float) -> tuple[float, Injection]:
         """t, or a smaller one whose p-value can still be estimated."""
