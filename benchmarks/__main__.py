@@ -13,7 +13,18 @@ from pathlib import Path
 
 from .measuring import Options
 
-GROUPS = ("accuracy", "lookups", "data", "simulations", "files", "footprint")
+GROUPS = (
+    "accuracy",
+    "lookups",
+    "data",
+    "discoveries",
+    "searches",
+    "simulations",
+    "files",
+    "footprint",
+    "calibration",
+    "cautions",
+)
 
 
 def main() -> int:

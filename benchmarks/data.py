@@ -13,7 +13,19 @@ from scipy.special import kl_div
 
 import runstables as rt
 
-from .measuring import LINEAR, Options, Row, allocated, cost, draw, memory, speedup, times
+from .measuring import (
+    LINEAR,
+    Floats,
+    Options,
+    Row,
+    Work,
+    allocated,
+    cost,
+    draw,
+    memory,
+    speedup,
+    times,
+)
 
 
 def _statistic() -> Iterator[Row]:
@@ -37,9 +49,20 @@ def _everyday_calls() -> Iterator[Row]:
     yield cost("`runs_test` / `statistic`, 10⁴ series of 100 with T > 200", ours, bare, 6)
 
 
-def _against_bump_hunter(options: Options) -> Row:
+def bump_hunter(observed: Floats, expected: Floats) -> Work:
+    """A scan by pyBumpHunter with 10,000 pseudo-experiments."""
     from pyBumpHunter import BumpHunter1D
 
+    def hunt() -> None:
+        edges = np.arange(len(observed) + 1.0)
+        hunter = BumpHunter1D(width_min=2, width_max=6, npe=10_000, bins=edges, nworker=1, seed=1)
+        with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):
+            hunter.bump_scan(observed, expected, is_hist=True)
+
+    return hunt
+
+
+def _against_bump_hunter(options: Options) -> Row:
     if options.histogram:
         table = np.genfromtxt(options.histogram, delimiter=",", names=True)
         name, observed, expected = (
@@ -52,12 +75,7 @@ def _against_bump_hunter(options: Options) -> Row:
         bump = 100 * np.exp(-0.5 * ((np.arange(60) - 16) / 2) ** 2)
         observed = np.random.default_rng(0).poisson(expected + bump)
 
-    def hunt() -> None:
-        edges = np.arange(len(observed) + 1.0)
-        hunter = BumpHunter1D(width_min=2, width_max=6, npe=10_000, bins=edges, nworker=1, seed=1)
-        with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):
-            hunter.bump_scan(observed, expected, is_hist=True)
-
+    hunt = bump_hunter(observed, expected)
     possible = np.ma.masked_where(expected == 0, observed)
     ours, theirs = times(lambda: rt.counts_runs_test(possible, expected), hunt, rounds=3)
     return speedup(f"pyBumpHunter / `counts_runs_test`, {name}", ours, theirs, 10)

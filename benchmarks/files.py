@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+import runstables as rt
 from runstables._cli import main
 
 from .measuring import LINEAR, Options, Row, cost, memory, python, resident, times
@@ -40,11 +41,18 @@ def run(options: Options) -> Iterator[Row]:
     ours, theirs = times(partial(_test, small), load, rounds=9)
     yield cost("`runstables test` / `loadtxt`, 10⁶ rows", ours, theirs, 2)
 
+    _, y, mean, sigma = load().T
+    tested, cautioned = times(
+        partial(rt.runs_test, y, mean, sigma), lambda: rt.runs_test(y, mean, sigma).cautions
+    )
+    extra = cautioned - tested
+
     script = f"import numpy; numpy.loadtxt({str(small)!r}, delimiter=',', skiprows=1)"
     whole, bare = times(
         partial(python, "-m", "runstables", "test", small), partial(python, "-c", script), rounds=9
     )
     yield cost("the same, each as a whole process", whole, bare, 2)
+    yield cost("cautions / the rest of that command", extra, whole - extra, 0.25)
 
     many, few = times(partial(_test, large), partial(_test, small), rounds=3)
     yield cost("its time, 10⁷ rows / 10⁶ rows", many, few, LINEAR)

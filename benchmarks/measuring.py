@@ -9,15 +9,20 @@ import timeit
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parent.parent
 
 # A cost is linear if ten times the input costs at most this many times as much.
 LINEAR = 12
 
+# Room for the allocator's and the timer's noise, where the claim is that nothing changes.
+SAME = 1.05
+
+Floats: TypeAlias = NDArray[np.float64]
 Work = Callable[[], object]
 
 

@@ -15,12 +15,9 @@ from generate.backend import backend
 from generate.simulated import N_MAX
 from runstables._numerics.simulation.tallies import CHUNK
 
-from .measuring import Options, Row, allocated, cost, draw, memory, resident, seconds, times
+from .measuring import SAME, Options, Row, allocated, cost, draw, memory, resident, seconds, times
 
 CHUNKS = 8
-
-# Room for the allocator's and the timer's noise, where the claim is that nothing changes.
-SAME = 1.05
 
 
 def _on_demand() -> Iterator[Row]:

@@ -27,6 +27,7 @@ if _typing.TYPE_CHECKING:
     from ._inference.counts import counts_runs_test
     from ._inference.fitted import fitted_runs_test
     from ._inference.known import runs_test, statistic
+    from ._inference.listing import SignificantRun
     from ._inference.results import CountsRunsTestResult, FittedRunsTestResult, Run, RunsTestResult
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "Run",
     "RunsDistribution",
     "RunsTestResult",
+    "SignificantRun",
     "TableError",
     "UpperLimitWarning",
     "__version__",
@@ -66,6 +68,7 @@ _HOMES = {
     "fitted_runs_test": "._inference.fitted",
     "runs_test": "._inference.known",
     "statistic": "._inference.known",
+    "SignificantRun": "._inference.listing",
     "CountsRunsTestResult": "._inference.results",
     "FittedRunsTestResult": "._inference.results",
     "Run": "._inference.results",

@@ -38,3 +38,10 @@ def quoted(text: str, limit: int = 60) -> str:
 def counted(number: int, noun: str) -> str:
     """Such as "1 row" or "2 rows"."""
     return f"1 {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def missing_extra(purpose: str, extra: str, package: str) -> str:
+    return (
+        f'{purpose} needs the extra "{extra}": pip install ".[{extra}]" in the runstables '
+        f"checkout, or pip install {package}"
+    )

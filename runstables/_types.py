@@ -12,6 +12,9 @@ Alternative: TypeAlias = Literal["greater", "less", "two-sided"]
 Method: TypeAlias = Literal["auto", "table", "exact", "montecarlo"]
 NanPolicy: TypeAlias = Literal["raise", "omit", "propagate"]
 Weight: TypeAlias = Literal["deviance", "probability"]
+ScalesArgument: TypeAlias = (
+    "Literal['auto'] | int | Sequence[int] | NDArray[np.integer[Any]] | None"
+)
 SourceName: TypeAlias = Literal["table", "exact", "montecarlo-table", "montecarlo"]
 
 Rng: TypeAlias = (

@@ -12,6 +12,7 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT / "data"
+CASES = ROOT / "tests" / "cases"
 ALTERNATIVES = ("greater", "less", "two-sided")
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
@@ -40,6 +41,14 @@ def row_statistics(z, alternative="greater", weights=None):
             run = np.where(side * column > 0, run + weight, 0.0)
             best = np.maximum(best, run)
     return best
+
+
+def autoregression(rng, shape, coefficient):
+    """Stationary noise of unit variance along the last axis."""
+    z = rng.standard_normal(shape).T
+    for i in range(1, len(z)):
+        z[i] = coefficient * z[i - 1] + math.sqrt(1 - coefficient**2) * z[i]
+    return z.T
 
 
 def reference(alternative):

@@ -85,7 +85,10 @@ def choose(table: Table, options: Namespace) -> tuple[dict[str, int], dict[str, 
     given = {"expected": options.expected_value, "sigma": options.sigma_value}
     constants = {role: value for role, value in given.items() if value is not None}
     needed = ["observed", "expected"]
-    needed += [] if options.counts or options.estimate_sigma else ["sigma"]
+    if not (options.counts or options.estimate_sigma or options.covariance or options.ar_order):
+        needed.append("sigma")
+    # With --ar-order a column of sigmas is welcome, but not needed.
+    optional = ["sigma", "x"] if options.ar_order and not options.estimate_sigma else ["x"]
 
     asked = {role: getattr(options, role) for role in USUAL_NAMES}
     chosen = {role: _named(table, role, name) for role, name in asked.items() if name is not None}
@@ -96,7 +99,7 @@ def choose(table: Table, options: Namespace) -> tuple[dict[str, int], dict[str, 
             standard = {"expected": 0.0, "sigma": 1.0}
             constants = {r: standard[r] for r in needed[1:] if r not in chosen} | constants
 
-    for role in (*needed, "x"):
+    for role in (*needed, *optional):
         if role not in chosen and role not in constants:
             free = [j for j in present if j not in chosen.values()]
             matches = [j for j in free if bare(table.names[j]) in USUAL_NAMES[role]]

@@ -24,7 +24,7 @@ from .report import Report
 
 # Flags that mean something only beside another.
 _NEEDS = {
-    "--fit-degree": ("estimate_sigma", "log_x", "resamples", "seed"),
+    "--fit-degree": ("estimate_sigma", "ar_order", "log_x", "resamples", "seed"),
     "--counts": ("trials", "expected_sigma", "conditional", "weight", "rtol", "omit_zero_expected"),
 }
 
@@ -40,6 +40,14 @@ def _check_flags(options: Namespace) -> None:
         options.sigma is not None or options.sigma_value is not None or options.estimate_sigma
     ):
         raise ValueError("--counts takes no sigma: the spread of a count follows from its mean")
+    if options.counts and any(
+        x is not None for x in (options.covariance, options.ar, options.ar_order)
+    ):
+        raise ValueError("--counts takes independent bins: no --covariance, --ar or --ar-order")
+    if options.covariance is not None and (
+        options.sigma is not None or options.sigma_value is not None
+    ):
+        raise ValueError("give --covariance or a sigma, not both: the sigmas are on its diagonal")
     for role in ("expected", "sigma"):
         value = getattr(options, f"{role}_value")
         if value is not None and not np.isfinite(value):
@@ -95,6 +103,7 @@ def _fit_options(options: Namespace, values: dict[str, Any]) -> dict[str, Any]:
 def _run_test(options: Namespace, values: dict[str, Any]) -> RunsTestResult:
     data: tuple[Any, Any] = (values["observed"], values.get("expected"))
     common = {"alternative": options.alternative, "nan_policy": options.nan_policy}
+    common["scales"] = options.scales
     common |= _fit_options(options, values)
     if options.counts:
         return counts_runs_test(
@@ -106,13 +115,22 @@ def _run_test(options: Namespace, values: dict[str, Any]) -> RunsTestResult:
             rtol=options.rtol,
             **common,
         )
+    common["ar"] = options.ar
+    if options.covariance is not None:
+        common["covariance"] = _reading.matrix(options.covariance)
+    sigma: Any = None if options.estimate_sigma else values.get("sigma", 1.0)
     if options.fit_degree is None:
-        return runs_test(*data, values["sigma"], **common)
-    return fitted_runs_test(*data, values.get("sigma"), **common)
+        return runs_test(*data, sigma, **common)
+    return fitted_runs_test(*data, sigma, ar_order=options.ar_order, **common)
 
 
 def _located(error: ElementError, table: Table, chosen: dict[str, int]) -> ValueError:
     role = error.argument
+    if role == "covariance":
+        row, column = (i + 1 for i in error.index)
+        return ValueError(f"--covariance, row {row}, column {column}: the value {error.problem}")
+    if role == "ar":
+        return ValueError(f"--ar: a coefficient {error.problem}")
     where = table.place(error.index[0], chosen[role]) if role in chosen else f"--{role}-value"
     if isinstance(error, ImpossibleCountError):
         return ValueError(f"{where}: {role} {error.problem}: --omit-zero-expected does that")

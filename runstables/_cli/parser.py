@@ -47,6 +47,8 @@ _SIGNED = (
     "--trials",
     "--expected-value",
     "--expected-sigma",
+    "--ar",
+    "--scales",
 )
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -81,6 +83,10 @@ def number(text: str) -> int | float:
 
 def _numbers(text: str) -> list[int | float]:
     return [number(part) for part in text.strip(",").split(",")]
+
+
+def _scales(text: str) -> str | list[int | float]:
+    return text if text == "auto" else _numbers(text)
 
 
 def _natural(text: str) -> int:
@@ -137,6 +143,12 @@ def _command(
 def _add_test_flags(test: argparse.ArgumentParser) -> None:
     test.add_argument("file", metavar="FILE", help="text, .npy or .xlsx; - is standard input")
     test.add_argument("--plot", metavar="FILE", help="draw the result as .png, .svg or .pdf")
+    test.add_argument(
+        "--scales",
+        type=_scales,
+        metavar="auto|1,4,16",
+        help="for wide bumps, also test the rows merged into groups of these sizes",
+    )
 
     group = test.add_argument_group("columns")
     group.add_argument("--observed", metavar="COL", help="the measurements")
@@ -162,6 +174,16 @@ def _add_test_flags(test: argparse.ArgumentParser) -> None:
         "--resamples", type=_natural, metavar="K", help="experiments to simulate (default: enough)"
     )
     group.add_argument("--seed", type=_natural, metavar="S", help="of that simulation (default 0)")
+
+    group = test.add_argument_group("correlated noise")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--covariance", metavar="FILE", help="a square matrix, as text or .npy")
+    either.add_argument(
+        "--ar", type=_numbers, metavar="C1,C2", help="the coefficients of autoregressive noise"
+    )
+    either.add_argument(
+        "--ar-order", type=_natural, metavar="P", help="estimate P of them, and sigma, in the fit"
+    )
 
     group = test.add_argument_group("counts")
     group.add_argument("--counts", action="store_true", help="the data are Poisson counts")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
 import math
 import os
@@ -15,6 +16,9 @@ from .._inference.results import RunsTestResult
 from .._numerics.exact import chi_squared
 from .._reading.table import Table
 from .._text import pvalue_text
+
+# The report lists this many further runs; the JSON has all.
+_LISTED_RUNS = 10
 
 _RUNS = {"greater": "above", "less": "below", "two-sided": "above or below"}
 
@@ -45,9 +49,9 @@ class Report:
         logp = chi_squared.log_sf(total, dof)
         return {"statistic": total, "dof": dof, "pvalue": math.exp(logp), "logpvalue": logp}
 
-    def _x_range(self) -> list[float] | None:
-        run, x = self._result.run, self._values.get("x")
-        return None if x is None or not run.stop else [float(x[run.start]), float(x[run.stop - 1])]
+    def _x_range(self, start: int, stop: int) -> list[float] | None:
+        x = self._values.get("x")
+        return None if x is None or not stop else [float(x[start]), float(x[stop - 1])]
 
     def as_json(self) -> dict[str, Any]:
         result, table = self._result, self._table
@@ -57,8 +61,14 @@ class Report:
             used[role] = {"column": j + 1, "name": table.names[j] or None}
         return answer | {
             "run": dataclasses.asdict(result.run),
+            "scales": self._evidence.scales,
+            "runs": [
+                dataclasses.asdict(run) | {"x_range": self._x_range(run.start, run.stop)}
+                for run in result.runs()
+            ],
+            "cautions": result.cautions,
             "pvalue_text": pvalue_text(result.logpvalue, 10),
-            "x_range": self._x_range(),
+            "x_range": self._x_range(result.run.start, result.run.stop),
             "chi2": self._chi_squared(),
             "columns": used,
             "omitted": self._omitted,
@@ -84,10 +94,32 @@ class Report:
         run = self._result.run
         if not self._result.statistic:
             return f"none: no point lies {_RUNS[self._options.alternative]} the expectation"
-        z = self._residuals.z[np.searchsorted(self._residuals.position, run.start)]
-        return (
-            f"{self._place(run.start, run.stop)}, {'above' if z > 0 else 'below'} the expectation"
-        )
+        side = _RUNS[self._options.alternative]
+        if self._options.alternative == "two-sided":
+            tested = self._evidence.tested()
+            group = bisect.bisect_left(tested.position, run.start) // tested.scale
+            side = "above" if tested.z[group] > 0 else "below"
+        return f"{self._place(run.start, run.stop)}, {side} the expectation"
+
+    def _further_runs(self) -> Iterator[tuple[str, str]]:
+        further = self._result.runs()[1:]
+        for run in further[:_LISTED_RUNS]:
+            scale = f" at scale {run.scale}" if len(self._evidence.trials) > 1 else ""
+            p = f"p {'<=' if run.upper_limit else '='} {pvalue_text(run.logpvalue, 3)}"
+            text = f"{self._place(run.start, run.stop)}, {run.side}: weight {run.weight:.4g}"
+            yield "further run", f"{text}{scale}, {p} ({run.significance:.3g} sigma)"
+        if len(further) > _LISTED_RUNS:
+            yield "", f"and {len(further) - _LISTED_RUNS} more with p <= 0.05; --json lists all"
+
+    def _noise(self) -> str | None:
+        options, estimated = self._options, self._residuals.estimated_ar
+        if options.covariance is not None:
+            return f"whitened by the covariance in {options.covariance}"
+        if not (estimated or options.ar):
+            return None
+        coefficients = ", ".join(f"{value:.4g}" for value in estimated or options.ar)
+        how = "estimated as" if estimated else "given as"
+        return f"whitened as an autoregression, with coefficients {how} {coefficients}"
 
     def _is_default(self, role: str) -> bool:
         constant = role in self._values and role not in self._chosen
@@ -120,7 +152,9 @@ class Report:
         if self._options.counts:
             text += ", for the logit" if "trials" in self._chosen else ", for the log of the mean"
         if self._residuals.estimated_sigma is not None:
-            text += f", sigma estimated as {self._residuals.estimated_sigma:.6g}"
+            relative = "sigma" in self._values or self._options.covariance is not None
+            what = "a factor of the sigmas" if relative else "sigma"
+            text += f", {what} estimated as {self._residuals.estimated_sigma:.6g}"
         return text
 
     def as_fields(self) -> Iterator[tuple[str, str]]:
@@ -128,15 +162,21 @@ class Report:
         yield "T", f"{result.statistic:.6g}, the weight of the heaviest run {side} the expectation"
         yield "n", f"{result.n}, with {self._omitted} omitted" if self._omitted else f"{result.n}"
         yield "p-value", self._evidence.tail.text()
+        if scales := self._evidence.scale_text():
+            yield "scale", scales
         yield "run", self._run()
+        yield from self._further_runs()
         yield "source", self._evidence.origin()
         yield "chi-squared", self._chi_squared_text()
         yield "columns", self._columns()
         if self._residuals.rank is not None:
             yield "fit", self._fit()
+        if noise := self._noise():
+            yield "noise", noise
         if len(self._table.present) == 1 and any(map(self._is_default, self._values)):
             yield "note", "a lone column is taken as standardised residuals, unless flags say more"
         yield from (("note", note) for note in self._table.notes)
+        yield from (("caution", caution) for caution in result.cautions)
 
     def save_plot(self, path: str) -> None:
         from .._plot import save

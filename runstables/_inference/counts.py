@@ -11,13 +11,14 @@ from .._distribution import samples
 from .._distribution.nulls import Sampling, Tail
 from .._errors import BracketWarning
 from .._numerics.counts.bracket import Histogram
-from .._types import Alternative, NanPolicy, Rng, Weight
+from .._types import Alternative, NanPolicy, Rng, ScalesArgument, Weight
 from . import designs, histograms
 from .counts_models import Counts, FittedCounts, KnownCounts, checked_law
 from .evidence import weigh_evidence
 from .observations import Observations
 from .residuals import Model
 from .results import CountsRunsTestResult, result_of
+from .scales import Scales
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -80,6 +81,7 @@ def counts_runs_test(
     design: ArrayLike | None = None,
     weight: Weight = "deviance",
     alternative: Alternative = "greater",
+    scales: ScalesArgument = None,
     conditional: bool = False,
     rtol: float | None = None,
     n_resamples: int | None = None,
@@ -113,6 +115,8 @@ def counts_runs_test(
         What a run sums over its bins: their "deviance", or for "probability", -2 log P.
     alternative
         As for `runs_test`. A bin is above when its count exceeds its expectation.
+    scales
+        As for `runs_test`. Counts and expectations add; a fit is made once, to all bins.
     conditional
         Give P(T >= t) among the histograms that have a run at all, as the Gaussian tests do.
     rtol
@@ -138,6 +142,7 @@ def counts_runs_test(
     _checks.option("alternative", alternative, Alternative)
     _checks.option("weight", weight, Weight)
     _check_rtol(rtol)
+    sizes = Scales.checked(scales)
     histograms.require_counts("observed", observed)
     optional = {"expected": expected, "expected_sigma": expected_sigma, "trials": trials}
     given = {"observed": observed} | {k: v for k, v in optional.items() if v is not None}
@@ -161,13 +166,20 @@ def counts_runs_test(
     arrays = {name: array.astype(float) for name, array in zip(given, columns, strict=True)}
     law, mean = checked_law(kept, arrays, fitting)
     histogram = Histogram(law, mean, SIDES[alternative], weight == "deviance", bool(conditional))
-    counts = Counts(data.length, kept, shown_x, arrays["observed"])
+    counts = Counts(
+        data.length,
+        kept,
+        shown_x,
+        arrays["observed"],
+        None if "expected_sigma" in given else expected,
+    )
     model: Model = KnownCounts(counts, histogram, rtol)
     if fitting:
         model = FittedCounts(counts, histogram, linear, sampling, rtol)
 
-    evidence = weigh_evidence(model, alternative)
-    tail, residuals = evidence.tail, model.residuals()
+    residuals = model.residuals()
+    evidence = weigh_evidence(model, alternative, sizes.shares(len(kept), residuals.rank or 0))
+    tail = evidence.tail
     if tail.upper_limit and not tail.simulated:
         _warn_of_bracket(tail, rtol)
     return result_of(

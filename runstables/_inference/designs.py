@@ -6,21 +6,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .. import _checks
+from .. import _checks, _dates
 from .._distribution.samples import checked_design
 from .._numerics import Bools, Floats, Ints
 from .._numerics.fits.basis import design_basis, polynomial_basis
 from .observations import Observations, difference
 
 
-def _abscissae(x: Any, length: int) -> tuple[Floats, Floats]:
-    """x as floats, and x less its least value, which loses no digit of integers or dates."""
-    if x is None:
-        x = np.arange(length)
-    if hasattr(x, "dtype") and getattr(x.dtype, "kind", "") in ("m", "M"):
-        dates = np.asarray(x.values if hasattr(x, "values") else x)
-        x = np.ma.masked_array(dates.astype(np.int64), np.isnat(dates))
+def _abscissae(x: Any, length: int) -> tuple[NDArray[Any], Floats]:
+    """x to show, and x less its least value, which loses no digit of integers or dates."""
+    times = _dates.as_times(x)
+    if times is not None:
+        shown, values = _abscissae(
+            np.ma.masked_array(times.astype(np.int64), np.isnat(times)), length
+        )
+        return times if times.dtype.kind == "M" else shown, values
     given, plain = _checks.real_array("x", x), _checks.float_array("x", x)
     if given.shape != (length,):
         raise ValueError(f"x has shape {given.shape}, but observed has {length} points")
@@ -36,7 +38,7 @@ class Design:
 
     degree: int | None  # None for the caller's columns
     values: Floats  # x for a polynomial, otherwise those columns
-    shown_x: Floats | None
+    shown_x: NDArray[Any] | None  # numbers or dates
 
     @property
     def name(self) -> str:
@@ -49,8 +51,9 @@ class Design:
             return int(min(self.values.shape[1], len(self.values) - 1))
         return min(self.degree + 1, len(np.unique(self.values)))
 
-    def check_size(self, experiments: int) -> None:
-        _checks.fit_size(self.name, self.parameters, len(self.values), experiments)
+    def check_size(self, experiments: int, lags: int = 0) -> None:
+        name = f"{self.name} with ar_order" if lags else self.name
+        _checks.fit_size(name, self.parameters + lags, len(self.values), experiments)
 
     def basis(self, weights: Floats | float = 1.0) -> Floats:
         """Orthonormal columns that span the model, once its rows are weighted."""
@@ -82,7 +85,10 @@ def checked(
         raise ValueError("give exactly one of degree (a polynomial) and design (its columns)")
     if design is not None and x is not None:
         raise ValueError("x goes with degree; with design, its columns already hold x")
-    shown_x, values = _abscissae(x, data.length)
+    centres = None if x is not None else data.bin_centres(np.arange(data.length))
+    if centres is not None and design is None and degree != 0:
+        x = centres
+    shown_x, values = _abscissae(np.arange(data.length) if x is None else x, data.length)
     if design is not None:
         values = checked_design(design, data.length)
     complete = _complete_rows("x" if design is None else "design", values, data, kept)

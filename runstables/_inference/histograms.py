@@ -54,3 +54,9 @@ def require_counts(name: str, value: Any) -> None:
             f"{name} is a weighted or scaled histogram: its variances are not its contents, "
             f"so its bins are not Poisson counts. {instead}"
         )
+
+
+def variances(value: Any) -> Floats | None:
+    """Those of a histogram's bins, if `value` is one that knows them."""
+    found = value.variances() if is_histogram(value) else None
+    return None if found is None else np.asarray(found, dtype=float)

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, TypedDict, get_args, overload
 
 import numpy as np
 
-from .._distribution import sigmas
-from .._distribution.nulls import NullDistribution
-from .._distribution.nulls.tabulated import TabulatedNull
-from .._distribution.selection import Selection
+from .. import _checks
 from .._numerics import Bools, Floats, Ints, runs
-from .._types import Alternative, NanPolicy, Scalar, SourceName
+from .._types import Alternative, NanPolicy, Scalar, ScalesArgument, SourceName
+from . import correlations
+from .batches import Batch
 from .evidence import Evidence
-from .observations import Observations, difference, plain_residuals
-from .residuals import Model, Residuals
+from .known_model import EXACT, KnownModel, evidence_of
+from .observations import Observations, plain_residuals
 from .results import Run, RunsTestResult, result_of
 from .runs import Heaviest, Scan
+from .scales import SINGLE, Scales
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
     BatchResult = RunsTestResult[Floats, Ints, NDArray[np.object_], Bools]
 
-_EXACT = {alternative: Selection(alternative) for alternative in get_args(Alternative)}
 _NAN_POLICIES = get_args(NanPolicy)
 
 
@@ -34,42 +33,19 @@ class _Options(TypedDict, total=False):
     alternative: Alternative
     axis: int
     nan_policy: NanPolicy
+    covariance: ArrayLike | None
+    ar: ArrayLike | None
 
 
-class KnownModel(Model):
-    """Refers to the caller's arrays, since copying them would slow every test."""
-
-    def __init__(
-        self,
-        arguments: dict[str, Any],
-        nan_policy: NanPolicy,
-        alternative: Alternative,
-        found: Heaviest,
-    ) -> None:
-        self._arguments, self._nan_policy = arguments, nan_policy
-        self._alternative, self._found = alternative, found
-
-    def residuals(self) -> Residuals:
-        data = Observations(self._arguments, -1, self._nan_policy)
-        if Scan(data, self._alternative, locate=False).t[0] != self._found.t:
-            raise ValueError(
-                "the data has changed since the test, or holds NaN; run the test again"
-            )
-        (observed, expected, sigma), kept = data.single_series("runs_test")
-        with np.errstate(over="ignore"):
-            z = difference(observed, expected) / sigma
-        observed, expected, sigma = (array.astype(float) for array in (observed, expected, sigma))
-        return Residuals(data.length, kept, data.bin_centres(kept), observed, expected, sigma, z)
-
-    def null(self) -> NullDistribution:
-        return TabulatedNull(self._found.n, _EXACT[self._alternative])
+class _TestOptions(_Options, total=False):
+    scales: ScalesArgument
 
 
 def _quick_scan(
     arguments: dict[str, Any], alternative: object, axis: object, nan_policy: object
 ) -> Heaviest | None:
     """The heaviest run of one short, plain series; None for anything that needs a closer look."""
-    usual = type(alternative) is str and alternative in _EXACT and type(nan_policy) is str
+    usual = type(alternative) is str and alternative in EXACT and type(nan_policy) is str
     if not (usual and nan_policy in _NAN_POLICIES and type(axis) is int and -1 <= axis <= 0):
         return None
     with np.errstate(all="ignore"):
@@ -82,21 +58,22 @@ def _quick_scan(
     return Heaviest(t, start, stop, len(z)) if math.isfinite(t) else None
 
 
-def _batch_result(scan: Scan, shape: tuple[int, ...], alternative: Alternative) -> BatchResult:
-    found, tails = _EXACT[alternative].details(scan.t, scan.n)
+def _batch_result(batch: Batch) -> BatchResult:
+    (best, found, logp, significance), shape = batch.verdicts(), batch.data.batch_shape
     return RunsTestResult(
-        statistic=scan.t.reshape(shape),
+        statistic=best.t.reshape(shape),
         pvalue=found.pvalue.reshape(shape),
-        logpvalue=tails.logp.reshape(shape),
-        significance=sigmas.of_log_tails(tails.logp, tails.logcdf).reshape(shape),
-        n=scan.n.reshape(shape),
-        run=Run(scan.start.reshape(shape), scan.stop.reshape(shape)),
-        alternative=alternative,
+        logpvalue=logp.reshape(shape),
+        significance=significance.reshape(shape),
+        n=best.n.reshape(shape),
+        run=Run(best.start.reshape(shape), best.stop.reshape(shape)),
+        alternative=batch.alternative,
         source=found.source.reshape(shape),
         error=found.error.reshape(shape),
         upper_limit=found.upper_limit.reshape(shape),
         table_version=found.table_version,
-        _evidence=None,
+        scale=best.scale.reshape(shape),
+        _evidence=batch,
     )
 
 
@@ -130,6 +107,8 @@ def statistic(
     alternative: Alternative = "greater",
     axis: int = -1,
     nan_policy: NanPolicy = "raise",
+    covariance: ArrayLike | None = None,
+    ar: ArrayLike | None = None,
 ) -> np.float64 | Floats:
     """T, the largest sum of z**2 over any run, with z = (observed - expected) / sigma.
 
@@ -142,11 +121,16 @@ def statistic(
     array([9., 1.])
     """
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
-    found = _quick_scan(arguments, alternative, axis, nan_policy)
-    if found is not None:
+    independent = covariance is None and ar is None
+    if independent and (found := _quick_scan(arguments, alternative, axis, nan_policy)):
         return np.float64(found.t)
+    _checks.option("alternative", alternative, Alternative)
     data = Observations(arguments, axis, nan_policy)
-    t = Scan(data, alternative, locate=False).t
+    correlation = correlations.checked(covariance, ar, sigma, data.length)
+    if correlation is None:
+        t = Scan(data, alternative, locate=False).t
+    else:
+        t = Batch(data, alternative, correlation).trials().t
     return t.reshape(data.batch_shape) if data.batch_shape else np.float64(t[0])
 
 
@@ -155,21 +139,21 @@ def runs_test(
     observed: Sequence[float],
     expected: Scalar | Sequence[float] = ...,
     sigma: Scalar | Sequence[float] = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_TestOptions],
 ) -> RunsTestResult: ...
 @overload
 def runs_test(
     observed: Sequence[Sequence[Any]],
     expected: ArrayLike = ...,
     sigma: ArrayLike = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_TestOptions],
 ) -> BatchResult: ...
 @overload
 def runs_test(
     observed: ArrayLike,
     expected: ArrayLike = ...,
     sigma: ArrayLike = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_TestOptions],
 ) -> RunsTestResult[float | Any, int | Any, SourceName | Any, bool | Any]: ...
 def runs_test(
     observed: ArrayLike,
@@ -179,10 +163,13 @@ def runs_test(
     alternative: Alternative = "greater",
     axis: int = -1,
     nan_policy: NanPolicy = "raise",
+    covariance: ArrayLike | None = None,
+    ar: ArrayLike | None = None,
+    scales: ScalesArgument = None,
 ) -> RunsTestResult | BatchResult:
     """Test ordered data for a bump anywhere in it; the p-value includes the look-elsewhere effect.
 
-    The points must be independent and Gaussian, and `expected` and `sigma` known beforehand.
+    The noise must be Gaussian, and known beforehand, as must `expected`. The p-value is exact.
     After a fit use `fitted_runs_test`, and for counts `counts_runs_test`.
 
     Parameters
@@ -198,6 +185,15 @@ def runs_test(
     nan_policy
         "raise" refuses NaN. "omit" leaves the point out, so that a run continues across it.
         "propagate" gives NaN for the series.
+    covariance
+        The covariance matrix of up to 10,000 correlated points, in place of `sigma`.
+    ar
+        For noise that is a stationary autoregression, its coefficients: z[i] is ar[0] * z[i - 1]
+        + ar[1] * z[i - 2] + ... plus fresh noise. `sigma` stays each point's whole standard
+        deviation. With more than one coefficient, the points may have no gaps.
+    scales
+        For bumps of unknown width: also test the points merged into groups of these sizes.
+        "auto" is 1, 4, 16, ... The p-value covers all scales tried, and is never too small.
 
     Examples
     --------
@@ -207,13 +203,18 @@ def runs_test(
     heaviest run [3:6], alternative greater, source table
     """
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
-    found = _quick_scan(arguments, alternative, axis, nan_policy)
+    plain = covariance is None and ar is None and scales is None
+    found = _quick_scan(arguments, alternative, axis, nan_policy) if plain else None
     if found is None:
-        data = Observations(arguments, axis, nan_policy)
-        scan = Scan(data, alternative, locate=True)
+        _checks.option("alternative", alternative, Alternative)
+        sizes, data = Scales.checked(scales), Observations(arguments, axis, nan_policy)
+        correlation = correlations.checked(covariance, ar, sigma, data.length)
         if data.batch_shape:
-            return _batch_result(scan, data.batch_shape, alternative)
+            return _batch_result(Batch(data, alternative, correlation, sizes))
+        if correlation is not None or sizes != SINGLE:
+            evidence = evidence_of(arguments, data, alternative, correlation, sizes)
+            return result_of(RunsTestResult, evidence)
+        scan = Scan(data, alternative, locate=True)
         found = Heaviest(float(scan.t[0]), int(scan.start[0]), int(scan.stop[0]), int(scan.n[0]))
-    model = KnownModel(arguments, nan_policy, alternative, found)
-    evidence = Evidence(model, alternative, found, model.null().tail(found.t))
-    return result_of(RunsTestResult, evidence)
+    model = KnownModel(arguments, nan_policy, alternative, found.n)
+    return result_of(RunsTestResult, Evidence.of_one_scale(model, alternative, found))

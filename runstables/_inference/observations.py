@@ -17,6 +17,8 @@ from . import histograms
 
 _LOW_BITS = 32
 
+OVERFLOW = "(observed - expected) / sigma overflows; rescale the data"
+
 _MISSING = 'data must be finite (nan_policy="omit" leaves out NaN)'
 
 
@@ -75,10 +77,20 @@ def _require_same_units(arguments: dict[str, Any]) -> None:
             )
 
 
+def _refuse_covariance_as_sigma(given: dict[str, NDArray[Any]]) -> None:
+    """`scipy.optimize.curve_fit` takes one that way; here it would broadcast to a batch."""
+    sigma, shape = given.get("sigma"), given["observed"].shape
+    square = sigma is not None and len(shape) == 1 and shape[0] > 1 and sigma.shape == shape * 2
+    if sigma is not None and square and np.allclose(sigma, sigma.T, 1e-6, 1e-12 * abs(sigma).max()):
+        raise ValueError(
+            "sigma is a square, symmetric matrix; pass a covariance matrix as covariance= instead"
+        )
+
+
 class Observations:
     """Named arrays, the first of them `observed`, with the series along their last axis."""
 
-    def __init__(self, arguments: dict[str, Any], axis: int, nan_policy: str) -> None:
+    def __init__(self, arguments: dict[str, Any], axis: int, nan_policy: NanPolicy) -> None:
         _checks.option("nan_policy", nan_policy, NanPolicy)
         self.nan_policy = nan_policy
         self._given = {
@@ -87,6 +99,7 @@ class Observations:
         }
         self._edges = histograms.matching_edges(arguments).get("observed")
         _require_same_units(arguments)
+        _refuse_covariance_as_sigma(self._given)
         self._full_shape, self._axis = self._common_shape(axis)
         self._arrays = [self._aligned(array) for array in self._given.values()]
         masks = (_checks.mask_of(value) for value in arguments.values())
@@ -141,7 +154,7 @@ class Observations:
         if not bad.any():
             return
         row, column = np.unravel_index(bad.argmax(), bad.shape)
-        place = [int(i) for i in np.unravel_index(rows[row], self.batch_shape)]
+        place = self.batch_index(rows[row])
         place.insert(len(self._full_shape) + self._axis, columns.start + int(column))
         given = self._given[name]
         own = zip(place[len(place) - given.ndim :], given.shape, strict=True)
@@ -186,6 +199,38 @@ class Observations:
         spoiled = np.asarray(missing.any(axis=1)) if self.nan_policy == "propagate" else None
         return z, ~(masked | missing), spoiled
 
+    def whole_residuals(self, rows: range) -> tuple[Floats, Bools | None, Bools]:
+        """`residuals` of whole series, in an array that the caller may overwrite."""
+        z, used = np.empty((len(rows), self.length)), None
+        spoiled = np.zeros(len(rows), dtype=bool)
+        with np.errstate(all="ignore"):
+            for first in range(0, self.length, BLOCK):
+                part = slice(first, first + BLOCK)
+                z[:, part], good, nan = self.residuals(rows, part)
+                if good is None:
+                    continue
+                if not np.isfinite(z[:, part][good]).all():
+                    raise ValueError(OVERFLOW)
+                if used is None:
+                    used = np.ones(z.shape, dtype=bool)
+                used[:, part] = good
+                if nan is not None:
+                    spoiled |= nan
+        return z, used, spoiled
+
+    def batch_index(self, row: int) -> list[int]:
+        return [int(i) for i in np.unravel_index(row, self.batch_shape)]
+
+    def emptied(self, row: int) -> ValueError:
+        which = f"series {self.batch_index(row)} of observed" if self.batch_shape else "observed"
+        return ValueError(f"{which} is empty once its missing points are left out")
+
+    def arguments_of(self, row: int) -> dict[str, Any]:
+        """One series of the batch, as arguments of a test of its own."""
+        blocks, masked, _ = self._screen(range(row, row + 1), slice(0, self.length))
+        arrays = {name: block[0] for name, block in zip(self._given, blocks, strict=True)}
+        return arrays | {"observed": np.ma.masked_array(arrays["observed"], masked[0])}
+
     def single_series(self, test: str) -> tuple[list[NDArray[Any]], Ints]:
         """Each array at the points to use, and their positions, for a test that takes no batch."""
         if self.batch_shape:
@@ -195,7 +240,7 @@ class Observations:
             raise ValueError(f"{test} cannot propagate NaN; nan_policy must be 'raise' or 'omit'")
         kept = np.flatnonzero(~(masked | missing))
         if not len(kept):
-            raise ValueError("observed is empty once its missing points are left out")
+            raise self.emptied(0)
         return [block[0, kept] for block in blocks], kept
 
     def bin_centres(self, positions: Ints) -> Floats | None:

@@ -3,12 +3,36 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._distribution.nulls import NullDistribution
-from .._numerics import Floats, Ints
+from .._numerics import Bools, Floats, Ints, groups
+
+WHITENED = "whitened residual"
+
+
+class Series(NamedTuple):
+    """What runs are sought in: the residuals of groups of `scale` points."""
+
+    z: Floats  # its sign gives the runs
+    position: Ints | range  # of the points, not of their groups, in the caller's array
+    scale: int = 1
+    weight: Floats | None = None  # of each group in its run, if that is not z**2
+
+    def place(self, start: int, stop: int) -> tuple[int, int]:
+        """The slice of the caller's array that holds these groups."""
+        last = min(stop * self.scale, len(self.position)) - 1
+        return int(self.position[start * self.scale]), int(self.position[last]) + 1
+
+
+def gaussian_series(z: Floats, position: Ints | range, scales: Iterable[int]) -> Iterator[Series]:
+    for scale, merged in zip(scales, groups.standardised(z, scales), strict=True):
+        yield Series(merged, position, scale)
 
 
 @dataclass(frozen=True)
@@ -17,15 +41,15 @@ class Residuals:
 
     length: int  # of the caller's array
     position: Ints  # in that array
-    x: Floats | None
+    x: NDArray[Any] | None  # numbers or dates
     observed: Floats
     expected: Floats
     sigma: Floats
-    z: Floats  # what was tested: its sign gives the runs
-    weight: Floats | None = None  # of each point in its run, if that is not z**2
+    z: Floats
     name: str = "residual / sigma"
     rank: int | None = None  # of the fit, if there was one
     estimated_sigma: float | None = None
+    estimated_ar: tuple[float, ...] | None = None
     counts: bool = False
 
     def standardised(self) -> Floats:
@@ -47,8 +71,20 @@ class Model(ABC):
 
     @abstractmethod
     def residuals(self) -> Residuals:
-        """What the runs are sought in."""
+        """Every point, for showing and checking it."""
 
     @abstractmethod
-    def null(self) -> NullDistribution:
-        """The distribution of the heaviest run in such residuals, if there is no bump."""
+    def series(self, scales: Iterable[int]) -> Iterator[Series]:
+        """What runs are sought in, at each of the rising `scales`."""
+
+    @abstractmethod
+    def null(self, scale: int) -> NullDistribution:
+        """The distribution of the heaviest run at that scale, if there is no bump."""
+
+    def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
+        """Residuals that should be standard normal, with any fit made to some points only."""
+        return residuals.z
+
+    def expectation_variance(self) -> Floats | None:
+        """What a histogram given as `expected` says of its own errors, if the test ignores it."""
+        return None

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
 from .._numerics import Bools, Floats, Ints, runs
 from .._types import Alternative
 from .observations import Observations
-from .residuals import Residuals
+from .residuals import Series
 
 
 class Heaviest(NamedTuple):
@@ -29,19 +29,38 @@ def weigh(z: Floats, alternative: Alternative) -> tuple[Floats, NDArray[Any]]:
     return runs.weigh(-z if alternative == "less" else z, alternative == "two-sided")
 
 
-def heaviest(residuals: Residuals, alternative: Alternative) -> Heaviest:
+def _weighed(series: Series, alternative: Alternative, part: slice) -> tuple[Floats, NDArray[Any]]:
+    weight, side = weigh(series.z[part], alternative)
+    return weight if series.weight is None else series.weight[part] * (side != 0), side
+
+
+def heaviest(series: Series, alternative: Alternative) -> Heaviest:
+    z, size = series.z, len(series.z)
     with np.errstate(over="ignore", under="ignore"):
-        weight, side = weigh(residuals.z, alternative)
-        if residuals.weight is not None:
-            weight = residuals.weight * (side != 0)
-        return Heaviest(*runs.heaviest_run([(weight, side, residuals.position)]))
+        if series.weight is None and size <= runs.BLOCK:
+            upright = -z if alternative == "less" else z
+            t, start, stop = runs.heaviest_short_run(upright, alternative == "two-sided")
+        else:
+            t, start, stop, _ = runs.heaviest_run(
+                (*_weighed(series, alternative, slice(i, i + runs.BLOCK)), range(i, size))
+                for i in range(0, size, runs.BLOCK)
+            )
+    start, stop = series.place(start, stop) if t else (0, 0)
+    return Heaviest(t, start, stop, len(series.position))
+
+
+def heavier_than(
+    floor: float, series: Series, alternative: Alternative
+) -> tuple[Floats, Ints, Ints]:
+    """The weight of each such run, and its start and stop counted in groups."""
+    with np.errstate(over="ignore", under="ignore"):
+        return runs.heavy_runs(partial(_weighed, series, alternative), len(series.z), floor)
 
 
 class Scan:
     """T of every series and, if `locate`, its start, stop and n."""
 
     def __init__(self, data: Observations, alternative: Alternative, locate: bool) -> None:
-        _checks.is_two_sided(alternative)
         self._data, self._alternative, self._locate = data, alternative, locate
         count = math.prod(data.batch_shape)
         self.t = np.empty(count)
@@ -58,9 +77,7 @@ class Scan:
             empty &= ~spoiled
             self.t[rows.start : rows.stop][spoiled] = np.nan
         if empty.any():
-            index = [int(i) for i in np.unravel_index(rows[empty.argmax()], self._data.batch_shape)]
-            which = f"series {index} of observed" if index else "observed"
-            raise ValueError(f"{which} is empty once its missing points are left out")
+            raise self._data.emptied(rows[empty.argmax()])
         if self._locate:
             here = slice(rows.start, rows.stop)
             self.n[here] = n if spoiled is None else np.where(spoiled, self._data.length, n)

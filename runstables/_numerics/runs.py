@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -109,3 +109,19 @@ def count_reaching(z: Floats, t: float) -> tuple[Ints, Ints]:
     heavy = edges[:-1][sums >= t]
     row = heavy // z.shape[1]
     return np.bincount(row[side[heavy] > 0], minlength=len(z)), np.bincount(row, minlength=len(z))
+
+
+def heavy_runs(
+    weighed: Callable[[slice], tuple[Floats, NDArray[Any]]], n: int, floor: float
+) -> tuple[Floats, Ints, Ints]:
+    """The weight, start and stop of every run above `floor`, in a series read by `weighed`."""
+    found, first, size = [], 0, BLOCK
+    while first < n:
+        edges, sums = _stretches(*weighed(slice(first, first + size)), np.zeros(1, dtype=np.int64))
+        if first + size < n:  # the last stretch may go on, and begins the next block
+            edges, sums = edges[:-1], sums[:-1]
+        heavy = np.flatnonzero(sums > floor)
+        found.append((sums[heavy], first + edges[heavy], first + edges[heavy + 1]))
+        first, size = first + int(edges[-1]), BLOCK if len(sums) else 2 * size
+    weights, starts, stops = map(np.concatenate, zip(*found, strict=True))
+    return weights, starts, stops

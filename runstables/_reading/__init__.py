@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from .._numerics import Floats
 from . import binary, hepdata, source
 from .delimited import TextTable
 from .table import Hints, Table
@@ -22,3 +25,9 @@ def read(path: str, hints: Hints) -> Table:
     table = hepdata.read(name, text, hints) or TextTable(name, text, hints)
     table.notes[:0] = notes
     return table
+
+
+def matrix(path: str) -> Floats:
+    """A file that holds nothing but rows of numbers, such as a covariance matrix."""
+    table = read(path, Hints())
+    return np.column_stack(table.columns(table.present, omit=True))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple, TypedDict
@@ -77,6 +78,19 @@ class Tail(NamedTuple):
     def simulated(self) -> bool:
         return self.source in SIMULATED_SOURCES
 
+    def over(self, share: float) -> Tail:
+        """The p-value of a search in which this test had that `share` of the false alarms."""
+        if share == 1:
+            return self
+        logp = min(self.logpvalue - math.log(share), 0.0)
+        return self._replace(
+            pvalue=min(self.pvalue / share, 1.0),
+            logpvalue=logp,
+            significance=sigmas.of_scalar_tails(logp, sigmas.log_complement(logp)),
+            error=self.error / share,
+            lower=min(self.lower / share, 1.0),
+        )
+
     def fields(self) -> TailFields:
         return {
             "pvalue": self.pvalue,
@@ -101,6 +115,9 @@ class Tail(NamedTuple):
 class NullDistribution(ABC):
     """The distribution of T for noise that has been treated as the data were."""
 
+    # Of many runs, this many get a p-value of their own before `tails` turns to limits.
+    patience = 12
+
     @abstractmethod
     def tail(self, t: float) -> Tail:
         """P(T >= t). The same t always gives the same answer."""
@@ -108,6 +125,28 @@ class NullDistribution(ABC):
     @abstractmethod
     def origin(self, tail: Tail) -> str:
         """Where that answer came from, in words."""
+
+    def floor(self, alpha: float) -> float:
+        """A weight that every run with p <= alpha exceeds."""
+        return 0.0
+
+    def tails(self, weights: Floats, alpha: float, first: Tail) -> list[Tail]:
+        """The tail at each of the falling `weights` while p <= alpha. The `first` is known."""
+        found = {0: first}
+
+        def too_light(i: int) -> bool:
+            found[i] = self.tail(float(weights[i]))
+            return found[i].pvalue > alpha
+
+        count = 1
+        while count < min(len(weights), self.patience) and not too_light(count):
+            count += 1
+        if count == self.patience:
+            count = bisect.bisect_left(range(len(weights)), True, count, key=too_light)
+        for i in reversed(range(count)):
+            if i not in found:
+                found[i] = found[i + 1]._replace(upper_limit=True, lower=0.0)
+        return [found[i] for i in range(count)]
 
     def sketch(self, t: float) -> Tail | None:
         """`tail`, good enough to draw; None where it is not resolved."""

@@ -19,6 +19,8 @@ SKETCH_ERROR = 0.1
 class FittedNull(NullDistribution):
     """`table` holds this very distribution, as far as it goes."""
 
+    patience = 50
+
     def __init__(
         self, noise: FittedNoise, two_sided: bool, sampling: Sampling, table: TabulatedNull | None
     ) -> None:

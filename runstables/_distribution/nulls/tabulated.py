@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
+from ..._numerics import Floats
 from ..._tables import store
-from .. import answers, sigmas
+from .. import answers, functions, sigmas
 from ..selection import Selection
 from . import Curve, NullDistribution, Tail
 
 CURVE_POINTS = 400
+
+# Far more than the relative error of a critical value.
+_CRITICAL_VALUE_ERROR = 1e-6
 
 
 class TabulatedNull(NullDistribution):
@@ -30,18 +36,32 @@ class TabulatedNull(NullDistribution):
                 significance = sigmas.of_scalar_tails(logp, logcdf)
                 error = table.relative_error * p
                 return Tail(p, logp, significance, table.name, error, False, table.version)
-        found, tails = chosen.details(np.array([t], dtype=float), np.array([n]))
-        logp, logcdf = float(tails.logp[0]), float(tails.logcdf[0])
-        return Tail(
-            pvalue=float(found.pvalue[0]),
-            logpvalue=logp,
-            significance=sigmas.of_scalar_tails(logp, logcdf),
-            source=found.source[0],
-            error=float(found.error[0]),
-            upper_limit=bool(found.upper_limit[0]),
-            table_version=found.table_version,
-            experiments=self._experiments(),
+        return self._each(np.array([t], dtype=float))[0]
+
+    def _each(self, t: Floats) -> list[Tail]:
+        found, tails = self._selection.details(t, np.full(t.shape, self._n))
+        significance = sigmas.of_log_tails(tails.logp, tails.logcdf)
+        columns = (
+            found.pvalue,
+            tails.logp,
+            significance,
+            found.source,
+            found.error,
+            found.upper_limit,
         )
+        shared: dict[str, Any] = {
+            "table_version": found.table_version,
+            "experiments": self._experiments(),
+        }
+        return [Tail(*row, **shared) for row in zip(*(x.tolist() for x in columns), strict=True)]
+
+    def floor(self, alpha: float) -> float:
+        critical = functions.critical_value(alpha, self._n, alternative=self._selection.alternative)
+        return critical * (1 - _CRITICAL_VALUE_ERROR)
+
+    def tails(self, weights: Floats, alpha: float, first: Tail) -> list[Tail]:
+        others = self._each(weights[1:]) if len(weights) > 1 else []
+        return [first, *(tail for tail in others if tail.pvalue <= alpha)]
 
     def _experiments(self) -> int:
         chosen = self._selection

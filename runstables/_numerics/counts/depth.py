@@ -19,17 +19,20 @@ from .refits import Refits
 # A run this close to t, relatively, is a tie: fits of equal counts agree no better.
 TIE_TOLERANCE = 1e-8
 
-# Bins simulated at a time.
-_BATCH_BINS = 2**16
+# Bins simulated at a time, and the range of the windows injected at a time.
+_BATCH_BINS, _FEWEST_WINDOWS, _MOST_WINDOWS = 2**16, 64, 1000
 
 # This many plain experiments come first. Below this p-value, injected runs take over.
 _PILOT, COMMON = 600, 0.06
 
 # The relative errors aimed at and those accepted, and the p-value below which the deep ones apply.
-GOAL, _ACCEPTED, _DEEP_GOAL, _DEEP_ACCEPTED, _DEEP = 0.035, 0.049, 0.07, 0.15, 3e-4
+GOAL, _ACCEPTED, _DEEP_GOAL, _DEEP_ACCEPTED, _DEEP = 0.035, 0.049, 0.07, 0.19, 3e-4
 
 # So many injected runs plan the sample, which has at most these experiments or bins.
-_ROUND, MOST_EXPERIMENTS, MOST_BINS = 4000, 400_000, 10**9
+_ROUND, MOST_EXPERIMENTS, MOST_BINS = 4000, 10**6, 10**9
+
+# Beyond this many bins, some seconds, a sample aims only at this share of the accepted error.
+_CHEAP_BINS, _THRIFT = 5 * 10**7, 0.85
 
 # An estimate with a larger error rests on too few runs for that error to be believed.
 TRUSTED_ERROR = 0.3
@@ -61,13 +64,12 @@ class RefittedTail:
     def _most(self) -> int:
         """Experiments. An error smaller than the usual one may take that many more."""
         more = max(GOAL / (self.goal or GOAL), 1.0) ** 2
-        return int(min(MOST_EXPERIMENTS * more, MOST_BINS // len(self.refits.mean)))
+        return int(min(MOST_EXPERIMENTS, MOST_BINS // len(self.refits.mean)) * more)
 
     def _batches(
-        self, draw: Callable[[np.random.Generator, int], Floats], size: int, stage: int
+        self, draw: Callable[[np.random.Generator, int], Floats], size: int, step: int, stage: int
     ) -> Iterator[Floats]:
         """The same whatever the workers; each `stage` has its own random numbers."""
-        step = max(1, _BATCH_BINS // len(self.refits.mean))
         firsts = range(0, size, step)
 
         def batch(first: int) -> Floats:
@@ -79,7 +81,8 @@ class RefittedTail:
     def _plain(self, t: float, size: int, stage: int) -> tuple[int, int]:
         """The experiments that reach t, and those that p refers to."""
         hits = total = 0
-        for found in self._batches(self.refits.plain, size, stage):
+        step = max(1, _BATCH_BINS // len(self.refits.mean))
+        for found in self._batches(self.refits.plain, size, step, stage):
             hits += int(np.count_nonzero(found >= t))
             total += int(np.count_nonzero(found > 0)) if self.conditional else len(found)
         return hits, total
@@ -99,7 +102,8 @@ class RefittedTail:
 
     def _sample(self, injection: Injection, size: int, stage: int) -> Estimate:
         total, squares = 0.0, 0.0
-        for log_weights in self._batches(injection.log_weights, size, stage):
+        step = min(max(8 * _BATCH_BINS // len(self.refits.mean), _FEWEST_WINDOWS), _MOST_WINDOWS)
+        for log_weights in self._batches(injection.log_weights, size, step, stage):
             weights = np.exp(log_weights - injection.log_guess)
             total, squares = total + weights.sum(), squares + weights @ weights
         if not total:
@@ -120,7 +124,9 @@ class RefittedTail:
         if self.goal is not None:
             goal, accepted = self.goal, self.goal * _ACCEPTED / GOAL
         while stage == 3 or (found.relative_error > accepted and found.experiments < self._most):
-            needed = found.experiments * (found.relative_error / goal) ** 2
+            variance = found.experiments * found.relative_error**2
+            needed = min(variance / goal**2, _CHEAP_BINS / len(self.refits.mean))
+            needed = max(needed, variance / (_THRIFT * accepted) ** 2)
             stage += 2
             found = self._sample(injection, int(min(max(needed, _ROUND), self._most)), stage)
         return found

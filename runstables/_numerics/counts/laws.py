@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, gammaln, logit, xlog1py, xlogy
+from scipy.special import betainc, expit, gammaln, logit, ndtri, pdtr, xlog1py, xlogy
 
 from .. import Floats, Ints
 
@@ -15,6 +15,12 @@ _STIRLING_FROM = 50
 
 # The shape of a negative binomial that is Poisson to rounding.
 _POISSON_SHAPE = 1e100
+
+# A shape this many times the mean is Poisson as far as a residual can tell.
+_NEARLY_POISSON = 1e6
+
+# Beyond this many sigmas a cumulative chance loses its digits, and the root deviance stands in.
+_FAR_OUT = 6.0
 
 # Keeps the exponential of a trial step of a fit from overflowing.
 _MAX_LOG_MEAN = 300.0
@@ -75,6 +81,18 @@ class Law:
     def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
         return np.asarray(rng.poisson(mean), dtype=float)
 
+    def at_most(self, count: Floats, mean: Floats) -> Floats:
+        """The chance of this count or a smaller one."""
+        return np.asarray(pdtr(count, mean))
+
+    def normal_scores(self, count: Floats, mean: Floats, uniform: Floats) -> Floats:
+        """Residuals that are standard normal, since `uniform` spreads each count over its step."""
+        with np.errstate(all="ignore"):
+            root = np.sign(count - mean) * np.sqrt(self.deviance(count, mean))
+            step = np.exp(-self.weight(count, mean, by_deviance=False) / 2)
+            score = ndtri(self.at_most(count, mean) - uniform * step)
+        return np.where((np.abs(root) < _FAR_OUT) & np.isfinite(score), score, root)
+
     def link(self, mean: Floats) -> Floats:
         """The scale on which a fit is linear."""
         with np.errstate(divide="ignore"):
@@ -122,6 +140,11 @@ class Binomial(Law):
     def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
         return np.asarray(rng.binomial(self.trials.astype(np.int64), self._chance(mean)), float)
 
+    def at_most(self, count: Floats, mean: Floats) -> Floats:
+        misses = self.trials - count
+        chance = betainc(np.maximum(misses, 1), count + 1, 1 - self._chance(mean))
+        return np.where(misses > 0, chance, 1.0)
+
     def link(self, mean: Floats) -> Floats:
         return np.asarray(logit(self._chance(mean)))
 
@@ -165,6 +188,10 @@ class NegativeBinomial(Law):
 
     def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
         return super().draw(rng, rng.gamma(self.shape, mean / self.shape))
+
+    def at_most(self, count: Floats, mean: Floats) -> Floats:
+        shape = np.minimum(self.shape, _NEARLY_POISSON * (1 + mean))
+        return np.asarray(1 - betainc(count + 1, shape, mean / (mean + shape)))
 
     def slopes(self, count: Floats, mean: Floats) -> tuple[Floats, Floats]:
         damping = 1 / (1 + mean / self.shape)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import Bools, Floats
@@ -28,6 +30,14 @@ def sides(count: Floats, fitted: Floats) -> Floats:
     return np.asarray(np.sign(excess) * (np.abs(excess) > _EQUAL * (1 + np.sqrt(fitted))))
 
 
+class Fits(NamedTuple):
+    """Of each row of counts."""
+
+    means: Floats
+    parameters: Floats
+    converged: Bools
+
+
 class LinearModel:
     """link(mean) = offset + columns @ parameters. An infinite offset fixes its bin."""
 
@@ -40,7 +50,7 @@ class LinearModel:
         """columns' diag(row) columns, for each row of `weights`."""
         return np.asarray(weights @ self._products).reshape(len(weights), self.rank, self.rank)
 
-    def _means(self, parameters: Floats) -> Floats:
+    def means(self, parameters: Floats) -> Floats:
         return self.law.mean(self.offset + parameters @ self.columns.T)
 
     def _shortened(self, counts: Floats, means: Floats, start: Floats, step: Floats) -> Floats:
@@ -48,17 +58,16 @@ class LinearModel:
         with np.errstate(all="ignore"):
             before, todo = self.law.deviance(counts, means).sum(axis=1), np.arange(len(step))
             for _ in range(_MAX_HALVINGS):
-                after = self.law.deviance(counts[todo], self._means(start[todo] + step[todo]))
+                after = self.law.deviance(counts[todo], self.means(start[todo] + step[todo]))
                 todo = todo[~(after.sum(axis=1) <= before[todo] + _LAST_GAIN)]
                 if not len(todo):
                     break
                 step[todo] /= 2
         return step
 
-    def fit(self, counts: Floats, start: Floats | None = None) -> tuple[Floats, Bools]:
-        """The fitted means of each row of counts, and whether its fit converged."""
+    def fit(self, counts: Floats, start: Floats | None = None) -> Fits:
         parameters = np.zeros((len(counts), self.rank)) if start is None else start
-        means, active = self._means(parameters), np.arange(len(counts))
+        means, active = self.means(parameters), np.arange(len(counts))
         for _ in range(_MAX_STEPS if self.rank else 0):
             y, mean = counts[active], means[active]
             score, curvature = self.law.slopes(y, mean)
@@ -73,13 +82,13 @@ class LinearModel:
                     y[long], mean[long], parameters[active[long]], step[long]
                 )
             parameters[active] += step
-            means[active] = self._means(parameters[active])
+            means[active] = self.means(parameters[active])
             active = active[~(gain <= _LAST_GAIN)]
             if not len(active):
                 break
         converged = np.ones(len(counts), dtype=bool)
         converged[active] = not self.rank
-        return means, converged
+        return Fits(means, parameters, converged)
 
     def first_guess(self, count: Floats) -> Floats:
         """Parameters for one row of counts, by least squares on the link's scale."""

@@ -41,7 +41,7 @@ class Refits:
 
     def heaviest(self, counts: Floats) -> Heaviest:
         """Where a fit has no finite optimum, T is taken against the means that it tends to."""
-        fitted = self.grouped(self.model.fit(counts)[0])
+        fitted = self.grouped(self.model.fit(counts).means)
         counts = self.grouped(counts)
         side = likelihood.sides(counts, fitted)
         if len(self.sides) == 1:

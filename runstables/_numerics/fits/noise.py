@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import Bools, Floats
+from .. import Bools, Floats, groups
 from .basis import pinned_points
 
 
@@ -35,6 +35,18 @@ class FittedNoise:
     @cached_property
     def pinned(self) -> Bools:
         return pinned_points(self.basis)
+
+    def merged(self, scale: int) -> FittedNoise:
+        """The same fit of all points, with runs sought in their groups of `scale`."""
+        if scale == 1:
+            return self
+        seen = next(groups.standardised(self.basis.T, [scale])).T
+        # The rest of the model lies within the groups, in no more directions than it has columns.
+        within = self.n - len(seen)
+        squares, directions = np.linalg.eigh(np.eye(self.rank) - seen.T @ seen)
+        hidden = (directions * np.sqrt(np.maximum(squares, 0.0))).T[::-1][:within]
+        basis = np.vstack([seen, hidden])
+        return FittedNoise(basis, len(seen), self.studentize, within - len(hidden))
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """Residuals of every row, for each of `size` experiments, with sigma known."""

@@ -1,0 +1,81 @@
+"""The part of a series that lies away from its bumps, where the noise can be examined."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distribution.functions import critical_value
+from .._numerics import Bools, Floats
+from .._types import Alternative
+from . import runs
+from .evidence import Evidence
+from .residuals import Residuals, Series, gaussian_series
+
+# A bump can be too weak to be significant and still look like correlation, so the most
+# outstanding window of this share of the points is always left out.
+_WINDOW = 1 / 8
+
+# Runs that are significant at this level are left out, widened by this share of their length on
+# each side, until they take this share of the points.
+_LEVEL, _WINGS, _MOST = 0.01, 0.2, 0.45
+
+# A peak bends a fit, so the bumps are sought again after each fit without them.
+_REFITS = 4
+
+
+class Quiet(NamedTuple):
+    z: Floats  # of all points
+    kept: Bools
+
+
+def _strongest_window(z: Floats, alternative: Alternative) -> slice:
+    width = math.ceil(_WINDOW * len(z))
+    totals = np.concatenate([[0.0], np.cumsum(z)])
+    sums = totals[width:] - totals[:-width]
+    upright = {"greater": np.positive, "less": np.negative, "two-sided": np.abs}[alternative]
+    start = int(upright(sums).argmax())
+    return slice(start, start + width)
+
+
+def _heavy_places(series: Series, alternative: Alternative) -> list[tuple[float, int, int]]:
+    floor = critical_value(_LEVEL, len(series.z), alternative=alternative)
+    weights, starts, stops = runs.heavier_than(floor, series, alternative)
+    places = (starts * series.scale).tolist(), (stops * series.scale).tolist()
+    return list(zip(weights.tolist(), *places, strict=True))
+
+
+def _away_from_bumps(z: Floats, evidence: Evidence, most_runs: int | None = None) -> Bools:
+    kept, alternative = np.ones(len(z), dtype=bool), evidence.alternative
+    kept[_strongest_window(z, alternative)] = False
+    merged = gaussian_series(z, range(len(z)), sorted({1, *evidence.scales}))
+    places = [place for series in merged for place in _heavy_places(series, alternative)]
+    room = int(kept.sum()) - (1 - _MOST) * len(z)
+    for _, start, stop in sorted(places, reverse=True)[:most_runs]:
+        wings = int(_WINGS * (stop - start))
+        part = kept[max(start - wings, 0) : stop + wings]
+        if (lost := np.count_nonzero(part)) <= room:
+            part[:], room = False, room - lost
+    return kept
+
+
+def _rescaled(z: Floats, kept: Bools, residuals: Residuals) -> Floats:
+    if residuals.estimated_sigma is None:
+        return z
+    variance = float(z[kept] @ z[kept]) / max(int(kept.sum()) - (residuals.rank or 0), 1)
+    return z / math.sqrt(variance) if variance else z
+
+
+def quiet_part(evidence: Evidence, residuals: Residuals) -> Quiet:
+    kept = np.ones(len(residuals.z), dtype=bool)
+    z = evidence.model.scores(residuals, kept)
+    if residuals.rank is None:
+        return Quiet(z, _away_from_bumps(z, evidence))
+    for refit in range(_REFITS):
+        last, kept = kept, _away_from_bumps(z, evidence, most_runs=None if refit else 1)
+        if np.array_equal(last, kept):
+            break
+        z = _rescaled(evidence.model.scores(residuals, kept), kept, residuals)
+    return Quiet(z, kept)

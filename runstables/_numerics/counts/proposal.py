@@ -1,0 +1,130 @@
+"""Where heavy runs are injected into a histogram, and with which counts."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .. import Floats, Ints
+from .refits import Refits
+
+# The counts on one side of a mean are divided into this many bands, equal in root deviance.
+_BANDS = 14
+
+# A band is drawn in proportion to its probability times exp(tilt * weight / 2).
+_TILTS = np.array([0.0, 0.3, 0.5, 0.62, 0.72, 0.8, 0.87, 0.93, 1.0, 1.15, 1.5])
+
+# A moved mean lies at least this many sigmas out, so that its count seldom ends the run, and
+# keeps this share of its distance from the ends of its range.
+_LEAST_SHIFT, _END_MARGIN = 1.0, 0.02
+
+# Lengths are added until their estimated chance falls below this share of the largest.
+_NEGLIGIBLE, _MAX_WINDOWS = 1e-5, 2 * 10**7
+
+# The share of a typical run's pull on the fit that a heavy one, which avoids it, is left with.
+_PULL_FELT = 0.6
+
+# The least share of a parameter that the bins outside a window are taken to tell.
+RIDGE = 0.05
+
+_BISECTIONS = 50
+
+
+def _counts_at(refits: Refits, side: int, depth: Floats) -> Floats:
+    """The counts, not whole, of each root deviance in the column `depth`; or the range's end."""
+    law, mean = refits.group_law, refits.grouped(refits.mean)
+    near = np.zeros((len(depth), len(mean)))
+    room = np.broadcast_to(mean if side < 0 else law.largest() - mean, near.shape)
+    far = np.minimum(
+        room,
+        depth
+        * (depth + np.sqrt(law.variance(mean)))
+        * (1 + law.variance(np.maximum(mean, 1.0)) / np.maximum(mean, 1.0)),
+    )
+    with np.errstate(all="ignore"):
+        for _ in range(_BISECTIONS):
+            middle = (near + far) / 2
+            beyond = ~(law.deviance(mean + side * middle, mean) <= depth * depth)
+            near, far = np.where(beyond, near, middle), np.where(beyond, middle, far)
+    return np.asarray(mean + side * np.where(far == room, room, near))
+
+
+class Bands(NamedTuple):
+    """For one side. The last two axes are band and group, or band and bin."""
+
+    log_shares: Floats  # for each tilt
+    log_totals: Floats  # by tilt and group: what the shares were divided by
+    moved: Floats  # the bins' means
+
+
+def bands_of(refits: Refits, side: int, t: float) -> Bands:
+    law, mean = refits.group_law, refits.grouped(refits.mean)
+    largest = np.broadcast_to(law.largest(), mean.shape)
+    depths = np.linspace(0, math.sqrt(t) + 0.5, _BANDS + 1)[:, None]
+    edges = np.floor(side * _counts_at(refits, side, depths))  # counted away from the mean
+    edges[-1] = np.minimum(np.maximum(edges[-1], edges[0] + 1), largest if side > 0 else 0)
+    widths = np.diff(edges, axis=0) * (law.variance(mean) > 0)
+    count = np.where(widths > 0, side * np.floor((edges[1:] + edges[:-1] + 1) / 2), np.floor(mean))
+    with np.errstate(all="ignore"):
+        log_mass = np.where(
+            widths > 0, np.log(widths) - law.weight(count, mean, False) / 2, -1e3 - t
+        )
+        weight = np.where(widths > 0, np.minimum(law.weight(count, mean, refits.by_deviance), t), 0)
+    tilted = log_mass + _TILTS[:, None, None] * weight / 2
+    totals = logsumexp(tilted, axis=1)
+
+    least = _counts_at(refits, side, np.array([[_LEAST_SHIFT]]))
+    target = side * np.maximum(side * count, side * least)
+    with np.errstate(invalid="ignore"):
+        ceiling = np.fmin(largest - _END_MARGIN * (largest - mean), np.inf)
+        shift = law.link(np.clip(target, _END_MARGIN * mean, ceiling)) - law.link(mean)
+    shift = np.repeat(np.where(np.isfinite(shift), shift, 0.0), refits.scale, axis=1)
+    moved = refits.law.mean(refits.model.offset + shift[:, : len(refits.mean)])
+    return Bands(tilted - totals[:, None], totals, moved)
+
+
+def _sums(totals: Floats, length: int) -> Floats:
+    """Over each window of `length`, from cumulative sums along the first axis."""
+    return totals[length:] - totals[:-length]
+
+
+def _cumulative(values: Floats) -> Floats:
+    return np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(values, axis=0)])
+
+
+class Windows(NamedTuple):
+    side: Ints  # an index into `Refits.sides`
+    start: Ints
+    length: Ints
+    tilt: Ints
+    log_chance: Floats  # Chernoff's bound on reaching t, less the cost of the pull on the fit
+
+
+def group_rows(refits: Refits) -> Floats:
+    """The orthonormal basis of the linearised fit, merged like the bins."""
+    information = refits.law.slopes(refits.mean, refits.mean)[1]
+    rows = refits.grouped(refits.model.columns * information[:, None], axis=0)
+    return np.asarray(rows / np.sqrt(np.maximum(refits.grouped(information), 1e-300))[:, None])
+
+
+def windows_of(refits: Refits, bands: list[Bands], t: float) -> Windows:
+    rows = group_rows(refits)
+    row_sums, leverage_sums = _cumulative(rows), _cumulative((rows * rows).sum(axis=1))
+    parts = []
+    for side, band in enumerate(bands):
+        totals, best = _cumulative(band.log_totals.T), -math.inf
+        for length in range(1, min(len(rows), _MAX_WINDOWS // len(rows)) + 1):
+            bounds = _sums(totals, length) - _TILTS * t / 2
+            # The squared pull of a random positive direction on the fit.
+            common = (_sums(row_sums, length) ** 2).sum(axis=1)
+            pull = (2 / np.pi * common + (1 - 2 / np.pi) * _sums(leverage_sums, length)) / length
+            chance = bounds.min(axis=1) - _PULL_FELT * t / 2 * pull / np.maximum(1 - pull, RIDGE)
+            best, starts = max(best, chance.max()), np.arange(len(chance))
+            same = np.ones_like(starts)
+            parts.append((side * same, starts, length * same, bounds.argmin(axis=1), chance))
+            if chance.max() < best + math.log(_NEGLIGIBLE):
+                break
+    return Windows(*map(np.concatenate, zip(*parts, strict=True)))

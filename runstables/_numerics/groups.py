@@ -1,0 +1,44 @@
+"""Neighbouring points merged into groups of `scale`, with a shorter last one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from . import Floats
+
+
+def count(n: int, scale: int) -> int:
+    return -(-n // scale)
+
+
+def sums(values: Floats, scale: int) -> Floats:
+    """Along the last axis."""
+    if scale == 1:
+        return values
+    *shape, n = values.shape
+    scale = min(scale, n)
+    whole = n // scale
+    totals = np.empty((*shape, count(n, scale)))
+    totals[..., :whole] = values[..., : whole * scale].reshape(*shape, whole, scale) @ np.ones(
+        scale
+    )
+    if n % scale:
+        totals[..., whole] = values[..., whole * scale :].sum(axis=-1)
+    return totals
+
+
+def standardised(z: Floats, scales: Iterable[int]) -> Iterator[Floats]:
+    """For each scale, in rising order: every group's sum over the root of its size."""
+    n, last_scale, last = z.shape[-1], 1, z
+    for scale in scales:
+        if scale == 1:
+            yield z
+            continue
+        last = sums(z, scale) if scale % last_scale else sums(last, scale // last_scale)
+        last_scale, merged = scale, last / math.sqrt(scale)
+        if n % scale:
+            merged[..., -1] = last[..., -1] / math.sqrt(n % scale)
+        yield merged

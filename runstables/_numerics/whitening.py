@@ -1,0 +1,92 @@
+"""Linear maps that turn correlated noise into independent standard normals.
+
+Each acts along the last axis, and may overwrite its argument.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from . import Floats, Ints
+from .runs import BLOCK
+
+Whitener: TypeAlias = Callable[[Floats], Floats]
+
+# An eigenvalue below this share of the largest, for each row, is the rounding error of 0.
+_SINGULAR = 10 * np.finfo(float).eps
+
+# A partial correlation this close to 1 leaves innovations that are mostly rounding error.
+_UNIT_ROOT = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class SymmetricRoot:
+    """Divides by sigma, then multiplies by the inverse square root of the correlation matrix."""
+
+    sigma: Floats
+    eigenvalues: Floats
+    eigenvectors: Floats
+
+    @property
+    def is_definite(self) -> bool:
+        return bool(self.eigenvalues[0] > _SINGULAR * len(self.sigma) * self.eigenvalues[-1])
+
+    def __call__(self, residuals: Floats) -> Floats:
+        rotated = (residuals / self.sigma) @ self.eigenvectors
+        return np.asarray((rotated / np.sqrt(self.eigenvalues)) @ self.eigenvectors.T)
+
+
+@dataclass(frozen=True, eq=False)
+class Innovations:
+    """Of a stationary autoregression of unit variance, by the number of points already seen."""
+
+    predictors: list[Floats]
+    spreads: list[float]
+
+    @classmethod
+    def of(cls, coefficients: Floats) -> Innovations | None:
+        """By Levinson's recursion, run backwards. None if the process is not stationary."""
+        predictors = [coefficients]
+        while len(longer := predictors[0]):
+            partial, rest = longer[-1], longer[:-1]
+            if not abs(partial) < 1 - _UNIT_ROOT:
+                return None
+            predictors.insert(0, (rest + partial * rest[::-1]) / (1 - partial * partial))
+        spreads = [1.0]
+        for predictor in predictors[1:]:
+            spreads.append(spreads[-1] * math.sqrt(1 - predictor[-1] ** 2))
+        return cls(predictors, spreads)
+
+    def _replace_stretch(self, z: Floats, start: int, stop: int, order: int) -> None:
+        innovation = z[..., start:stop] / self.spreads[order]
+        for lag, factor in enumerate(self.predictors[order] / self.spreads[order], 1):
+            innovation -= factor * z[..., start - lag : stop - lag]
+        z[..., start:stop] = innovation
+
+    def __call__(self, z: Floats) -> Floats:
+        """From the end backwards, so that every point still has its past."""
+        n, order = z.shape[-1], len(self.predictors) - 1
+        for stop in range(n, order, -BLOCK):
+            self._replace_stretch(z, max(stop - BLOCK, order), stop, order)
+        for i in reversed(range(min(order, n))):
+            self._replace_stretch(z, i, i + 1, i)
+        return z
+
+
+@dataclass(frozen=True, eq=False)
+class GappedInnovations:
+    """Of a first-order autoregression that is seen at `position` only."""
+
+    coefficient: float
+    position: Ints
+
+    def __call__(self, z: Floats) -> Floats:
+        with np.errstate(under="ignore"):
+            memory = self.coefficient ** np.diff(self.position)
+            z[..., 1:] = (z[..., 1:] - memory * z[..., :-1]) / np.sqrt(1 - memory * memory)
+        return z
