@@ -9,6 +9,7 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from ._arrays import float_array, real_and_mask
 from ._numerics import MAX_N, Bools, Floats, Ints
 from ._types import Alternative, Rng
 
@@ -88,41 +89,10 @@ def seed_from(rng: Rng) -> int:
         raise type(error)(f"rng must be a seed, a Generator or None ({error})") from None
 
 
-def mask_of(value: object) -> Bools | None:
-    """The mask of a masked array that hides something."""
-    mask = getattr(value, "mask", None) if isinstance(value, np.ndarray) else None
-    return np.asarray(mask) if np.any(mask) else None
-
-
-def real_array(name: str, value: Any) -> NDArray[Any]:
-    """`value` as an array of real numbers, in its own dtype and without its mask."""
-    try:
-        array = np.asarray(value)
-        if array.dtype == object and hasattr(value, "to_numpy"):  # pandas' nullable columns
-            array = value.to_numpy(dtype=object, na_value=np.nan)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array of numbers ({error})") from None
-    if array.dtype == object and not any(isinstance(x, str | bytes | None) for x in array.flat):
-        try:
-            array = array.astype(float)
-        except OverflowError:
-            raise ValueError(f"{name} holds a number too large for a float") from None
-        except (TypeError, ValueError):
-            pass
-    if array.dtype.kind not in "iuf":
-        found = repr(value) if array.ndim == 0 else f"values of type {array.dtype}"
-        raise TypeError(f"{name} must hold real numbers, not {found}")
-    return array
-
-
-def float_array(name: str, value: object) -> Floats:
-    """`value` as floats, with NaN where it is masked."""
-    array, mask = real_array(name, value).astype(float, copy=False), mask_of(value)
-    return array if mask is None else np.where(mask, np.nan, array)
-
-
 def sample_sizes(value: object) -> Ints:
-    n = real_array("n", value) if mask_of(value) is None else float_array("n", value)
+    n, mask = real_and_mask("n", value)
+    if mask is not None:
+        n = np.where(mask, np.nan, n)
     if n.size and (n.dtype.kind == "f" or n.min() < 1 or int(n.max()) > MAX_N):
         size = n.astype(float)
         valid = (size >= 1) & (size <= MAX_N) & (size == np.floor(size))

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import datetime
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Dates: TypeAlias = NDArray[np.datetime64]
+from ._numerics import Floats
+
+MICROSECONDS = "datetime64[us]"
+
+# Whole numbers are taken for dates only if they all lie in these years, and are this many.
+_FIRST_YEAR, _LAST_YEAR, _FEWEST = 1600, 2199, 3
 
 
-def in_utc(value: object) -> np.datetime64:
+def _in_utc(value: object) -> np.datetime64:
     """NaT for anything that is no date."""
     if not isinstance(value, datetime.date) or value != value:  # pandas' NaT is a datetime
         return np.datetime64("NaT", "us")
@@ -25,20 +30,51 @@ def as_times(x: Any) -> NDArray[Any] | None:
     accessor = getattr(x, "dt", x)
     if getattr(accessor, "tz", None) is not None and hasattr(accessor, "tz_convert"):
         x = accessor.tz_convert(None)
-    if hasattr(x, "units") or hasattr(x, "magnitude"):
+    if hasattr(x, "magnitude") or hasattr(x, "__dask_graph__"):
         return None
     try:
         array = np.asarray(x)
     except ValueError:
         return None
     if array.dtype == object and any(isinstance(item, datetime.date) for item in array.flat):
-        array = np.array([in_utc(item) for item in array.flat]).reshape(array.shape)
+        array = np.array([_in_utc(item) for item in array.flat]).reshape(array.shape)
     if array.dtype.kind not in "mM":
         return None
     hidden = np.ma.getmask(x) if isinstance(x, np.ndarray) else False
     return np.where(hidden, np.array("NaT", array.dtype), array)
 
 
-def text(date: np.datetime64) -> str:
+def from_digits(x: Floats) -> Floats | None:
+    """Numbers such as 20240331, 202403 or 202403311200 as microseconds; None if any is no date."""
+    given = np.isfinite(x)
+    whole = x[given]
+    digits = len(f"{whole[0]:.0f}") if len(whole) >= _FEWEST else 0
+    if (
+        digits not in (6, 8, 12, 14)
+        or (whole != np.floor(whole)).any()
+        or np.abs(whole).max() >= 1e14
+    ):
+        return None
+    full = whole.astype(np.int64) * 10 ** (14 - digits) + (10**6 if digits == 6 else 0)
+    year = full // 10**10
+    month, day, hour, minute, second = (full // 10**k % 100 for k in (8, 6, 4, 2, 0))
+    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12)
+    if not (valid & (hour < 24) & (minute < 60) & (second <= 60)).all():
+        return None
+    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
+    if (days.astype("datetime64[M]") != months).any():
+        return None
+    found = np.full(len(x), np.nan)
+    found[given] = 1e6 * (86400 * days.astype(np.int64) + 3600 * hour + 60 * minute + second)
+    return found
+
+
+def from_microseconds(x: Floats) -> NDArray[np.datetime64]:
+    dates = np.nan_to_num(x).astype(np.int64).astype(MICROSECONDS)
+    return np.where(np.isnan(x), np.datetime64("NaT", "us"), dates)
+
+
+def text(microseconds: float) -> str:
     """In ISO 8601, without a time of midnight or zero fractions."""
-    return str(np.datetime_as_string(date, unit="auto"))
+    return str(np.datetime_as_string(np.datetime64(int(microseconds), "us"), unit="auto"))

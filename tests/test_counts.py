@@ -240,7 +240,7 @@ def test_real_histograms_give_the_answer_of_their_counts(tmp_path):
 
 def test_weighted_histograms_are_refused_as_counts(tmp_path):
     weighted = boost(2.0, bh.storage.Weight)
-    for observed in (boost(2.0), weighted, through_root(weighted, tmp_path)):
+    for observed in (boost(0.93), weighted, through_root(weighted, tmp_path)):
         with pytest.raises(ValueError, match=r"weighted.*not Poisson"):
             rt.counts_runs_test(observed, 160)
 

@@ -1,5 +1,6 @@
 """Files as people save them: the same numbers, or a message that names the cause."""
 
+import bz2
 import csv
 import gzip
 import io
@@ -7,6 +8,7 @@ import sys
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -64,6 +66,24 @@ SAME = {
     "title and blank rows": f"Run 7, day 2\n\n{CLEAN}\n,,,\n".replace("\n3,", "\n\n3,"),
     "comments": f"# 1,2,3,4\n{CLEAN}# end\n".replace("\n3,", "\n# paused\n3,"),
     "row of units": CLEAN.replace(HEADER, f"{HEADER}\ns,mV,mV,mV"),
+    "dashes for units": CLEAN.replace(HEADER, f"{HEADER}\n-,-,-,-"),
+    "settings above": f"gain: 2.5 offset: 0.1\n{CLEAN.replace(',', ' ')}",
+    "settings in cells": f"gain:,2.5,offset:,0.1\n{CLEAN}",
+    "pandas": pd.DataFrame(NUMBERS, columns=HEADER.split(",")).to_csv(),
+    "pandas with tabs": pd.DataFrame(NUMBERS, columns=HEADER.split(",")).to_csv(sep="\t"),
+    "pandas printed": pd.DataFrame(NUMBERS, columns=HEADER.split(",")).to_string(),
+    "r": '"x" "y" "fit" "error"\n'
+    + "".join(f'"{i}" {row}\n' for i, row in enumerate(ROWS, 1)).replace(",", " "),
+    "a row counter called #": f"# {HEADER[2:]}\n{CLEAN[len(HEADER) + 1 :]}".replace(",", " "),
+    "an unused column of nan": with_column("limit", ["nan"] * 4 + ["1.5"]).replace(",", " "),
+    "a late column": "\n".join([f"{HEADER},mean", *ROWS[:2], *(f"{row},7.5" for row in ROWS[2:])]),
+    "a late, padded column": "".join(
+        "".join(f"{cell:>10}" for cell in [*row.split(",")[:2], late, *row.split(",")[2:]]) + "\n"
+        for row, late in zip([HEADER, *ROWS], ["mean", "", "", "1.5", "1.5", "2.5"], strict=True)
+    ),
+    "labels under the name x": CLEAN.replace("\n5,", "\n>4,"),
+    "an infinite x": CLEAN.replace("\n5,", "\ninf,"),
+    "bzip2 at level 1": bz2.compress(CLEAN.encode(), 1),
     "savetxt": saved(np.savetxt, NUMBERS, header=HEADER.replace(",", " ")),
     "fortran": CLEAN.replace("2.5", "0.25D+01"),
     "unicode minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
@@ -161,7 +181,6 @@ def test_line_numbers_hold_deep_in_a_large_file(cli, write):
         ("1,5\n2,5\n3,5\n", "--decimal", ("--decimal", ","), 3),
         ("y;fit;error\n1,234;2;1\n2,345;2;1\n", "--decimal", ("--decimal", ","), 2),
         ("z\nabout 0.4\n1.5\n2.5\n", "--data-lines", ("--header-line", 1, "--data-lines", "3:"), 2),
-        (CLEAN.replace(HEADER, f"{HEADER}\n-,-,-,-"), "--data-lines 3:", ("--data-lines", "3:"), 5),
         (
             CLEAN.replace("x,", "bin,") + "Total,4.0,2.5,5.0\n",
             "--data-lines :6",

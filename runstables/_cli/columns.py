@@ -1,9 +1,10 @@
-"""Which column of a file plays which part in a test."""
+"""Which columns of a file play which part in a test."""
 
 from __future__ import annotations
 
 import shlex
 from argparse import Namespace
+from typing import NamedTuple
 
 from .._reading.table import Table, bare, folded
 from .._text import printable, quoted
@@ -17,27 +18,44 @@ USUAL_NAMES = {
     "expected_sigma": (),
 }
 
+# The roles of errors, and what they are errors of. Each may have several columns.
+ERRORS_OF = {"sigma": "observed", "expected_sigma": "expected"}
+
 _LISTED = 40
 
-_SUGGESTED = {
-    "observed": ("--observed COL", ""),
-    "expected": ("--expected COL", "--expected-value V gives one expectation for all rows."),
-    "sigma": ("--sigma COL", "--sigma-value V gives one sigma for all rows."),
+_ALTERNATIVES = {
+    "observed": "",
+    "expected": "--expected-value V gives one expectation for all rows.",
+    "sigma": "--sigma-value V gives one sigma for all rows.",
 }
+
+
+class Roles(NamedTuple):
+    columns: dict[str, list[int]]
+    constants: dict[str, float]
 
 
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
+def asked_for(options: Namespace) -> dict[str, list[str]]:
+    given = {role: getattr(options, role) for role in USUAL_NAMES}
+    return {role: x if role in ERRORS_OF else [x] for role, x in given.items() if x is not None}
+
+
 def _listing(table: Table) -> str:
     shown = table.present
+    titles = [printable(table.names[j][:60]) or "(no name)" for j in shown[:_LISTED]]
+    width = max(map(len, titles), default=0)
     lines = [
-        f"  {j + 1:>3}  {printable(table.names[j][:80]) or '(no name)'}" for j in shown[:_LISTED]
+        f"  {j + 1:>3}  {title:<{width}}  {printable(table.first(j)[:30])}".rstrip()
+        for j, title in zip(shown, titles, strict=False)
     ]
     if len(shown) > _LISTED:
         lines.append(f"  and {len(shown) - _LISTED} more")
-    return "\n".join(["Its columns are:", *lines, *(f"Note: {note}" for note in table.notes)])
+    notes = (f"Note: {note}" for note in table.notes)
+    return "\n".join(["Its columns are, with their first values:", *lines, *notes])
 
 
 def _one_of(table: Table, role: str, matches: list[int]) -> int:
@@ -50,25 +68,43 @@ def _one_of(table: Table, role: str, matches: list[int]) -> int:
     return matches[0]
 
 
-def _named(table: Table, role: str, asked: str) -> int:
+def _named(table: Table, role: str, asked: str, owner: int | None) -> int:
+    """Of errors with the same name, those of the column `owner` are meant."""
     wanted = folded(asked)
     for matches in (
         [j for j, name in enumerate(table.names) if name == asked.strip()],
         [j for j, name in enumerate(table.names) if folded(name) == wanted],
         [j for j, name in enumerate(table.names) if bare(name) == wanted],
+        [j for j, name in table.aliases.items() if folded(name) == wanted],
     ):
         if matches and wanted:
-            return _one_of(table, role, matches)
+            own = [j for j in matches if owner is not None and table.owner.get(j) == owner]
+            return _one_of(table, role, own or matches)
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(table.names):
         return int(wanted) - 1
+    why = (
+        ""
+        if any(table.names)
+        else ": no line gives exactly one name to each column, so use numbers"
+    )
     raise ValueError(
-        f"{table.name}: has no column {quoted(asked)} for {flag(role)}. {_listing(table)}"
+        f"{table.name}: has no column {quoted(asked)} for {flag(role)}{why}. {_listing(table)}"
     )
 
 
+def _usual(table: Table, role: str, taken: set[int]) -> int | None:
+    free = [j for j in table.present if j not in taken and (role == "x" or j not in table.binned)]
+    matches = [j for j in free if bare(table.names[j]) in USUAL_NAMES[role]]
+    matches = matches or [j for j in free if j == table.defaults.get(role)]
+    if role == "x":  # an x that nobody asked for is no reason to refuse
+        matches = [j for j in matches if j in table.numeric | table.dated]
+        return matches[0] if len(matches) == 1 else None
+    return _one_of(table, role, matches) if matches else None
+
+
 def _refuse(table: Table, options: Namespace, missing: list[str]) -> ValueError:
-    flags = " ".join(_SUGGESTED[role][0] for role in missing)
-    advice = [_SUGGESTED[role][1] for role in missing]
+    flags = " ".join(f"{flag(role)} COL" for role in missing)
+    advice = [_ALTERNATIVES[role] for role in missing]
     if "sigma" in missing:
         fitting = options.fit_degree is not None
         advice.append("--estimate-sigma finds it." if fitting else "Counts need --counts instead.")
@@ -80,40 +116,56 @@ def _refuse(table: Table, options: Namespace, missing: list[str]) -> ValueError:
     return ValueError((message + " ".join(filter(None, advice))).rstrip())
 
 
-def choose(table: Table, options: Namespace) -> tuple[dict[str, int], dict[str, float]]:
-    """The column of each role that has one, and the constant of each that has that instead."""
+def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
+    """The roles that the test needs, and those that it uses if a name offers them."""
+    needed, welcome = ["observed"], ["x"]
+    (needed if options.fit_degree is None else welcome).append("expected")
+    if not (options.counts or options.estimate_sigma or options.covariance is not None):
+        (welcome if options.ar_order else needed).append("sigma")
+    return needed, welcome
+
+
+def choose(table: Table, options: Namespace) -> Roles:
     given = {"expected": options.expected_value, "sigma": options.sigma_value}
     constants = {role: value for role, value in given.items() if value is not None}
-    needed = ["observed", "expected"]
-    if not (options.counts or options.estimate_sigma or options.covariance or options.ar_order):
-        needed.append("sigma")
-    # With --ar-order a column of sigmas is welcome, but not needed.
-    optional = ["sigma", "x"] if options.ar_order and not options.estimate_sigma else ["x"]
+    (needed, welcome), asked = _wanted(options), asked_for(options)
+    chosen = {
+        role: [_named(table, role, names[0], None)]
+        for role, names in asked.items()
+        if role not in ERRORS_OF
+    }
+    if len(table.present) == 1:
+        chosen.setdefault("observed", table.present)
+        standard = {} if options.counts else {"expected": 0.0, "sigma": 1.0}
+        constants = {
+            r: value for r, value in standard.items() if r in needed and r not in asked
+        } | constants
 
-    asked = {role: getattr(options, role) for role in USUAL_NAMES}
-    chosen = {role: _named(table, role, name) for role, name in asked.items() if name is not None}
-    present = table.present
-    if len(present) == 1:
-        chosen.setdefault("observed", present[0])
-        if not options.counts:
-            standard = {"expected": 0.0, "sigma": 1.0}
-            constants = {r: standard[r] for r in needed[1:] if r not in chosen} | constants
+    def of_errors(role: str) -> list[int]:
+        (owner,) = chosen.get(ERRORS_OF[role], [None])
+        return [_named(table, role, name, owner) for name in asked[role]]
 
-    for role in (*needed, *optional):
-        if role not in chosen and role not in constants:
-            free = [j for j in present if j not in chosen.values()]
-            matches = [j for j in free if bare(table.names[j]) in USUAL_NAMES[role]]
-            if role == "x":  # text under that name is no reason to refuse
-                default = [j for j in free if j == table.default_x]
-                matches = [j for j in matches or default if j in table.numeric]
-            if matches:
-                chosen[role] = _one_of(table, role, matches)
-    if options.fit_degree is not None and "expected" not in chosen:
-        needed.remove("expected")  # the fit is the expectation
-        if not options.counts:
-            constants.setdefault("expected", 0.0)
+    # Errors that were asked for by a name of their own are not free for another role.
+    reserved = {
+        j
+        for j, name in enumerate(table.names)
+        for role in ERRORS_OF
+        for text in asked.get(role, [])
+        if folded(text) in (folded(name), str(j + 1))
+    }
+    for role in (*needed, *welcome):
+        if role not in chosen and role not in constants and role not in asked:
+            found = _usual(table, role, reserved.union(*chosen.values()))
+            if found is not None:
+                chosen[role] = [found]
+    for role in ERRORS_OF.keys() & asked.keys():
+        chosen[role] = of_errors(role)
+        if len(set(chosen[role])) < len(chosen[role]):
+            raise ValueError(f"{flag(role)} names the same column twice")
+    if options.fit_degree is not None and not options.counts and "expected" not in chosen:
+        constants.setdefault("expected", 0.0)  # the fit is the expectation
 
     missing = [role for role in needed if role not in chosen and role not in constants]
     if missing:
         raise _refuse(table, options, missing)
-    return chosen, constants
+    return Roles({role: chosen[role] for role in USUAL_NAMES if role in chosen}, constants)

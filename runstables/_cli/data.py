@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import sys
-import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -17,9 +16,9 @@ from .._inference.counts import counts_runs_test
 from .._inference.fitted import fitted_runs_test
 from .._inference.known import runs_test
 from .._inference.results import RunsTestResult
-from .._numerics import Floats
-from .._reading.table import Hints, Table
+from .._reading.table import Hints
 from . import columns, output
+from .inputs import Inputs
 from .report import Report
 
 # Flags that mean something only beside another.
@@ -68,9 +67,8 @@ def _check_plot(options: Namespace) -> None:
 
 
 def _hints(options: Namespace) -> Hints:
-    asked = (getattr(options, role) for role in columns.USUAL_NAMES)
     return Hints(
-        asked=tuple(name for name in asked if name is not None),
+        asked=tuple(name for names in columns.asked_for(options).values() for name in names),
         usual=frozenset(name for names in columns.USUAL_NAMES.values() for name in names),
         encoding=options.encoding,
         delimiter=options.delimiter,
@@ -79,6 +77,7 @@ def _hints(options: Namespace) -> Hints:
         first_line=options.data_lines[0],
         last_line=options.data_lines[1],
         sheet=options.sheet,
+        missing=tuple(options.missing),
     )
 
 
@@ -124,30 +123,19 @@ def _run_test(options: Namespace, values: dict[str, Any]) -> RunsTestResult:
     return fitted_runs_test(*data, sigma, ar_order=options.ar_order, **common)
 
 
-def _located(error: ElementError, table: Table, chosen: dict[str, int]) -> ValueError:
+def _located(error: ElementError, inputs: Inputs) -> ValueError:
     role = error.argument
     if role == "covariance":
         row, column = (i + 1 for i in error.index)
         return ValueError(f"--covariance, row {row}, column {column}: the value {error.problem}")
     if role == "ar":
         return ValueError(f"--ar: a coefficient {error.problem}")
-    where = table.place(error.index[0], chosen[role]) if role in chosen else f"--{role}-value"
+    where = f"--{role}-value"
+    if role in inputs.columns:
+        where = inputs.table.place(error.index[0], inputs.columns[role][0])
     if isinstance(error, ImpossibleCountError):
         return ValueError(f"{where}: {role} {error.problem}: --omit-zero-expected does that")
     return ValueError(f"{where}: {role} {error.problem}")
-
-
-def _check_x(x: Floats, table: Table, column: int) -> None:
-    if np.isinf(x).any():
-        raise ValueError(f"{table.place(int(np.isinf(x).argmax()), column)}: x must be finite")
-    steps = np.diff(x[~np.isnan(x)])
-    if (steps > 0).any() and (steps < 0).any():
-        turn = max((steps > 0).argmax(), (steps < 0).argmax()) + 1
-        warnings.warn(
-            f"{table.place(int(np.flatnonzero(~np.isnan(x))[turn]), column)}: "
-            "x is not monotonic; the rows are tested in file order",
-            stacklevel=1,
-        )
 
 
 def test(options: Namespace) -> int:
@@ -155,28 +143,14 @@ def test(options: Namespace) -> int:
     if options.plot is not None:
         _check_plot(options)
     table = _reading.read(options.file, _hints(options))
-    chosen, constants = columns.choose(table, options)
-    read = table.columns(list(chosen.values()), options.nan_policy == "omit")
-    values: dict[str, Any] = {**dict(zip(chosen, read, strict=True)), **constants}
-    if "x" in chosen:
-        _check_x(values["x"], table, chosen["x"])
-
-    left_out = {"with an empty or unreadable cell": np.logical_or.reduce(list(map(np.isnan, read)))}
-    if options.omit_zero_expected and "expected" in values:
-        impossible = (values["observed"] > 0) & (values["expected"] == 0)
-        left_out["with counts but an expectation of 0"] = impossible
-    for reason, rows in left_out.items():
-        if rows.any():
-            count, first = int(rows.sum()), table.row_place(int(rows.argmax()), chosen["observed"])
-            which = "1 row" if count == 1 else f"{count} rows"
-            warnings.warn(f"omitted {which} {reason}, first at {first}", stacklevel=1)
-            values["observed"] = np.ma.masked_where(rows, values["observed"])
-
+    inputs = Inputs(table, columns.choose(table, options), options)
+    if options.log_x and inputs.x is not None and inputs.x.dates:
+        raise ValueError("--log-x needs numbers, and x is dates")
     try:
-        result = _run_test(options, values)
+        result = _run_test(options, inputs.values)
     except ElementError as error:
-        raise _located(error, table, chosen) from None
-    report = Report(result, options, table, chosen, values)
+        raise _located(error, inputs) from None
+    report = Report(result, options, inputs)
     if options.json:
         output.print_json(report.as_json())
     else:

@@ -29,6 +29,7 @@ examples:
   runstables test power.txt --observed Dl --expected BestFit --sigma +dDl --json
   runstables test residuals.dat --observed 3 --expected-value 0 --sigma 4
   runstables test drift.csv --observed volts --fit-degree 1 --estimate-sigma
+  runstables test lines.csv --scales auto
   runstables test histogram.csv --counts --fit-degree 2 --log-x"""
 
 CRITICAL_EXAMPLES = """\
@@ -49,6 +50,8 @@ _SIGNED = (
     "--expected-sigma",
     "--ar",
     "--scales",
+    "--missing",
+    "--x-range",
 )
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -141,7 +144,9 @@ def _command(
 
 
 def _add_test_flags(test: argparse.ArgumentParser) -> None:
-    test.add_argument("file", metavar="FILE", help="text, .npy or .xlsx; - is standard input")
+    test.add_argument(
+        "file", metavar="FILE", help="text, HEPData, .npy, .xlsx, ROOT or FITS; - is standard input"
+    )
     test.add_argument("--plot", metavar="FILE", help="draw the result as .png, .svg or .pdf")
     test.add_argument(
         "--scales",
@@ -156,15 +161,30 @@ def _add_test_flags(test: argparse.ArgumentParser) -> None:
     either.add_argument("--expected", metavar="COL", help="their expectation")
     either.add_argument("--expected-value", type=float, metavar="V", help="one for all rows")
     either = group.add_mutually_exclusive_group()
-    either.add_argument("--sigma", metavar="COL", help="their standard deviation")
+    either.add_argument(
+        "--sigma", action="append", metavar="COL", help="their errors; several add in quadrature"
+    )
     either.add_argument("--sigma-value", type=float, metavar="V", help="one for all rows")
     either.add_argument("--estimate-sigma", action="store_true", help="from a fit's residuals")
-    group.add_argument("--x", metavar="COL", help="positions, for the report, the plot and a fit")
+    group.add_argument("--x", metavar="COL", help="positions or ISO dates, also for a fit")
+
+    group = test.add_argument_group("rows")
+    group.add_argument(
+        "--x-range", metavar="LOW:HIGH", help="test only these x; either end may be left off"
+    )
+    group.add_argument(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="VALUE",
+        help="leave out rows with this code",
+    )
     group.add_argument(
         "--nan-policy",
         choices=("raise", "omit"),
         default="raise",
-        help="refuse rows with an empty or unreadable cell (the default), or leave them out",
+        help="refuse rows with an empty or unreadable cell or a sigma of 0 (the default), "
+        "or leave them out",
     )
 
     group = test.add_argument_group("a fitted background")
@@ -188,7 +208,12 @@ def _add_test_flags(test: argparse.ArgumentParser) -> None:
     group = test.add_argument_group("counts")
     group.add_argument("--counts", action="store_true", help="the data are Poisson counts")
     group.add_argument("--trials", metavar="COL", help="make the counts binomial")
-    group.add_argument("--expected-sigma", metavar="COL", help="the errors of the expectation")
+    group.add_argument(
+        "--expected-sigma",
+        action="append",
+        metavar="COL",
+        help="the errors of the expectation; several add in quadrature",
+    )
     group.add_argument("--weight", choices=get_args(Weight), help="of a bin (default deviance)")
     group.add_argument(
         "--conditional", action="store_true", help="give p among histograms that have a run"
@@ -214,7 +239,7 @@ def _add_test_flags(test: argparse.ArgumentParser) -> None:
         metavar="FIRST:LAST",
         help="the lines that hold the rows; either end may be left off",
     )
-    group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    group.add_argument("--sheet", metavar="NAME", help="the table of a workbook, FITS or YAML file")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import _dates
 from .._inference.results import RunsTestResult
 from .._numerics.exact import chi_squared
-from .._reading.table import Table
 from .._text import pvalue_text
+from .inputs import Inputs
 
 # The report lists this many further runs; the JSON has all.
 _LISTED_RUNS = 10
@@ -24,17 +25,11 @@ _RUNS = {"greater": "above", "less": "below", "two-sided": "above or below"}
 
 
 class Report:
-    def __init__(
-        self,
-        result: RunsTestResult,
-        options: Namespace,
-        table: Table,
-        chosen: dict[str, int],
-        values: dict[str, Any],
-    ) -> None:
-        self._result, self._options, self._table = result, options, table
-        self._chosen, self._values = chosen, values
-        self._omitted = len(values["observed"]) - result.n
+    def __init__(self, result: RunsTestResult, options: Namespace, inputs: Inputs) -> None:
+        self._result, self._options, self._inputs = result, options, inputs
+        self._table, self._chosen, self._values = inputs.table, inputs.columns, inputs.values
+        self._outside = int(inputs.outside.sum())
+        self._omitted = inputs.rows - self._outside - result.n
         self._evidence = result._one_series("a report")
         self._residuals = self._evidence.residuals()
 
@@ -49,16 +44,23 @@ class Report:
         logp = chi_squared.log_sf(total, dof)
         return {"statistic": total, "dof": dof, "pvalue": math.exp(logp), "logpvalue": logp}
 
-    def _x_range(self, start: int, stop: int) -> list[float] | None:
-        x = self._values.get("x")
-        return None if x is None or not stop else [float(x[start]), float(x[stop - 1])]
+    def _x_range(self, start: int, stop: int) -> list[float | str | None] | None:
+        if self._inputs.x is None or not stop:
+            return None
+        return [self._inputs.x_at(start), self._inputs.x_at(stop - 1)]
+
+    def _described(self, column: int) -> dict[str, Any]:
+        name = self._table.names[column] or None
+        return {"column": column + 1, "name": name, "first": self._table.first(column)}
 
     def as_json(self) -> dict[str, Any]:
         result, table = self._result, self._table
         answer = {f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.repr}
         used = {role: {"value": value} for role, value in self._values.items()}
-        for role, j in self._chosen.items():
-            used[role] = {"column": j + 1, "name": table.names[j] or None}
+        for role, columns in self._chosen.items():
+            used[role] = self._described(columns[0])
+            if len(columns) > 1:
+                used[role]["in_quadrature"] = [self._described(j) for j in columns]
         return answer | {
             "run": dataclasses.asdict(result.run),
             "scales": self._evidence.scales,
@@ -72,22 +74,22 @@ class Report:
             "chi2": self._chi_squared(),
             "columns": used,
             "omitted": self._omitted,
+            "outside_x_range": self._outside,
             "notes": table.notes,
         }
 
     def _place(self, start: int, stop: int) -> str:
         """Where a run lies, in rows, lines and x."""
-        column, x = self._chosen["observed"], self._values.get("x")
+        (column,) = self._chosen["observed"]
         first, last = self._table.line_of(start, column), self._table.line_of(stop - 1, column)
         if stop - start == 1:
             rows, lines = f"row {stop}", f"line {first}; "
         else:
             rows, lines = f"rows {start + 1} to {stop}", f"lines {first} to {last}; "
         text = f"{rows} ({'' if first is None else lines}slice {start}:{stop})"
-        if x is not None:
-            text += f", x = {x[start]:.12g}"
-            if stop - start > 1:
-                text += f" to {x[stop - 1]:.12g}"
+        if ends := self._x_range(start, stop):
+            shown = [f"{end:.12g}" if isinstance(end, float) else str(end) for end in ends]
+            text += f", x = {' to '.join(shown[: stop - start])}"
         return text
 
     def _run(self) -> str:
@@ -129,12 +131,27 @@ class Report:
         parts = []
         for role in ("observed", "expected", "sigma", "expected_sigma", "trials", "x"):
             if role in self._chosen:
-                parts.append(f"{role} = {self._table.label(self._chosen[role])}")
+                labels = " and ".join(map(self._table.label, self._chosen[role]))
+                parts.append(
+                    f"{role} = {labels}{' in quadrature' if len(self._chosen[role]) > 1 else ''}"
+                )
             elif self._is_default(role):
                 parts.append(f"{role} = {self._values[role]:.12g} (default)")
             elif role in self._values:
                 parts.append(f"{role} = {self._values[role]:.12g}")
         return ", ".join(parts)
+
+    def _first_row(self) -> str:
+        firsts = {
+            role: " and ".join(self._table.first(j)[:30] or "(empty)" for j in columns)
+            for role, columns in self._chosen.items()
+        }
+        return ", ".join(f"{role} = {cells}" for role, cells in firsts.items())
+
+    def _count(self) -> str:
+        others = {"omitted": self._omitted, "outside --x-range": self._outside}
+        left = " and ".join(f"{count} {what}" for what, count in others.items() if count)
+        return f"{self._result.n}, with {left}" if left else str(self._result.n)
 
     def _chi_squared_text(self) -> str:
         chi2 = self._chi_squared()
@@ -160,7 +177,7 @@ class Report:
     def as_fields(self) -> Iterator[tuple[str, str]]:
         result, side = self._result, _RUNS[self._options.alternative]
         yield "T", f"{result.statistic:.6g}, the weight of the heaviest run {side} the expectation"
-        yield "n", f"{result.n}, with {self._omitted} omitted" if self._omitted else f"{result.n}"
+        yield "n", self._count()
         yield "p-value", self._evidence.tail.text()
         if scales := self._evidence.scale_text():
             yield "scale", scales
@@ -169,6 +186,7 @@ class Report:
         yield "source", self._evidence.origin()
         yield "chi-squared", self._chi_squared_text()
         yield "columns", self._columns()
+        yield "first row", self._first_row()
         if self._residuals.rank is not None:
             yield "fit", self._fit()
         if noise := self._noise():
@@ -182,11 +200,14 @@ class Report:
         from .._plot import save
 
         names = {
-            role: self._table.names[j] or f"column {j + 1}" for role, j in self._chosen.items()
+            role: self._table.names[j] or f"column {j + 1}"
+            for role, (j, *_) in self._chosen.items()
         }
-        rows = np.arange(1, len(self._values["observed"]) + 1)
+        x: Any = np.arange(1, self._inputs.rows + 1)
+        if (column := self._inputs.x) is not None:
+            x = _dates.from_microseconds(column.values) if column.dates else column.values
         figure = self._result.plot(
-            x=self._values.get("x", rows),
+            x=x,
             xlabel=names.get("x", "row"),
             ylabel=names["observed"],
             title=os.path.basename(self._table.name),

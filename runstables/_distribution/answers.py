@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks
+from .. import _arrays, _checks
 from .._errors import UpperLimitWarning
 from .._numerics import Floats, Ints
 from .._tables import store
@@ -65,7 +65,7 @@ def few_pvalues(table: ExactTable, t: object, n: object) -> Floats | None:
 
 def flattened(t: object, n: object, selection: Selection) -> tuple[Floats, Ints, tuple[int, ...]]:
     """t and n, checked, broadcast and flat, and the shape to restore."""
-    return _checks.flat_pairs("t", _checks.float_array("t", t), selection.sizes(n))
+    return _checks.flat_pairs("t", _arrays.float_array("t", t), selection.sizes(n))
 
 
 def warn_of_limit(which: str, stacklevel: int) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
 
-from .. import _checks
+from .. import _arrays, _checks
 from .._numerics import Floats, Ints
 from .._numerics.exact import distribution as exact
 from .._types import Alternative, Array, Scalar
@@ -73,7 +73,7 @@ def custom_pvalue(
         reach = reach.astype(float) if reach.dtype == bool else reach
         return np.broadcast_to(_checks.probabilities(name, reach), shape)
 
-    ts, ns, shape = _checks.flat_pairs("t", _checks.float_array("t", t), _checks.sample_sizes(n))
+    ts, ns, shape = _checks.flat_pairs("t", _arrays.float_array("t", t), _checks.sample_sizes(n))
     p, regular = Boundary().pvalue(ts, ns), (ts > 0) & (ts < np.inf)
     p[regular] = exact.custom_pvalue(ts[regular], ns[regular], checked_sf, two_sided)
     return _checks.restore_floats(p, shape)

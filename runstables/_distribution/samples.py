@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks, _progress
+from .. import _arrays, _checks, _progress
 from .._numerics import Floats
 from .._numerics.fits.basis import design_basis, polynomial_basis
 from .._numerics.fits.noise import FittedNoise
@@ -36,7 +36,7 @@ def check_work(n: int, name: str, size: int, instead: str) -> None:
 
 def checked_design(design: object, n: int) -> Floats:
     """The argument `design` as n rows of floats."""
-    matrix = _checks.float_array("design", design)
+    matrix = _arrays.float_array("design", design)
     if matrix.ndim not in (1, 2) or len(matrix) != n or not matrix.size:
         raise ValueError(
             f"design has shape {matrix.shape}; it needs one row for each of the {n} points "

@@ -146,6 +146,21 @@ def _one_value(evidence: Evidence, residuals: Residuals) -> str | None:
     )
 
 
+def _common_factor(residuals: Residuals) -> str | None:
+    """A histogram that was filled with whole weights can pass for counts."""
+    if not residuals.counts:
+        return None
+    counts = residuals.observed[residuals.observed > 0].astype(np.int64)
+    factor = int(np.gcd.reduce(counts))
+    if factor < 2 or len(np.unique(counts)) * math.log(factor) < -math.log(_SIGNIFICANT):
+        return None
+    return (
+        f"Every count is a multiple of {factor}: if entries were weighted or counted twice, p is "
+        "too small, so divide by that or use runs_test with sigma= (--sigma), unless the model "
+        "explains it."
+    )
+
+
 def _uncertain_expectation(evidence: Evidence, residuals: Residuals) -> str | None:
     variance, varies = evidence.model.expectation_variance(), residuals.sigma > 0
     if variance is None or residuals.estimated_sigma is not None or not varies.any():
@@ -174,6 +189,7 @@ def cautions_of(evidence: Evidence) -> tuple[str, ...]:
         found = [
             _one_value(evidence, residuals),
             *_of_the_noise(evidence, residuals),
+            _common_factor(residuals),
             _uncertain_expectation(evidence, residuals),
         ]
     return tuple(sentence for sentence in found if sentence)

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _arrays, _checks
 from .._numerics import Floats, Ints
 from .._numerics.whitening import GappedInnovations, Innovations, SymmetricRoot, Whitener
+from .observations import Observations
 
 # A covariance matrix of this size takes 800 MB, and some minutes to whiten.
 MAX_COVARIANCE = 10_000
@@ -32,7 +33,7 @@ class Correlation(ABC):
 
 class Covariance(Correlation):
     def __init__(self, matrix: object, length: int) -> None:
-        self._matrix = _checks.float_array("covariance", matrix)
+        self._matrix = _arrays.float_array("covariance", matrix)
         if self._matrix.shape != (length, length):
             raise ValueError(
                 f"covariance has shape {self._matrix.shape}, but the {length} points of observed "
@@ -87,7 +88,7 @@ class Covariance(Correlation):
 
 class Autoregression(Correlation):
     def __init__(self, coefficients: object) -> None:
-        values = np.atleast_1d(_checks.float_array("ar", coefficients))
+        values = np.atleast_1d(_arrays.float_array("ar", coefficients))
         if values.ndim != 1 or not 1 <= len(values) <= MAX_ORDER:
             raise ValueError(f"ar must be a number, or a list of 1 to {MAX_ORDER} coefficients")
         _checks.require(np.isfinite(values), "ar", values, "it must be finite")
@@ -114,7 +115,7 @@ class Autoregression(Correlation):
         )
 
 
-def checked(covariance: object, ar: object, sigma: Any, length: int) -> Correlation | None:
+def checked(covariance: object, ar: object, sigma: Any, data: Observations) -> Correlation | None:
     """None for independent points."""
     if covariance is None:
         return None if ar is None else Autoregression(ar)
@@ -122,4 +123,9 @@ def checked(covariance: object, ar: object, sigma: Any, length: int) -> Correlat
         raise ValueError("give covariance or ar, not both: each describes the whole correlation")
     if sigma is not None and (np.ndim(sigma) or sigma != 1):
         raise ValueError("give covariance or sigma, not both: the sigmas are on its diagonal")
-    return Covariance(covariance, length)
+    unit = _arrays.unit_of(covariance)
+    if unit is not None and (data.unit is None or unit != data.unit**2):
+        raise ValueError(
+            f"covariance is in {unit}, not in the square of observed's unit; convert it"
+        )
+    return Covariance(covariance, data.length)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks, _dates
+from .. import _arrays, _checks, _dates
 from .._distribution.samples import checked_design
 from .._numerics import Bools, Floats, Ints
 from .._numerics.fits.basis import design_basis, polynomial_basis
@@ -23,7 +23,7 @@ def _abscissae(x: Any, length: int) -> tuple[NDArray[Any], Floats]:
             np.ma.masked_array(times.astype(np.int64), np.isnat(times)), length
         )
         return times if times.dtype.kind == "M" else shown, values
-    given, plain = _checks.real_array("x", x), _checks.float_array("x", x)
+    given, plain = _arrays.real_and_mask("x", x)[0], _arrays.float_array("x", x)
     if given.shape != (length,):
         raise ValueError(f"x has shape {given.shape}, but observed has {length} points")
     usable = np.isfinite(plain)

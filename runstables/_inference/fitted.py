@@ -180,7 +180,7 @@ def fitted_runs_test(
         raise ValueError("ar_order estimates the correlation; give neither ar nor covariance too")
     arguments = {"observed": observed, "expected": expected, "sigma": 1 if sigma is None else sigma}
     data = Observations(arguments, -1, nan_policy)
-    correlation = correlations.checked(covariance, ar, sigma, data.length)
+    correlation = correlations.checked(covariance, ar, sigma, data)
     arrays, kept = data.single_series("fitted_runs_test")
     model, complete = designs.checked(data, kept, degree=degree, x=x, design=design)
     y, mean, spread = (array[complete] for array in arrays)

@@ -126,7 +126,7 @@ def statistic(
         return np.float64(found.t)
     _checks.option("alternative", alternative, Alternative)
     data = Observations(arguments, axis, nan_policy)
-    correlation = correlations.checked(covariance, ar, sigma, data.length)
+    correlation = correlations.checked(covariance, ar, sigma, data)
     if correlation is None:
         t = Scan(data, alternative, locate=False).t
     else:
@@ -208,7 +208,7 @@ def runs_test(
     if found is None:
         _checks.option("alternative", alternative, Alternative)
         sizes, data = Scales.checked(scales), Observations(arguments, axis, nan_policy)
-        correlation = correlations.checked(covariance, ar, sigma, data.length)
+        correlation = correlations.checked(covariance, ar, sigma, data)
         if data.batch_shape:
             return _batch_result(Batch(data, alternative, correlation, sizes))
         if correlation is not None or sizes != SINGLE:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
+from .. import _arrays, _checks
 from .._numerics import Bools, Floats, Ints
 from .._numerics.runs import BLOCK
 from .._types import NanPolicy
@@ -62,21 +62,6 @@ def plain_residuals(observed: object, expected: object, sigma: object) -> Floats
     return (y - mean) / spread
 
 
-def _require_same_units(arguments: dict[str, Any]) -> None:
-    """Arrays of astropy and pint would lose their units silently."""
-    units = [
-        (name, getattr(value, attribute))
-        for name, value in arguments.items()
-        for attribute in ("unit", "units")
-        if hasattr(type(value), attribute) and getattr(value, attribute) is not None
-    ]
-    for name, unit in units[1:]:
-        if unit != units[0][1]:
-            raise ValueError(
-                f"{units[0][0]} is in {units[0][1]} but {name} is in {unit}; convert them first"
-            )
-
-
 def _refuse_covariance_as_sigma(given: dict[str, NDArray[Any]]) -> None:
     """`scipy.optimize.curve_fit` takes one that way; here it would broadcast to a batch."""
     sigma, shape = given.get("sigma"), given["observed"].shape
@@ -93,17 +78,18 @@ class Observations:
     def __init__(self, arguments: dict[str, Any], axis: int, nan_policy: NanPolicy) -> None:
         _checks.option("nan_policy", nan_policy, NanPolicy)
         self.nan_policy = nan_policy
-        self._given = {
-            name: _checks.real_array(name, histograms.contents(name, value))
+        read = {
+            name: _arrays.real_and_mask(name, histograms.contents(name, value))
             for name, value in arguments.items()
         }
-        self._edges = histograms.matching_edges(arguments).get("observed")
-        _require_same_units(arguments)
+        self._given = {name: array for name, (array, _) in read.items()}
+        self._observed = arguments["observed"]
+        histograms.require_same_bins(arguments)
+        _arrays.require_same_units(arguments)
         _refuse_covariance_as_sigma(self._given)
         self._full_shape, self._axis = self._common_shape(axis)
         self._arrays = [self._aligned(array) for array in self._given.values()]
-        masks = (_checks.mask_of(value) for value in arguments.values())
-        self._masks = [self._aligned(mask) for mask in masks if mask is not None]
+        self._masks = [self._aligned(mask) for _, mask in read.values() if mask is not None]
         self.batch_shape: tuple[int, ...] = self._arrays[0].shape[:-1]
         self.length: int = self._arrays[0].shape[-1]
 
@@ -243,6 +229,11 @@ class Observations:
             raise self.emptied(0)
         return [block[0, kept] for block in blocks], kept
 
+    @property
+    def unit(self) -> Any:
+        return _arrays.unit_of(self._observed)
+
     def bin_centres(self, positions: Ints) -> Floats | None:
         """x of the points at `positions`, if `observed` is a histogram that knows it."""
-        return None if self._edges is None else self._edges[positions].mean(axis=1)
+        centres = histograms.centres(self._observed)
+        return None if centres is None else centres[positions]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks, _dates
+from .. import _arrays, _dates
 from .._files import write_whole
 from .._numerics import Floats, groups
 from .._text import missing_extra, printable
@@ -59,7 +59,7 @@ class _Abscissa:
         if x is not None:
             given = _dates.as_times(x)
             if given is None or given.dtype.kind != "M":
-                given = _checks.float_array("x", x if given is None else given.astype(np.int64))
+                given = _arrays.float_array("x", x if given is None else given.astype(np.int64))
             if given.shape != (series.length,):
                 raise ValueError(
                     f"x has shape {given.shape}, but observed has {series.length} points"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import datetime
 import re
 from collections.abc import Iterable
 
@@ -20,9 +21,19 @@ _MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "?", ".",
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 # A spreadsheet's error in the first cell must not turn its row into a comment.
-_SHEET_ERROR = r"#(N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NAME\?|NUM!|NULL!|SPILL!|##+(?=[,;\t]\S))"
+_SHEET_ERROR = r"#(N/A|N/D|NV|GETTING_DATA|[A-Z\u00a1\u00bf][A-Z/0_]+[!?]|##+(?=[,;\t]\S))"
 COMMENT = re.compile(rf'[ \t]*(?!"?{_SHEET_ERROR})("#[: ]|#+:?|%+|!|//)')
 _TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+(?!{_SHEET_ERROR})#")
+
+# Stands for a workbook's formula whose value was never computed.
+UNSAVED = "#FORMULA!"
+
+_DATE = re.compile(
+    r"(\d{4})-(\d\d)(?:-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:[.,]\d+)?))?"
+    r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?)?)?",
+    re.ASCII,
+)
+_EPOCH = datetime.datetime(1970, 1, 1)
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
 
@@ -61,8 +72,30 @@ def number(cell: str, decimal: str, grouping: bool = False) -> float | None:
     return float(f"{sign}{whole}.{fraction[1:]}e{exponent or bare_exponent or 0}")
 
 
+def date(cell: str) -> float | None:
+    """An ISO 8601 date or time as microseconds since 1970 in UTC, or None."""
+    match = _DATE.fullmatch(cell)
+    if match is None:
+        return None
+    year, month, day, hour, minute, second, sign, zone_hours, zone_minutes = match.groups("")
+    try:
+        time = datetime.datetime(
+            int(year), int(month), int(day or 1), int(hour or 0), int(minute or 0)
+        )
+    except ValueError:
+        return None
+    zone = int(f"{sign}{60 * int(zone_hours or 0) + int(zone_minutes or 0)}")
+    seconds = float(second.replace(",", ".") or 0)
+    return 1e6 * ((time - _EPOCH).total_seconds() - 60 * zone) + round(1e6 * seconds)
+
+
 def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or (number(cell, ",") is not None and cell[-1] != ",")
+
+
+def is_value(cell: str) -> bool:
+    """A number, also one in percent."""
+    return is_number(cell.removesuffix("%"))
 
 
 def is_missing(cell: str) -> bool:
@@ -74,7 +107,7 @@ def resembles_number(cell: str) -> bool:
     cell = _plain(cell)
     numeric = sum(c.isdigit() or c in ".,+-" for c in cell)
     starts = re.match(r"[<>~(+-]{0,2}[.,]?\d", cell)
-    return is_number(cell) or bool(starts and 2 * numeric > len(cell) and "^" not in cell)
+    return is_value(cell) or bool(starts and 2 * numeric > len(cell) and "^" not in cell)
 
 
 def reads_either_way(cell: str) -> bool:

@@ -3,71 +3,68 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from .._numerics import Floats, Ints
-from .._text import counted, quoted
-from . import cells, layout
+from .._text import counted
+from . import breaks, cells, clean, layout
 from .cells import COMMENT, SPACES
-from .lines import Line, lines
+from .converter import CellError, Converter, decimal_mark
+from .lines import SAMPLE_LINES, Line, lines, table_advice
 from .source import line_too_long
-from .table import MAX_LINE_LENGTH, OMIT_HINT, Hints, Table
+from .table import MAX_LINE_LENGTH, OMIT_HINT, Column, Hints, Request, Table
 
 _BLOCK = 2**17
 
 _SUMMARY = re.compile(r"\W*(totals?|sum|summe|mean|average)\W*", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d:\d\d(:\d\d(\.\d+)?)?")
 
 
-def _comparable(cell: str) -> float | str:
-    value = cells.number(cell.replace(",", "."), ".")
-    return cell if value is None else value
+def _titles_note(titles: list[Line], first: Line) -> str:
+    span = f"line {titles[0].number}"
+    if len(titles) > 1:
+        span = f"{len(titles)} lines, {titles[0].number} to {titles[-1].number},"
+    return f"{span} taken as title or units; rows begin at line {first.number}"
 
 
 class TextTable(Table):
-    """The table in `text` that begins at or after `origin`."""
-
-    def __init__(self, name: str, text: str, hints: Hints, origin: Line | None = None) -> None:
+    def __init__(self, name: str, text: str, hints: Hints) -> None:
         super().__init__(name)
         if hints.last_line:
-            beyond = (line for line in lines(name, text) if line.number > hints.last_line)
+            beyond = itertools.islice(lines(name, text), hints.last_line, None)
             text = text[: next(beyond, Line(0, len(text), "")).offset]
-        found = layout.detect(name, text, hints, origin or Line(1, 0, ""))
+        found = layout.detect(name, text, hints)
         self._text, self._hints, self._first, self._shape = text, hints, found.first, found.shape
-        self._sample = found.first_rows + found.shape.sample
-        self.names, self.numeric, self.notes = found.names, found.shape.numeric, found.notes
-        self.empty = {
-            j for j, name in enumerate(self.names) if not name and not any(self._sampled(j))
-        }
+        self._layout, self._sample = found, found.first_rows + found.shape.sample
+        self.names = found.names
+        self.notes = [_titles_note(found.titles, found.first)] if found.titles else []
+        for j, title in enumerate(self.names):
+            filled = [cell for cell in self._sampled(j) if not cells.is_missing(cell)]
+            if not title and not any(self._sampled(j)):
+                self.empty.add(j)
+            elif j in found.shape.numeric:
+                self.numeric.add(j)
+            elif 2 * sum(cells.date(cell) is not None for cell in filled) > len(filled):
+                self.dated.add(j)
+        # A line that --data-lines names is a row, whatever it begins with, and so are its like.
+        last = text[text.rfind("\n", 0, -1) + 1 : -1]
+        ends = ((hints.first_line, found.first.text), (hints.last_line, last))
+        self._hashes_label = any(n and breaks.is_labelled_row(end, found.shape) for n, end in ends)
         self._lines = np.empty(0, dtype=np.int64)
-        self._skipped = 0
 
     def _sampled(self, column: int) -> list[str]:
         return [row[column] for row in self._sample if column < len(row)]
 
+    def first(self, column: int) -> str:
+        row = self._shape.cells(self._first.text) if self._hashes_label else self._sample[0]
+        return row[column] if column < len(row) else ""
+
     def line_of(self, row: int, column: int) -> int:
         return int(self._lines[row])
-
-    def _decimal_mark(self, wanted: list[int]) -> str:
-        if self._hints.decimal:
-            return self._hints.decimal
-        used = [cell for j in wanted for cell in self._sampled(j)]
-        mark = cells.decimal_mark(used) or cells.decimal_mark(
-            cell for j in self.numeric for cell in self._sampled(j)
-        )
-        for j in wanted if mark is None else []:
-            column = self._sampled(j)
-            # A point is a decimal point, unless all else says a European table of whole numbers.
-            european = self._shape.delimiter == ";" and any(map(str.isdigit, column))
-            for cell in filter(cells.reads_either_way, column):
-                if "," in cell or european:
-                    raise ValueError(
-                        f"{self.name}, {self.label(j)}: in {quoted(cell)} the mark could be a "
-                        "decimal mark or group thousands; give --decimal , or --decimal ."
-                    )
-        return mark or "."
 
     def _blocks(self) -> Iterator[str]:
         """The rows in pieces that end with a line, and not within quotes."""
@@ -83,46 +80,13 @@ class TextTable(Table):
             yield block
             start += len(block)
 
-    def _parse_clean(self, block: str, wanted: list[int], decimal: str) -> Floats | None:
-        """The block, if every line of it is a row with plain numbers in the wanted columns."""
-        delimiter = self._shape.delimiter
-        if any(mark in block for mark in "#%!/") and any(map(COMMENT.match, block.split("\n"))):
-            return None
-        if decimal == ",":
-            if delimiter == ",":
-                return None
-            block = block.replace(".", "?").replace(",", ".")
-        for dash in "" if block.isascii() else cells.DASHES:
-            block = block.replace(dash, "-")
-        if "D" in block or "d" in block:
-            block = block.replace("D", "e").replace("d", "e")
-        rows = block.split("\n")[:-1]
-        # Unwanted columns are still listed, so that a row with a cell too many is noticed.
-        fields = [(str(j), "f8" if j in wanted else "U1") for j in range(self._shape.width)]
-        if max(wanted) >= len(fields) or not rows[0].strip():
-            return None
-        try:
-            parsed = np.loadtxt(
-                rows,
-                dtype=fields,
-                delimiter=None if delimiter == SPACES else delimiter,
-                comments=None,
-                quotechar='"',
-                ndmin=1,
-            )
-        except ValueError:
-            return None
-        values = np.array([parsed[str(j)] for j in wanted])
-        return values if len(parsed) == len(rows) and not np.isnan(values).any() else None
-
     def _records(self, block: str, number: int) -> Iterator[tuple[int, list[str]]]:
         """The line number and cells of each row; a quoted cell may run over several lines."""
         delimiter, texts = self._shape.delimiter, block.split("\n")[:-1]
         i = 0
         while i < len(texts):
             line, taken = texts[i], 1
-            comment = COMMENT.match(line)
-            row = [] if comment else cells.split(line, delimiter)
+            row = [] if self._is_comment(line) else self._shape.cells(line)
             if row and delimiter != SPACES and line.count('"') % 2:
                 rest = (texts[k] + "\n" for k in range(i, len(texts)))
                 reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -141,72 +105,131 @@ class TextTable(Table):
             if any(row) or (len(row) == 1 and '"' in line):
                 yield number + i, row
             else:
-                self._skipped += 1
+                self._skipped.append(number + i)
             i += taken
 
-    def leading_cells(self, count: int) -> list[list[float | str]]:
-        """The first cells of every row, as numbers where they are."""
-        rows = self._records(self._text[self._first.offset :], self._first.number)
-        return [[_comparable(cell) for cell in row[:count]] for _, row in rows]
+    def _is_comment(self, line: str) -> bool:
+        if not COMMENT.match(line):
+            return False
+        return not (self._hashes_label and breaks.is_labelled_row(line, self._shape))
 
-    def _problem(self, row: list[str], column: int, decimal: str) -> str:
-        if not self._shape.fits(row):
-            return (
-                f"the row has {counted(len(row), 'cell')} where the others have "
-                f"{self._shape.width}; --data-lines FIRST:LAST limits the rows, and {OMIT_HINT}"
-            )
-        cell = row[column] if column < len(row) else ""
-        if not cell:
-            return f"the cell is empty; {OMIT_HINT}"
-        if cells.is_number(cell) or cells.reads_either_way(cell):
-            return f'{quoted(cell)} is unclear with "{decimal}" as the decimal mark; give --decimal'
-        return f"{quoted(cell)} is not a number; {OMIT_HINT}"
+    def _has_clock(self, converter: Converter) -> bool:
+        """Whether a column of days is followed by one of their times."""
+        j = converter.request.column
+        days = converter.dates and all(len(cell) <= len("2024-03-31") for cell in self._sampled(j))
+        return days and any(map(_CLOCK.fullmatch, self._sampled(j + 1)))
+
+    def _misfit(self, row: list[str], line: int, request: Request) -> float:
+        if request.lenient:
+            return np.nan
+        raise ValueError(
+            f"{self.name}, line {line}, {self.label(request.column)}: the row has "
+            f"{counted(len(row), 'cell')} where the others have {self._shape.width}; "
+            f"{table_advice(self.name, self._text)}, or mend it. For a damaged row, {OMIT_HINT}"
+        )
+
+    def _rows(self, block: str, number: int) -> list[tuple[int, list[str]]]:
+        """The records of a block, which must all belong to one table."""
+        rows = []
+        for line, row in self._records(block, number):
+            after_gap = bool(self._skipped) and self._skipped[-1] == line - 1
+            seam = self._seams.seam_before(line, row, after_gap and line > self._first.number)
+            if seam is not None and not (self._hints.first_line and self._hints.last_line):
+                raise ValueError(
+                    f"{self.name}, line {seam}: another table or series seems to begin here; "
+                    f"{table_advice(self.name, self._text)}. "
+                    "Giving both ends around all joins them."
+                )
+            rows.append((line, row))
+        return rows
 
     def _parse_cells(
-        self, block: str, number: int, wanted: list[int], decimal: str, omit: bool
+        self, block: str, number: int, converters: list[Converter], first_row: int
     ) -> tuple[Floats, Ints]:
-        grouping = self._hints.decimal is not None
-        values, numbers = [], []
-        for line, row in self._records(block, number):
+        rows, values = self._rows(block, number), []
+        clocks = [self._has_clock(converter) for converter in converters]
+        for i, (line, row) in enumerate(rows, first_row):
             fits = self._shape.fits(row)
-            for j in wanted:
-                value = cells.number(row[j], decimal, grouping) if fits and j < len(row) else None
-                # A number with the other decimal mark is never left out as if it were missing.
-                if value is None and (
-                    not omit or (fits and any(map(cells.is_number, row[j : j + 1])))
-                ):
-                    where = f"{self.name}, line {line}, {self.label(j)}"
-                    problem = self._problem(row, j, decimal)
-                    if line == self._first.number and not any(map(cells.is_number, row)):
-                        problem += f"; if this line holds units, give --data-lines {line + 1}:"
-                    raise ValueError(f"{where}: {problem}")
-                values.append(np.nan if value is None else value)
-            numbers.append(line)
-        return np.reshape(values, (-1, len(wanted))).T, np.array(numbers, dtype=np.int64)
+            for convert, clock in zip(converters, clocks, strict=True):
+                j = convert.request.column
+                try:
+                    cell = " ".join(row[j : j + 2 if clock else j + 1])
+                    values.append(
+                        convert(cell, i) if fits else self._misfit(row, line, convert.request)
+                    )
+                except CellError as problem:
+                    units = line == self._first.number and not any(map(cells.is_number, row))
+                    advice = (
+                        f"; if this line holds units, give --data-lines {line + 1}:"
+                        if units
+                        else ""
+                    )
+                    raise ValueError(
+                        f"{self.name}, line {line}, {self.label(j)}: {problem}{advice}"
+                    ) from None
+        numbers = np.array([line for line, _ in rows], dtype=np.int64)
+        return np.reshape(values, (-1, len(converters))).T, numbers
 
-    def columns(self, wanted: list[int], omit: bool) -> list[Floats]:
-        decimal, number = self._decimal_mark(wanted), self._first.number
-        pieces, numbers, self._skipped = [], [], 0
+    def _check_ends(self, below: list[Line]) -> None:
+        """No point may hide in the comments that touch the rows."""
+        first, last = int(self._lines[0]), int(self._lines[-1])
+        before = [] if self._hints.first_line else breaks.bordering(reversed(self._layout.above))
+        border = sorted(before + breaks.bordering(below))
+        hidden = [x.number for x in border if breaks.is_labelled_row(x.text, self._shape)]
+        if hidden:
+            raise ValueError(
+                f"{self.name}, line {hidden[0]}: this could be a comment, or a row whose label "
+                f"begins like one; --data-lines {min(first, *hidden)}:{max(last, *hidden)} keeps "
+                f"it, and --data-lines {first}:{last} leaves it out"
+            )
+        if rows := [x.number for x in border if breaks.is_commented_row(x.text, self._shape)]:
+            what = f"{counted(len(rows), 'row')} commented out"
+            self.notes.append(f"{what} beside the others, first at line {rows[0]}")
+
+    def _check_summary(self, last_values: Floats) -> None:
+        last = self._lines[-1]
+        named = self._hints.last_line is None and _SUMMARY.fullmatch(self._shape.sample[0][0])
+        if named and not np.isnan(last_values).any():
+            raise ValueError(
+                f"{self.name}, line {last}: this looks like a summary and not a point; give "
+                f"--data-lines :{last - 1} to leave it out, or :{last} to keep it"
+            )
+
+    def _below(self, count: int) -> list[Line]:
+        """The lines after the last row, in a text of `count` lines."""
+        start = len(self._text)
+        for _ in range(count - int(self._lines[-1])):
+            start = self._text.rfind("\n", 0, start - 1) + 1
+        after = lines(self.name, self._text, start, int(self._lines[-1]) + 1)
+        return list(itertools.islice(after, SAMPLE_LINES))
+
+    def read(self, requests: list[Request]) -> list[Column]:
+        wanted, shape = [request.column for request in requests], self._shape
+        decimal = decimal_mark(self, self._hints, wanted, self._sampled, shape.delimiter)
+        converters = [
+            Converter(self, r, self._sampled(r.column), decimal, self._hints) for r in requests
+        ]
+        by_numpy = not any(map(self._has_clock, converters))
+        self._skipped: list[int] = []
+        self._seams = breaks.Seams(shape, self._layout.first_rows, self.names)
+        pieces, numbers, number, rows = [], [], self._first.number, 0
         for block in self._blocks():
-            values = self._parse_clean(block, wanted, decimal)
+            values = clean.parse(block, shape, converters, decimal) if by_numpy else None
             if values is None:
-                values, found = self._parse_cells(block, number, wanted, decimal, omit)
+                values, found = self._parse_cells(block, number, converters, rows)
                 number += block.count("\n")
             else:
                 found = np.arange(number, number + values.shape[1])
                 number += len(found)
             pieces.append(values)
             numbers.append(found)
-        self._lines = np.concatenate(numbers)
-
-        if self._hints.last_line is None and _SUMMARY.fullmatch(self._shape.sample[0][0]):
-            last = self._lines[-1]
-            if not np.isnan(pieces[-1][:, -1:]).any():
-                raise ValueError(
-                    f"{self.name}, line {last}: this looks like a summary and not a point; give "
-                    f"--data-lines :{last - 1} to leave it out, or :{last} to keep it"
-                )
-        between = self._skipped - int(number - 1 - self._lines[-1])
-        if between > 0:
-            self.notes.append(f"{counted(between, 'blank or comment line')} among the rows")
-        return list(np.concatenate(pieces, axis=1))
+            rows += len(found)
+        self._lines, table = np.concatenate(numbers), np.concatenate(pieces, axis=1)
+        self._check_summary(table[:, -1])
+        self._check_ends(self._below(number - 1))
+        if between := [line for line in self._skipped if line < self._lines[-1]]:
+            what = counted(len(between), "blank or comment line")
+            self.notes.append(f"{what} among the rows, first at line {between[0]}")
+        return [
+            converter.column(column) for converter, column in zip(converters, table, strict=True)
+        ]

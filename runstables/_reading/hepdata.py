@@ -1,87 +1,128 @@
-"""HEPData's CSV export: one block for each dependent variable, all on the same bins."""
+"""HEPData's CSV export: metadata, then a block for each variable."""
 
 from __future__ import annotations
 
+import csv
 import re
-from functools import cache
 
-from .._numerics import Floats
-from .cells import COMMENT
-from .delimited import TextTable
-from .lines import Line, lines
-from .table import Hints, Table, check_width
+from . import cells
+from .blocks import ERROR, Block, BlockTable
+from .lines import Line, is_mostly_numbers, lines
+from .table import Hints, Table, folded
 
 _METADATA = re.compile(r'^"?#: ', re.MULTILINE)
-_FIRST_CELL = re.compile(r'"[^"]*"|[^,;\t]*')
+
+# These entries are prose, which may span lines; those are what the export writes after them.
+_PROSE = re.compile(r'"?#: (description|data_license):')
+_AFTER_PROSE = re.compile(r'"?#: (data_file:|data_license:|keyword )')
+
+_EDGE = re.compile(r" (LOW|HIGH)$", re.IGNORECASE)
 
 # The first metadata line comes within this many characters.
 _HEAD = 2**12
 
 
-class BlockTable(Table):
-    """The shared bin columns, then the other columns of each block in turn."""
+def _stretches(name: str, text: str, offset: int) -> list[list[Line]]:
+    """The lines between the metadata, less those that go on with a description."""
+    found: list[list[Line]] = [[]]
+    in_prose = False
+    for line in lines(name, text, offset, text.count("\n", 0, offset) + 1):
+        if not _METADATA.match(line.text):
+            found[-1].append(line)
+            continue
+        numbers = any(re.search(r"[,;\t]-?[\d.]+([,;\t]|$)", x.text) for x in found[-1])
+        if in_prose and (_AFTER_PROSE.match(line.text) or not numbers):
+            found.pop()
+        in_prose = bool(_PROSE.match(line.text))
+        found.append([])
+    return [stretch for stretch in found if any(x.text.strip(' ,;\t"') for x in stretch)]
 
-    def __init__(self, name: str, blocks: list[TextTable]) -> None:
-        super().__init__(name)
-        self._blocks = blocks
-        # The bins are the first column and the edges that repeat its name, such as "x LOW".
-        first = blocks[0].names
-        self._shared = 1
-        while self._shared < len(first) and re.search(r" (LOW|HIGH)$", first[self._shared], re.I):
-            self._shared += 1
-        self._origin = [
-            (block, j)
-            for block in blocks
-            for j in range(0 if block is blocks[0] else self._shared, len(block.names))
-            if j not in block.empty
-        ]
-        check_width(name, len(self._origin))
-        self.names = [block.names[j] for block, j in self._origin]
-        self.numeric = {k for k, (block, j) in enumerate(self._origin) if j in block.numeric}
-        self.default_x = 0 if 0 in self.numeric else None
 
-    def line_of(self, row: int, column: int) -> int:
-        block, j = self._origin[column]
-        return block.line_of(row, j)
+def _blocks(name: str, stretches: list[list[Line]], delimiter: str) -> list[Block]:
+    """A header follows metadata, repeats the first header's first name, or follows a blank line."""
+    blocks: list[Block] = []
+    for stretch in stretches:
+        reader = csv.reader(
+            (x.text + "\n" for x in stretch),
+            delimiter=delimiter,
+            skipinitialspace=True,
+            strict=True,
+        )
+        opening, blank, line = True, False, stretch[0].number
+        try:
+            for record in reader:
+                row = [cell.strip() for cell in record]
+                while row and not row[-1]:
+                    row.pop()
+                worded = not any(cells.is_value(cell) or cells.is_missing(cell) for cell in row[1:])
+                if len(row) == 1 and row[0].startswith("# "):
+                    pass  # a remark; a label that begins with # has numbers beside it
+                elif row and (
+                    not blocks or (worded and (opening or blank or row[0] == blocks[0].names[0]))
+                ):
+                    blocks.append(Block(row))
+                    opening = False
+                elif row:
+                    blocks[-1].rows.append(row)
+                    blocks[-1].lines.append(line)
+                blank, line = not row, stretch[0].number + reader.line_num
+        except csv.Error as error:
+            raise ValueError(f"{name}, line {line}: is not valid CSV ({error})") from None
+    return blocks
 
-    def columns(self, wanted: list[int], omit: bool) -> list[Floats]:
-        bins, values = cache(lambda block: block.leading_cells(self._shared)), []
-        for block, j in (self._origin[k] for k in wanted):
-            if bins(block) != bins(self._blocks[0]):
-                raise ValueError(
-                    f"{self.name}: the block with {block.label(j)} has other bins than the first "
-                    "block; --data-lines FIRST:LAST with --header-line N reads one block alone"
-                )
-            values += block.columns([j], omit)
-        self.notes += dict.fromkeys(note for block in self._blocks for note in block.notes)
-        return values
+
+def _bin_columns(names: list[str], one_variable: bool) -> int:
+    """A variable is followed by its errors, and a binned one by its edges."""
+    last = max((j for j, name in enumerate(names) if not ERROR.search(name)), default=0)
+    if one_variable:
+        return last
+    edges = [j + 1 for j, name in enumerate(names) if _EDGE.search(name)]
+    axes = [j + 1 for j, name in enumerate(names[:last]) if folded(name) in ("x", "y")]
+    return min(max([1, *edges, *axes]), last)
+
+
+def _chosen_lines(name: str, blocks: list[Block], hints: Hints) -> list[Block]:
+    """The same bins of every block, with the block of those lines first."""
+    wanted = range(hints.first_line or 1, (hints.last_line or blocks[-1].lines[-1]) + 1)
+    touched = [block for block in blocks if any(line in wanted for line in block.lines)]
+    if not touched or (len(touched) > 1 and hints.last_line):
+        spans = " or ".join(f"{block.lines[0]}:{block.lines[-1]}" for block in blocks[:10])
+        raise ValueError(
+            f"{name}: --data-lines must lie within one block, {spans}; it then applies to all"
+        )
+    chosen = touched[0]
+    kept, alike = [i for i, line in enumerate(chosen.lines) if line in wanted], chosen.places()
+    return [
+        Block(
+            block.names, [block.rows[i] for i in kept], [block.lines[i] for i in kept], block.bins
+        )
+        for block in [chosen, *(b for b in blocks if b is not chosen and b.places() == alike)]
+    ]
 
 
 def read(name: str, text: str, hints: Hints) -> Table | None:
-    """None if `text` is no such export, or the user has said where its rows are."""
-    placed = hints.header_line is not None or hints.first_line or hints.last_line
-    if placed or not _METADATA.search(text, 0, _HEAD):
+    """None if `text` is no such export, or the user has said where its header is."""
+    start = _METADATA.search(text, 0, _HEAD)
+    if hints.header_line is not None or start is None:
         return None
-    headers: list[Line] = []
-    opening = None
-    for line in lines(name, text):
-        cell = _FIRST_CELL.findall(line.text)[0].strip('" ')
-        if not cell or COMMENT.match(line.text):
-            continue
-        if opening is None and re.search("[,;\t]", line.text.rstrip(",;\t ")):
-            opening = cell
-        if cell == opening:
-            headers.append(line)
-    if not headers or re.fullmatch(r"[-+.,\deE]+", opening or ""):
+    if any(is_mostly_numbers(line) for line in text[: start.start()].split("\n")):
         return None
-    ends = [line.offset for line in headers[1:]] + [len(text)]
-    blocks = [
-        TextTable(
-            name,
-            text[line.offset : end],
-            hints._replace(header_line=line.number),
-            line._replace(offset=0),
-        )
-        for line, end in zip(headers, ends, strict=True)
-    ]
-    return BlockTable(name, blocks)
+    stretches = _stretches(name, text, start.start())
+    if not stretches:
+        return None
+    last = next(line.text for line in reversed(stretches[0]) if line.text.strip(' ,;\t"'))
+    delimiter = hints.delimiter or next((mark for mark in "\t;" if mark in last), ",")
+    blocks = _blocks(name, stretches, delimiter)
+    headed = blocks and len(blocks[0].names) > 1 and not cells.is_number(blocks[0].names[0])
+    if not headed or not all(block.rows for block in blocks):
+        return None
+    for block in blocks:
+        block.bins = _bin_columns(block.names, one_variable=False)
+    if len(blocks) > 1 and all(
+        b.names[:k] == blocks[0].names[:k] for b in blocks if (k := _bin_columns(b.names, True))
+    ):
+        for block in blocks:
+            block.bins = _bin_columns(block.names, one_variable=True)
+    if hints.places_rows:
+        blocks = _chosen_lines(name, blocks, hints)
+    return BlockTable(name, blocks, hints, delimiter)

@@ -1,24 +1,24 @@
-"""How a delimited text is laid out: its header, and where its rows begin.
-
-The shape of a row is learnt from the end of the text, where no title can mislead. The rows then
-begin at the first line of that shape, or earlier if damaged rows precede it.
-"""
+"""Where the rows of a delimited text begin: at the first sound line, or at damaged ones above."""
 
 from __future__ import annotations
 
+import itertools
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
-from . import cells
+from . import cells, header
 from .cells import COMMENT, SPACES
-from .lines import MAX_PREAMBLE, SAMPLE_LINES, Line, last_rows, lines
+from .lines import (
+    MAX_PREAMBLE,
+    SAMPLE_LINES,
+    Line,
+    is_mostly_numbers,
+    last_rows,
+    lines,
+    table_advice,
+)
 from .shape import Shape, candidates
-from .table import Hints, bare, check_width, folded
-
-_RULE = re.compile(r"[-=_*+|~\s,;]*[-=_*~]{3}[-=_*+|~\s,;]*")
-_UNIT = re.compile(r"[(\[].*[)\]]|-?|1")
-_NAME_AND_UNIT = re.compile(r"(\S+)(?: ([(\[][^()\[\]]*[)\]]))?")
-_SETTLE = "--header-line N names the header (0: none), and --data-lines FIRST:LAST the rows"
+from .table import Hints, bare, check_width
 
 
 @dataclass
@@ -27,190 +27,151 @@ class Layout:
     first: Line
     names: list[str]
     first_rows: list[list[str]]
-    notes: list[str] = field(default_factory=list)
+    above: list[Line]
+    titles: list[Line]  # the lines above the rows that are neither header, comment nor blank
 
 
-class _Finder:
-    """The layout of a text under one `Shape`."""
+def _is_content(line: Line, shape: Shape) -> bool:
+    return not COMMENT.match(line.text) and (any(shape.cells(line.text)) or '""' in line.text)
 
-    def __init__(self, name: str, text: str, hints: Hints, shape: Shape, origin: Line) -> None:
-        self._name, self._text, self._hints, self._shape = name, text, hints, shape
-        self._origin = origin
-        self._known = hints.usual | {folded(n) for n in hints.asked if not n.strip().isdigit()}
 
-    def _cells(self, line: Line) -> list[str]:
-        return cells.split(line.text, self._shape.delimiter)
+def _is_title(line: Line, shape: Shape, hints: Hints) -> bool:
+    """Settings ("gain: 2.5"), rules ("-----") and dashes for units ("-,-") are never rows."""
+    row = shape.cells(line.text)
+    labelled = any(cell.endswith((":", "=")) for cell in shape.sample[0])
+    setting = not labelled and any(cell.endswith((":", "=")) for cell in row[:2])
+    dashes = len(row) > 1 and all(re.fullmatch("-+", cell) for cell in row)
+    named = any(map(hints.recognises, row)) and header.names_in(line, shape, hints) is not None
+    return setting or dashes or named or bool(header.RULE.fullmatch(line.text))
 
-    def _is_content(self, line: Line) -> bool:
-        return not COMMENT.match(line.text) and (any(self._cells(line)) or '""' in line.text)
 
-    def _recognised(self, names: list[str]) -> int:
-        return sum(folded(name) in self._known or bare(name) in self._known for name in names)
+def _is_damaged_row(line: Line, shape: Shape) -> bool:
+    """A row with a fault, such as "1,oops,3", "1,2" or "NaN,NaN,NaN", as against a title."""
+    row = shape.cells(line.text)
+    if not shape.fits(row):
+        return is_mostly_numbers(line.text)
+    values = [row[j] for j in shape.numeric if j < len(row)]
+    if all(map(cells.is_missing, values)):
+        return (
+            len(shape.numeric) == shape.width or len(values) > 1 or cells.date(row[0]) is not None
+        )
+    others = [value for value in values if value != "1"]  # 1 is also the unit of a ratio
+    return any(map(cells.resembles_number, others)) or all(map(cells.is_missing, others))
 
-    def _names_in(self, line: Line) -> list[str] | None:
-        """The cells of `line`, if they can be one name for each column."""
-        shape, comment = self._shape, COMMENT.match(line.text)
-        readings = [self._cells(line)]
-        if comment:  # numpy.savetxt takes a header as typed, whatever its delimiter
-            rest = line.text[comment.end() :]
-            readings = [cells.split(rest, d) for d in (shape.delimiter, ",", SPACES)] + (
-                readings if shape.width > 1 and readings[0][0] == "#" else []
-            )
-        if shape.delimiter == SPACES:  # names with spaces in them, set off by wider gaps
-            readings.append(
-                re.split(r"\s{2,}|\t", line.text[comment.end() if comment else 0 :].strip())
-            )
-            readings.append(
-                [" ".join(filter(None, m)) for m in _NAME_AND_UNIT.findall(" ".join(readings[0]))]
-            )
-        for names in readings:
-            if len(names) == shape.width + 1 and names[0].endswith(":"):  # "Data:  y  x"
-                names = names[1:]
-            if len(names) == shape.width - 1 and line.text.startswith('"') and shape.width > 2:
-                names = ["", *names]  # R leaves its row names without a heading
-            if shape.delimiter != SPACES:
-                while len(names) > shape.width and not names[-1]:
-                    names = names[:-1]
-            extra = len(names) > shape.width and not self._recognised(names[: shape.width])
-            shifted = len(names) > shape.width and shape.delimiter == SPACES
-            numbers = [names[j] for j in shape.numeric if j < len(names) and names[j]]
-            if len(names) >= shape.core and not (extra or shifted) and numbers:
-                lone_title = len(shape.numeric) > 1 and not any(names[1:])
-                if not lone_title and not all(map(cells.is_number, numbers)):
-                    return names
-        return None
 
-    def _preamble_and_first(self) -> tuple[list[Line], Line]:
-        hints, above = self._hints, []
-        begin = hints.first_line or (hints.header_line or 0) + 1
-        for line in lines(self._name, self._text, self._origin.offset, self._origin.number):
-            eligible = line.number >= begin and self._is_content(line)
-            if eligible and (hints.first_line or self._shape.is_sound(self._cells(line))):
+def _split_at_rows(name: str, text: str, shape: Shape, hints: Hints) -> tuple[list[Line], Line]:
+    """The lines above the rows, and the first row."""
+    above: list[Line] = []
+    begin = hints.first_line or (hints.header_line or 0) + 1
+    for line in itertools.islice(lines(name, text), begin + MAX_PREAMBLE):
+        if line.number >= begin and hints.first_line:
+            return above, line
+        candidate = line.number >= begin and _is_content(line, shape)
+        if (
+            candidate
+            and shape.is_sound(shape.cells(line.text))
+            and not _is_title(line, shape, hints)
+        ):
+            break
+        above.append(line)
+    else:
+        raise ValueError(
+            f"{name}: has no rows of numbers near its start; {table_advice(name, text)}"
+        )
+    first = line
+    for line in reversed(above[begin - 1 :]):
+        if _is_content(line, shape):
+            if _is_title(line, shape, hints) or not _is_damaged_row(line, shape):
                 break
-            above.append(line)
-            if len(above) > MAX_PREAMBLE + begin:
-                raise ValueError(f"{self._name}: has no rows of numbers near its start; {_SETTLE}")
-        else:
-            raise ValueError(f"{self._name}: has no rows of numbers; {_SETTLE}")
+            first = line
+    return above[: first.number - 1], first
 
-        first = line
-        for line in reversed(above):
-            if line.number < begin:
-                break
-            if self._is_content(line):
-                row = self._cells(line)
-                named = self._recognised(row) and self._names_in(line)
-                if named or _RULE.fullmatch(line.text) or not (any(row) or self._shape.fits(row)):
-                    break
-                if not self._shape.may_be_row(row):
-                    break
-                first = line
-        return [line for line in above if line.number < first.number], first
 
-    def _header(self, above: list[Line]) -> tuple[Line, list[str]] | None:
-        wanted = self._hints.header_line
-        if wanted is not None:
-            for line in above:
-                if line.number == wanted:
-                    return line, self._names_in(line) or self._cells(line)
-            if wanted:
-                raise ValueError(f"{self._name}: --header-line {wanted} is not above the rows")
-            return None
-
-        near = [
-            line
-            for line in above
-            if line.text.strip("#%!/ \t,;") and not _RULE.fullmatch(line.text)
-        ]
-        near = near[-SAMPLE_LINES:]
-        found = [(line, names) for line in near if (names := self._names_in(line))]
-        written = [pair for pair in found if self._is_content(pair[0])]
-        # A line far above the rows, or a comment beside a real header, must earn it by its names.
-        recent = [line for line in near if self._is_content(line)][-3:] if written else near[-2:]
-        enough = min(2, self._shape.width)
-        found = [p for p in found if p[0] in recent or self._recognised(p[1]) >= enough]
-        if not found:
-            return None
-        best = max(reversed(found), key=lambda pair: self._recognised(pair[1]))
-        if self._recognised(best[1]) or len(found) == 1:
-            return best
-        (upper, _), (lower, names) = found[-2:]
-        tabular = self._shape.delimiter != SPACES and self._shape.width > 1
-        units = any(map(_UNIT.fullmatch, names[1:] or names)) or len(set(names)) < len(names)
-        return found[-2 if upper.number + 1 == lower.number and (units or tabular) else -1]
-
-    def _refuse_if_unclear(self, rows: list[list[str]], first: Line) -> None:
-        """Without a header, the first row may be one that has numbers among its names."""
-        row, numeric = rows[0], sorted(self._shape.numeric)
-        values = [row[j] for j in numeric if j < len(row)]
-        worded = any(not (cells.resembles_number(v) or cells.is_missing(v)) for v in values)
-        counted = [cell for cell in row if cell]
-        numbered = len(row) > 1 and counted == [str(j) for j in range(len(counted))]
-        if worded or (numbered and len(rows) > 1 and not any(c.isdigit() for c in rows[1][1:])):
-            raise ValueError(
-                f"{self._name}, line {first.number}: this could be a header or a row of data; "
-                f"give --header-line {first.number} or --header-line 0"
-            )
-
-    def _refuse_lost_rows(self, skipped: list[Line], header: Line | None, first: Line) -> None:
-        """A line that is passed over must not look like data."""
-        for line in skipped:
-            row = [cell for cell in re.split(r"[\s;,|]+", line.text) if cell]
-            numbers = [cell for cell in row if cells.is_number(cell)]
-            under_header = header is not None and line > header and len(set(numbers) - {"1"}) > 1
-            if under_header or 1 < len(row) == len(numbers):
-                raise ValueError(
-                    f"{self._name}, line {line.number}: these numbers stand apart from the "
-                    f"rows that begin at line {first.number}; {_SETTLE}"
-                )
-        # With a single column of numbers, no neighbour shows that "about 0.4" is a damaged row.
-        if len(self._shape.numeric) == 1 and skipped and header:
-            last = max(skipped[-1], header)
-            if re.search(r"\d[.,]\d", bare(last.text)) and not self._recognised(self._cells(last)):
-                raise ValueError(
-                    f"{self._name}, line {last.number}: this could be a heading or a damaged "
-                    f"row; {_SETTLE}"
-                )
-
-    def layout(self) -> Layout:
-        above, first = self._preamble_and_first()
-        following = lines(self._name, self._text, first.offset, first.number)
-        head = [line for line, _ in zip(following, range(SAMPLE_LINES), strict=False)]
-        rows = [self._cells(line) for line in head if self._is_content(line)]
-        header = self._header(above)
-        skipped = [line for line in above if self._is_content(line)]
-        if header:
-            skipped = [line for line in skipped if line is not header[0]]
-        if self._hints.header_line is None and self._hints.first_line is None:
-            if header is None:
-                self._refuse_if_unclear(rows, first)
-            self._refuse_lost_rows(skipped, header[0] if header else None, first)
-        notes = []
-        if skipped:
-            span = f"line {skipped[0].number}"
-            if len(skipped) > 1:
-                span = f"{len(skipped)} lines, {skipped[0].number} to {skipped[-1].number},"
-            notes.append(f"{span} taken as title or units; rows begin at line {first.number}")
-        names = header[1] if header else []
-        check_width(self._name, len(names))
-        return Layout(
-            self._shape, first, names + [""] * (self._shape.width - len(names)), rows, notes
+def _check_first_row(name: str, found: Layout) -> None:
+    """Header or row: "mass,2023,2024", or pandas' "0,1,2", could be either."""
+    row, following = found.first_rows[0], found.first_rows[1:2]
+    values = [row[j] for j in found.shape.numeric if j < len(row)]
+    worded = any(not (cells.resembles_number(v) or cells.is_missing(v)) for v in values)
+    numbered = len(row) > 1 and list(filter(None, row)) == [
+        str(j) for j in range(sum(map(bool, row)))
+    ]
+    if worded or (numbered and following and not any(map(str.isdigit, following[0][1:]))):
+        raise ValueError(
+            f"{name}, line {found.first.number}: this could be a header or a row of data; "
+            f"give --header-line {found.first.number} or --header-line 0"
         )
 
 
+def _check_titles(name: str, text: str, found: Layout, named: Line | None, hints: Hints) -> None:
+    """Numbers apart: a line that is passed over must not look like data."""
+    for line in found.titles:
+        numbers = set(filter(cells.is_number, re.split(r"[\s;,|]+", line.text))) - {"1"}
+        under_header = named is not None and line > named and len(numbers) > 1
+        if under_header or (
+            numbers and is_mostly_numbers(line.text) and not line.text.strip().isdigit()
+        ):
+            raise ValueError(
+                f"{name}, line {line.number}: these numbers stand apart from the rows that begin "
+                f"at line {found.first.number}; {table_advice(name, text)}"
+            )
+    # With a single column of numbers, no neighbour shows that "about 0.4" is a damaged row.
+    if len(found.shape.numeric) == 1 and found.titles and named:
+        last = max(found.titles[-1], named)
+        known = any(map(hints.recognises, found.shape.cells(last.text)))
+        if re.search(r"\d[.,]\d", bare(last.text)) and not known:
+            raise ValueError(
+                f"{name}, line {last.number}: this could be a heading or a damaged row; "
+                f"--header-line N names the header, and --data-lines {found.first.number}: the rows"
+            )
+
+
+def _header(name: str, above: list[Line], shape: Shape, hints: Hints) -> header.Header | None:
+    if not hints.header_line:
+        return header.find(above, shape, hints) if hints.header_line is None else None
+    if hints.header_line > len(above):
+        raise ValueError(f"{name}: --header-line {hints.header_line} is not above the rows")
+    line = above[hints.header_line - 1]
+    row = shape.cells(line.text)
+    certain = row if len(row) == shape.width or shape.delimiter != SPACES else []
+    return header.Header(line, header.names_in(line, shape, hints) or certain)
+
+
+def _layout(name: str, text: str, shape: Shape, hints: Hints) -> Layout:
+    above, first = _split_at_rows(name, text, shape, hints)
+    head = itertools.islice(lines(name, text, first.offset, first.number), SAMPLE_LINES)
+    rows = [shape.cells(line.text) for line in head if _is_content(line, shape)]
+    line, names = _header(name, above, shape, hints) or (None, [])
+    check_width(name, len(names))
+    # A late column: between marks and under its name, it may be left off the first rows.
+    if (
+        names
+        and shape.delimiter != SPACES
+        and len(rows) > 1
+        and len(rows[0]) == len(rows[1]) < shape.width
+    ):
+        shape = replace(shape, early_width=len(rows[0]))
+    titles = [x for x in above if x is not line and _is_content(x, shape)]
+    found = Layout(shape, first, names + [""] * (shape.width - len(names)), rows, above, titles)
+    if hints.first_line is None:
+        if hints.header_line is None and line is None:
+            _check_first_row(name, found)
+        found_below = replace(
+            found, titles=[x for x in titles if x.number > (hints.header_line or 0)]
+        )
+        _check_titles(name, text, found_below, line, hints)
+    return found
+
+
 def _commas_or_decimals(name: str, hints: Hints, two: Layout, one: Layout) -> Layout:
-    """Lines such as "1,5" are two whole numbers, or one with a decimal comma."""
+    """The names decide, or a cell that no whole number would be, as in "-0,5" or "1,05"."""
     rows = [row for row in two.shape.sample + two.first_rows if len(row) == 2]
-    if hints.decimal is not None:
-        return one if hints.decimal == "," else two
-    # A title or comment with a comma in it passes for two names, but not above a known one.
-    if bare(one.names[0]) in hints.usual | set(map(folded, hints.asked)):
+    if any(map(hints.recognises, one.names)) or (any(one.names) and not all(two.names)):
         return one
     if all(two.names):
         return two
-    if any(one.names) or any(row[0] == "-0" or re.match(r"0\d", row[1]) for row in rows):
+    if any(row[0] == "-0" or re.match(r"0\d", row[1]) for row in rows):
         return one
-    if "2" in hints.asked:
+    if "2" in hints.asked and one.shape.width == 1:
         return two
     raise ValueError(
         f"{name}, line {one.first.number}: this could be two columns, or one with a decimal "
@@ -218,12 +179,9 @@ def _commas_or_decimals(name: str, hints: Hints, two: Layout, one: Layout) -> La
     )
 
 
-def detect(name: str, text: str, hints: Hints, origin: Line) -> Layout:
-    """The layout of the table in `text` that begins at or after `origin`."""
-    start = origin.offset
-    if hints.first_line:
-        later = (line for line in lines(name, text) if line.number == hints.first_line)
-        start = next(later, Line(0, len(text), "")).offset
-    shapes = candidates(name, last_rows(name, text, start), hints.delimiter)
-    layouts = [_Finder(name, text, hints, shape, origin).layout() for shape in shapes]
+def detect(name: str, text: str, hints: Hints) -> Layout:
+    first = itertools.islice(lines(name, text), (hints.first_line or 1) - 1, None)
+    start = next(first, Line(0, len(text), "")).offset
+    shapes = candidates(name, last_rows(name, text, start), hints)
+    layouts = [_layout(name, text, shape, hints) for shape in shapes]
     return layouts[0] if len(layouts) == 1 else _commas_or_decimals(name, hints, *layouts)

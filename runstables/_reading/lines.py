@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from . import cells
 from .cells import COMMENT
 from .source import line_too_long
 from .table import MAX_LINE_LENGTH
@@ -15,6 +17,10 @@ SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 2**16
 
 # Titles and comments may take this many lines, above the rows or below them.
 MAX_PREAMBLE = 100_000
+
+
+# A message offers this many tables, from among this many lines.
+_ADVISED, _SURVEYED_LINES = 3, 50_000
 
 
 class Line(NamedTuple):
@@ -29,6 +35,37 @@ def lines(name: str, text: str, offset: int = 0, number: int = 1) -> Iterator[Li
             raise line_too_long(name)
         yield Line(number, offset, text[offset:end])
         offset, number = end + 1, number + 1
+
+
+def is_mostly_numbers(line: str) -> bool:
+    """Whether, with any delimiter, the line begins with a number and is mostly numbers."""
+    words = _loose_cells(line)
+    like = [cells.resembles_number(word) for word in words]
+    return bool(words) and like[0] and 2 * sum(like) > len(like)
+
+
+def _loose_cells(line: str) -> list[str]:
+    return re.findall(r"[^\s;,|]+", line if ";" not in line else line.replace(",", "."))
+
+
+def table_advice(name: str, text: str) -> str:
+    """The flags that choose the longest unbroken stretches of like lines of numbers."""
+    stretches, count = [], 0
+    for width, group in itertools.groupby(
+        itertools.islice(lines(name, text), _SURVEYED_LINES),
+        lambda line: is_mostly_numbers(line.text) and len(_loose_cells(line.text)),
+    ):
+        numbers = [line.number for line in group]
+        count = numbers[-1]
+        if width:
+            stretches.append((numbers[0], numbers[-1]))
+    longest = sorted(stretches, key=lambda ends: ends[0] - ends[1])[:_ADVISED]
+    flags = [
+        f"--data-lines {first}:{'' if last == count == _SURVEYED_LINES else last}"
+        for i, (first, last) in enumerate(longest)
+        if last > first or not i
+    ]
+    return f"choose the rows with {' or '.join(flags) or '--data-lines FIRST:LAST'}"
 
 
 def last_rows(name: str, text: str, start: int) -> list[str]:

@@ -1,121 +1,149 @@
-"""What a row looks like: its delimiter, its width and which of its cells are numbers."""
+"""What a row looks like: its delimiter, its width and which of its cells are numbers.
+
+It is learnt from the end of the text, where no title can mislead.
+"""
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 from . import cells
 from .cells import SPACES
-from .table import check_width
+from .table import Hints, check_width
 
-# In order of preference, where several explain the text equally well.
-DELIMITERS = ("\t", ";", "|", ",", SPACES)
+MARKS = ("\t", ";", "|", ",")
 
 
 @dataclass
 class Shape:
-    """What a row looks like with one delimiter."""
-
     delimiter: str
-    sample: list[list[str]]
-    width: int
-    numeric: set[int]
-    score: float  # how many lines' worth of digits lie in cells that are numbers
+    lines: list[str]  # those of the usual width that hold a number
+    sample: list[list[str]]  # and their cells
+    support: float  # their number, where the line that is k-th from the end counts 1 / k
+    early_width: int | None = None  # of the rows above a last column that begins late
 
     @classmethod
-    def learn(cls, name: str, rows: list[str], delimiter: str) -> Shape:
-        split = [cells.split(row, delimiter) for row in rows]
-        check_width(name, max(map(len, split)))
-        flags = [[cells.is_number(cell) for cell in row] for row in split]
-        shares = [
-            sum(_digits(c) for c, ok in zip(row, good, strict=True) if ok) / _digits("".join(row))
-            for row, good in zip(split, flags, strict=True)
-            if any(good) and _digits("".join(row))
-        ]
-        # Lines vote by how much of them is numbers, so that a long preamble cannot outvote rows.
+    def learn(cls, name: str, lines: list[str], delimiter: str) -> Shape:
+        """Lines vote for their width by how much of them is numbers, so titles count little."""
+        rows = [cells.split(line, delimiter) for line in lines]
+        check_width(name, max(map(len, rows)))
+        shares = [sum(map(cells.is_value, row)) / max(len(row), 1) for row in rows]
         votes: Counter[int] = Counter()
-        for good in flags:
-            votes[len(good)] += round(100 * (sum(good) / max(len(good), 1)) ** 2) + any(good)
+        for row, share in zip(rows, shares, strict=True):
+            votes[len(row)] += round(100 * share**2) + (share > 0)
         width = votes.most_common(1)[0][0]
-        typical = [i for i, good in enumerate(flags) if len(good) == width and any(good)]
-        numeric = set()
-        for j in range(width):
-            numbers = sum(flags[i][j] for i in typical)
-            if numbers and 2 * numbers >= sum(not cells.is_missing(split[i][j]) for i in typical):
-                numeric.add(j)
-        return cls(delimiter, [split[i] for i in typical], width, numeric, sum(shares))
+        usual = [i for i, row in enumerate(rows) if len(row) == width and shares[i]]
+        support = sum(1 / (i + 1) for i in usual)
+        return cls(delimiter, [lines[i] for i in usual], [rows[i] for i in usual], support)
 
     @property
+    def width(self) -> int:
+        return len(self.sample[0])
+
+    @cached_property
+    def numeric(self) -> set[int]:
+        """The columns in which at least half of what is there is numbers."""
+        filled = [
+            [c for c in column if not cells.is_missing(c)]
+            for column in zip(*self.sample, strict=True)
+        ]
+        return {j for j, c in enumerate(filled) if c and 2 * sum(map(cells.is_value, c)) >= len(c)}
+
+    @cached_property
     def core(self) -> int:
         """The cells up to the last number; those beyond are free text."""
         return max(self.numeric) + 1
 
+    @cached_property
+    def spans(self) -> list[range]:
+        """The characters of each column, if spaces pad the columns into line."""
+        if self.delimiter != SPACES or not any("  " in line for line in self.lines):
+            return []
+        used = bytearray(max(map(len, self.lines)))
+        for word in (word for line in self.lines for word in re.finditer(r"\S+", line)):
+            used[word.start() : word.end()] = b"x" * len(word[0])
+        spans = [range(*column.span()) for column in re.finditer(b"x+", used)]
+        return spans if len(spans) == self.width and "\t" not in self.lines[0] else []
+
+    def cells(self, line: str) -> list[str]:
+        """Blank cells: in padded columns, each word of a short line stays in its column."""
+        row = cells.split(line, self.delimiter)
+        if not 0 < len(row) < self.width or not self.spans or not cells.is_value(row[-1]):
+            return row
+        placed = [""] * self.width
+        for word in re.finditer(r"\S+", line):
+            under = [
+                j
+                for j, s in enumerate(self.spans)
+                if word.start() < s.stop and s.start < word.end()
+            ]
+            if len(under) != 1 or placed[under[0]]:
+                return row
+            placed[under[0]] = word[0]
+        return placed if len(row) > 1 else row
+
     def fits(self, row: list[str]) -> bool:
         """Whether the cells of `row` are surely in their columns."""
-        if len(row) == self.width:
+        if len(row) in (self.width, self.early_width):
             return True
         if len(row) < self.core:  # columns that are often empty may be cut off at the end
             return self.delimiter != SPACES and any(not any(r[len(row) :]) for r in self.sample)
         return not any(map(cells.is_number, row[self.core : self.core + 1]))
 
     def is_sound(self, row: list[str]) -> bool:
-        values = [row[j] for j in self.numeric if j < len(row) and row[j]]
-        return self.fits(row) and bool(values) and all(map(cells.is_number, values))
-
-    def may_be_row(self, row: list[str]) -> bool:
-        """Whether `row` could be a damaged row, as against a title, a header or units."""
-        if not self.fits(row):
-            filled = [cell for cell in row if cell]
-            numbers = sum(map(cells.is_number, filled))
-            return cells.is_number(filled[0]) and 2 * numbers > len(filled)
-        values = [row[j] for j in self.numeric if j < len(row)]
-        if all(map(cells.is_missing, values)):
-            return len(self.numeric) == self.width or len(values) > 1
-        others = [value for value in values if value != "1"]  # 1 is also the unit of a ratio
-        return any(map(cells.resembles_number, others)) or all(map(cells.is_missing, others))
+        """Whether `row` has numbers where they belong, or gaps, and at least one number."""
+        values = [row[j] for j in self.numeric if j < len(row) and not cells.is_missing(row[j])]
+        return self.fits(row) and bool(values) and all(map(cells.is_value, values))
 
 
-def _digits(text: str) -> int:
-    return sum(map(str.isdecimal, text))
+def _joins_numbers(shape: Shape) -> bool:
+    """Run-together numbers: a comma does not part "1,5 2,5", nor a tab alone "1 2<tab>3"."""
+    loose = (
+        c for row in shape.sample for c in row if shape.delimiter == "," or not cells.is_number(c)
+    )
+    pairs = (cell.split()[:2] for cell in loose)
+    joined = sum(len(pair) == 2 and all(map(cells.is_number, pair)) for pair in pairs)
+    return 2 * joined >= len(shape.sample)
 
 
-def _parts_better(spaces: Shape, other: Shape) -> bool:
-    """Whether white space gives rows of one width that hold more of the numbers."""
-    if other.delimiter != "," and len(other.sample) >= len(spaces.sample):
-        # The number in a label such as "Run 7" is no column; numbers that run together are.
-        words = (cell.split() for row in other.sample for cell in row)
-        if not any(len(w) > 1 and all(map(cells.is_number, w)) for w in words):
-            return False
+def _may_be_decimal(commas: Shape, spaces: Shape) -> bool:
+    """The doubtful comma: "1,5" is two whole numbers, or one with a decimal comma."""
+    same = set(commas.lines) <= set(spaces.lines)
     return (
-        spaces.delimiter == SPACES
-        and len(spaces.sample) >= len(other.sample)
-        and (
-            len(spaces.numeric) >= len(other.numeric)
-            or spaces.score > 1.5 * other.score
-            or len(spaces.numeric) == spaces.width
+        commas.delimiter == ","
+        and commas.width == 2
+        and same
+        and all(
+            any("," in cell and cells.is_number(cell) for cell in row)
+            for line, row in zip(spaces.lines, spaces.sample, strict=True)
+            if "," in line and line in commas.lines
         )
     )
 
 
-def candidates(name: str, rows: list[str], delimiter: str | None) -> list[Shape]:
-    """The shapes to consider: the best, or two columns and one if a comma may be either mark."""
-    usable = [d for d in DELIMITERS if d == SPACES or any(d in row for row in rows)]
-    learnt = (Shape.learn(name, rows, d) for d in ([delimiter] if delimiter else usable) if rows)
-    shapes = [shape for shape in learnt if shape.numeric]
+def candidates(name: str, lines: list[str], hints: Hints) -> list[Shape]:
+    """The shape of `lines`, which run backwards; or two, if a comma is doubtful.
+
+    Marks before spaces: "Run 7;2.5" has two cells, although spaces part it too.
+    """
+    marks = [mark for mark in MARKS if any(mark in line for line in lines)]
+    if hints.decimal == "," and "," in marks and not any('"' in line for line in lines):
+        marks.remove(",")
+    delimiters = [hints.delimiter] if hints.delimiter else [*marks, SPACES]
+    shapes = [Shape.learn(name, lines, delimiter) for delimiter in delimiters if lines]
+    shapes = [shape for shape in shapes if shape.sample and shape.numeric]
     if not shapes:
         raise ValueError(
             f"{name}: has no rows of numbers. Cells may be parted by commas, tabs, semicolons "
             "or spaces; --delimiter sets another."
         )
-    top = max(shape.score for shape in shapes)
-    # Spaces also part what tabs or padded bars do, and find numbers in free text: they must win
-    # clearly. Among the others, a delimiter must be part of the rows and not of a title.
-    parting = [s for s in shapes if s.delimiter != SPACES and s.width > 1]
-    best = max(parting, key=lambda shape: round(shape.score, 6), default=None)
-    spaces = shapes[-1]
-    if best is None or (best.score < 0.999 * top and _parts_better(spaces, best)):
-        best = max(shapes, key=lambda shape: (round(shape.score, 6), shape.delimiter == SPACES))
-
-    pair = best.delimiter == "," and best.width == 2
-    return [best, spaces] if pair and spaces.width == 1 and spaces.score >= best.score else [best]
+    last, most = shapes[-1], max(shape.support for shape in shapes)
+    parting = (
+        s for s in shapes if s.width > 1 and s.support > 0.7 * most and not _joins_numbers(s)
+    )
+    best = next(parting, last)
+    doubtful = hints.decimal is None and best is not last and _may_be_decimal(best, last)
+    return [best, last] if doubtful else [best]

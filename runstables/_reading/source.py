@@ -14,15 +14,21 @@ from collections.abc import Callable
 from typing import Any
 
 from .._text import printable
-from .binary import NPY_MAGIC, ZIP_MAGIC
 from .table import MAX_BYTES, MAX_LINE_LENGTH, MAX_LINES, Hints
+
+NPY_MAGIC, ZIP_MAGIC, ROOT_MAGIC, FITS_MAGIC = (
+    b"\x93NUMPY",
+    b"PK\x03\x04",
+    b"root\x00",
+    b"SIMPLE  =",
+)
 
 # A piece this long with no line end holds a line over the limit in any encoding.
 _PIECE = 4 * MAX_LINE_LENGTH + 8
 
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
 
@@ -55,7 +61,9 @@ def _too_large(name: str) -> ValueError:
 
 
 def _binary(name: str) -> ValueError:
-    return ValueError(f"{name}: is a binary file, not text, .npy or .xlsx; save it as CSV")
+    return ValueError(
+        f"{name}: is a binary file, and not .npy, .xlsx, ROOT or FITS; save it as CSV"
+    )
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -72,7 +80,7 @@ def _wide_encoding(head: bytes) -> str | None:
 def _read_limited(name: str, stream: Any) -> bytes:
     """All of `stream`, refused as soon as it is seen to pass a limit."""
     piece = stream.read(_PIECE)
-    is_text = not piece.startswith((NPY_MAGIC, ZIP_MAGIC, *_DECOMPRESSORS))
+    is_text = not piece.startswith((NPY_MAGIC, ZIP_MAGIC, ROOT_MAGIC, FITS_MAGIC, *_DECOMPRESSORS))
     if is_text and not _wide_encoding(piece):
         head = piece[:_HEAD]
         if len(head.translate(None, _CONTROLS)) < (1 - _MAX_CONTROL_SHARE) * len(head):

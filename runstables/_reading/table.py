@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from .._numerics import Floats
+from .._numerics import Bools, Floats
 from .._text import quoted
 
 MAX_BYTES = 2**31  # also after decompression
@@ -16,6 +16,7 @@ MAX_COLUMNS = 10_000
 
 OMIT_HINT = "--nan-policy omit leaves such rows out"
 
+_PERCENT = re.compile(r"[(\[]\s*(%|percent)\s*[)\]]$")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^][]*\])$")
 
 
@@ -31,6 +32,33 @@ class Hints(NamedTuple):
     first_line: int | None = None
     last_line: int | None = None
     sheet: str | None = None
+    missing: tuple[str, ...] = ()  # codes for a missing value
+
+    @property
+    def places_rows(self) -> bool:
+        return self.first_line is not None or self.last_line is not None
+
+    def recognises(self, name: str) -> bool:
+        """Whether the command needs a column of this name."""
+        known = self.usual | {folded(text) for text in self.asked if not text.strip().isdigit()}
+        return folded(name) in known or bare(name) in known
+
+
+class Request(NamedTuple):
+    """A column to read. An "error" may be in percent, and an "x" may be dates."""
+
+    column: int
+    use: Literal["number", "error", "x"] = "number"
+    lenient: bool = False  # a cell with no number gives NaN, and no error
+
+
+class Column(NamedTuple):
+    values: Floats  # for dates, microseconds since 1970 in UTC
+    dates: bool = False
+    percent: Bools | None = None  # which values were given in percent
+    coded: Bools | None = None  # which cells held a word that stands for a missing value
+    has_text: bool = False  # whether some NaN stands for text, and not for a gap
+    histogram: object = None  # the object that it came from, which knows its own variances
 
 
 def folded(name: str) -> str:
@@ -51,6 +79,20 @@ def check_width(name: str, columns: int) -> None:
         )
 
 
+def pick(name: str, titles: list[str], wanted: str | None) -> int:
+    """Which of a file's tables to read: its only one, or that of this title or number."""
+    if wanted is None and len(titles) == 1:
+        return 0
+    matches = [i for i, title in enumerate(titles) if wanted and folded(title) == folded(wanted)]
+    numbered = [i for i in range(len(titles)) if str(i + 1) == wanted]
+    if len(matches or numbered) == 1:
+        return (matches or numbered)[0]
+    if not titles:
+        raise ValueError(f"{name}: holds no table")
+    listed = ", ".join(f"{i + 1} {quoted(title)}" for i, title in enumerate(titles[:40]))
+    raise ValueError(f"{name}: choose one of its tables, as in --sheet 1. They are: {listed}")
+
+
 class Table(ABC):
     """Columns are counted from 0 here, and from 1 in all that a user sees."""
 
@@ -59,15 +101,39 @@ class Table(ABC):
         self.names: list[str] = []  # "" for a column with none
         self.numeric: set[int] = set()  # the columns that seem to hold numbers
         self.empty: set[int] = set()  # those with neither a name nor contents
-        self.default_x: int | None = None
+        self.dated: set[int] = set()  # those that seem to hold dates
+        self.binned: set[int] = set()  # those that the file declares to be bins, not measurements
+        self.owner: dict[int, int] = {}  # for a column of errors, the column they are errors of
+        self.aliases: dict[int, str] = {}  # further names, for a flag to ask for
+        self.defaults: dict[str, int] = {}  # the column of a role, if no name says otherwise
         self.notes: list[str] = []  # what was passed over or guessed
 
     @abstractmethod
+    def read(self, requests: list[Request]) -> list[Column]:
+        """Every data row of these columns."""
+
+    @abstractmethod
+    def first(self, column: int) -> str:
+        """The column's first cell."""
+
     def columns(self, wanted: list[int], omit: bool) -> list[Floats]:
-        """Every data row of these columns. A cell with no number is NaN if `omit`, or an error."""
+        return [column.values for column in self.read([Request(j, lenient=omit) for j in wanted])]
+
+    def is_percent(self, column: int, reference: int) -> bool:
+        """Whether a column of errors is, as a whole, in percent of `reference`."""
+        in_percent = (_PERCENT.search(self.names[j]) is not None for j in (column, reference))
+        return tuple(in_percent) == (True, False)
+
+    def require_counts(self, column: int) -> None:
+        """Refuse a column that the file knows not to be plain counts."""
+        return
+
+    def factor(self, column: int, reference: int) -> float:
+        """What converts a column to the unit of `reference`, in a format that knows units."""
+        return 1.0
 
     def line_of(self, row: int, column: int) -> int | None:
-        """The line of a cell, in a format that has lines. Known once `columns` has been called."""
+        """The line of a cell, in a format that has lines. Known once `read` has been called."""
         return None
 
     def row_place(self, row: int, column: int) -> str:

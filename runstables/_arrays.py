@@ -1,0 +1,113 @@
+"""The arrays of other libraries as NumPy's, with nothing lost: neither a mask nor a unit."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._numerics import Bools, Floats
+
+_PLAIN = frozenset((int, float, np.float64, np.ndarray))
+
+
+def unit_of(value: Any) -> Any:
+    """The unit of an array of astropy or pint, also within xarray; None if there is none."""
+    if hasattr(type(value), "dims") and hasattr(value.data, "magnitude"):
+        value = value.data
+    for attribute in ("unit", "units"):
+        if hasattr(type(value), attribute):
+            unit = getattr(value, attribute)
+            # A column of dates calls its resolution a unit.
+            return None if isinstance(unit, str) or str(unit) in ("", "dimensionless") else unit
+    return None
+
+
+def _from_rows(name: str, rows: list[Any] | tuple[Any, ...]) -> Any:
+    if _PLAIN.issuperset(map(type, rows)):
+        return rows
+    if any(unit_of(row) is not None for row in rows):
+        raise ValueError(f"{name} is a list of values with units; make it one array with one unit")
+    parts = [_unwrapped(name, row) for row in rows]
+    if not any(isinstance(part, np.ma.MaskedArray) for part in parts):
+        return parts
+    return np.ma.masked_array(
+        [np.ma.getdata(x) for x in parts], [np.ma.getmaskarray(x) for x in parts]
+    )
+
+
+def _unwrapped(name: str, value: Any) -> Any:
+    """Something of which `numpy.asarray` loses nothing, or a masked array."""
+    kind = type(value)
+    if kind in _PLAIN:
+        return value
+    if isinstance(value, list | tuple):
+        return _from_rows(name, value)
+    if hasattr(kind, "dims") and hasattr(kind, "data"):  # xarray
+        return _unwrapped(name, value.data)
+    if hasattr(kind, "magnitude"):  # pint
+        return _unwrapped(name, value.magnitude)
+    if hasattr(kind, "__dask_graph__"):
+        return _unwrapped(name, value.compute())
+    if hasattr(kind, "uncertainty") and hasattr(kind, "mask"):  # astropy's NDData
+        return np.ma.masked_array(value.data, False if value.mask is None else value.mask)
+    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+        return np.ma.masked_array(np.asarray(getattr(value, "unmasked", value)), value.mask)  # type: ignore[attr-defined]
+    return value
+
+
+def _of_objects(name: str, array: NDArray[Any], is_column: bool) -> NDArray[Any]:
+    """Decimals and huge integers as floats; in a column of a data frame, nulls as NaN."""
+    items = array.ravel().tolist()
+    if is_column:
+        items = [np.nan if x is None or type(x).__name__ == "NAType" else x for x in items]
+    if any(isinstance(x, str | bytes | None) for x in items):
+        return array
+    try:
+        return np.array(items, dtype=float).reshape(array.shape)
+    except OverflowError:
+        raise ValueError(f"{name} holds a number too large for a float") from None
+    except (TypeError, ValueError):
+        return array
+
+
+def real_and_mask(name: str, value: Any) -> tuple[NDArray[Any], Bools | None]:
+    """`value` as real numbers in their own dtype, and its mask if that hides something."""
+    try:
+        plain = _unwrapped(name, value)
+        array = np.asarray(plain)
+    except ValueError as error:
+        if str(error).startswith(name):
+            raise
+        raise ValueError(f"{name} is not a rectangular array of numbers ({error})") from None
+    if array.dtype == object:
+        array = _of_objects(name, array, hasattr(plain, "to_numpy"))
+    if array.dtype.kind not in "iuf":
+        found = repr(value) if array.ndim == 0 else f"values of type {array.dtype}"
+        raise TypeError(f"{name} must hold real numbers, not {found}")
+    masked = (
+        type(plain) not in _PLAIN
+        and isinstance(plain, np.ma.MaskedArray)
+        and np.ma.is_masked(plain)
+    )
+    return array, np.ma.getmaskarray(plain) if masked else None
+
+
+def float_array(name: str, value: object) -> Floats:
+    """`value` as floats, with NaN where it is masked."""
+    array, mask = real_and_mask(name, value)
+    return (
+        array.astype(float, copy=False)
+        if mask is None
+        else np.where(mask, np.nan, array.astype(float))
+    )
+
+
+def require_same_units(arguments: dict[str, Any]) -> None:
+    """Plain numbers are taken in the unit of the first argument; no other unit is stripped."""
+    (first, unit), *others = ((name, unit_of(value)) for name, value in arguments.items())
+    for name, own in others:
+        if own is not None and (unit is None or own != unit):
+            has = "has no unit" if unit is None else f"is in {unit}"
+            raise ValueError(f"{first} {has} but {name} is in {own}; convert them first")

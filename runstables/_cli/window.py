@@ -1,0 +1,46 @@
+"""The flag --x-range."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import _dates
+from .._numerics import Bools
+from .._reading import cells
+from .._reading.table import Column
+
+# The unit of a date that is written with so many characters, or digits.
+_UNITS = {len("2024"): "Y", len("2024-03"): "M", len("2024-03-31"): "D"}
+
+
+def _bound(text: str, dates: bool, upper: bool) -> float | None:
+    """A year, a month or a day counts to its end."""
+    if not text:
+        return math.inf if upper else -math.inf
+    if not dates:
+        return cells.number(text, ".")
+    if text.isdecimal() and len(text) in (6, 8):
+        text = "-".join(filter(None, (text[:4], text[4:6], text[6:])))
+    start = cells.date(f"{text}-01" if len(text) == len("2024") else text)
+    if start is None or not upper or len(text) not in _UNITS:
+        return start
+    following = np.datetime64(text) + np.timedelta64(1, _UNITS[len(text)])  # type: ignore[call-overload]
+    return float(following.astype(_dates.MICROSECONDS).astype(np.int64) - 1)
+
+
+def outside(x_range: str, x: Column) -> Bools:
+    """The rows whose x lies outside LOW:HIGH. Times hold colons, so each colon is tried."""
+    splits = [(x_range[:i], x_range[i + 1 :]) for i, mark in enumerate(x_range) if mark == ":"]
+    for first, last in splits:
+        low, high = _bound(first.strip(), x.dates, False), _bound(last.strip(), x.dates, True)
+        if low is not None and high is not None:
+            rows: Bools = (x.values < low) | (x.values > high)
+            if (rows | np.isnan(x.values)).all():
+                ends = np.nanmin(x.values), np.nanmax(x.values)
+                span = " to ".join(_dates.text(end) if x.dates else f"{end:.12g}" for end in ends)
+                raise ValueError(f"--x-range {x_range}: holds no row; x goes from {span}")
+            return rows
+    example = "2024-03-01:2024-03-31, since x is dates" if x.dates else "100:250"
+    raise ValueError(f"--x-range {x_range}: is not LOW:HIGH, such as {example}")

@@ -1,0 +1,134 @@
+"""The names of the columns. A line gives them only if it has exactly one for each column."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from . import cells
+from .cells import COMMENT, SPACES
+from .lines import SAMPLE_LINES, Line
+from .shape import Shape
+from .table import Hints
+
+RULE = re.compile(r"[-=_*+|~\s,;]*[-=_*~]{3}[-=_*+|~\s,;]*")
+
+_UNIT = re.compile(r"[(\[].*[)\]]|-*|1")
+_NAME_AND_UNIT = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
+_SETTING = re.compile(r"[^=:]+[=:]\s*[-+.\d]\S*")
+_PROSE = re.compile(
+    r"of|the|and|is|are|was|were|with|for|this|by|as|vs\.?|versus|[-/:;,=&]+|\S+[:=]", re.I
+)
+
+
+class Header(NamedTuple):
+    line: Line
+    names: list[str]
+
+
+def _counts_rows(shape: Shape) -> bool:
+    numbers = [int(row[0]) for row in shape.sample[:3] if row[0].isdecimal() and len(row[0]) < 19]
+    return len(numbers) == len(shape.sample[:3]) and numbers == [
+        numbers[0] - i for i in range(len(numbers))
+    ]
+
+
+def _nameless(line: str, shape: Shape) -> list[int]:
+    """The padded columns that have nothing above them, in a line that is padded like the rows."""
+    spans = shape.spans
+    if not spans or "  " not in line or "\t" in line or len(line.rstrip()) < spans[-1].start:
+        return []
+    starts = [0, *(span.stop for span in spans)]
+    return [j for j, span in enumerate(spans) if not line[starts[j] : span.stop + 1].strip("#%!/ ")]
+
+
+def _by_words(line: str, text: str, shape: Shape) -> Iterator[list[str]]:
+    """Readings of `text`, which is `line` without its comment mark, above spaces."""
+    words, nameless = cells.split(text, SPACES), _nameless(line, shape)
+    if words and words[0].endswith(":") and len(words) == shape.width + 1:
+        yield words[1:]  # a label: "Data:  y  x"
+    if _counts_rows(shape) and (nameless == [0] or line.startswith(('"', "# "))):
+        yield ["", *words]  # row numbers without a name, as pandas and R write them
+    if nameless:
+        return  # a gap: these words are part of a header split over two lines
+    yield re.split(r"\s{2,}|\t", text.strip()) if '"' not in text else words  # "mass (GeV)  counts"
+    if '"' in text or not any(map(_PROSE.fullmatch, words)):  # prose: "fit of the data"
+        yield words
+        yield _NAME_AND_UNIT.findall(" ".join(words))
+
+
+def _readings(line: str, shape: Shape) -> Iterator[list[str]]:
+    comment = COMMENT.match(line)
+    text = line[comment.end() :] if comment else line
+    if (
+        shape.delimiter != "|"
+        and shape.delimiter not in line.replace(SPACES, "")
+        and " |" in f" {text}"
+    ):
+        # Bars: "q | I | error | chi2 = 1.5" has three names.
+        yield [n for n in cells.split(text.strip("| "), "|") if not _SETTING.fullmatch(n)]
+        return
+    if shape.delimiter != SPACES:
+        names = cells.split(text, shape.delimiter)
+        while len(names) > shape.width and not names[-1]:
+            names.pop()
+        yield ["", *names] if line.startswith('"') and len(names) == shape.width - 1 > 1 else names
+    if comment and "," in text:  # numpy.savetxt takes a header as typed, whatever its delimiter
+        yield cells.split(text, ",")
+    if comment or shape.delimiter == SPACES:
+        yield from _by_words(line, text, shape)
+
+
+def names_in(line: Line, shape: Shape, hints: Hints) -> list[str] | None:
+    for names in _readings(line.text, shape):
+        # Between marks, names may go on above empty columns, or stop before free text.
+        marked = shape.delimiter != SPACES and shape.delimiter in line.text
+        longer = marked and any(map(hints.recognises, names[: shape.width]))
+        if shape.core <= len(names) <= shape.width or (longer and len(names) > shape.width):
+            above_numbers = [names[j] for j in shape.numeric if names[j]]
+            lone_title = len(shape.numeric) > 1 and not any(names[1:])
+            if not lone_title and not all(map(cells.is_number, above_numbers)):
+                return names
+    return None
+
+
+def _of_two_lines(upper: Header, lower: Header, shape: Shape, hints: Hints) -> Header:
+    """Names above units, a title above names, or names that are split over both lines."""
+    needed = [any(map(hints.recognises, header.names)) for header in (upper, lower)]
+    if all(needed) and upper.names != lower.names and len(upper.names) == len(lower.names) > 1:
+        both = zip(upper.names, lower.names, strict=True)
+        return Header(lower.line, [f"{top} {bottom}".strip() for top, bottom in both])
+    units = any(map(_UNIT.fullmatch, lower.names[1:] or lower.names))
+    units |= len(set(lower.names)) < len(lower.names) or (
+        shape.delimiter != SPACES and shape.width > 1
+    )
+    return upper if not needed[1] and (needed[0] or units) else lower
+
+
+def find(above: list[Line], shape: Shape, hints: Hints) -> Header | None:
+    """Among the lines `above` the rows."""
+    near = [x for x in above if x.text.strip("#%!/ \t,;") and not RULE.fullmatch(x.text)][
+        -SAMPLE_LINES:
+    ]
+    found = [Header(line, names) for line in near if (names := names_in(line, shape, hints))]
+    barred = [h for h in found if h.line.text.startswith("|") and shape.delimiter != "|"]
+    if barred:  # an IPAC table: names, then types, units and null values
+        return barred[0]
+    written = [line for line in near if not COMMENT.match(line.text)]
+    # A line far above the rows, or a comment beside a written header, must earn it by its names.
+    close = written[-3:] if any(header.line in written for header in found) else near[-2:]
+
+    def needed(header: Header) -> int:
+        return sum(map(hints.recognises, header.names))
+
+    found = [h for h in found if h.line in close or needed(h) >= min(2, shape.width)]
+    if not found:
+        return None
+    best = max(reversed(found), key=needed)
+    if len(found) > 1 and (best in found[-2:]):
+        upper, lower = found[-2:]
+        alike = (upper.line in written) == (lower.line in written)
+        if alike and upper.line.number + 1 == lower.line.number:
+            return _of_two_lines(upper, lower, shape, hints)
+    return best

@@ -1,0 +1,126 @@
+"""HEPData's own format, YAML, with the columns that its CSV export would have."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from typing import Any
+
+from .blocks import Block, BlockTable
+from .extras import require
+from .table import Hints, Table, pick
+
+MARK = re.compile(r"^(?:in)?dependent_variables[ \t]*:", re.MULTILINE)
+
+# The limits on a file: its characters, its depth, and its values or cells with aliases expanded.
+MAX_CHARACTERS, MAX_DEPTH, MAX_NODES = 2**26, 30, 5 * 10**6
+
+_INFINITE = re.compile(r"^([-+]?)\.inf$", re.IGNORECASE)
+
+
+def _check_size(name: str, text: str, loader: Any) -> None:
+    """Before anything is built: a few aliases can stand for billions of values."""
+    import yaml
+
+    sizes: dict[str | None, int] = {}
+    opened: list[tuple[str | None, int]] = []
+    count = 0
+    for event in yaml.parse(text, loader):
+        tag = getattr(event, "tag", None)
+        if tag and not re.fullmatch(r"!|tag:yaml.org,2002:[a-z]+", tag):
+            raise ValueError(f"{name}: has the tag {tag[:80]}, and only plain YAML is read")
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if count > MAX_NODES or len(opened) > MAX_DEPTH:
+            raise ValueError(
+                f"{name}: passes a limit for YAML: {MAX_NODES} values, {MAX_DEPTH} deep"
+            )
+
+
+def _documents(name: str, text: str) -> list[Any]:
+    """With every value as text, which builds no objects and keeps numbers as they were written."""
+    require(name, "HEPData's YAML", "yaml")
+    import yaml
+
+    if len(text) > MAX_CHARACTERS:
+        raise ValueError(
+            f"{name}: is larger than the limit for YAML, {MAX_CHARACTERS // 2**20} MiB"
+        )
+    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    try:
+        _check_size(name, text, loader)
+        return list(yaml.load_all(text, loader))
+    except yaml.YAMLError as error:
+        raise ValueError(f"{name}: is not valid YAML ({' '.join(str(error).split())})") from None
+
+
+def _cell(value: str) -> str:
+    return _INFINITE.sub(r"\1inf", value.strip())
+
+
+def _title(variable: Any) -> str:
+    header = variable["header"]
+    return _cell(header["name"]) + (f" [{_cell(header['units'])}]" if header.get("units") else "")
+
+
+def _bins(variable: Any) -> list[tuple[str, list[str]]]:
+    title, values = _title(variable), variable["values"]
+    if not any("low" in value for value in values):
+        return [(title, [_cell(value["value"]) for value in values])]
+    low, high = (
+        [_cell(value.get(end) or value["value"]) for value in values] for end in ("low", "high")
+    )
+    centres = [
+        _cell(value.get("value") or repr((float(a) + float(b)) / 2))
+        for value, a, b in zip(values, low, high, strict=True)
+    ]
+    return [(title, centres), (f"{title} LOW", low), (f"{title} HIGH", high)]
+
+
+def _measurements(variable: Any) -> list[tuple[str, list[str]]]:
+    values = variable["values"]
+    errors: dict[str, list[str]] = {}
+    for row, value in enumerate(values):
+        labels = [_cell(error.get("label", "error")) for error in value.get("errors") or []]
+        repeats, seen = Counter(labels), Counter[str]()
+        for label, error in zip(labels, value.get("errors") or [], strict=True):
+            seen[label] += 1
+            title = f"{label}_{seen[label]}" if repeats[label] > 1 else label
+            if "symerror" in error:
+                plus = _cell(error["symerror"])
+                minus = plus[1:] if plus.startswith("-") else plus and f"-{plus.lstrip('+')}"
+            else:
+                plus, minus = (_cell(error["asymerror"][end]) for end in ("plus", "minus"))
+            for column, cell in ((f"{title} +", plus), (f"{title} -", minus)):
+                if column not in errors:
+                    errors[column] = [""] * len(values)
+                errors[column][row] = cell
+        if len(errors) * len(values) > MAX_NODES:
+            raise ValueError(f"its errors make more than {MAX_NODES} cells")
+    return [(_title(variable), [_cell(value["value"]) for value in values]), *errors.items()]
+
+
+def read(name: str, text: str, hints: Hints) -> Table:
+    tables = [
+        d for d in _documents(name, text) if isinstance(d, dict) and "dependent_variables" in d
+    ]
+    table = tables[pick(name, [str(t.get("name", ""))[:80] for t in tables], hints.sheet)]
+    try:
+        bins = [column for v in table.get("independent_variables") or [] for column in _bins(v)]
+        measured = [_measurements(variable) for variable in table["dependent_variables"]]
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        problem = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise ValueError(f"{name}: does not follow HEPData's schema ({problem})") from None
+    columns = bins + [column for variable in measured for column in variable]
+    lengths = {len(cells) for _, cells in columns}
+    if not measured or len(lengths) > 1 or 0 in lengths:
+        raise ValueError(
+            f"{name}: needs a dependent variable, and as many values in every variable"
+        )
+    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
+    block = Block([title for title, _ in columns], rows, bins=len(bins))
+    return BlockTable(name, [block], hints._replace(decimal="."))
