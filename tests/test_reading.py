@@ -84,6 +84,7 @@ SAME = {
     "labels under the name x": CLEAN.replace("\n5,", "\n>4,"),
     "an infinite x": CLEAN.replace("\n5,", "\ninf,"),
     "bzip2 at level 1": bz2.compress(CLEAN.encode(), 1),
+    "line ends in the first cells": with_column('"my\nnote"', ['"a\nb"', "c", "d", "e", "f"]),
     "savetxt": saved(np.savetxt, NUMBERS, header=HEADER.replace(",", " ")),
     "fortran": CLEAN.replace("2.5", "0.25D+01"),
     "unicode minus": CLEAN.replace("-", "\N{MINUS SIGN}"),

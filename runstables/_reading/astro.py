@@ -31,12 +31,21 @@ def _array(column: Any) -> NDArray[Any]:
 
 class AstropyTable(ArrayTable):
     def __init__(self, name: str, table: Any) -> None:
-        columns = {title: c for title, c in table.columns.items() if not hasattr(c, "frame")}
-        arrays = {title: _array(column) for title, column in columns.items()}
-        longest = max(map(len, arrays.values()), default=0)
-        names = [title for title, array in arrays.items() if len(array) == longest]
-        super().__init__(name, names, [arrays[title] for title in names])
-        self._units = [getattr(columns[title], "unit", None) for title in names]
+        from astropy.table import represent_mixins_as_columns
+
+        columns = {}
+        for title, column in table.columns.items():  # sky coordinates are several columns
+            parts = table[[title]]
+            columns |= dict(
+                (represent_mixins_as_columns(parts) if hasattr(column, "frame") else parts).columns
+            )
+        arrays = [_array(column) for column in columns.values()]
+        longest = max(map(len, arrays), default=0)
+        unusable = np.full(longest, "(of another length)")
+        super().__init__(
+            name, list(columns), [x if len(x) == longest else unusable for x in arrays]
+        )
+        self._units = [getattr(column, "unit", None) for column in columns.values()]
 
     def factor(self, column: int, reference: int) -> float:
         unit, wanted = self._units[column], self._units[reference]
@@ -77,6 +86,7 @@ def read_fits(name: str, content: bytes, hints: Hints) -> Table:
             for p in parts
             if isinstance(p, fits.BinTableHDU | fits.TableHDU) or len(getattr(p, "shape", ())) == 1
         ]
+        tables = [part for part in tables if part.data is not None]
         titles, holder = [part.name for part in tables], _sole_holder(tables, hints)
         chosen = tables[pick(name, titles, hints.sheet) if holder is None else holder]
         if chosen.data.dtype.names:

@@ -60,7 +60,7 @@ class BlockTable(Table):
                 variable = k
                 continue
             self.owner[k] = variable
-            if title.endswith("-") and self._sizes(k) == self._sizes(k - 1):
+            if title.endswith("-") and self._is_symmetric(k):
                 self.aliases[k - 1] = title[:-2]
         if self.binned:
             self.defaults["x"] = 0
@@ -69,8 +69,13 @@ class BlockTable(Table):
         block, j = self._origin[column]
         return block.cells(j)
 
-    def _sizes(self, column: int) -> list[str]:
-        return [cell.lstrip("+-") for cell in self._cells(column)]
+    def _is_symmetric(self, lower: int) -> bool:
+        """Whether this column of errors differs from the one before only in sign."""
+        for pair in zip(self._cells(lower - 1), self._cells(lower), strict=True):
+            up, down = (cells.number(cell.rstrip("%").replace(",", "."), ".") for cell in pair)
+            if up is not None and down is not None and abs(up) != abs(down):
+                return False
+        return True
 
     def first(self, column: int) -> str:
         return self._cells(column)[0]

@@ -29,7 +29,7 @@ _TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+(?!{_SHEET_ERROR})#")
 UNSAVED = "#FORMULA!"
 
 _DATE = re.compile(
-    r"(\d{4})-(\d\d)(?:-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:[.,]\d+)?))?"
+    r"(\d{4})[-/](\d\d)(?:[-/](\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:[.,]\d+)?))?"
     r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?)?)?",
     re.ASCII,
 )

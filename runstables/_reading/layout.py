@@ -16,6 +16,7 @@ from .lines import (
     last_rows,
     lines,
     table_advice,
+    whole_records,
 )
 from .shape import Shape, candidates
 from .table import Hints, bare, check_width
@@ -40,7 +41,8 @@ def _is_title(line: Line, shape: Shape, hints: Hints) -> bool:
     row = shape.cells(line.text)
     labelled = any(cell.endswith((":", "=")) for cell in shape.sample[0])
     setting = not labelled and any(cell.endswith((":", "=")) for cell in row[:2])
-    dashes = len(row) > 1 and all(re.fullmatch("-+", cell) for cell in row)
+    dashes = len(row) > 1 and any(re.fullmatch("-+", cell) for cell in row)
+    dashes = dashes and not any(map(cells.resembles_number, row)) and not cells.date(row[0])
     named = any(map(hints.recognises, row)) and header.names_in(line, shape, hints) is not None
     return setting or dashes or named or bool(header.RULE.fullmatch(line.text))
 
@@ -63,7 +65,9 @@ def _split_at_rows(name: str, text: str, shape: Shape, hints: Hints) -> tuple[li
     """The lines above the rows, and the first row."""
     above: list[Line] = []
     begin = hints.first_line or (hints.header_line or 0) + 1
-    for line in itertools.islice(lines(name, text), begin + MAX_PREAMBLE):
+    for line in itertools.islice(
+        whole_records(lines(name, text), shape.delimiter), begin + MAX_PREAMBLE
+    ):
         if line.number >= begin and hints.first_line:
             return above, line
         candidate = line.number >= begin and _is_content(line, shape)
@@ -79,12 +83,12 @@ def _split_at_rows(name: str, text: str, shape: Shape, hints: Hints) -> tuple[li
             f"{name}: has no rows of numbers near its start; {table_advice(name, text)}"
         )
     first = line
-    for line in reversed(above[begin - 1 :]):
+    for line in reversed([line for line in above if line.number >= begin]):
         if _is_content(line, shape):
             if _is_title(line, shape, hints) or not _is_damaged_row(line, shape):
                 break
             first = line
-    return above[: first.number - 1], first
+    return [line for line in above if line < first], first
 
 
 def _check_first_row(name: str, found: Layout) -> None:
@@ -128,9 +132,9 @@ def _check_titles(name: str, text: str, found: Layout, named: Line | None, hints
 def _header(name: str, above: list[Line], shape: Shape, hints: Hints) -> header.Header | None:
     if not hints.header_line:
         return header.find(above, shape, hints) if hints.header_line is None else None
-    if hints.header_line > len(above):
+    line = next((line for line in above if line.number == hints.header_line), None)
+    if line is None:
         raise ValueError(f"{name}: --header-line {hints.header_line} is not above the rows")
-    line = above[hints.header_line - 1]
     row = shape.cells(line.text)
     certain = row if len(row) == shape.width or shape.delimiter != SPACES else []
     return header.Header(line, header.names_in(line, shape, hints) or certain)
@@ -138,7 +142,8 @@ def _header(name: str, above: list[Line], shape: Shape, hints: Hints) -> header.
 
 def _layout(name: str, text: str, shape: Shape, hints: Hints) -> Layout:
     above, first = _split_at_rows(name, text, shape, hints)
-    head = itertools.islice(lines(name, text, first.offset, first.number), SAMPLE_LINES)
+    following = whole_records(lines(name, text, first.offset, first.number), shape.delimiter)
+    head = itertools.islice(following, SAMPLE_LINES)
     rows = [shape.cells(line.text) for line in head if _is_content(line, shape)]
     line, names = _header(name, above, shape, hints) or (None, [])
     check_width(name, len(names))

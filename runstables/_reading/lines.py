@@ -23,6 +23,10 @@ MAX_PREAMBLE = 100_000
 _ADVISED, _SURVEYED_LINES = 3, 50_000
 
 
+# Above the rows, a quoted cell may run over this many lines.
+_QUOTED_LINES = 5
+
+
 class Line(NamedTuple):
     number: int
     offset: int
@@ -35,6 +39,29 @@ def lines(name: str, text: str, offset: int = 0, number: int = 1) -> Iterator[Li
             raise line_too_long(name)
         yield Line(number, offset, text[offset:end])
         offset, number = end + 1, number + 1
+
+
+def whole_records(source: Iterator[Line], delimiter: str) -> Iterator[Line]:
+    """Joins the lines of a quoted cell that runs over a few of them."""
+    opening = re.compile(f'(^|{re.escape(delimiter)})"[^"]*$')
+    held: list[Line] = []
+    for line in source:
+        if not held and (
+            delimiter == cells.SPACES
+            or not line.text.count('"') % 2
+            or not opening.search(line.text)
+        ):
+            yield line
+            continue
+        held.append(line)
+        text = "\n".join(part.text for part in held)
+        if not text.count('"') % 2:
+            yield held[0]._replace(text=text)
+            held = []
+        elif len(held) > _QUOTED_LINES:
+            yield from held
+            held = []
+    yield from held
 
 
 def is_mostly_numbers(line: str) -> bool:
