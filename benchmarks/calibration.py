@@ -22,7 +22,7 @@ LEVELS = np.array([0.01, 0.05, 0.2, 0.5])
 PULL = 3.5
 
 # Of so many series with an estimated autoregression, these many with the largest T are tested.
-SERIES, TESTED = 100_000, 500
+SERIES, TESTED = 100_000, 400
 
 Test = Callable[..., rt.RunsTestResult]
 
@@ -68,7 +68,7 @@ def _counts() -> Iterator[Row]:
     yield _rates(
         "fitted counts, means 3 to 0.03", fit(rng.poisson(falling / 100, (1000, 30))), True
     )
-    yield _rates("fitted binomial counts", fit(rng.binomial(20, 0.3, (1000, 30)), trials=20))
+    yield _rates("fitted binomial counts", fit(rng.binomial(20, 0.3, (2000, 30)), trials=20))
     yield _rates(
         'fitted counts, `scales="auto"`', fit(rng.poisson(falling, (500, 30)), scales="auto"), True
     )
@@ -90,10 +90,12 @@ def _counts() -> Iterator[Row]:
 def _rough_statistic(y: Floats) -> Floats:
     """Nearly the T of a mean and one coefficient fitted to each row."""
     y = y - y.mean(axis=1, keepdims=True)
-    r = np.clip((y[:, 1:] * y[:, :-1]).sum(axis=1) / (y[:, :-1] ** 2).sum(axis=1), -0.99, 0.99)
+    r = (y[:, 1:] * y[:, :-1]).sum(axis=1) / (y[:, :-1] ** 2).sum(axis=1)
+    r = np.minimum(r + (1 + r) / y.shape[1], 0.995)
     z = np.column_stack([y[:, 0] * np.sqrt(1 - r * r), y[:, 1:] - r[:, None] * y[:, :-1]])
-    z -= z[:, 1:].mean(axis=1, keepdims=True) * (np.arange(y.shape[1]) > 0)
-    return np.asarray(rt.statistic(z) / z.var(axis=1))
+    one = np.column_stack([np.sqrt(1 - r * r), np.outer(1 - r, np.ones(y.shape[1] - 1))])
+    z -= one * ((z * one).sum(axis=1) / (one * one).sum(axis=1))[:, None]
+    return np.asarray(rt.statistic(z) / (z * z).mean(axis=1))
 
 
 def _estimated_autoregression(n: int, coefficient: float) -> Row:

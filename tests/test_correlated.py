@@ -118,7 +118,7 @@ def test_coefficients_and_sigma_are_estimated():
     result = rt.fitted_runs_test(7 + 3 * noise, degree=0, ar_order=2, rng=0)
     assert result.estimated_ar == pytest.approx((0.5, 0.3), abs=0.08)
     assert result.estimated_sigma == pytest.approx(3, rel=0.1)
-    assert result.rank == 3 and result.pvalue > 0.01
+    assert result.rank == 1 and result.pvalue > 0.01
     assert rt.fitted_runs_test(7 + 3 * noise, 0, None, degree=0, rng=0).pvalue < 1e-4
 
 

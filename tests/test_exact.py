@@ -13,6 +13,7 @@ from scipy import stats
 
 import runstables as rt
 from benchmarks import partition_sum
+from runstables._numerics.exact import chi_squared
 
 from .support import ALTERNATIVES, SIDES, reference
 
@@ -195,3 +196,10 @@ def test_critical_value_inverts_pvalue(exponent, n, alternative, method):
 def test_logarithms_are_finite_for_every_finite_t(t, n, alternative):
     for function in (rt.logpvalue, rt.logcdf, rt.significance):
         assert math.isfinite(function(t, n, alternative=alternative))
+
+
+@pytest.mark.parametrize("dof", [1, 2, 7, 100, 10**6])
+def test_the_chi_squared_tail_is_that_of_scipy(dof):
+    values = stats.chi2.isf([1 - 1e-9, 0.9, 0.5, 0.3, 0.08, 0.01, 1e-9, 1e-200], dof)
+    found = [chi_squared.log_sf(value, dof) for value in values]
+    assert found == pytest.approx(stats.chi2.logsf(values, dof), rel=1e-6, abs=1e-12)

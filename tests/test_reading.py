@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from runstables import _reading
@@ -247,6 +247,11 @@ def tables_in_dialects(draw):
     decimal = "." if delimiter == "," else draw(st.sampled_from(".,"))
     style = draw(st.sampled_from(["{:.17e}", "{:+.17E}", "{:.5f}"]))
     values = [[float(style.format(value)) for value in row] for row in values]
+    if len(values) > 3:  # a rising first column that starts again is a second series
+        assume(
+            not values[0][0] < values[1][0] < values[2][0]
+            or [row[0] for row in values].count(values[0][0]) == 1
+        )
     minus, exponent = draw(st.sampled_from("-\N{MINUS SIGN}")), draw(st.sampled_from("ED"))
     spelling = str.maketrans({".": decimal, "-": minus, "E": exponent})
 

@@ -12,8 +12,6 @@ import numpy as np
 from .. import _reading
 from .._checks import ElementError, require
 from .._inference.bins import ImpossibleCountError
-from .._inference.counts import counts_runs_test
-from .._inference.fitted import fitted_runs_test
 from .._inference.known import runs_test
 from .._inference.results import RunsTestResult
 from .._reading.table import Hints
@@ -105,6 +103,8 @@ def _run_test(options: Namespace, values: dict[str, Any]) -> RunsTestResult:
     common["scales"] = options.scales
     common |= _fit_options(options, values)
     if options.counts:
+        from .._inference.counts import counts_runs_test  # these two import SciPy, which is slow
+
         return counts_runs_test(
             *data,
             expected_sigma=values.get("expected_sigma"),
@@ -120,6 +120,8 @@ def _run_test(options: Namespace, values: dict[str, Any]) -> RunsTestResult:
     sigma: Any = None if options.estimate_sigma else values.get("sigma", 1.0)
     if options.fit_degree is None:
         return runs_test(*data, sigma, **common)
+    from .._inference.fitted import fitted_runs_test
+
     return fitted_runs_test(*data, sigma, ar_order=options.ar_order, **common)
 
 

@@ -103,15 +103,15 @@ class Inputs:
         codes = [cells.number(code.replace(",", "."), ".") for code in self._options.missing]
         coded, gaps = none.copy(), none.copy()
         for role, j, column in self._each():
-            if np.isnan(column.values).all():
+            if (lacking := np.isnan(column.values)).all():
                 raise ValueError(f"{self.table.name}, {self.table.label(j)}: holds no numbers")
-            gaps |= np.isnan(column.values)
+            gaps |= lacking
             coded |= none if column.coded is None else column.coded
             for code in codes if role != "x" else []:
                 if code is not None:
                     coded |= np.isclose(column.values, code, _CODE_TOLERANCE, 0)
         self._leave_out(coded, "with a code for a missing value")
-        for _, j, column in [] if self._omit else self._each():
+        for _, j, column in self._each() if gaps.any() and not self._omit else []:
             if (lacking := np.isnan(column.values) & ~self._unused).any():
                 raise ValueError(
                     f"{self.table.place(int(lacking.argmax()), j)}: the cell holds no number; "
@@ -128,7 +128,8 @@ class Inputs:
         )
         percent = np.full(self.rows, True) if table.is_percent(j, reference) else column.percent
         if percent is None:
-            values = values * table.factor(j, observed)
+            factor = table.factor(j, observed)
+            values = values if factor == 1 else factor * values
         else:
             owner = table.owner.get(j)
             whole = (
@@ -141,11 +142,11 @@ class Inputs:
                 f"{table.label(j)} is in percent of "
                 f"{measured if owner is None else table.label(owner)}"
             )
-        used = values[~self._unused]
-        if (used < 0).any() and (j in table.owner or (used <= 0).all()):
+        negative = (values < 0) & ~self._unused
+        if negative.any() and (j in table.owner or ((values <= 0) | self._unused).all()):
             table.notes.append(f"{table.label(j)} is taken without its sign")
             return np.abs(values)
-        if (negative := (values < 0) & ~self._unused).any():
+        if negative.any():
             problem = f"{role} is {values[negative.argmax()]}; every sigma must be positive"
             raise ValueError(f"{table.place(int(negative.argmax()), j)}: {problem}")
         return values

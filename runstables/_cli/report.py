@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import _dates
+from .._inference.cautions import cautions_in
 from .._inference.results import RunsTestResult
 from .._numerics.exact import chi_squared
 from .._text import pvalue_text
@@ -32,15 +33,17 @@ class Report:
         self._omitted = inputs.rows - self._outside - result.n
         self._evidence = result._one_series("a report")
         self._residuals = self._evidence.residuals()
+        self._cautions = cautions_in(self._residuals, self._evidence)
 
     def _chi_squared(self) -> dict[str, float] | None:
         """None if sigma was estimated, which makes chi-squared equal its degrees of freedom."""
         if self._residuals.estimated_sigma is not None:
             return None
         z = self._residuals.standardised()
-        z = z[~np.isnan(z)]
+        if self._residuals.counts:
+            z = z[~np.isnan(z)]
         with np.errstate(over="ignore"):
-            total, dof = float(np.square(z).sum()), len(z) - (self._residuals.rank or 0)
+            total, dof = float(z @ z), len(z) - (self._residuals.rank or 0)
         logp = chi_squared.log_sf(total, dof)
         return {"statistic": total, "dof": dof, "pvalue": math.exp(logp), "logpvalue": logp}
 
@@ -68,7 +71,7 @@ class Report:
                 dataclasses.asdict(run) | {"x_range": self._x_range(run.start, run.stop)}
                 for run in result.runs()
             ],
-            "cautions": result.cautions,
+            "cautions": self._cautions,
             "pvalue_text": pvalue_text(result.logpvalue, 10),
             "x_range": self._x_range(result.run.start, result.run.stop),
             "chi2": self._chi_squared(),
@@ -194,7 +197,7 @@ class Report:
         if len(self._table.present) == 1 and any(map(self._is_default, self._values)):
             yield "note", "a lone column is taken as standardised residuals, unless flags say more"
         yield from (("note", note) for note in self._table.notes)
-        yield from (("caution", caution) for caution in result.cautions)
+        yield from (("caution", caution) for caution in self._cautions)
 
     def save_plot(self, path: str) -> None:
         from .._plot import save

@@ -43,7 +43,7 @@ _WRONG_MODEL = "unless the model is what is wrong"
 
 
 def _correlation(quiet: Quiet, residuals: Residuals, variance: float) -> str | None:
-    z = np.where(quiet.kept, quiet.z, 0.0)
+    z = quiet.z * quiet.kept
     pairs, count = int((quiet.kept[1:] & quiet.kept[:-1]).sum()), int(quiet.kept.sum())
     if pairs < _FEWEST:
         return None
@@ -185,6 +185,11 @@ def cautions_of(evidence: Evidence) -> tuple[str, ...]:
         residuals = evidence.residuals()
     except (ValueError, TypeError):
         return (UNCHECKED,)
+    return cautions_in(residuals, evidence)
+
+
+def cautions_in(residuals: Residuals, evidence: Evidence) -> tuple[str, ...]:
+    """`cautions_of`, for data that cannot have changed since the test."""
     with np.errstate(all="ignore"):
         found = [
             _one_value(evidence, residuals),

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import Floats, Ints
-from .._numerics.fits.basis import design_basis, pinned_points
-from .._numerics.whitening import Innovations, Whitener
+from .._numerics import Bools, Floats, Ints
+from .._numerics.fits.basis import pinned_points
+from .._numerics.whitening import Whitener
 from .correlations import Autoregression
 from .observations import OVERFLOW
 
@@ -16,10 +16,10 @@ from .observations import OVERFLOW
 ROUNDING = 16 * np.finfo(float).eps
 
 # The model and the coefficients are fitted in turn until the latter move by less than this.
-_SETTLED, _MAX_TURNS = 1e-6, 50
+_SETTLED, _MAX_TURNS = 1e-4, 50
 
-# An estimate that is not stationary has its roots moved outwards by steps of this factor.
-_DAMPING = 0.995
+# The roots of an estimate are kept this far, over the number of points, outside the unit circle.
+_MARGIN = 0.2
 
 # Each coefficient of an autoregression needs this many points to be estimated from.
 POINTS_PER_COEFFICIENT = 10
@@ -43,46 +43,49 @@ def ordinary(y: Floats, basis: Floats) -> Fit:
     return Fit(z, z, basis)
 
 
-def generalised(start: Fit, whiten: Whitener) -> Fit:
-    """The ordinary fit `start`, corrected for correlated noise."""
+def _solve(start: Fit, whiten: Whitener) -> tuple[Fit, Floats]:
+    """The generalised fit, and columns whose outer products add up to its covariance."""
     y = whiten(start.left.copy())
     basis, triangle = np.linalg.qr(whiten(start.basis.T.copy()).T)
-    correction = np.linalg.solve(triangle, y @ basis)
-    return Fit(start.left - start.basis @ correction, ordinary(y, basis).z, basis)
+    spread = np.linalg.solve(triangle.T, start.basis.T).T
+    return Fit(start.left - spread @ (y @ basis), ordinary(y, basis).z, basis), spread
 
 
-def _lagged(left: Floats, position: Ints, order: int) -> Floats:
-    """The residuals before each point, as columns; 0 for points that lack some of them."""
-    lags, n = np.zeros((len(left), order)), len(left)
-    for lag in range(1, order + 1):
-        lags[order:, lag - 1] = left[order - lag : n - lag]
-    lags[order:] *= (position[order:] - position[:-order] == order)[:, None]
-    return lags
+def generalised(start: Fit, whiten: Whitener) -> Fit:
+    """The ordinary fit `start`, corrected for correlated noise."""
+    return _solve(start, whiten)[0]
 
 
-def _coefficients(left: Floats, lags: Floats) -> Floats:
-    size = np.abs(left).max() or 1.0
-    found: Floats = np.linalg.lstsq(lags / size, left / size, rcond=None)[0]
-    while Innovations.of(found / _DAMPING ** np.arange(1, len(found) + 1)) is None:
-        found = found * _DAMPING ** np.arange(1, len(found) + 1)
-    return found
+def _coefficients(columns: Floats, complete: Bools, order: int) -> Floats:
+    """Those that best predict the `complete` rows of all columns from the rows before."""
+    n = len(columns)
+    shifted = [columns[order - lag : n - lag][complete].ravel() for lag in range(order + 1)]
+    rows = np.array(shifted) / (np.abs(columns).max() or 1.0)
+    products = rows @ rows.T
+    found: Floats = np.linalg.lstsq(products[1:, 1:], products[0, 1:], rcond=None)[0]
+    largest = np.abs(np.roots([1.0, *-found])).max()
+    return found / max(largest * (1 + _MARGIN / n), 1.0) ** np.arange(1, order + 1)
 
 
 def with_autoregression(start: Fit, position: Ints, order: int) -> Fit:
-    """Estimates the noise's coefficients too. They count as parameters, through their lags."""
-    usable = np.count_nonzero(position[order:] - position[: max(len(position) - order, 0)] == order)
-    needed = POINTS_PER_COEFFICIENT * order + start.basis.shape[1]
+    """Estimates the noise's coefficients too, by restricted likelihood.
+
+    The fit takes the slowest part of the noise out of the residuals, which would make the
+    coefficients, and p, too small. So its own uncertainty is counted beside them.
+    """
+    complete = position[order:] - position[: max(len(position) - order, 0)] == order
+    usable, (n, rank) = int(complete.sum()), start.basis.shape
+    needed = POINTS_PER_COEFFICIENT * order + rank
     if usable < needed:
         raise ValueError(
             f"ar_order = {order} with this fit needs {needed} points that follow {order} others "
             f"without a gap, and there are {usable}; lower it, or give the coefficients as ar"
         )
-    fit, ar = start, np.full(order, np.inf)
+    fit, spread, ar = start, start.basis, np.full(order, np.inf)
     for _ in range(_MAX_TURNS):
-        last, ar = ar, _coefficients(fit.left, _lagged(fit.left, position, order))
-        fit = generalised(start, Autoregression(ar).whitener(position))
+        sigma = np.linalg.norm(fit.z) / np.sqrt(n - rank)
+        last, ar = ar, _coefficients(np.column_stack([fit.left, sigma * spread]), complete, order)
+        fit, spread = _solve(start, Autoregression(ar).whitener(position))
         if np.abs(ar - last).max() < _SETTLED:
             break
-    lags = _lagged(fit.left, position, order)
-    basis = np.hstack([fit.basis, design_basis(lags - fit.basis @ (fit.basis.T @ lags))])
-    return Fit(fit.left, ordinary(fit.z, basis).z, basis, tuple(ar.tolist()))
+    return fit._replace(ar=tuple(ar.tolist()))

@@ -227,7 +227,7 @@ class Observations:
         kept = np.flatnonzero(~(masked | missing))
         if not len(kept):
             raise self.emptied(0)
-        return [block[0, kept] for block in blocks], kept
+        return [block[0] if len(kept) == self.length else block[0, kept] for block in blocks], kept
 
     @property
     def unit(self) -> Any:

@@ -33,10 +33,11 @@ class Quiet(NamedTuple):
 
 def _strongest_window(z: Floats, alternative: Alternative) -> slice:
     width = math.ceil(_WINDOW * len(z))
-    totals = np.concatenate([[0.0], np.cumsum(z)])
+    totals = np.zeros(len(z) + 1)
+    np.cumsum(z, out=totals[1:])
     sums = totals[width:] - totals[:-width]
     upright = {"greater": np.positive, "less": np.negative, "two-sided": np.abs}[alternative]
-    start = int(upright(sums).argmax())
+    start = int(upright(sums, out=sums).argmax())
     return slice(start, start + width)
 
 

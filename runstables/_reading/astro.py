@@ -33,7 +33,7 @@ class AstropyTable(ArrayTable):
     def __init__(self, name: str, table: Any) -> None:
         from astropy.table import represent_mixins_as_columns
 
-        columns = {}
+        columns: dict[str, Any] = {}
         for title, column in table.columns.items():  # sky coordinates are several columns
             parts = table[[title]]
             columns |= dict(

@@ -10,8 +10,10 @@ import lzma
 import os
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
 
 from .._text import printable
 from .table import MAX_BYTES, MAX_LINE_LENGTH, MAX_LINES, Hints
@@ -77,7 +79,7 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _read_limited(name: str, stream: Any) -> bytes:
+def _pieces(name: str, stream: Any) -> Iterator[bytes]:
     """All of `stream`, refused as soon as it is seen to pass a limit."""
     piece = stream.read(_PIECE)
     is_text = not piece.startswith((NPY_MAGIC, ZIP_MAGIC, ROOT_MAGIC, FITS_MAGIC, *_DECOMPRESSORS))
@@ -85,21 +87,34 @@ def _read_limited(name: str, stream: Any) -> bytes:
         head = piece[:_HEAD]
         if len(head.translate(None, _CONTROLS)) < (1 - _MAX_CONTROL_SHARE) * len(head):
             raise _binary(name)
-    pieces, size, lines = [], 0, 0
+    size, lines = 0, 0
     while piece:
         size += len(piece)
         if size > MAX_BYTES:
             raise _too_large(name)
-        pieces.append(piece)
         if is_text and len(piece) == _PIECE and b"\n" not in piece and b"\r" not in piece:
             raise line_too_long(name)
-        if is_text and size > MAX_LINES:  # a smaller file cannot have too many
-            for counted in [piece] if lines else pieces:
-                lines += counted.count(b"\n") or counted.count(b"\r")
+        if is_text:
+            codes = np.frombuffer(piece, np.uint8)
+            lines += int(np.count_nonzero(codes == ord("\n"))) or piece.count(b"\r")
             if lines > MAX_LINES:
                 raise ValueError(f"{name}: has more lines than the limit of {MAX_LINES}")
+        yield piece
         piece = stream.read(_PIECE)
-    return b"".join(pieces)
+
+
+def _read_limited(name: str, stream: Any) -> bytes:
+    return b"".join(_pieces(name, stream))
+
+
+def _read_file(name: str, path: str) -> bytes:
+    """Reading a file twice takes less time and memory than keeping its pieces."""
+    with open(path, "rb") as stream:
+        if not os.path.isfile(path):
+            return _read_limited(name, stream)
+        size = sum(map(len, _pieces(name, stream)))
+        stream.seek(0)
+        return stream.read(size)
 
 
 def content(path: str) -> bytes:
@@ -115,8 +130,7 @@ def content(path: str) -> bytes:
         elif os.path.getsize(path) > MAX_BYTES:
             raise _too_large(name)
         else:
-            with open(path, "rb") as stream:
-                data = _read_limited(name, stream)
+            data = _read_file(name, path)
     except OSError as error:
         raise ValueError(f"{name}: cannot be read ({error.strerror})") from None
 

@@ -1,22 +1,32 @@
-"""The ordinary chi-squared test, which is reported beside the runs test."""
+"""The ordinary chi-squared test, without SciPy, whose import takes as long as a million rows."""
 
 from __future__ import annotations
 
 import math
 
-from scipy.special import chdtrc
+import numpy as np
 
-# Below this the tail is taken from Legendre's continued fraction, which converges at once there.
-_UNDERFLOW = 1e-300
-_FRACTION_TERMS = 60
+# The series and the continued fraction both converge within this many terms, plus so many for
+# each root of half the degrees of freedom.
+_TERMS, _TERMS_PER_ROOT = 100, 10
 
 
 def log_sf(value: float, dof: int) -> float:
     """log P(chi2_dof >= value), finite also where the probability underflows."""
-    p = float(chdtrc(dof, value)) if dof else 1.0
-    if p > _UNDERFLOW or value == math.inf:
-        return math.log(p) if p else -math.inf
-    a, x, rest = dof / 2, value / 2, 0.0
-    for k in range(_FRACTION_TERMS, 0, -1):
+    a, x = dof / 2, value / 2
+    if not dof or x == 0:
+        return 0.0
+    if x == math.inf:
+        return -math.inf
+    terms, log_front = (
+        _TERMS + int(_TERMS_PER_ROOT * math.sqrt(a)),
+        a * math.log(x) - x - math.lgamma(a),
+    )
+    if x < a + 1:
+        with np.errstate(under="ignore"):
+            series = 1 + np.cumprod(x / (a + np.arange(1, terms))).sum()
+        return math.log1p(-math.exp(log_front) * series / a)
+    rest = 0.0
+    for k in range(terms, 0, -1):  # Legendre's continued fraction
         rest = k * (k - a) / (x + 2 * k + 1 - a - rest)
-    return a * math.log(x) - x - math.lgamma(a) - math.log(x + 1 - a - rest)
+    return log_front - math.log(x + 1 - a - rest)
