@@ -70,6 +70,10 @@ def test_a_wide_bump_needs_the_scales():
     assert -np.inf < rt.runs_test(100 * y, scales="auto").logpvalue < -1000
 
 
+def test_an_overflow_on_the_other_side_hides_no_run():
+    assert rt.runs_test([-1e200, 3, -1, -1], scales=[1, 2]).statistic == 9
+
+
 def test_false_alarms_are_not_above_nominal():
     p = rt.runs_test(np.random.default_rng(1).standard_normal((20_000, 100)), scales="auto").pvalue
     assert 0.03 < np.mean(p <= 0.05) <= 0.05

@@ -181,8 +181,9 @@ def cautions_of(evidence: Evidence) -> tuple[str, ...]:
     if math.isnan(evidence.best.heaviest.t):
         return ()
     try:
-        evidence.tested()
-        residuals = evidence.residuals()
+        with np.errstate(all="ignore"):
+            evidence.tested()
+            residuals = evidence.residuals()
     except (ValueError, TypeError):
         return (UNCHECKED,)
     return cautions_in(residuals, evidence)
