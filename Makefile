@@ -2,12 +2,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-embedded lint bench examples tables tables-quick tables-check reference clean
+.PHONY: run test test-embedded lint docs bench examples tables tables-quick tables-check reference clean
 
 run: .venv/run.stamp
 	mkdir -p build
-	$(BIN)/python examples/simulated_spectrum.py build/simulated_spectrum.csv
-	$(BIN)/runstables test build/simulated_spectrum.csv --x energy --plot build/simulated_spectrum.png
+	$(BIN)/python examples/omega.py build/omega.png
 
 test: .venv/dev.stamp lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
@@ -16,6 +15,10 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/docs.stamp
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
 
 # Needs gcc-arm-none-eabi, libnewlib-arm-none-eabi, qemu-system-arm, node and npm.
 test-embedded: .venv/dev.stamp
@@ -28,7 +31,10 @@ bench: .venv/bench.stamp
 	$(BIN)/python -m benchmarks $(BENCH)
 
 examples: run
-	cp build/simulated_spectrum.png docs/images/
+	cp build/omega.png docs/images/
+	$(BIN)/python examples/simulated_spectrum.py build/spectrum.csv
+	$(BIN)/runstables test build/spectrum.csv --x energy --plot docs/images/simulated_spectrum.png
+	$(BIN)/python examples/bump_widths.py docs/images/bump_widths.png
 	$(BIN)/python examples/paper_figures.py docs/images
 
 tables: .venv/run.stamp
@@ -51,6 +57,7 @@ clean:
 
 EXTRAS_run := plot
 EXTRAS_dev := dev
+EXTRAS_docs := docs
 EXTRAS_bench := bench,plot
 
 .venv/%.stamp: pyproject.toml

@@ -4,9 +4,12 @@ import doctest
 import re
 import shlex
 
+import numpy as np
 import pytest
+import yaml
 
-from examples import simulated_spectrum
+import runstables as rt
+from examples import omega, simulated_spectrum
 
 from .support import ROOT
 
@@ -21,8 +24,7 @@ COMMANDS = [
 @pytest.mark.parametrize(("command", "shown"), COMMANDS, ids=[command for command, _ in COMMANDS])
 def test_a_command_prints_what_is_shown(cli, tmp_path, monkeypatch, command, shown):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "build").mkdir()
-    simulated_spectrum.main("build/simulated_spectrum.csv")
+    simulated_spectrum.main("spectrum.csv")
     out = cli(*shlex.split(command)).out
     assert doctest.OutputChecker().check_output(shown, out, doctest.ELLIPSIS), out
 
@@ -34,5 +36,22 @@ def test_links_lead_to_files_and_every_page_is_linked():
         for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     }
     assert [target for target in targets if not target.exists()] == []
-    assert set(PAGES[1:]) <= targets
+    only_on_the_site = {"index.md", "contributing.md"}
+    assert {page for page in PAGES[1:] if page.name not in only_on_the_site} <= targets
     assert COMMANDS
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r":: runstables\.(\w+)", (ROOT / "docs" / "reference.md").read_text())
+    assert set(listed) == set(rt.__all__) - {"__version__"}
+
+
+def test_the_citation_has_the_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == rt.__version__
+
+
+def test_the_quoted_counts_are_the_public_ones(public_data):
+    mass, counts, _ = np.loadtxt(public_data / "cms_omega.csv", delimiter=",", skiprows=1).T
+    quoted = re.search(r"counts = \[(.*?)\]", PAGES[0].read_text(), re.S)[1]
+    assert list(map(int, re.findall(r"\d+", quoted))) == omega.COUNTS == counts.tolist()
+    assert mass == pytest.approx(omega.MASS)

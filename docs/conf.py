@@ -1,0 +1,41 @@
+"""Sphinx's settings. The site loads nothing from the network."""
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
+import runstables
+
+project = "runstables"
+author = "The runstables developers"
+release = runstables.__version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+default_role = "literal"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+napoleon_use_param = False
+
+html_theme = "furo"
+html_title = f"runstables {release}"
+html_show_copyright = False
+html_math_renderer = "mathml"
+
+
+def _as_mathml(display):
+    """Browsers typeset MathML themselves, so the pages need no script for it."""
+
+    def visit(writer, node):
+        formula = convert(node.astext(), display=display)
+        if display == "block":
+            formula = f'<div class="math-wrapper" style="padding: 0.5em 0">{formula}</div>'
+        writer.body.append(formula)
+        raise nodes.SkipNode
+
+    return visit, None
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", _as_mathml("inline"), _as_mathml("block"))
