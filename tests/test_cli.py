@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 
 import mpmath
 import numpy as np
@@ -240,3 +241,16 @@ def test_the_example_spectrum_is_labelled_and_its_bump_is_found(cli, tmp_path):
     assert "SIMULATED" in path.read_text().splitlines()[0]
     low, high = cli("test", path, "--x", "energy", "--json").json["x_range"]
     assert low < 62 < high
+
+
+def test_a_library_s_deprecations_are_not_shown_but_its_warnings_are(cli, monkeypatch):
+    class Outdated(UserWarning, DeprecationWarning):
+        pass
+
+    def pvalue(options):
+        warnings.warn("an old name", Outdated, stacklevel=1)
+        warnings.warn("a missing glyph", UserWarning, stacklevel=1)
+        return 0
+
+    monkeypatch.setattr("runstables._cli.distribution.pvalue", pvalue)
+    assert cli("pvalue", 10, 20).err == "runstables: warning: a missing glyph\n"

@@ -16,6 +16,8 @@ from .parser import parse
 def _run(arguments: list[str]) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
+        # Old matplotlib raises deprecations that are UserWarnings too. Users cannot act on them.
+        warnings.simplefilter("ignore", DeprecationWarning)
         warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
         token = _progress.tracker.set(progress_bar)
         try:

@@ -136,7 +136,13 @@ def _command(
             help="runs above the expectation (the default), below it, or either",
         )
     if module == "distribution":
-        parser.add_argument("--method", choices=get_args(Method), default="auto")
+        parser.add_argument(
+            "--method",
+            choices=get_args(Method),
+            default="auto",
+            help="auto (the default) reads the exact tables and computes outside them; "
+            "table only reads; exact only computes; montecarlo uses simulation",
+        )
         parser.add_argument(
             "--fit-degree", type=_natural, metavar="D", help="after a polynomial fit of degree D"
         )
@@ -265,7 +271,11 @@ def _parser() -> argparse.ArgumentParser:
     critical.add_argument("alpha", type=_numbers, metavar="ALPHA", help="such as 0.05,0.01")
     critical.add_argument("n", type=_numbers, nargs="+", metavar="N", help="such as 10,100")
 
-    tables = commands.add_parser("tables", help="describe, check or build the tables")
+    tables = commands.add_parser(
+        "tables",
+        help="describe, check or build the tables",
+        description="Describe, check or build the tables.",
+    )
     actions = tables.add_subparsers(required=True, metavar="ACTION")
     _command(actions, "info", "tables", "show the versions, domains and errors of the tables")
     _command(actions, "verify", "tables", "check the checksums and the numbers of the tables")

@@ -31,7 +31,8 @@ def draw_data(axes: Axes, x: Floats, series: Residuals) -> None:
     if len(x) <= MAX_POINTS:
         size = 3.0 if len(x) <= 150 else 1.5
         axes.errorbar(x, y, sigma, fmt="o", ms=size, lw=size / 4, color=DATA, label="observed")
-        axes.plot(x, mean, color=MODEL, label=model, drawstyle="steps-mid" if counts else None)
+        steps = "steps-mid" if counts else None
+        axes.plot(x, mean, color=MODEL, label=model, drawstyle=steps, snap=False)
     else:
         axes.fill_between(
             *_groups(x, y, y), color=DATA, alpha=0.5, lw=0.5, label="observed (range)"
