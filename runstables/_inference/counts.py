@@ -92,7 +92,7 @@ def counts_runs_test(
     """Test a histogram of independent counts for a bump, on a known or a fitted background.
 
     For a known background p is computed between bounds. After a fit, histograms are simulated
-    from it and each is fitted again; below p = 1e-12 or so the result is an upper limit.
+    from it and each is fitted again; below p = 1e-18 or so the result is an upper limit.
 
     Parameters
     ----------
