@@ -83,7 +83,7 @@ def _counts() -> Iterator[Row]:
         True,
     )
     mean = falling / 10
-    uncertain = rng.poisson(rng.gamma(16, mean / 16, (1000, 30)))
+    uncertain = rng.poisson(rng.gamma(16, mean / 16, (5000, 30)))
     yield _rates("counts, `expected_sigma` 25%", known(uncertain, mean, expected_sigma=mean / 4))
 
 

@@ -13,6 +13,9 @@ from .measuring import Floats, Options, Row
 
 SERIES = 2000
 
+# After a fit, a high bump leaves the table, and each of its p-values takes a simulation.
+HIGH, HIGH_SERIES = 1000, 500
+
 
 def _percent(series: Floats, fitted: bool) -> float:
     tests = (rt.fitted_runs_test(y, degree=1, rng=0) if fitted else rt.runs_test(y) for y in series)
@@ -46,9 +49,11 @@ def run(options: Options) -> Iterator[Row]:
                 false = _false_results(noise, fitted)
                 work = f"% of false 3 sigma with a caution, {fault}, {case}"
                 yield Row(work, f"{len(false):,} series", _percent(false, fitted), 95, True)
-            # After a fit, a higher bump leaves the table, and its p-value would take the time.
-            heights = (0, 0.5, (200 / n) ** 0.5 * 2) if fitted else (0, 1, 3, 10, 1000)
-            rates = [_percent(_with_bumps(n, height), fitted) for height in heights]
+            heights = (0, 0.5, round((800 / n) ** 0.5, 1), HIGH) if fitted else (0, 1, 3, 10, HIGH)
+            rates = []
+            for height in heights:
+                count = HIGH_SERIES if fitted and height == HIGH else SERIES
+                rates.append(_percent(_with_bumps(n, height)[:count], fitted))
             figures = ", ".join(
                 f"{r:.1f} at height {h:.4g}" for r, h in zip(rates, heights, strict=True)
             )

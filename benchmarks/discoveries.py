@@ -39,6 +39,8 @@ def _gaussian() -> Iterator[Row]:
             f"fitted test at 6 sigma, no table / drawing 5e7 normals, n = {n}", time, bare, 1
         )
     yield cost("the same, n = 10⁶ / n = 10⁵", ours_by_n[3], ours_by_n[2], LINEAR)
+    many, few = (allocated(partial(_six_sigma(200), n_resamples=k)) for k in (2_000_000, 50_000))
+    yield memory("its memory at n = 200, 2,000,000 / 50,000 experiments", many, few, SAME)
 
 
 def _pseudo_experiments(expected: Floats) -> None:

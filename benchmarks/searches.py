@@ -47,7 +47,7 @@ def _power() -> Iterator[Row]:
         ours, theirs = signals[bump_widths.AUTO], signals[bump_widths.SCAN]
         for name, i, target in (("worst", (ours / theirs).argmax(), 1.12), ("widest", -1, 1)):
             work = f'signal needed, `scales="auto"` / window scan, n = {n}, {name} bump'
-            figures = f"{ours[i]:.2f} / {theirs[i]:.2f} at width {widths[i]:.2g}"
+            figures = f"{ours[i]:.2f} / {theirs[i]:.2f} at width {widths[i]:.3g}"
             yield Row(work, figures, ours[i] / theirs[i], target)
 
 

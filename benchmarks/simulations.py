@@ -28,7 +28,8 @@ def _on_demand() -> Iterator[Row]:
         yield cost(f"`simulate` / drawing, n = {n}, {alternative}", ours, bare, 1.3)
 
     for n in (200, 5000, 20_000):
-        y, size = np.random.default_rng(0).standard_normal(n), 2 * 10**7 // n
+        # A zigzag has p near 1, which is always counted in plain experiments.
+        y, size = (-1.0) ** np.arange(n), 2 * 10**7 // n
         fit = partial(rt.fitted_runs_test, y, sigma=None, degree=3, rng=0)
         ours, bare = times(partial(fit, n_resamples=size), partial(draw, n * size), rounds=20)
         yield cost(f"fitted simulation / drawing, cubic, sigma estimated, n = {n:,}", ours, bare, 2)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .. import Floats, Ints, runs
+from .. import Ints, runs
 from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
 from . import windows
@@ -40,9 +40,10 @@ class RareRuns:
 
     def __init__(self, noise: FittedNoise, t: float, seed: int) -> None:
         self._noise, self._t, self._rng = noise, t, stream(seed, 0)
-        self._totals: list[float] = []
-        self._errors: list[float] = []
-        self._inverse_counts: list[Floats] = []  # with rows for one side and for both
+        self._batches, self._total, self._error = 0, 0.0, 0.0
+        self._completed = 0
+        # Sums of 1 / N and of its square, each for one side and for both.
+        self._inverses, self._inverse_squares = np.zeros(2), np.zeros(2)
         self._run_chance: float | None = None
         self.experiments = 0
         self._add_batch()
@@ -64,15 +65,16 @@ class RareRuns:
                 variance = np.mean(np.diff(weights.mean(axis=1)) ** 2) / (2 * count)
             else:
                 variance = np.mean(weights.var(axis=1, ddof=1)) / weights.size
-        self._totals.append(n * unit * float(weights.mean()))
-        self._errors.append(n * unit * math.sqrt(variance))
+        self._last_total = n * unit * float(weights.mean())
+        self._total += self._last_total
+        self._error = math.hypot(self._error, n * unit * math.sqrt(variance))
+        self._batches += 1
         self.experiments += weights.size
 
     def expected(self, two_sided: bool) -> tuple[float, float]:
         """The expected number of runs that reach t, and its relative error."""
-        total = math.fsum(self._totals)
-        error = math.hypot(*self._errors) / total if total else math.inf
-        return total / len(self._totals) * (2 if two_sided else 1), error
+        error = self._error / self._total if self._total else math.inf
+        return self._total / self._batches * (2 if two_sided else 1), error
 
     def _count_heavy_runs(self) -> None:
         """Complete some runs of the last batch, chosen by their weights, into experiments."""
@@ -94,14 +96,18 @@ class RareRuns:
         for group in alike.values():
             firsts, known = map(np.array, zip(*group, strict=True))
             z = windows.completed(noise, firsts, known, self._rng)
-            self._inverse_counts.append(1 / np.maximum(runs.count_reaching(z, self._t), 1))
+            inverse = 1 / np.maximum(runs.count_reaching(z, self._t), 1)
+            self._inverses += inverse.sum(axis=1)
+            self._inverse_squares += (inverse * inverse).sum(axis=1)
+        self._completed += size
 
     def _alone(self, two_sided: bool) -> tuple[float, float]:
         """The mean of 1 / N, and its relative error."""
-        inverse = np.concatenate(self._inverse_counts, axis=1)[int(two_sided)]
+        mean = float(self._inverses[int(two_sided)]) / self._completed
+        mean_square = float(self._inverse_squares[int(two_sided)]) / self._completed
         # A second run comes by chance at about this rate, even if none has been seen yet.
-        variance = max(float(inverse.var()), self.expected(two_sided)[0] / 8)
-        return float(inverse.mean()), math.sqrt(variance / len(inverse)) / float(inverse.mean())
+        variance = max(mean_square - mean * mean, self.expected(two_sided)[0] / 8)
+        return mean, math.sqrt(variance / self._completed) / mean
 
     def _some_run(self, two_sided: bool) -> tuple[float, float]:
         """The chance that there is a run at all, on which p is conditional, and its error."""
@@ -119,7 +125,7 @@ class RareRuns:
         independent = runs_are_independent(self._noise.n, self._noise.rank)
         alone, alone_error = 1.0, 0.0 if independent else math.inf
         while True:
-            if alone_error > goal / 2 and self._totals[-1] > 0:
+            if alone_error > goal / 2 and self._last_total > 0:
                 self._count_heavy_runs()
                 alone, alone_error = self._alone(two_sided)
             expected, expected_error = self.expected(two_sided)
