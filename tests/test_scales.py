@@ -211,3 +211,14 @@ def test_the_command_prints_a_screenful_and_the_plot_shades_all(cli, write):
     )
     assert len(rt.runs_test(y).plot().axes[0].patches) == 15
     assert "covers all scales tried: 1, 3" in cli(*command, "--scales", "1,3").out
+
+
+@pytest.mark.parametrize("alternative", ["greater", "less", "two-sided"])
+@pytest.mark.parametrize("gap", [False, True])
+def test_a_plain_array_and_a_masked_one_agree(alternative, gap):
+    y = np.random.default_rng(3).normal(0.2, 1.5, 301)
+    y[7] = np.nan if gap else y[7]
+    options = {"alternative": alternative, "nan_policy": "omit"}
+    plain = rt.runs_test(y, 0.1, 1.4, scales=iter([1, 5, 20]), **options)
+    masked = rt.runs_test(np.ma.masked_invalid(y), 0.1, 1.4, scales=[1, 5, 20], **options)
+    assert (plain.pvalue, plain.run, plain.scale) == (masked.pvalue, masked.run, masked.scale)

@@ -16,6 +16,7 @@ from .batches import Batch
 from .evidence import Evidence
 from .known_model import EXACT, KnownModel, evidence_of
 from .observations import Observations, plain_residuals
+from .residuals import Series
 from .results import Run, RunsTestResult, result_of
 from .runs import Heaviest, Scan
 from .scales import SINGLE, Scales
@@ -41,12 +42,29 @@ class _TestOptions(_Options, total=False):
     scales: ScalesArgument
 
 
+def _usual(alternative: object, axis: object, nan_policy: object) -> bool:
+    """Whether these options are valid for one series, and so need no further check."""
+    texts = type(alternative) is str and alternative in EXACT and type(nan_policy) is str
+    return texts and nan_policy in _NAN_POLICIES and type(axis) is int and -1 <= axis <= 0
+
+
+def _quick_scales(
+    arguments: dict[str, Any], alternative: Alternative, nan_policy: NanPolicy, scales: Scales
+) -> Evidence | None:
+    """Of one short, plain series; None for anything that needs a closer look."""
+    with np.errstate(all="ignore"):
+        z = plain_residuals(**arguments)
+        if z is None or not math.isfinite(z.dot(z)):
+            return None
+    model = KnownModel(arguments, nan_policy, alternative, len(z))
+    return model.evidence(Series(z, range(len(z))), scales)
+
+
 def _quick_scan(
     arguments: dict[str, Any], alternative: object, axis: object, nan_policy: object
 ) -> Heaviest | None:
     """The heaviest run of one short, plain series; None for anything that needs a closer look."""
-    usual = type(alternative) is str and alternative in EXACT and type(nan_policy) is str
-    if not (usual and nan_policy in _NAN_POLICIES and type(axis) is int and -1 <= axis <= 0):
+    if not _usual(alternative, axis, nan_policy):
         return None
     with np.errstate(all="ignore"):
         z = plain_residuals(**arguments)
@@ -203,11 +221,16 @@ def runs_test(
     heaviest run [3:6], alternative greater, source table
     """
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
-    plain = covariance is None and ar is None and scales is None
-    found = _quick_scan(arguments, alternative, axis, nan_policy) if plain else None
+    independent, sizes, found = covariance is None and ar is None, Scales.checked(scales), None
+    if independent and scales is None:
+        found = _quick_scan(arguments, alternative, axis, nan_policy)
+    elif independent and _usual(alternative, axis, nan_policy):
+        evidence = _quick_scales(arguments, alternative, nan_policy, sizes)
+        if evidence is not None:
+            return result_of(RunsTestResult, evidence)
     if found is None:
         _checks.option("alternative", alternative, Alternative)
-        sizes, data = Scales.checked(scales), Observations(arguments, axis, nan_policy)
+        data = Observations(arguments, axis, nan_policy)
         correlation = correlations.checked(covariance, ar, sigma, data)
         if data.batch_shape:
             return _batch_result(Batch(data, alternative, correlation, sizes))

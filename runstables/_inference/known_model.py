@@ -50,7 +50,14 @@ class KnownModel(Model):
     ) -> None:
         self._arguments, self._nan_policy, self._n = arguments, nan_policy, n
         self._alternative, self._correlation = alternative, correlation
-        self.at_hand: Series | None = None  # spares reading the arrays again during the test
+        self._at_hand: Series | None = None
+
+    def evidence(self, points: Series, scales: Scales) -> Evidence:
+        """`points` spares reading the arrays again during the test, and is not kept."""
+        self._at_hand = points
+        evidence = weigh_evidence(self, self._alternative, scales.shares(self._n))
+        self._at_hand = None
+        return evidence
 
     def _data(self) -> Observations:
         data = Observations(self._arguments, -1, self._nan_policy)
@@ -59,7 +66,7 @@ class KnownModel(Model):
         return data
 
     def series(self, scales: Iterable[int]) -> Iterator[Series]:
-        points = self.at_hand or _whitened(self._data(), self._correlation)
+        points = self._at_hand or _whitened(self._data(), self._correlation)
         if points is None or len(points.z) != self._n:
             raise ChangedDataError
         return gaussian_series(points.z, points.position, scales)
@@ -96,7 +103,4 @@ def evidence_of(
     model = KnownModel(arguments, data.nan_policy, alternative, n, correlation)
     if points is None:
         return Evidence.of_one_scale(model, alternative, Heaviest(math.nan, 0, 0, n))
-    model.at_hand = points
-    evidence = weigh_evidence(model, alternative, scales.shares(n))
-    model.at_hand = None
-    return evidence
+    return model.evidence(points, scales)
