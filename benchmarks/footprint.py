@@ -6,18 +6,18 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
-from .measuring import ROOT, Options, Row, cost, memory, python
+from .measuring import ROOT, Options, Row, cost, medians, memory, python
 
-STARTS = 15
+STARTS = 61
 
 
 def _start(folder: Path, *scripts: str) -> list[float]:
-    """The best time of each script in a fresh interpreter, without the interpreter's own start."""
+    """The time of each script in a fresh interpreter, without the interpreter's own start."""
     timed = "from time import perf_counter as now; t = now(); {}; print(now() - t)"
     rounds = [
         [float(python("-c", timed.format(s), cwd=folder)) for s in scripts] for _ in range(STARTS)
     ]
-    return [min(column) for column in zip(*rounds, strict=True)]
+    return medians(rounds)
 
 
 def run(options: Options) -> Iterator[Row]:

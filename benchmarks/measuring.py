@@ -56,18 +56,23 @@ def seconds(value: float) -> str:
     return f"{value / scale:.3g} {unit}"
 
 
-def times(*works: Work | timeit.Timer, rounds: int = 15) -> list[float]:
-    """The median time of one call of each.
+def medians(rounds: list[list[float]]) -> list[float]:
+    """The median time of each work, from rounds in which they took turns.
 
-    They take turns, and each round is first scaled to the typical one, since a shared machine
-    changes its pace from one second to the next.
+    Each round is first scaled to the typical one, since a shared machine changes its pace from one
+    second to the next.
     """
+    logs = np.log(rounds)
+    pace = logs.mean(axis=1, keepdims=True)
+    return [float(x) for x in np.exp(np.median(logs - pace, axis=0) + np.median(pace))]
+
+
+def times(*works: Work | timeit.Timer, rounds: int = 15) -> list[float]:
+    """The median time of one call of each."""
     timers = [work if isinstance(work, timeit.Timer) else timeit.Timer(work) for work in works]
     calls = [timer.autorange()[0] // 10 + 1 if timer.timeit(1) < 0.02 else 1 for timer in timers]
     turns = list(zip(timers, calls, strict=True))
-    logs = np.log([[timer.timeit(n) / n for timer, n in turns] for _ in range(rounds)])
-    pace = logs.mean(axis=1, keepdims=True)
-    return [float(x) for x in np.exp(np.median(logs - pace, axis=0) + np.median(pace))]
+    return medians([[timer.timeit(n) / n for timer, n in turns] for _ in range(rounds)])
 
 
 def cost(work: str, ours: float, baseline: float, target: float) -> Row:

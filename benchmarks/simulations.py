@@ -58,7 +58,7 @@ def _generator(options: Options) -> Iterator[Row]:
             list(workers.run([partial(draw, CHUNKS * CHUNK * N_MAX // jobs)] * jobs))
 
     works = (partial(work, jobs) for work in (build, draw_only) for jobs in (1, 2))
-    one, two, bare_one, bare_two = times(*works, rounds=7)
+    one, two, bare_one, bare_two = times(*works, rounds=15)
     yield cost("`generate montecarlo` / drawing", one, bare_one, 1.5)
     bare = bare_one / bare_two
     figures = f"{seconds(one)} / {seconds(two)}; bare drawing gains {bare:.3g}"
