@@ -32,20 +32,36 @@ _INTEGERS = frozenset(np.dtype(code).type for code in np.typecodes["AllInteger"]
 _SECANT_TOLERANCE = 1e-9
 _SECANT_STEPS = 40
 
+# Rows made into pieces at a time. Fresh memory for larger temporaries slows the first lookup.
+_ROWS_AT_A_TIME = 10
 
-def _curves(stored: Floats) -> tuple[Floats, Floats]:
-    """The knot values and slopes of log2 h for each row, and of h's relative growth beyond them.
+
+def _curves(stored: Floats) -> Floats:
+    """log2 h for each row, and in the last h's relative growth beyond them.
 
     As h(n) = h(rows) * (1 + (n - rows) * growth), a lookup needs one exponential for any n.
     """
     curves = stored / LOG2
     curves[-1] = np.exp(stored[-1] - stored[-2])
+    return curves
+
+
+def _values_and_slopes(curves: Floats) -> tuple[Floats, Floats]:
     return curves[:, spline.STENCIL_REACH : -spline.STENCIL_REACH], spline.accurate_slopes(curves)
+
+
+def _pieces(curves: Floats, cells: int) -> Floats:
+    pieces = np.empty((len(curves) * cells, 4))
+    for first in range(0, len(curves), _ROWS_AT_A_TIME):
+        stop = first + _ROWS_AT_A_TIME
+        values, slopes = _values_and_slopes(curves[first:stop])
+        pieces[first * cells : stop * cells] = spline.hermite_pieces(values, slopes)
+    return pieces
 
 
 def is_monotone(stored: Floats) -> bool:
     """Whether the interpolated p-value provably never rises with t, for every n."""
-    values, slopes = _curves(stored)
+    values, slopes = _values_and_slopes(_curves(stored))
     if not spline.falling_pieces(values[:-1], slopes[:-1]).all():
         return False
     # Beyond the rows, the slope of log h is at most that of the last row plus growth' / growth.
@@ -67,7 +83,7 @@ class ExactTable(Source):
         self.relative_error = ERROR_MARGIN * float(file.attributes["error"])
         self._two_sided = two_sided
         self._rows = len(stored) - 1
-        self._pieces = spline.hermite_pieces(*_curves(stored))
+        self._pieces = _pieces(_curves(stored), self.grid.cells)
         self._growth_pieces = self._pieces[self._rows * self.grid.cells :]
         self._first_piece = self.grid.cells * np.arange(-1, self._rows)
         # Indexed by n: minus the chance that there is a run at all.

@@ -5,12 +5,15 @@ from __future__ import annotations
 import os
 import threading
 from functools import cache
+from typing import TYPE_CHECKING
 from zipimport import zipimporter
 
 from . import hdf5
 from .exact import ExactTable
-from .simulated import SimulatedTable
-from .tail import DEGREES, TailTable
+
+if TYPE_CHECKING:  # these load on first use, so that an exact lookup need not wait for them
+    from .simulated import SimulatedTable
+    from .tail import TailTable
 
 KINDS = ("exact", "montecarlo", "fitted", "fitted_tail")
 
@@ -79,6 +82,8 @@ def exact_table(two_sided: bool) -> ExactTable:
 @cache
 def simulated_table(two_sided: bool, degree: int | None) -> SimulatedTable | None:
     """None if no table is made for a fit of that degree."""
+    from .simulated import SimulatedTable
+
     if degree is None:
         return SimulatedTable(file("montecarlo"), two_sided)
     fitted = file("fitted")
@@ -88,6 +93,8 @@ def simulated_table(two_sided: bool, degree: int | None) -> SimulatedTable | Non
 
 @cache
 def tail_table(two_sided: bool, degree: int) -> TailTable | None:
+    from .tail import DEGREES, TailTable
+
     if degree >= DEGREES or OPTIONAL not in kinds_in_use():
         return None
     return TailTable(file(OPTIONAL), two_sided, degree)

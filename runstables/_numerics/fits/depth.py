@@ -22,6 +22,10 @@ TIE_TOLERANCE = 1e-9
 # Where this many heavy runs are expected, plain experiments are the cheaper way.
 COMMON = 0.3
 
+# Heavy runs are that common wherever the fit has this many points for each parameter, and the
+# p-value without a fit is this large.
+_LIGHT_FIT, _SURELY_COMMON = 50, 0.7
+
 # The promised relative error; plain experiments aim a little lower, and are at least these many
 # unless they would take more normals than this.
 PROMISED, _PLAIN_GOAL = 0.03, 0.028
@@ -104,9 +108,18 @@ class FittedTail:
             goal, most = max(goal, _DEEPEST_GOAL), MOST_FORCED // 8
         return forced.estimate(self.two_sided, goal, most, fewest=2 * PATHS)
 
+    def _surely_common(self, t: float) -> bool:
+        n = self.noise.n
+        if n < _LIGHT_FIT * max(self.noise.rank, 1):
+            return False
+        unfitted = exact.log_tails(np.array([t]), np.array([n]), self.two_sided)[0]
+        return bool(unfitted[0] >= math.log(_SURELY_COMMON))
+
     def attempt(self, t: float) -> Estimate | None:
         """None if the estimate at t cannot be trusted."""
         t *= 1 - TIE_TOLERANCE
+        if self.size is not None and self._surely_common(t):  # there is nothing to plan
+            return self._counted(t, _SURELY_COMMON)
         found = self.from_runs(t, RareRuns(self.noise, t, self.seed))
         counted = found.logp > math.log(COMMON / 100)  # a rough count still has an honest error
         return found if counted or found.relative_error <= TRUSTED_ERROR else None
