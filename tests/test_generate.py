@@ -166,9 +166,10 @@ def test_the_reference_values_can_be_rebuilt(alternative):
 
 def test_fitted_tables_resume_and_depend_on_the_seed_alone(tmp_path, monkeypatch):
     experiments, real = tallies.CHUNK + 500, tallies.tally_chunk
-    monkeypatch.setattr(simulated, "N_MAX", 150)
+    monkeypatch.setattr(simulated, "N_MAX", 110)
     monkeypatch.setattr("generate.tail.EXPERIMENTS_PER_N", 10**9)
     monkeypatch.setattr("generate.tail.QUICK_GOAL", 0.05)
+    monkeypatch.setattr("generate.tail.SMALLEST_N_MAX", 3)
 
     def interrupted(**task):
         if task["index"] == 1:
