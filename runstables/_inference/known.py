@@ -42,38 +42,31 @@ class _TestOptions(_Options, total=False):
     scales: ScalesArgument
 
 
-def _usual(alternative: object, axis: object, nan_policy: object) -> bool:
-    """Whether these options are valid for one series, and so need no further check."""
-    texts = type(alternative) is str and alternative in EXACT and type(nan_policy) is str
-    return texts and nan_policy in _NAN_POLICIES and type(axis) is int and -1 <= axis <= 0
+def _quick_residuals(
+    arguments: dict[str, Any], alternative: object, axis: object, nan_policy: object
+) -> Floats | None:
+    """Of one short, plain, finite series; None for anything that needs a closer look.
 
-
-def _quick_scales(
-    arguments: dict[str, Any], alternative: Alternative, nan_policy: NanPolicy, scales: Scales
-) -> Evidence | None:
-    """Of one short, plain series; None for anything that needs a closer look."""
-    with np.errstate(all="ignore"):
-        z = plain_residuals(**arguments)
-        if z is None or not math.isfinite(z.dot(z)):
-            return None
-    model = KnownModel(arguments, nan_policy, alternative, len(z))
-    return model.evidence(Series(z, range(len(z))), scales)
+    The caller holds `np.errstate`: entering it a second time would slow every small test.
+    """
+    usual = type(alternative) is str and alternative in EXACT and type(nan_policy) is str
+    if not (usual and nan_policy in _NAN_POLICIES and type(axis) is int and -1 <= axis <= 0):
+        return None
+    z = plain_residuals(**arguments)
+    return z if z is not None and math.isfinite(z.dot(z)) else None
 
 
 def _quick_scan(
     arguments: dict[str, Any], alternative: object, axis: object, nan_policy: object
 ) -> Heaviest | None:
-    """The heaviest run of one short, plain series; None for anything that needs a closer look."""
-    if not _usual(alternative, axis, nan_policy):
-        return None
     with np.errstate(all="ignore"):
-        z = plain_residuals(**arguments)
+        z = _quick_residuals(arguments, alternative, axis, nan_policy)
         if z is None:
             return None
         t, start, stop = runs.heaviest_short_run(
             -z if alternative == "less" else z, alternative == "two-sided"
         )
-    return Heaviest(t, start, stop, len(z)) if math.isfinite(t) else None
+    return Heaviest(t, start, stop, len(z))
 
 
 def _batch_result(batch: Batch) -> BatchResult:
@@ -221,16 +214,19 @@ def runs_test(
     heaviest run [3:6], alternative greater, source table
     """
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
-    independent, sizes, found = covariance is None and ar is None, Scales.checked(scales), None
+    independent, found = covariance is None and ar is None, None
     if independent and scales is None:
         found = _quick_scan(arguments, alternative, axis, nan_policy)
-    elif independent and _usual(alternative, axis, nan_policy):
-        evidence = _quick_scales(arguments, alternative, nan_policy, sizes)
-        if evidence is not None:
+    elif independent:
+        with np.errstate(all="ignore"):
+            z = _quick_residuals(arguments, alternative, axis, nan_policy)
+        if z is not None:
+            model = KnownModel(arguments, nan_policy, alternative, len(z))
+            evidence = model.evidence(Series(z, range(len(z))), Scales.checked(scales))
             return result_of(RunsTestResult, evidence)
     if found is None:
         _checks.option("alternative", alternative, Alternative)
-        data = Observations(arguments, axis, nan_policy)
+        sizes, data = Scales.checked(scales), Observations(arguments, axis, nan_policy)
         correlation = correlations.checked(covariance, ar, sigma, data)
         if data.batch_shape:
             return _batch_result(Batch(data, alternative, correlation, sizes))

@@ -36,12 +36,11 @@ def _weighed(series: Series, alternative: Alternative, part: slice) -> tuple[Flo
 
 def heaviest(series: Series, alternative: Alternative) -> Heaviest:
     z, size = series.z, len(series.z)
-    t, start, stop = math.nan, 0, 0
     with np.errstate(all="ignore"):
         if series.weight is None and size <= runs.BLOCK:
             upright = -z if alternative == "less" else z
             t, start, stop = runs.heaviest_short_run(upright, alternative == "two-sided")
-        if math.isnan(t):  # also where a square overflowed on the quick way
+        else:
             t, start, stop, _ = runs.heaviest_run(
                 (*_weighed(series, alternative, slice(i, i + runs.BLOCK)), range(i, size))
                 for i in range(0, size, runs.BLOCK)

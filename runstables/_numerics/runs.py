@@ -86,10 +86,7 @@ def row_statistics(z: Floats, two_sided: bool) -> Floats:
 
 def heaviest_short_run(z: Floats, two_sided: bool) -> tuple[float, int, int]:
     """T, start and stop of one whole series, in as few calls as may be."""
-    side = np.sign(z) if two_sided else z > 0
-    weight = z * z
-    if not two_sided:
-        weight *= side
+    weight, side = weigh(z, two_sided)
     is_edge = np.empty(len(z), dtype=bool)
     is_edge[0] = True
     np.not_equal(side[1:], side[:-1], out=is_edge[1:])
