@@ -16,9 +16,10 @@ RELEASED = ROOT / "tests" / "released"
 FORMAT_1 = RELEASED / "format1"
 
 
-def test_a_program_of_release_1_0_runs(tmp_path):
-    done = python(RELEASED / "program_1_0.py", tmp_path)
-    assert done.stdout == "all of 1.0 works\n", done.stderr
+@pytest.mark.parametrize("release", ["1.0", "1.1"])
+def test_a_program_of_each_release_runs(tmp_path, release):
+    done = python(RELEASED / f"program_{release.replace('.', '_')}.py", tmp_path)
+    assert done.stdout == f"all of {release} works\n", done.stderr
 
 
 @pytest.mark.parametrize("kind", ["exact", "montecarlo", "fitted"])
