@@ -22,8 +22,18 @@ import runstables as rt
 Floats: TypeAlias = NDArray[np.float64]
 
 ALPHA = float(stats.norm.sf(3))
-SERIES, NOISE_PER_SERIES, BISECTIONS = 2000, 50, 10
-AUTO, SCAN = 'T with scales="auto"', "window scan"
+# Series with a bump, for each width and height.
+SERIES = 2000
+
+# Thresholds come from this many times as many series of noise.
+NOISE_PER_SERIES = 50
+
+# Halvings of the range in which the needed signal is sought.
+BISECTIONS = 10
+
+# The names of the two tests that the benchmark compares.
+AUTO = 'T with scales="auto"'
+SCAN = "window scan"
 
 
 def window_scan(z: Floats) -> Floats:
@@ -43,7 +53,8 @@ def scan_of_noise(n: int, experiments: int) -> Floats:
 
 
 def needed(finds: Callable[[Floats], NDArray[np.bool_]], noise: Floats, bumps: Floats) -> float:
-    low, high = 2.0, 20.0
+    low = 2.0
+    high = 20.0
     for _ in range(BISECTIONS):
         signal = (low * high) ** 0.5
         low, high = (signal, high) if finds(noise + signal * bumps).mean() < 0.5 else (low, signal)
@@ -61,8 +72,10 @@ def study(n: int, series: int = SERIES) -> tuple[Floats, dict[str, Floats]]:
             np.concatenate([window_scan(z[i : i + 50]) for i in range(0, len(z), 50)]) > threshold
         ),
     }
-    rng, widths = np.random.default_rng(1), np.geomspace(0.3, n / 10, 8)
-    noise, centres = rng.standard_normal((series, n)), rng.uniform(0.2, 0.8, (series, 1)) * n
+    rng = np.random.default_rng(1)
+    widths = np.geomspace(0.3, n / 10, 8)
+    noise = rng.standard_normal((series, n))
+    centres = rng.uniform(0.2, 0.8, (series, 1)) * n
     signals = np.empty((len(tests), len(widths)))
     for j, width in enumerate(widths):
         bumps = np.exp(-0.5 * ((np.arange(n) - centres) / width) ** 2)

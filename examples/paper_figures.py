@@ -27,9 +27,12 @@ def _figure() -> Figure:
 
 
 def exact_and_simulated() -> Figure:
-    figure, n, t = _figure(), 25, np.linspace(0.2, 36, 180)
+    figure = _figure()
+    n = 25
+    t = np.linspace(0.2, 36, 180)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
-    exact, table = rt.pvalue(t, n), rt.lookup(t, n, method="montecarlo")
+    exact = rt.pvalue(t, n)
+    table = rt.lookup(t, n, method="montecarlo")
     top.semilogy(t, exact, "k", label="exact")
     top.plot(t[::6], table.pvalue[::6], "o", ms=4, label="Monte Carlo table")
     sample = np.sort(rt.simulate(n, 10**4, rng=1))
@@ -44,7 +47,8 @@ def exact_and_simulated() -> Figure:
 
 
 def critical_values() -> Figure:
-    figure, n = _figure(), np.unique(np.geomspace(2, 10**6, 100).round())
+    figure = _figure()
+    n = np.unique(np.geomspace(2, 10**6, 100).round())
     axes = figure.subplots()
     for alpha, printed in zip(LEVELS, PAPER_CRITICAL, strict=True):
         axes.semilogx(n, rt.critical_value(alpha, n), label=f"exact, {100 * alpha:g}%")
@@ -65,7 +69,8 @@ def power(height: float, width: float, experiments: int = 10**5) -> tuple[float,
 
 
 def power_study() -> Figure:
-    figure, heights = _figure(), np.linspace(0, 3.5, 29)
+    figure = _figure()
+    heights = np.linspace(0, 3.5, 29)
     axes = figure.subplots()
     for width, colour in ((2, "C0"), (3, "C1")):
         runs, chi_squared = np.transpose([power(height, width) for height in heights])
@@ -78,7 +83,8 @@ def power_study() -> Figure:
 
 
 def straight_line() -> Figure:
-    figure, t = _figure(), np.linspace(0, 20, 200)
+    figure = _figure()
+    t = np.linspace(0, 20, 200)
     axes = figure.subplots()
     axes.semilogy(t, rt.pvalue(t, 10), "k--", label="known expectation")
     axes.plot(t, rt.pvalue(t, 10, fitted_degree=1), label="after fitting a straight line")

@@ -6,7 +6,10 @@ import sys
 
 import numpy as np
 
-SEED, BUMP_AT, BUMP_WIDTH, BUMP_HEIGHT = 1, 62.0, 2.5, 13.0
+SEED = 1
+BUMP_AT = 62.0
+BUMP_WIDTH = 2.5
+BUMP_HEIGHT = 13.0
 
 
 def main(path: str) -> None:

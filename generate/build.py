@@ -16,7 +16,7 @@ from runstables._tables.store import KINDS
 
 from . import exact, tail
 from .backend import backend
-from .simulated import DEFAULT_EXPERIMENTS, Simulation
+from .simulated import DEFAULT_EXPERIMENTS, CountsGenerator
 
 # The kinds of table that a word of the command line stands for, where they are several.
 KINDS_OF = {"all": KINDS, "fitted": ("fitted", tail.KIND)}
@@ -38,14 +38,18 @@ def _prepare(folder: Path, kinds: tuple[str, ...]) -> None:
                 partial.unlink()
 
 
-def _simulation(kind: str, options: argparse.Namespace) -> Simulation | tail.Tail:
+def _simulation(kind: str, options: argparse.Namespace) -> CountsGenerator | tail.TailGenerator:
     if kind == tail.KIND:
-        return tail.Tail(options.experiments or DEFAULT_EXPERIMENTS["fitted"], options.seed)
-    return Simulation(kind, options.experiments or DEFAULT_EXPERIMENTS[kind], options.seed)
+        return tail.TailGenerator(
+            options.experiments or DEFAULT_EXPERIMENTS["fitted"], options.seed
+        )
+    return CountsGenerator(kind, options.experiments or DEFAULT_EXPERIMENTS[kind], options.seed)
 
 
 def _generate(options: argparse.Namespace) -> None:
-    kinds, folder = KINDS_OF.get(options.kind, (options.kind,)), Path(options.out)
+    """Build the tables that the options name."""
+    kinds = KINDS_OF.get(options.kind, (options.kind,))
+    folder = Path(options.out)
     _prepare(folder, kinds)
     simulations = [_simulation(kind, options) for kind in kinds if kind != "exact"]
     checkpoints = [simulation.checkpoint(folder) for simulation in simulations]

@@ -15,7 +15,7 @@ from runstables._errors import TableError
 from runstables._numerics.simulation import tallies
 from runstables._tables import hdf5
 
-from .backend import Backend
+from .tasks import Backend
 
 CHECKPOINT_SECONDS = 3.0
 
@@ -30,7 +30,8 @@ class Checkpoint:
         self, path: Path, parameters: Mapping[str, str | int | float], shape: tuple[int, ...]
     ) -> None:
         self.path = path
-        self._parameters = {**parameters, "kind": "checkpoint", "revision": hdf5.TABLE_REVISION}
+        revision = hdf5.revision_of(parameters.get("kind"))
+        self._parameters = {**parameters, "kind": "checkpoint", "revision": revision}
         self._frontier = 0
         self._ahead: set[int] = set()
         self.counts = np.zeros(shape, dtype=np.int64)
@@ -87,7 +88,8 @@ class Checkpoint:
     ) -> None:
         """Run the `task` of each missing chunk, and add its counts at its `place`."""
         results = backend.run(map(task, self.missing(chunks)))
-        own_fingerprint, next_save = tallies.fingerprint(), 0.0
+        own_fingerprint = tallies.fingerprint()
+        next_save = 0.0
         with tqdm(
             desc=self.path.stem, total=chunks, initial=self.done, unit="chunk", smoothing=0.02
         ) as progress:

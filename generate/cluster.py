@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 from runstables import __version__
 
-from .backend import Outcome
+from .tasks import Outcome
 
 CONNECT_SECONDS = 10
 
@@ -47,8 +47,11 @@ def _worker_function() -> Callable[[bytes, str], object]:
 
 
 class Cluster:
+    """Runs tasks on the workers of a Dask scheduler."""
+
     def __init__(self, client: Any, address: str) -> None:  # Dask's client is not typed
-        self._client, self._address = client, address
+        self._client = client
+        self._address = address
         self._had_workers = True
 
     def _threads(self) -> int:
@@ -63,7 +66,8 @@ class Cluster:
         return threads
 
     def run(self, tasks: Iterable[Callable[[], Outcome]]) -> Iterator[tuple[int, Outcome]]:
-        waiting, function = enumerate(tasks), _worker_function()
+        waiting = enumerate(tasks)
+        function = _worker_function()
         running: dict[Any, int] = {}
         while True:
             room = TASKS_PER_THREAD * max(self._threads(), 1) - len(running)

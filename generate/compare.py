@@ -19,11 +19,13 @@ def differences(old: hdf5.TableFile, new: hdf5.TableFile) -> list[str]:
     """The names of the attributes and arrays that differ by more than rounding."""
     found = []
     for name in sorted({*old.attributes, *new.attributes} - set(DERIVED)):
-        a, b = old.attributes.get(name), new.attributes.get(name)
+        a = old.attributes.get(name)
+        b = new.attributes.get(name)
         if a != b and not (name in MEASURED and a and b and abs(a - b) <= TOLERANCE):
             found.append(name)
     for name in sorted({*old.arrays, *new.arrays}):
-        x, y = old.arrays.get(name, np.empty(0)), new.arrays.get(name, np.empty(0))
+        x = old.arrays.get(name, np.empty(0))
+        y = new.arrays.get(name, np.empty(0))
         if x.shape != y.shape or not np.allclose(x, y, rtol=0, atol=TOLERANCE):
             found.append(name)
     return found

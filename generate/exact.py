@@ -13,7 +13,7 @@ from runstables._numerics.interpolation import spline
 from runstables._tables.exact import DATASETS, ERROR_MARGIN, ExactTable, is_monotone
 from runstables._tables.hdf5 import TableFile
 
-from .backend import Backend
+from .tasks import Backend
 
 # At t = 200 even n = 10**15 has p < 1e-17.
 GRID = spline.Grid(t_min=0.01, t_max=200.0, cells=1024, root=4)

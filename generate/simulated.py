@@ -13,8 +13,8 @@ from runstables._numerics.interpolation.spline import Grid
 from runstables._numerics.simulation import tallies
 from runstables._tables import hdf5
 
-from .backend import Backend
 from .checkpoint import Checkpoint
+from .tasks import Backend
 
 N_MAX = 2000
 DEFAULT_EXPERIMENTS = {"montecarlo": 10**8, "fitted": 10**7}
@@ -37,7 +37,7 @@ def tabulated_n(dense: int) -> Ints:
 
 
 @dataclass(frozen=True)
-class Simulation:
+class CountsGenerator:
     """All that the counts of one table depend on."""
 
     kind: str

@@ -10,28 +10,37 @@ from pathlib import Path
 import numpy as np
 
 from runstables._numerics import Ints
-from runstables._numerics.fits import ladder
+from runstables._numerics.fits import knots
 from runstables._numerics.simulation import tallies
 from runstables._tables import hdf5, tail
 
-from .backend import Backend
 from .checkpoint import Checkpoint, Chunk
 from .simulated import DEFAULT_EXPERIMENTS
+from .tasks import Backend
 
 KIND = "fitted_tail"
 
 # Values are stored as whole multiples of this, so that a last digit rarely shows in the version.
 UNIT = 1e-4
 
-# The relative error that each knot aims at: with the default experiments or more, and with fewer.
-GOAL, QUICK_GOAL = 0.007, 0.02
+# The relative error that each knot aims at, with the default experiments or more.
+GOAL = 0.007
 
-# Fewer experiments give a table that ends at a smaller n, beyond which the tail is computed.
-N_MAX, SMALLEST_N_MAX, EXPERIMENTS_PER_N = 2048, 6, 10_000
+# The same with fewer experiments, for a quick trial.
+QUICK_GOAL = 0.02
+
+# The first row beyond the last n of the fitted table.
+N_MAX = 2048
+
+# Fewer experiments give a table that ends sooner: one n for this many. The rest is computed.
+EXPERIMENTS_PER_N = 10_000
+
+# Even the smallest table has a row for every degree.
+SMALLEST_N_MAX = 6
 
 
 @dataclass(frozen=True)
-class Tail:
+class TailGenerator:
     """All that the table depends on."""
 
     experiments: int
@@ -65,7 +74,8 @@ class Tail:
     def run(self, backend: Backend, checkpoint: Checkpoint) -> hdf5.TableFile:
         """Estimate the rows that `checkpoint` lacks; raise if the table fails a check."""
         t = np.array([tail.knot_t(j) for j in range(tail.GRID.cells + 1)])
-        n, goal = self.n.tolist(), float(self.parameters()["goal"])
+        n = self.n.tolist()
+        goal = float(self.parameters()["goal"])
         places = [
             (d, row) for row, size in enumerate(n) for d in range(min(tail.DEGREES, size - 1))
         ]
@@ -73,7 +83,7 @@ class Tail:
         def task(index: int) -> Callable[[], Chunk]:
             degree, row = places[index]
             return partial(
-                ladder.row_task, index, n[row], degree, t, seed=self.seed, goal=goal, unit=UNIT
+                knots.row_task, index, n[row], degree, t, seed=self.seed, goal=goal, unit=UNIT
             )
 
         checkpoint.complete(backend, len(places), task, places.__getitem__)

@@ -27,8 +27,13 @@ if _typing.TYPE_CHECKING:
     from ._inference.counts import counts_runs_test
     from ._inference.fitted import fitted_runs_test
     from ._inference.known import runs_test, statistic
-    from ._inference.listing import SignificantRun
-    from ._inference.results import CountsRunsTestResult, FittedRunsTestResult, Run, RunsTestResult
+    from ._inference.results.listing import SignificantRun
+    from ._inference.results.types import (
+        CountsRunsTestResult,
+        FittedRunsTestResult,
+        Run,
+        RunsTestResult,
+    )
 
 __all__ = [
     "BracketWarning",
@@ -68,11 +73,11 @@ _HOMES = {
     "fitted_runs_test": "._inference.fitted",
     "runs_test": "._inference.known",
     "statistic": "._inference.known",
-    "SignificantRun": "._inference.listing",
-    "CountsRunsTestResult": "._inference.results",
-    "FittedRunsTestResult": "._inference.results",
-    "Run": "._inference.results",
-    "RunsTestResult": "._inference.results",
+    "SignificantRun": "._inference.results.listing",
+    "CountsRunsTestResult": "._inference.results.types",
+    "FittedRunsTestResult": "._inference.results.types",
+    "Run": "._inference.results.types",
+    "RunsTestResult": "._inference.results.types",
 }
 
 if not _typing.TYPE_CHECKING:  # a type checker should still notice a misspelt name

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,40 @@ from numpy.typing import NDArray
 
 from ._numerics import Bools, Floats
 
-_PLAIN = frozenset((int, float, np.float64, np.ndarray))
+_NUMBERS = frozenset((int, float, np.float64))
+_PLAIN = _NUMBERS | {np.ndarray}
+
+# Integers are subtracted in two halves, each of which a float holds exactly.
+_LOW_BITS = 32
+
+# A type with none of these attributes has no mask, unit or bins, and hides no other array.
+_MARKS = ("unit", "units", "magnitude", "dims", "__dask_graph__", "uncertainty", "variances")
+
+
+@cache
+def _is_bare_column(kind: type) -> bool:
+    """Whether this is a type like the columns of pandas and Polars."""
+    is_column = hasattr(kind, "to_numpy") and hasattr(kind, "__array__")
+    return is_column and not any(hasattr(kind, mark) for mark in _MARKS)
+
+
+def bare_numbers(value: Any) -> NDArray[Any] | None:
+    """`value` as an array, if it is plainly real numbers and nothing else; otherwise None."""
+    kind: type = type(value)
+    if kind is float:
+        return np.array(value)
+    if kind in _PLAIN:
+        array = np.asarray(value)
+    elif kind is list or kind is tuple:
+        kinds = set(map(type, value))
+        if not kinds <= _NUMBERS:
+            return None
+        array = np.array(value, None if int in kinds else float)
+    elif _is_bare_column(kind):
+        array = value.__array__()  # `numpy.asarray` first asks for much that a column lacks
+    else:
+        return None
+    return array if array.dtype.kind in "iuf" and type(array) is np.ndarray else None
 
 
 def unit_of(value: Any) -> Any:
@@ -25,6 +59,7 @@ def unit_of(value: Any) -> Any:
 
 
 def _from_rows(name: str, rows: list[Any] | tuple[Any, ...]) -> Any:
+    """A list of rows, each unwrapped; a masked array if any of them is one."""
     if _PLAIN.issuperset(map(type, rows)):
         return rows
     if any(unit_of(row) is not None for row in rows):
@@ -111,3 +146,16 @@ def require_same_units(arguments: dict[str, Any]) -> None:
         if own is not None and (unit is None or own != unit):
             has = "has no unit" if unit is None else f"is in {unit}"
             raise ValueError(f"{first} {has} but {name} is in {own}; convert them first")
+
+
+def difference(a: NDArray[Any], b: NDArray[Any]) -> Floats:
+    """a - b as floats; of integers, with no wrap-around and no digit lost before subtracting."""
+    if a.itemsize > 8 or b.itemsize > 8:  # extended precision
+        return np.asarray(a - b, dtype=float)
+    if b.dtype.kind == "f" or a.dtype.kind == "f" or max(a.itemsize, b.itemsize) < 8:
+        found: Floats = np.subtract(a, b, dtype=float)
+        return found
+    a, b = (x if x.itemsize == 8 else x.astype(np.int64) for x in (a, b))
+    high = np.subtract(a >> _LOW_BITS, b >> _LOW_BITS, dtype=float)
+    low = np.subtract(a & (2**_LOW_BITS - 1), b & (2**_LOW_BITS - 1), dtype=float)
+    return np.asarray(high * 2.0**_LOW_BITS + low)

@@ -13,9 +13,11 @@ from ._arrays import float_array, real_and_mask
 from ._numerics import MAX_N, Bools, Floats, Ints
 from ._types import Alternative, Rng
 
-# A fit's basis may hold this many numbers (4 GB). Building it, and fitting every experiment,
-# may each take this many products, some minutes of one core.
-MAX_BASIS, MAX_PRODUCTS = 5 * 10**8, 10**12
+# A fit's basis may hold this many numbers (4 GB).
+MAX_BASIS = 5 * 10**8
+
+# Building that basis, or fitting every experiment, may take this many products: some minutes.
+MAX_PRODUCTS = 10**12
 
 
 class ElementError(ValueError):
@@ -23,7 +25,9 @@ class ElementError(ValueError):
 
     def __init__(self, argument: str, index: tuple[int, ...], problem: str) -> None:
         super().__init__(argument, index, problem)
-        self.argument, self.index, self.problem = argument, index, problem
+        self.argument = argument
+        self.index = index
+        self.problem = problem
 
     def __str__(self) -> str:
         place = f"[{', '.join(map(str, self.index))}]" if self.index else ""
@@ -39,7 +43,7 @@ def require(ok: Bools | np.bool_, name: str, values: NDArray[Any], rule: str) ->
 
 def option(name: str, value: object, choices: Any) -> None:
     """`value` must be one of the strings of the Literal `choices`."""
-    if not (isinstance(value, str) and value in get_args(choices)):
+    if not (isinstance(value, str) and value in choices.__args__):
         listed = ", ".join(map(repr, get_args(choices)))
         raise ValueError(f"{name} must be one of {listed}, not {value!r}")
 
@@ -56,6 +60,15 @@ def whole_number(name: str, value: object, minimum: int) -> int:
     if not (minimum <= number < float("inf") and number == int(number)):
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value}")
     return int(number)
+
+
+def level(name: str, value: object) -> float:
+    """A probability strictly between 0 and 1, such as a significance level."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not 0 < float(value) < 1:
+        raise ValueError(f"{name} is {value}; it must lie between 0 and 1")
+    return float(value)
 
 
 def fit_size(name: str, parameters: int, n: int, experiments: int = 0) -> None:
@@ -90,6 +103,7 @@ def seed_from(rng: Rng) -> int:
 
 
 def sample_sizes(value: object) -> Ints:
+    """The argument `n`, as an array of integers."""
     n, mask = real_and_mask("n", value)
     if mask is not None:
         n = np.where(mask, np.nan, n)

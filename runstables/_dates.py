@@ -12,8 +12,12 @@ from ._numerics import Floats
 
 MICROSECONDS = "datetime64[us]"
 
-# Whole numbers are taken for dates only if they all lie in these years, and are this many.
-_FIRST_YEAR, _LAST_YEAR, _FEWEST = 1600, 2199, 3
+# Whole numbers are taken for dates only if they all lie between these two years.
+_FIRST_YEAR = 1600
+_LAST_YEAR = 2199
+
+# Fewer numbers than this may look like dates by chance.
+_FEWEST = 3
 
 
 def _in_utc(value: object) -> np.datetime64:

@@ -12,6 +12,7 @@ _MAX_EXPONENT = 1e9
 
 
 def pvalue_text(logp: float, digits: int = 4) -> str:
+    """A p-value from its logarithm, also where it is too small for a float."""
     if not -math.inf < logp < _LOG_SMALLEST_NORMAL:
         return f"{math.exp(logp):.{digits}g}"
     power = logp / math.log(10)

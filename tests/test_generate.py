@@ -150,7 +150,7 @@ def test_knots_are_plain_products_so_equal_counts_give_an_equal_version(tmp_path
     step = shipped.grid.cells / math.sqrt(math.sqrt(math.sqrt(shipped.grid.t_max)))
     squares = [(i / step) * (i / step) for i in range(shipped.grid.cells + 1)]
     assert shipped.arrays["t"].tolist() == [(x * x) * (x * x) for x in squares]
-    rebuilt = simulated.Simulation("montecarlo", 10**8, 2011)._table(shipped.arrays["counts"])
+    rebuilt = simulated.CountsGenerator("montecarlo", 10**8, 2011)._table(shipped.arrays["counts"])
     hdf5.write(tmp_path / "montecarlo.h5", rebuilt)
     assert table(tmp_path).attributes["table_version"] == shipped.attributes["table_version"]
 

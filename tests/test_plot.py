@@ -75,7 +75,8 @@ def test_bad_destinations_are_refused_before_the_test(cli, write, tmp_path):
 
 def test_without_matplotlib_the_extra_is_named(cli, write, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    monkeypatch.delitem(sys.modules, "runstables._plot", raising=False)
+    for name in [name for name in sys.modules if name.startswith("runstables._plot")]:
+        monkeypatch.delitem(sys.modules, name)
     assert 'extra "plot"' in cli("test", write("1\n"), "--plot", tmp_path / "plot.png").err
 
 

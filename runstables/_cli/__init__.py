@@ -7,9 +7,8 @@ import os
 import sys
 import warnings
 
-from .. import _progress
 from .._errors import TableError
-from .output import complain, progress_bar
+from .output import complain
 from .parser import parse
 
 
@@ -19,18 +18,17 @@ def _run(arguments: list[str]) -> int:
         # Old matplotlib raises deprecations that are UserWarnings too. Users cannot act on them.
         warnings.simplefilter("ignore", DeprecationWarning)
         warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
-        token = _progress.tracker.set(progress_bar)
         try:
             options = parse(arguments)
             status: int = options.run(options)
         finally:
-            _progress.tracker.reset(token)
             if sys.stdout is not None:
                 sys.stdout.flush()
     return status
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -31,6 +31,8 @@ _ALTERNATIVES = {
 
 
 class Roles(NamedTuple):
+    """For each role, such as sigma: its columns, or one number for all rows."""
+
     columns: dict[str, list[int]]
     constants: dict[str, float]
 
@@ -118,17 +120,20 @@ def _refuse(table: Table, options: Namespace, missing: list[str]) -> ValueError:
 
 def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
     """The roles that the test needs, and those that it uses if a name offers them."""
-    needed, welcome = ["observed"], ["x"]
+    needed = ["observed"]
+    welcome = ["x"]
     (needed if options.fit_degree is None else welcome).append("expected")
     if not (options.counts or options.estimate_sigma or options.covariance is not None):
-        (welcome if options.ar_order else needed).append("sigma")
+        (needed if options.ar_order is None else welcome).append("sigma")
     return needed, welcome
 
 
 def choose(table: Table, options: Namespace) -> Roles:
+    """The roles that flags give, and then those that the usual names offer."""
     given = {"expected": options.expected_value, "sigma": options.sigma_value}
     constants = {role: value for role, value in given.items() if value is not None}
-    (needed, welcome), asked = _wanted(options), asked_for(options)
+    (needed, welcome) = _wanted(options)
+    asked = asked_for(options)
     chosen = {
         role: [_named(table, role, names[0], None)]
         for role, names in asked.items()

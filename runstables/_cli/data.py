@@ -11,9 +11,9 @@ import numpy as np
 
 from .. import _reading
 from .._checks import ElementError, require
-from .._inference.bins import ImpossibleCountError
+from .._inference.inputs.bins import ImpossibleCountError
 from .._inference.known import runs_test
-from .._inference.results import RunsTestResult
+from .._inference.results.types import RunsTestResult
 from .._reading.table import Hints
 from . import columns, output
 from .inputs import Inputs
@@ -58,7 +58,7 @@ def _check_plot(options: Namespace) -> None:
             raise ValueError(f"--plot {options.plot}: is the input file; choose another name")
     output.check_destination("--plot", options.plot)
     try:
-        from .._plot import file_format
+        from .._plot.canvas import file_format
     except ImportError as error:
         raise ValueError(str(error)) from None
     file_format(options.plot)

@@ -5,22 +5,27 @@ from __future__ import annotations
 from argparse import Namespace
 from dataclasses import asdict
 
-from .._distribution import answers
+from .._distribution import arguments
 from .._distribution.nulls.tabulated import TabulatedNull
-from .._distribution.selection import Selection
+from .._distribution.options import LookupOptions
 from .._text import pvalue_text
 from .output import print_json
 
+# The keys of a p-value in JSON.
+_SHOWN = ("pvalue", "logpvalue", "significance", "source", "error", "upper_limit", "table_version")
 
-def _selection(options: Namespace) -> Selection:
-    return Selection(options.alternative, options.method, options.fit_degree)
+
+def _lookup_options(options: Namespace) -> LookupOptions:
+    return LookupOptions(options.alternative, options.method, options.fit_degree)
 
 
 def pvalue(options: Namespace) -> int:
-    selection = _selection(options)
-    found = TabulatedNull(int(selection.sizes(options.n)), selection).tail(options.t)
+    """The command `pvalue`."""
+    lookup = _lookup_options(options)
+    found = TabulatedNull(int(lookup.sizes(options.n)), lookup).pvalue(options.t)
     if options.json:
-        print_json({"statistic": options.t, "n": options.n, **asdict(selection), **found.fields()})
+        answer = {name: getattr(found, name) for name in _SHOWN}
+        print_json({"statistic": options.t, "n": options.n, **asdict(lookup), **answer})
     elif found.upper_limit:
         limit = pvalue_text(found.logpvalue, 3)
         print(f"< {limit} (upper limit: too few simulated experiments reached T)")
@@ -32,21 +37,24 @@ def pvalue(options: Namespace) -> int:
 
 
 def critical(options: Namespace) -> int:
-    levels, groups = list(options.alpha), list(options.n)
+    """The command `critical`."""
+    levels = list(options.alpha)
+    groups = list(options.n)
     while len(groups) > 1 and all(0 < value < 1 for value in groups[0]):
         levels += groups.pop(0)
-    sizes, selection = [n for group in groups for n in group], _selection(options)
+    sizes = [n for group in groups for n in group]
+    lookup = _lookup_options(options)
     values = [
-        [float(answers.quantile("alpha", alpha, n, selection, upper=True)) for n in sizes]
+        [float(arguments.quantile("alpha", alpha, n, lookup, upper=True)) for n in sizes]
         for alpha in levels
     ]
 
     single = len(levels) == len(sizes) == 1
     if options.json:
         alpha, n, value = (levels[0], sizes[0], values[0][0]) if single else (levels, sizes, values)
-        print_json({"alpha": alpha, "n": n, **asdict(selection), "critical_value": value})
+        print_json({"alpha": alpha, "n": n, **asdict(lookup), "critical_value": value})
         return 0
-    simulated = selection.simulated
+    simulated = lookup.simulated
     if single:
         print(f"{values[0][0]:.{4 if simulated else 9}g}")
         return 0

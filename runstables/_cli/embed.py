@@ -12,6 +12,7 @@ from .output import check_destination, print_json
 
 
 def export(options: Namespace) -> int:
+    """The command `export`."""
     if options.prefix is not None and options.language != "c":
         raise ValueError("--prefix is for C; a Python file takes the name given to --out")
     if options.out != "-":

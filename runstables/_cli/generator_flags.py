@@ -29,6 +29,7 @@ def _whole(text: str, low: int, high: int) -> int:
 
 
 def add_to(parser: argparse.ArgumentParser, default_folder: str | None = None) -> None:
+    """Give `parser` the flags of the generators."""
     parser.add_argument("kind", choices=[*KINDS, "all"], help="fitted includes fitted_tail")
     parser.add_argument(
         "--out",

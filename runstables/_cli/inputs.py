@@ -24,7 +24,9 @@ class Inputs:
     """`values` has an array or a constant for each role. Rows left out are masked in `observed`."""
 
     def __init__(self, table: Table, roles: Roles, options: Namespace) -> None:
-        self.table, self._options, self._omit = table, options, options.nan_policy == "omit"
+        self.table = table
+        self._options = options
+        self._omit = options.nan_policy == "omit"
         self.columns = dict(roles.columns)
         self._read = self._read_columns()
         self.x = self._usable_x()
@@ -49,7 +51,8 @@ class Inputs:
         self._check_x()
 
     def _read_columns(self) -> dict[str, list[Column]]:
-        options, requests = self._options, []
+        options = self._options
+        requests = []
         # Whether a gap matters may depend on the window or on a code, which are looked at later.
         lenient = self._omit or options.x_range is not None or bool(options.missing)
         for role, columns in self.columns.items():
@@ -66,7 +69,9 @@ class Inputs:
     def _usable_x(self) -> Column | None:
         if "x" not in self._read:
             return None
-        (x,), (j,), options = self._read["x"], self.columns["x"], self._options
+        (x,) = self._read["x"]
+        (j,) = self.columns["x"]
+        options = self._options
         needed = options.x is not None or options.x_range is not None or options.log_x
         # A fit must not turn to row numbers for the sake of a gap.
         broken = x.has_text or np.isinf(x.values).any() or not options.fit_degree
@@ -101,7 +106,8 @@ class Inputs:
     def _leave_out_missing(self) -> None:
         none = np.zeros(self.rows, dtype=bool)
         codes = [cells.number(code.replace(",", "."), ".") for code in self._options.missing]
-        coded, gaps = none.copy(), none.copy()
+        coded = none.copy()
+        gaps = none.copy()
         for role, j, column in self._each():
             if (lacking := np.isnan(column.values)).all():
                 raise ValueError(f"{self.table.name}, {self.table.label(j)}: holds no numbers")
@@ -121,11 +127,11 @@ class Inputs:
 
     def _one_error(self, role: str, j: int, column: Column) -> Floats:
         """In the unit of the observation, and without a sign that only says "downwards"."""
-        table, values, measured = self.table, column.values, ERRORS_OF[role]
-        (observed,), (reference,) = (
-            self.columns["observed"],
-            self.columns.get(measured, self.columns["observed"]),
-        )
+        table = self.table
+        values = column.values
+        measured = ERRORS_OF[role]
+        (observed,) = self.columns["observed"]
+        (reference,) = self.columns.get(measured, self.columns["observed"])
         percent = np.full(self.rows, True) if table.is_percent(j, reference) else column.percent
         if percent is None:
             factor = table.factor(j, observed)
@@ -173,7 +179,9 @@ class Inputs:
         """In its unit, and with a word about errors of its own that the test ignores."""
         if "expected" not in self.columns:
             return
-        table, (j,), (column,) = self.table, self.columns["expected"], self._read["expected"]
+        table = self.table
+        (j,) = self.columns["expected"]
+        (column,) = self._read["expected"]
         if (factor := table.factor(j, self.columns["observed"][0])) != 1:
             self.values["expected"] = factor * column.values
         own = [k for k, owner in table.owner.items() if owner == j]
@@ -190,7 +198,8 @@ class Inputs:
     def _check_x(self) -> None:
         if self.x is None:
             return
-        rows, (j,) = np.flatnonzero(~self._unused), self.columns["x"]
+        rows = np.flatnonzero(~self._unused)
+        (j,) = self.columns["x"]
         x = self.x.values[rows] if len(rows) < self.rows else self.x.values
         if np.isinf(x).any():
             place = self.table.place(int(rows[np.isinf(x).argmax()]), j)

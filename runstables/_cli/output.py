@@ -11,9 +11,6 @@ from typing import Any
 
 from .._text import printable
 
-# A progress bar appears only once the work has taken this many seconds.
-PROGRESS_DELAY = 1.0
-
 
 def printable_lines(message: str) -> str:
     return "\n".join(map(printable, message.split("\n")))
@@ -40,15 +37,6 @@ def print_json(value: Any) -> None:
 def print_fields(fields: Iterable[tuple[str, str]]) -> None:
     for label, text in fields:
         print(f"{label:<13}{printable(text)}")
-
-
-def progress_bar(steps: Iterable[Any], total: int, label: str) -> Iterable[Any]:
-    if sys.stderr is None or not sys.stderr.isatty():
-        return steps
-    from tqdm import tqdm
-
-    bar: Iterable[Any] = tqdm(steps, label, total, leave=False, delay=PROGRESS_DELAY, unit="step")
-    return bar
 
 
 def check_destination(flag: str, path: str) -> None:

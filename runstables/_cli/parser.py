@@ -58,6 +58,8 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 
 class _Parser(argparse.ArgumentParser):
+    """Reports a mistake in one line, and takes no abbreviated flags."""
+
     def __init__(self, **options: Any) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(formatter_class=formatter, allow_abbrev=False, **options)
@@ -67,6 +69,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Version(argparse.Action):
+    """The flag --version, which reads the tables only if it is given."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from .tables import version_line
 
@@ -295,6 +299,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def parse(arguments: list[str]) -> argparse.Namespace:
+    """The options of a command. Negative numbers are values, and not flags."""
     joined: list[str] = []
     for argument in arguments:
         if joined and joined[-1] in _SIGNED and re.match(r"-[^-]", argument):

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import _dates
-from .._inference.cautions import cautions_in
-from .._inference.results import RunsTestResult
+from .._inference.results.types import RunsTestResult
 from .._numerics.exact import chi_squared
 from .._text import pvalue_text
 from .inputs import Inputs
@@ -26,14 +25,20 @@ _RUNS = {"greater": "above", "less": "below", "two-sided": "above or below"}
 
 
 class Report:
+    """A result, with the rows and columns of the file that it came from."""
+
     def __init__(self, result: RunsTestResult, options: Namespace, inputs: Inputs) -> None:
-        self._result, self._options, self._inputs = result, options, inputs
-        self._table, self._chosen, self._values = inputs.table, inputs.columns, inputs.values
+        self._result = result
+        self._options = options
+        self._inputs = inputs
+        self._table = inputs.table
+        self._chosen = inputs.columns
+        self._values = inputs.values
         self._outside = int(inputs.outside.sum())
         self._omitted = inputs.rows - self._outside - result.n
-        self._evidence = result._one_series("a report")
-        self._residuals = self._evidence.residuals()
-        self._cautions = cautions_in(self._residuals, self._evidence)
+        self._analysis = result._one_series("a report")
+        self._residuals = self._analysis.model.residuals()
+        self._cautions = result.cautions
 
     def _chi_squared(self) -> dict[str, float] | None:
         """None if sigma was estimated, which makes chi-squared equal its degrees of freedom."""
@@ -43,7 +48,8 @@ class Report:
         if self._residuals.counts:
             z = z[~np.isnan(z)]
         with np.errstate(over="ignore"):
-            total, dof = float(z @ z), len(z) - (self._residuals.rank or 0)
+            total = float(z @ z)
+            dof = len(z) - (self._residuals.rank or 0)
         logp = chi_squared.log_sf(total, dof)
         return {"statistic": total, "dof": dof, "pvalue": math.exp(logp), "logpvalue": logp}
 
@@ -57,7 +63,8 @@ class Report:
         return {"column": column + 1, "name": name, "first": self._table.first(column)}
 
     def as_json(self) -> dict[str, Any]:
-        result, table = self._result, self._table
+        result = self._result
+        table = self._table
         answer = {f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.repr}
         used = {role: {"value": value} for role, value in self._values.items()}
         for role, columns in self._chosen.items():
@@ -66,7 +73,7 @@ class Report:
                 used[role]["in_quadrature"] = [self._described(j) for j in columns]
         return answer | {
             "run": dataclasses.asdict(result.run),
-            "scales": self._evidence.scales,
+            "scales": self._analysis.scales,
             "runs": [
                 dataclasses.asdict(run) | {"x_range": self._x_range(run.start, run.stop)}
                 for run in result.runs()
@@ -84,11 +91,14 @@ class Report:
     def _place(self, start: int, stop: int) -> str:
         """Where a run lies, in rows, lines and x."""
         (column,) = self._chosen["observed"]
-        first, last = self._table.line_of(start, column), self._table.line_of(stop - 1, column)
+        first = self._table.line_of(start, column)
+        last = self._table.line_of(stop - 1, column)
         if stop - start == 1:
-            rows, lines = f"row {stop}", f"line {first}; "
+            rows = f"row {stop}"
+            lines = f"line {first}; "
         else:
-            rows, lines = f"rows {start + 1} to {stop}", f"lines {first} to {last}; "
+            rows = f"rows {start + 1} to {stop}"
+            lines = f"lines {first} to {last}; "
         text = f"{rows} ({'' if first is None else lines}slice {start}:{stop})"
         if ends := self._x_range(start, stop):
             shown = [f"{end:.12g}" if isinstance(end, float) else str(end) for end in ends]
@@ -101,7 +111,7 @@ class Report:
             return f"none: no point lies {_RUNS[self._options.alternative]} the expectation"
         side = _RUNS[self._options.alternative]
         if self._options.alternative == "two-sided":
-            tested = self._evidence.tested()
+            tested = self._analysis.tested()
             group = bisect.bisect_left(tested.position, run.start) // tested.scale
             side = "above" if tested.z[group] > 0 else "below"
         return f"{self._place(run.start, run.stop)}, {side} the expectation"
@@ -109,7 +119,7 @@ class Report:
     def _further_runs(self) -> Iterator[tuple[str, str]]:
         further = self._result.runs()[1:]
         for run in further[:_LISTED_RUNS]:
-            scale = f" at scale {run.scale}" if len(self._evidence.trials) > 1 else ""
+            scale = f" at scale {run.scale}" if len(self._analysis.by_scale) > 1 else ""
             p = f"p {'<=' if run.upper_limit else '='} {pvalue_text(run.logpvalue, 3)}"
             text = f"{self._place(run.start, run.stop)}, {run.side}: weight {run.weight:.4g}"
             yield "further run", f"{text}{scale}, {p} ({run.significance:.3g} sigma)"
@@ -117,7 +127,8 @@ class Report:
             yield "", f"and {len(further) - _LISTED_RUNS} more with p <= 0.05; --json lists all"
 
     def _noise(self) -> str | None:
-        options, estimated = self._options, self._residuals.estimated_ar
+        options = self._options
+        estimated = self._residuals.estimated_ar
         if options.covariance is not None:
             return f"whitened by the covariance in {options.covariance}"
         if not (estimated or options.ar):
@@ -178,15 +189,16 @@ class Report:
         return text
 
     def as_fields(self) -> Iterator[tuple[str, str]]:
-        result, side = self._result, _RUNS[self._options.alternative]
+        result = self._result
+        side = _RUNS[self._options.alternative]
         yield "T", f"{result.statistic:.6g}, the weight of the heaviest run {side} the expectation"
         yield "n", self._count()
-        yield "p-value", self._evidence.tail.text()
-        if scales := self._evidence.scale_text():
+        yield "p-value", self._analysis.best.p.text()
+        if scales := self._analysis.scale_text():
             yield "scale", scales
         yield "run", self._run()
         yield from self._further_runs()
-        yield "source", self._evidence.origin()
+        yield "source", self._analysis.origin()
         yield "chi-squared", self._chi_squared_text()
         yield "columns", self._columns()
         yield "first row", self._first_row()
@@ -200,7 +212,7 @@ class Report:
         yield from (("caution", caution) for caution in self._cautions)
 
     def save_plot(self, path: str) -> None:
-        from .._plot import save
+        from .._plot.canvas import save
 
         names = {
             role: self._table.names[j] or f"column {j + 1}"

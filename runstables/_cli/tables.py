@@ -24,7 +24,9 @@ def version_line() -> str:
 
 
 def info(options: Namespace) -> int:
-    found, status = {}, 0
+    """The command `tables info`."""
+    found = {}
+    status = 0
     for kind in store.kinds_in_use():
         try:
             found[kind] = {"file": store.path(kind), **store.file(kind).attributes}
@@ -50,6 +52,7 @@ def info(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
+    """The command `tables verify`."""
     from .._distribution.audit import audit
 
     findings = {}
@@ -61,7 +64,8 @@ def verify(options: Namespace) -> int:
             if not ok:
                 detail += f". {hdf5.REMEDY}"
         except TableError as error:
-            ok, detail = False, str(error)
+            ok = False
+            detail = str(error)
         findings[kind] = {"ok": ok, "detail": detail}
         if not ok:
             complain(f"error: {detail}")

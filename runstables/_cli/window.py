@@ -34,7 +34,8 @@ def outside(x_range: str, x: Column) -> Bools:
     """The rows whose x lies outside LOW:HIGH. Times hold colons, so each colon is tried."""
     splits = [(x_range[:i], x_range[i + 1 :]) for i, mark in enumerate(x_range) if mark == ":"]
     for first, last in splits:
-        low, high = _bound(first.strip(), x.dates, False), _bound(last.strip(), x.dates, True)
+        low = _bound(first.strip(), x.dates, False)
+        high = _bound(last.strip(), x.dates, True)
         if low is not None and high is not None:
             rows: Bools = (x.values < low) | (x.values > high)
             if (rows | np.isnan(x.values)).all():

@@ -9,8 +9,9 @@ import numpy as np
 from .._numerics import MAX_N, Floats, all_pairs, runs
 from .._numerics.exact import distribution as exact
 from .._numerics.fits.basis import polynomial_basis
-from .._numerics.fits.depth import FittedTail
 from .._numerics.fits.noise import FittedNoise
+from .._numerics.fits.sampler import GaussianSampler
+from .._numerics.simulation.importance_sampling import SimulatedTail
 from .._tables import tail
 from .._tables.exact import DATASETS, ExactTable, is_monotone
 from .._tables.hdf5 import TableFile
@@ -26,14 +27,32 @@ MIN_TAIL = 100
 
 # The fitted table has no exact counterpart, so it is held against a fresh, plain simulation.
 FITTED_N = (5, 10, 37, 100, 140, 2000)
-FITTED_NORMALS, FITTED_EXPERIMENTS = 2 * 10**6, 50_000
+
+# Each such simulation draws at most this many normals, to keep the audit to seconds.
+FITTED_NORMALS = 2 * 10**6
+
+# Short series need no more experiments than this to show an error of a percent.
+FITTED_EXPERIMENTS = 50_000
+
+# The n at which the far tail is checked: two on the table's rows, and two between them.
+
+# Short series need no more experiments than this to show an error of a percent.
+FITTED_EXPERIMENTS = 50_000
+
+# The n at which the far tail is checked: two on the table's rows, and two between them.
 TAIL_N = (6, 17, 75, 900)
+
+# The p-values at which the fitted table is checked.
+
+# The p-values at which the fitted table is checked.
 FITTED_LEVELS = np.array([0.8, 0.5, 0.2, 0.05, 0.01])
 
 
 def _audit_exact(file: TableFile) -> tuple[bool, str]:
-    rng, grid = np.random.default_rng(SEED), file.grid
-    worst, monotone = 0.0, True
+    rng = np.random.default_rng(SEED)
+    grid = file.grid
+    worst = 0.0
+    monotone = True
     for two_sided, name in DATASETS.items():
         table = ExactTable(file, two_sided)
         monotone &= is_monotone(file.arrays[name])
@@ -54,12 +73,15 @@ def _pulls_against_exact(file: TableFile, two_sided: bool) -> Floats:
     t, n = all_pairs(file.grid.t_at(places), np.arange(1, table.n_max + 1))
     logp, logcdf = exact.log_tails(t, n, two_sided)
     judged = np.exp(np.minimum(logp, logcdf)) * table.experiments(n) >= MIN_TAIL
-    t, n, truth = t[judged], n[judged], np.exp(logp[judged])
+    t = t[judged]
+    n = n[judged]
+    truth = np.exp(logp[judged])
     return (table.pvalue(t, n) - truth) / table.error(t, n, truth)
 
 
 def _pulls_against_refits(file: TableFile) -> Floats:
-    rng, pulls = np.random.default_rng(SEED), []
+    rng = np.random.default_rng(SEED)
+    pulls = []
     tables = {
         (two_sided, degree): SimulatedTable(file, two_sided, degree)
         for two_sided in DATASETS
@@ -81,17 +103,20 @@ def _pulls_against_refits(file: TableFile) -> Floats:
 
 def _pulls_of_tail(file: TableFile) -> Floats:
     """Between the knots and rows, against fresh estimates; near the join, against plain fits."""
-    rng, pulls = np.random.default_rng(SEED), []
+    rng = np.random.default_rng(SEED)
+    pulls = []
     sizes = [size for size in TAIL_N if size <= file.attributes["n_max"]]
     for degree, size in itertools.product(range(tail.DEGREES), sizes):
         noise = FittedNoise(polynomial_basis(np.arange(float(size)), degree), size)
         two_sided = bool(rng.integers(2))
-        table, n = tail.TailTable(file, two_sided, degree), np.full(2, size)
+        table = tail.TailTable(file, two_sided, degree)
+        n = np.full(2, size)
         p = np.array([0.05, 10 ** rng.uniform(-15, -3)])
         t = table.quantile(np.log1p(-p), n)
         p = table.pvalue(t, n)
         z = noise.draw(rng, min(FITTED_NORMALS // size, FITTED_EXPERIMENTS))
-        fresh = FittedTail(noise, two_sided, int(rng.integers(2**32))).estimate(float(t[1]))
+        sampler = GaussianSampler(noise, two_sided, int(rng.integers(2**32)))
+        fresh = SimulatedTail(sampler).estimate(float(t[1]))
         found = np.array([np.mean(runs.row_statistics(z, two_sided) >= t[0]), np.exp(fresh.logp)])
         errors = [np.sqrt(p[0] * (1 - p[0]) / len(z)), p[1] * max(fresh.relative_error, 0.003)]
         pulls.append((found - p) / np.hypot(errors, table.error(t, n, p)))
@@ -111,7 +136,8 @@ def audit(file: TableFile) -> tuple[bool, str]:
         pulls = _pulls_of_tail(file)
     else:
         return False, "not monotone"
-    worst, rms = np.abs(pulls).max(), np.sqrt(np.mean(pulls**2))
+    worst = np.abs(pulls).max()
+    rms = np.sqrt(np.mean(pulls**2))
     against = "the exact values" if kind == "montecarlo" else "a fresh simulation"
     return bool(worst <= MAX_PULL), (
         f"off {against} by {rms:.2f} standard deviations (rms of {len(pulls)}), "

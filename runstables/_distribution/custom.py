@@ -53,6 +53,11 @@ def custom_pvalue(
         length the probability that a run so long weighs t or more. For a discrete weight,
         mind that this includes t itself.
 
+    Returns
+    -------
+    float or array
+        The chance that some run weighs t or more, given that there is a run.
+
     Examples
     --------
     The chance of 10 heads in a row among 1000 tosses:
@@ -66,7 +71,8 @@ def custom_pvalue(
         raise TypeError(f"run_sf must be a function of (t, lengths), not {run_sf!r}")
 
     def checked_sf(value: float, lengths: Ints) -> Floats:
-        name, shape = f"run_sf({value}, lengths)", lengths.shape
+        name = f"run_sf({value}, lengths)"
+        shape = lengths.shape
         reach = np.asarray(run_sf(value, lengths))
         if reach.shape not in (shape, ()):
             raise ValueError(f"{name} has shape {reach.shape}, but lengths has shape {shape}")
@@ -74,6 +80,7 @@ def custom_pvalue(
         return np.broadcast_to(_checks.probabilities(name, reach), shape)
 
     ts, ns, shape = _checks.flat_pairs("t", _arrays.float_array("t", t), _checks.sample_sizes(n))
-    p, regular = Boundary().pvalue(ts, ns), (ts > 0) & (ts < np.inf)
+    p = Boundary().pvalue(ts, ns)
+    regular = (ts > 0) & (ts < np.inf)
     p[regular] = exact.custom_pvalue(ts[regular], ns[regular], checked_sf, two_sided)
     return _checks.restore_floats(p, shape)

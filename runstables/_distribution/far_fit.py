@@ -8,8 +8,9 @@ import numpy as np
 
 from .. import _checks
 from .._numerics import Bools, Floats, Ints
-from .._numerics.fits import depth, ladder
+from .._numerics.fits import knots, sampler
 from .._numerics.interpolation import roots
+from .._numerics.simulation.importance_sampling import raised_to_limit
 from .._tables import store, tail
 from .._tables.source import LogTails
 from .on_demand import SEED
@@ -22,6 +23,7 @@ MAX_N = 10**8
 
 
 def check_sizes(n: Ints, degree: int) -> None:
+    """Refuse sizes whose knots would take too long to compute."""
     largest = int(n.max())
     if largest > MAX_N:
         raise ValueError(
@@ -42,13 +44,15 @@ def _knot(two_sided: bool, degree: int, n: int, j: int) -> tuple[float, float]:
     if table is not None and n <= table.n_max and j <= tail.GRID.cells:
         value, error = table.knots(np.array(n), np.array(j))
     else:
-        ((value, error),) = ladder.knot(n, degree, tail.knot_t(j), (two_sided,), SEED)
+        ((value, error),) = knots.knot(n, degree, tail.knot_t(j), (two_sided,), SEED)
     return float(value), float(error)
 
 
 class ComputedTail(tail.TailSource):
+    """The spline of the tail, through knots that are read or else simulated."""
+
     name = "montecarlo"
-    t_range = (tail.FIRST_T, depth.DEEPEST_T)
+    t_range = (tail.FIRST_T, sampler.DEEPEST_T)
 
     def __init__(self, two_sided: bool, degree: int) -> None:
         super().__init__(degree)
@@ -62,15 +66,16 @@ class ComputedTail(tail.TailSource):
         return found[place, 0].reshape(j.shape), found[place, 1].reshape(j.shape)
 
     def spline(self, t: Floats, n: Ints) -> tuple[Floats, Floats]:
-        value, error = super().spline(np.minimum(t, depth.DEEPEST_T), n)
-        for size in np.unique(n[t > depth.DEEPEST_T]).tolist():
-            far = (t > depth.DEEPEST_T) & (n == size)
-            value[far] = depth.limit_beyond(t[far], size, depth.DEEPEST_T, value[far])
+        value, error = super().spline(np.minimum(t, sampler.DEEPEST_T), n)
+        for size in np.unique(n[t > sampler.DEEPEST_T]).tolist():
+            far = (t > sampler.DEEPEST_T) & (n == size)
+            value[far] = raised_to_limit(value[far], error[far])
+            value[far] += sampler.log_decline(sampler.DEEPEST_T, t[far], size)
         return value, error
 
     def mark_limits(self, t: Floats, n: Ints, p: Floats) -> Bools:
-        rough = (self.spline(t, n)[1] > depth.TRUSTED_ERROR) & (p < depth.COMMON)
-        return (t > depth.DEEPEST_T) | rough
+        rough = (self.spline(t, n)[1] > sampler.TRUSTED_ERROR) & (p < sampler.COMMON)
+        return (t > sampler.DEEPEST_T) | rough
 
     def marked_log_tails(self, t: Floats, n: Ints) -> LogTails:
         logp, logcdf = self.log_tails(t, n)
@@ -78,7 +83,8 @@ class ComputedTail(tail.TailSource):
 
     def quantile(self, logcdf: Floats, n: Ints) -> Floats:
         """Walks down from the critical value without a fit, so as to compute few knots."""
-        t, target = np.empty(n.shape), np.log(-logcdf)
+        t = np.empty(n.shape)
+        target = np.log(-logcdf)
         for size in np.unique(n).tolist():
             here = n == size
             low, high = self._bracket(target[here].min(), target[here].max(), size)
@@ -89,7 +95,7 @@ class ComputedTail(tail.TailSource):
         def at(j: int) -> float:
             return float(self.log_hazard(np.array([tail.knot_t(j)]), np.array([n]))[0])
 
-        last = round(depth.DEEPEST_T**0.5 / tail.STEP) - 1
+        last = round(sampler.DEEPEST_T**0.5 / tail.STEP) - 1
         unfitted = (
             max(np.log(n) - deepest, 1.0) / 0.45
         )  # log p falls by 0.375 to 0.5 for each 1 in t

@@ -18,11 +18,19 @@ from .._tables.source import LogTails, Source
 from .._types import SourceName
 from .on_demand import Simulation
 
-# The tail takes over where the counted p-value rests on this many experiments, or at this p.
-JOIN_HITS, LARGEST_JOIN = 10_000, 0.1
+# The tail takes over where the counted p-value rests on this many experiments: an error of 1%.
+JOIN_HITS = 10_000
+
+# With few experiments it takes over at this p-value, the largest for which it is tabulated.
+LARGEST_JOIN = 0.1
+
+# With few experiments it takes over at this p-value, the largest for which it is tabulated.
+LARGEST_JOIN = 0.1
 
 
 class Join(NamedTuple):
+    """Where counted experiments hand over to the tail from forced runs, and p there."""
+
     t: Floats
     logp: Floats
 
@@ -42,10 +50,11 @@ def _tabulated_joins(two_sided: bool, degree: int) -> Join | None:
 @lru_cache(maxsize=1024)
 def _computed_join(two_sided: bool, degree: int, n: int) -> tuple[float, float]:
     """From the tail, so that a small p-value never waits for plain experiments."""
-    from .._numerics.fits.rare import runs_are_independent
+    from .._numerics.fits.sampler import runs_are_independent
     from .far_fit import ComputedTail
 
-    source, size = ComputedTail(two_sided, degree), np.array([n])
+    source = ComputedTail(two_sided, degree)
+    size = np.array([n])
     t = np.array([tail.FIRST_T])
     if not runs_are_independent(n, degree + 1):  # otherwise the tail holds for every p
         t = source.quantile(np.log1p([-LARGEST_JOIN]), size)
@@ -56,14 +65,17 @@ class _Side(Source):
     """A source on one side of the join."""
 
     def __init__(self, source: Source, fit: PolynomialFit, beyond: bool) -> None:
-        self._source, self._fit, self._beyond = source, fit, beyond
+        self._source = source
+        self._fit = fit
+        self._beyond = beyond
         self.name: SourceName = source.name
         self.version = source.version
 
     def _held(self, found: LogTails, n: Ints) -> LogTails:
         join = self._fit.join(n).logp
         crossed = found.logp > join if self._beyond else found.logp < join
-        found.logp[crossed], found.logcdf[crossed] = join[crossed], log1mexp(join[crossed])
+        found.logp[crossed] = join[crossed]
+        found.logcdf[crossed] = log1mexp(join[crossed])
         return found
 
     def log_tails(self, t: Floats, n: Ints) -> tuple[Floats, Floats]:
@@ -91,13 +103,18 @@ class _Side(Source):
 
 
 class Part(NamedTuple):
+    """A source, and the arguments that it answers."""
+
     source: Source
     chosen: Bools
 
 
 class PolynomialFit:
+    """The distribution after a fit of one degree, put together from several sources."""
+
     def __init__(self, two_sided: bool, degree: int) -> None:
-        self._two_sided, self._degree = two_sided, degree
+        self._two_sided = two_sided
+        self._degree = degree
         self._counts = store.simulated_table(two_sided, degree)
         self._counted_n = 0 if self._counts is None else self._counts.n_max
 

@@ -10,9 +10,9 @@ import numpy as np
 from .. import _checks
 from .._numerics import Floats, Ints
 from .._types import Alternative, DistributionOptions, Method, Rng, Scalar, Whole
-from . import answers, functions
+from . import arguments, functions
+from .options import LookupOptions
 from .samples import simulate_polynomial
-from .selection import Selection
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -29,8 +29,8 @@ class RunsDistribution(Generic[Whole]):
     fitted_degree: int | None
 
     @property
-    def _selection(self) -> Selection:
-        return Selection(self.alternative, self.method, self.fitted_degree)
+    def _lookup_options(self) -> LookupOptions:
+        return LookupOptions(self.alternative, self.method, self.fitted_degree)
 
     @property
     def _n(self) -> ArrayLike:
@@ -47,7 +47,24 @@ class RunsDistribution(Generic[Whole]):
     @overload
     def sf(self, t: ArrayLike) -> Floats: ...
     def sf(self, t: ArrayLike) -> float | Floats:
-        """P(T >= t), the p-value."""
+        """The p-value.
+
+        Parameters
+        ----------
+        t
+            The weight of a run.
+
+        Returns
+        -------
+        float or array
+            P(T >= t).
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> round(rt.distribution(20).sf(10), 4)
+        0.0693
+        """
         return functions.pvalue(t, self._n, **self._options)
 
     @overload
@@ -55,7 +72,24 @@ class RunsDistribution(Generic[Whole]):
     @overload
     def logsf(self, t: ArrayLike) -> Floats: ...
     def logsf(self, t: ArrayLike) -> float | Floats:
-        """The logarithm of `sf`."""
+        """The natural logarithm of `sf`.
+
+        Parameters
+        ----------
+        t
+            The weight of a run.
+
+        Returns
+        -------
+        float or array
+            log P(T >= t).
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> round(rt.distribution(20).logsf(10), 4)
+        -2.6686
+        """
         return functions.logpvalue(t, self._n, **self._options)
 
     @overload
@@ -63,7 +97,24 @@ class RunsDistribution(Generic[Whole]):
     @overload
     def cdf(self, t: ArrayLike) -> Floats: ...
     def cdf(self, t: ArrayLike) -> float | Floats:
-        """P(T < t)."""
+        """The chance that no run is as heavy as t.
+
+        Parameters
+        ----------
+        t
+            The weight of a run.
+
+        Returns
+        -------
+        float or array
+            P(T < t).
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> round(rt.distribution(20).cdf(10), 4)
+        0.9307
+        """
         return functions.cdf(t, self._n, **self._options)
 
     @overload
@@ -71,7 +122,24 @@ class RunsDistribution(Generic[Whole]):
     @overload
     def logcdf(self, t: ArrayLike) -> Floats: ...
     def logcdf(self, t: ArrayLike) -> float | Floats:
-        """The logarithm of `cdf`."""
+        """The natural logarithm of `cdf`.
+
+        Parameters
+        ----------
+        t
+            The weight of a run.
+
+        Returns
+        -------
+        float or array
+            log P(T < t).
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> round(rt.distribution(20).logcdf(10), 4)
+        -0.0719
+        """
         return functions.logcdf(t, self._n, **self._options)
 
     @overload
@@ -79,16 +147,50 @@ class RunsDistribution(Generic[Whole]):
     @overload
     def ppf(self, q: ArrayLike) -> Floats: ...
     def ppf(self, q: ArrayLike) -> float | Floats:
-        """The inverse of `cdf`."""
-        return answers.quantile("q", q, self.n, self._selection, upper=False)
+        """The inverse of `cdf`.
+
+        Parameters
+        ----------
+        q
+            A probability.
+
+        Returns
+        -------
+        float or array
+            The t with P(T < t) = q.
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> round(rt.distribution(20).ppf(0.93065094), 4)
+        10.0
+        """
+        return arguments.quantile("q", q, self.n, self._lookup_options, upper=False)
 
     @overload
     def isf(self: RunsDistribution[int], q: Scalar) -> float: ...
     @overload
     def isf(self, q: ArrayLike) -> Floats: ...
     def isf(self, q: ArrayLike) -> float | Floats:
-        """The inverse of `sf`, the critical value."""
-        return answers.quantile("q", q, self.n, self._selection, upper=True)
+        """The inverse of `sf`: the critical value.
+
+        Parameters
+        ----------
+        q
+            A probability.
+
+        Returns
+        -------
+        float or array
+            The t with P(T >= t) = q.
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> round(rt.distribution(20).isf(0.06934906), 4)
+        10.0
+        """
+        return arguments.quantile("q", q, self.n, self._lookup_options, upper=True)
 
     @overload
     def rvs(
@@ -113,19 +215,38 @@ class RunsDistribution(Generic[Whole]):
         *,
         rng: Rng = None,
     ) -> float | Floats:
-        """Random values of T. `random_state` is scipy's older name for `rng`.
+        """Random values of T.
 
         Exact distributions are inverted, at a cost independent of n; the others are simulated.
+
+        Parameters
+        ----------
+        size
+            The shape of the sample; by default that of n.
+        rng, random_state
+            A seed or a `numpy.random.Generator`. The second is SciPy's older name.
+
+        Returns
+        -------
+        float or array
+            Of the shape `size`.
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> rt.distribution(20).rvs(3, rng=0).shape
+        (3,)
         """
         if rng is not None and random_state is not None:
             raise TypeError("give either rng or random_state, not both")
         generator = np.random.default_rng(_checks.seed_from(random_state if rng is None else rng))
         shape = np.shape(self._n) if size is None else size
         shape = tuple(_checks.whole_number("size", side, 0) for side in np.ravel(shape).tolist())
-        if not self._selection.simulated:
+        if not self._lookup_options.simulated:
             return self.isf(1 - generator.random(shape))
 
-        t, n = np.empty(shape), np.broadcast_to(self._n, shape)
+        t = np.empty(shape)
+        n = np.broadcast_to(self._n, shape)
         two_sided = _checks.is_two_sided(self.alternative)
         for length in np.unique(n).tolist():
             chosen = n == length
@@ -148,13 +269,25 @@ def distribution(
     method: Method = "auto",
     fitted_degree: int | None = None,
 ) -> RunsDistribution[int | Ints]:
-    """The distribution of T for n points, frozen as in scipy.stats. See `pvalue` for the options.
+    """The distribution of T for n points, frozen as in scipy.stats.
 
+    Parameters
+    ----------
+    n, alternative, method, fitted_degree
+        As for `pvalue`.
+
+    Returns
+    -------
+    RunsDistribution
+        It has `sf`, `logsf`, `cdf`, `logcdf`, `ppf`, `isf` and `rvs`.
+
+    Examples
+    --------
     >>> import runstables as rt
     >>> null = rt.distribution(100)
     >>> round(null.isf(0.05), 4), round(null.sf(15.3451), 4)
     (15.3451, 0.05)
     """
-    sizes = Selection(alternative, method, fitted_degree).sizes(n)
+    sizes = LookupOptions(alternative, method, fitted_degree).sizes(n)
     fixed = sizes.copy() if sizes.ndim else int(sizes)
     return RunsDistribution(fixed, alternative, method, fitted_degree)

@@ -11,9 +11,9 @@ import numpy as np
 from .. import _checks
 from .._numerics import Floats
 from .._types import Alternative, Array, DistributionOptions, Flag, Method, Origin, Real, Scalar
-from . import answers, sigmas
-from .answers import exact_tables, log_tails
-from .selection import Selection
+from . import arguments, sigmas
+from .arguments import exact_tables, log_tails
+from .options import LookupOptions
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -86,8 +86,9 @@ def pvalue(
 
     Returns
     -------
-    A float for scalar arguments, otherwise an array. A simulated value that is only an upper
-    limit comes with an `UpperLimitWarning`.
+    float or array
+        A float for scalar arguments. A simulated value that is only an upper limit comes with an
+        `UpperLimitWarning`.
 
     Examples
     --------
@@ -101,18 +102,18 @@ def pvalue(
         try:
             table = exact_tables[alternative]
         except (KeyError, TypeError):
-            table = answers.load_exact_table(alternative)
+            table = arguments.load_exact_table(alternative)
         p = table.scalar_pvalue(t, n)
         if p is not None:
             return p
-        few = answers.few_pvalues(table, t, n)
+        few = arguments.few_pvalues(table, t, n)
         if few is not None:
             return few
-    selection = Selection(alternative, method, fitted_degree)
-    flat_t, flat_n, shape = answers.flattened(t, n, selection)
-    values, limited = selection.pvalue(flat_t, flat_n)
+    options = LookupOptions(alternative, method, fitted_degree)
+    flat_t, flat_n, shape = arguments.flattened(t, n, options)
+    values, limited = options.pvalue(flat_t, flat_n)
     if limited:
-        answers.warn_of_limit("p-value", stacklevel=2)
+        arguments.warn_of_limit("p-value", stacklevel=2)
     return _checks.restore_floats(values, shape)
 
 
@@ -136,6 +137,18 @@ def logpvalue(
 ) -> float | Floats:
     """The natural logarithm of `pvalue`, finite for every finite t.
 
+    Parameters
+    ----------
+    t, n, alternative, method, fitted_degree
+        As for `pvalue`.
+
+    Returns
+    -------
+    float or array
+        log P(T >= t | n).
+
+    Examples
+    --------
     >>> import runstables as rt
     >>> round(rt.logpvalue(2990.55, 1000, alternative="two-sided"), 6)
     -1117.022676
@@ -161,8 +174,20 @@ def cdf(
     method: Method = "auto",
     fitted_degree: int | None = None,
 ) -> float | Floats:
-    """P(T < t | n), accurate also where it is tiny. The arguments are those of `pvalue`.
+    """The chance that no run is as heavy as t, accurate also where it is tiny.
 
+    Parameters
+    ----------
+    t, n, alternative, method, fitted_degree
+        As for `pvalue`.
+
+    Returns
+    -------
+    float or array
+        P(T < t | n).
+
+    Examples
+    --------
     >>> import runstables as rt
     >>> round(rt.cdf(1.0, 1), 6)  # one point within one sigma
     0.682689
@@ -192,7 +217,24 @@ def logcdf(
     method: Method = "auto",
     fitted_degree: int | None = None,
 ) -> float | Floats:
-    """The natural logarithm of `cdf`, finite for every t > 0."""
+    """The natural logarithm of `cdf`, finite for every t > 0.
+
+    Parameters
+    ----------
+    t, n, alternative, method, fitted_degree
+        As for `pvalue`.
+
+    Returns
+    -------
+    float or array
+        log P(T < t | n).
+
+    Examples
+    --------
+    >>> import runstables as rt
+    >>> round(rt.logcdf(1.0, 1), 4)
+    -0.3817
+    """
     return log_tails(t, n, alternative=alternative, method=method, fitted_degree=fitted_degree)[1]
 
 
@@ -214,8 +256,20 @@ def significance(
     method: Method = "auto",
     fitted_degree: int | None = None,
 ) -> float | Floats:
-    """`pvalue` in one-sided Gaussian sigmas: finite when p underflows, negative when p > 0.5.
+    """`pvalue` in one-sided Gaussian sigmas.
 
+    Parameters
+    ----------
+    t, n, alternative, method, fitted_degree
+        As for `pvalue`.
+
+    Returns
+    -------
+    float or array
+        Finite also where p underflows, and negative where p > 0.5.
+
+    Examples
+    --------
     >>> import runstables as rt
     >>> round(rt.significance(50, 1000), 2)
     4.72
@@ -250,14 +304,28 @@ def critical_value(
     method: Method = "auto",
     fitted_degree: int | None = None,
 ) -> float | Floats:
-    """The t whose `pvalue` is `alpha`, for alpha in [0, 1]. The other arguments are the same.
+    """The weight that the heaviest run needs to be significant at the level alpha.
 
+    Parameters
+    ----------
+    alpha
+        The p-value, from 0 to 1. It broadcasts with `n`.
+    n, alternative, method, fitted_degree
+        As for `pvalue`.
+
+    Returns
+    -------
+    float or array
+        The t whose `pvalue` is `alpha`.
+
+    Examples
+    --------
     >>> import runstables as rt
     >>> rt.critical_value([0.05, 0.01, 0.001], 25).round(4)
     array([11.4897, 15.6765, 21.6247])
     """
-    selection = Selection(alternative, method, fitted_degree)
-    return answers.quantile("alpha", alpha, n, selection, upper=True)
+    options = LookupOptions(alternative, method, fitted_degree)
+    return arguments.quantile("alpha", alpha, n, options, upper=True)
 
 
 @overload
@@ -278,18 +346,30 @@ def lookup(
     method: Method = "auto",
     fitted_degree: int | None = None,
 ) -> Lookup | ArrayLookup:
-    """`pvalue` with its error and origin. An upper limit is marked instead of warned about.
+    """`pvalue` with its error and origin.
 
+    Parameters
+    ----------
+    t, n, alternative, method, fitted_degree
+        As for `pvalue`.
+
+    Returns
+    -------
+    Lookup
+        An upper limit is marked in it, and not warned about.
+
+    Examples
+    --------
     >>> import runstables as rt
     >>> rt.lookup([20, 500], 100).source.tolist()
     ['table', 'exact']
     """
-    table = answers.exact_table(alternative, method, fitted_degree)
+    table = arguments.exact_table(alternative, method, fitted_degree)
     if table is not None and (p := table.scalar_pvalue(t, n)) is not None:
         return Lookup(p, table.relative_error * p, table.name, False, table.version)
-    selection = Selection(alternative, method, fitted_degree)
-    flat_t, flat_n, shape = answers.flattened(t, n, selection)
-    found, _ = selection.details(flat_t, flat_n)
+    options = LookupOptions(alternative, method, fitted_degree)
+    flat_t, flat_n, shape = arguments.flattened(t, n, options)
+    found, _ = options.details(flat_t, flat_n)
     return Lookup(
         pvalue=_checks.restore(found.pvalue, shape),
         error=_checks.restore(found.error, shape),

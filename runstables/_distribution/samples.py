@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _arrays, _checks, _progress
+from .. import _arrays, _checks
 from .._numerics import Floats
 from .._numerics.fits.basis import design_basis, polynomial_basis
 from .._numerics.fits.noise import FittedNoise
 from .._numerics.simulation.experiments import Experiments
+from .._numerics.simulation.threads import Workers
 from .._types import Alternative, Rng
 
 if TYPE_CHECKING:
@@ -55,17 +55,10 @@ def _check_size(n: int, size: int) -> None:
     check_work(n, "size", size, f"Use a smaller size. {instead}")
 
 
-def tracked_chunks(
-    experiments: Experiments, size: int, seed: int, workers: int
-) -> Iterable[Floats]:
-    """The chunks of a simulation, whose progress the command line may show."""
-    steps = -(-size // experiments.chunk_size)
-    return _progress.tracker.get()(experiments.chunks(size, seed, workers), steps, "simulating")
-
-
 def _collect(experiments: Experiments, size: int, rng: Rng, workers: int) -> Floats:
-    t, filled = np.empty(size), 0
-    for chunk in tracked_chunks(experiments, size, _checks.seed_from(rng), workers):
+    t = np.empty(size)
+    filled = 0
+    for chunk in experiments.chunks(size, _checks.seed_from(rng), Workers(workers)):
         t[filled : filled + len(chunk)] = chunk
         filled += len(chunk)
     return t
@@ -108,6 +101,11 @@ def simulate(
     workers
         The number of threads, or -1 for all cores. The result does not depend on it.
 
+    Returns
+    -------
+    array
+        One T for each experiment.
+
     Examples
     --------
     >>> import runstables as rt
@@ -115,8 +113,10 @@ def simulate(
     >>> round(float((t >= rt.critical_value(0.05, 25)).mean()), 2)
     0.05
     """
-    n, size = _checks.whole_number("n", n, 1), _checks.whole_number("size", size, 0)
-    two_sided, workers = _checks.is_two_sided(alternative), _checks.worker_count(workers)
+    n = _checks.whole_number("n", n, 1)
+    size = _checks.whole_number("size", size, 0)
+    two_sided = _checks.is_two_sided(alternative)
+    workers = _checks.worker_count(workers)
     _check_size(n, size)
     fit = None
     if design is not None:

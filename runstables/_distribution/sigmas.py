@@ -9,9 +9,13 @@ from functools import cache
 import numpy as np
 
 from .._numerics import Floats
+from .._numerics.exact.recurrence import log1mexp
 
 # Below this logarithm a probability loses digits as a float.
 _LOG_SMALLEST_NORMAL = -700.0
+
+# Up to this many values, a loop over plain floats is as quick as an array.
+_FEW = 8
 
 
 def of_log_tails(logp: Floats, logcdf: Floats) -> Floats:
@@ -43,3 +47,11 @@ def log_complement(logp: float) -> float:
     if logp < -math.log(2):
         return math.log1p(-math.exp(logp))
     return math.log(-math.expm1(logp)) if logp else -math.inf
+
+
+def of_logp(logp: Floats) -> Floats:
+    """From log p alone. A few values need no SciPy, which is slow to import."""
+    if logp.size > _FEW:
+        return of_log_tails(logp, log1mexp(logp))
+    found = [of_scalar_tails(value, log_complement(value)) for value in logp.ravel().tolist()]
+    return np.reshape(found, logp.shape)

@@ -23,6 +23,8 @@ _PROBES = 1500
 
 
 class Export(NamedTuple):
+    """A file to embed, and its measured relative error."""
+
     text: str
     error: float
 
@@ -49,6 +51,7 @@ def measure(
 
 
 def heading(plan: Plan, alternative: Alternative, error: float) -> list[str]:
+    """What an exported file says of itself in its first lines."""
     # The version comes from a file, and must not be able to end the comment that it stands in.
     version = re.sub(r"[^\w+.-]", "_", printable(store.file("exact").attributes["table_version"]))
     return [

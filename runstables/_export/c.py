@@ -27,7 +27,9 @@ def _spline(table: NDArray[Any], row: Ints | int, x: NDArray[Any]) -> NDArray[An
     cell = np.minimum(x.astype(np.int64), table.shape[1] - 4)
     x = x - cell.astype(np.float32)
     a, b, c, d = (table[row, cell + k] for k in range(4))
-    left, mid, right = b - a, c - b, d - c
+    left = b - a
+    mid = c - b
+    right = d - c
     bend = mid - left
     cubic = bend + x * (3 * (mid + left) + x * (3 * bend + x * (right - mid - bend)))
     return np.asarray(b + cubic * np.float32(1 / 6))
@@ -43,8 +45,11 @@ def _one_minus_exp(h: NDArray[Any]) -> NDArray[Any]:
 
 def _pvalue(fitted: Curves, t: Floats, n: Ints) -> Floats:
     """The header's arithmetic, step by step in single precision, within its domain."""
-    rows, line = fitted.rows.astype(np.float32), np.array(fitted[1:], dtype=np.float32)
-    root, p, short = np.sqrt(t.astype(np.float32)), np.empty(t.shape), n <= PLAN.rows
+    rows = fitted.rows.astype(np.float32)
+    line = np.array(fitted[1:], dtype=np.float32)
+    root = np.sqrt(t.astype(np.float32))
+    p = np.empty(t.shape)
+    short = n <= PLAN.rows
     p[short] = np.exp(_spline(rows, n[short] - 1, root[short] * np.float32(PLAN.row_scale)))
     x = np.maximum(root[~short] - np.float32(LINE_START), 0) * np.float32(PLAN.line_scale)
     extra = (n[~short] - PLAN.rows).astype(np.float32)
@@ -61,6 +66,7 @@ def _table(name: str, table: Floats) -> list[str]:
 
 
 def export(alternative: Alternative, prefix: str = "runstables") -> assembly.Export:
+    """The C header."""
     # A leading or doubled underscore is reserved to the compiler, and the symbols add one.
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", prefix) or len(prefix) > MAX_PREFIX:
         raise ValueError(

@@ -48,6 +48,8 @@ class Plan(NamedTuple):
 
 
 class Curves(NamedTuple):
+    """Spline coefficients: a row for each small n, and a straight line in n beyond."""
+
     rows: Floats
     offset: Floats
     slope: Floats
@@ -71,13 +73,15 @@ def _falling_fit(position: Floats, curves: Floats, cells: int) -> Floats:
 def fit(plan: Plan, alternative: Alternative) -> Curves:
     """The coefficients, from the installed tables, rounded as they will be written."""
     position = np.linspace(0, plan.row_cells, _POINTS_PER_CELL * plan.row_cells + 1)
-    t, n = (position / plan.row_scale) ** 2, np.arange(1, plan.rows + 1)[:, None]
+    t = (position / plan.row_scale) ** 2
+    n = np.arange(1, plan.rows + 1)[:, None]
     rows = _falling_fit(
         position, functions.logpvalue(t, n, alternative=alternative), plan.row_cells
     )
 
     position = np.linspace(0, plan.line_cells, _POINTS_PER_CELL * plan.line_cells + 1)
-    t, n = (LINE_START + position / plan.line_scale) ** 2, np.array([[plan.rows], [plan.n_max]])
+    t = (LINE_START + position / plan.line_scale) ** 2
+    n = np.array([[plan.rows], [plan.n_max]])
     start, end = -functions.logcdf(t, n, alternative=alternative)
     rate = (end - start) / (plan.n_max - plan.rows)
     offset, slope = _falling_fit(position, np.array([start / rate, np.log(rate)]), plan.line_cells)

@@ -26,6 +26,7 @@ def _table(name: str, table: Floats) -> list[str]:
 
 
 def export(alternative: Alternative) -> assembly.Export:
+    """The Python module."""
     fitted = curves.fit(PLAN, alternative)
     numbers = [
         f'ALTERNATIVE = "{alternative}"',

@@ -1,4 +1,5 @@
-"""The tests on data. Each takes three steps:
+"""The tests on data. `route.py` leads each of them through the same steps.
 
-observations --(a Model)--> residuals --> runs --(the model's null distribution)--> result
+`inputs` checks the arguments, `residuals` applies a model of background and noise, `runs` finds
+the heaviest run, a null distribution gives its p-value, and `results` presents it.
 """

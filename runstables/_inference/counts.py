@@ -7,26 +7,18 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 from .. import _checks
-from .._distribution import samples
-from .._distribution.nulls import Sampling, Tail
+from .._distribution.nulls.base import Sampling
 from .._errors import BracketWarning
-from .._numerics.counts.bracket import Histogram
 from .._types import Alternative, NanPolicy, Rng, ScalesArgument, Weight
-from . import designs, histograms
-from .counts_models import Counts, FittedCounts, KnownCounts, checked_law
-from .evidence import weigh_evidence
-from .observations import Observations
-from .residuals import Model
-from .results import CountsRunsTestResult, result_of
-from .scales import Scales
+from .inputs import histograms
+from .inputs.observations import Observations
+from .inputs.scales import Scales
+from .residuals.counts import CountedBins
+from .results.types import CountsRunsTestResult
+from .route import run_test
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
-
-# The bounds of a simulated p-value lie this many standard deviations from it.
-BOUND_ERRORS = 3.0
 
 
 def _check_rtol(rtol: object) -> None:
@@ -50,20 +42,11 @@ def _check_combination(given: dict[str, Any], fitting: bool, x: object, size: ob
             raise ValueError(f"{name} is for a fit; give degree or design too")
 
 
-def _bounds(tail: Tail) -> tuple[float, float]:
-    if not tail.simulated:
-        return tail.lower, tail.pvalue
-    if tail.upper_limit:
-        return 0.0, tail.pvalue
-    margin = BOUND_ERRORS * tail.error
-    return max(tail.pvalue - margin, 0.0), min(tail.pvalue + margin, 1.0)
-
-
-def _warn_of_bracket(tail: Tail, rtol: float | None) -> None:
+def _warn_of_bracket(bounds: tuple[float, float], rtol: float | None) -> None:
     aim = "0.01 sigma" if rtol is None else f"rtol = {rtol:g}"
     remedy = "; giving rtol lifts the limit on work" if rtol is None else ""
     warnings.warn(
-        f"the p-value lies between {tail.lower:.4g} and {tail.pvalue:.4g}, and these bounds did "
+        f"the p-value lies between {bounds[0]:.4g} and {bounds[1]:.4g}, and these bounds did "
         f"not close to {aim}. The upper bound is reported{remedy}.",
         BracketWarning,
         stacklevel=3,
@@ -125,9 +108,14 @@ def counts_runs_test(
         If the bounds stay apart, a `BracketWarning` says so and `pvalue` is the safe one.
         After a fit it is the relative error that the simulation aims at.
     n_resamples, rng, workers
-        For a fit, as for `fitted_runs_test`.
+        For a fit, as for `fitted_runs_test`. Experiments with a forced run are at least 4000.
     nan_policy
         "raise", or "omit" to leave out bins with NaN.
+
+    Returns
+    -------
+    CountsRunsTestResult
+        T, its p-value with bounds, and its run.
 
     Examples
     --------
@@ -150,44 +138,17 @@ def counts_runs_test(
     _check_combination(given, fitting, x, n_resamples)
 
     data = Observations(given, -1, nan_policy)
-    columns, kept = data.single_series("counts_runs_test")
-    shown_x = data.bin_centres(kept)
-    if fitting:
-        sampling = Sampling.checked(n_resamples, rng, workers)
-        linear, complete = designs.checked(data, kept, degree=degree, x=x, design=design)
-        columns, kept, shown_x = (
-            [array[complete] for array in columns],
-            kept[complete],
-            linear.shown_x,
-        )
-        samples.check_work(
-            len(kept), "n_resamples", sampling.size or 0, "Use a smaller n_resamples."
-        )
-    arrays = {name: array.astype(float) for name, array in zip(given, columns, strict=True)}
-    law, mean = checked_law(kept, arrays, fitting)
-    histogram = Histogram(law, mean, SIDES[alternative], weight == "deviance", bool(conditional))
-    counts = Counts(
-        data.length,
-        kept,
-        shown_x,
-        arrays["observed"],
-        None if "expected_sigma" in given else expected,
+    hypothesis = CountedBins(
+        alternative,
+        sizes,
+        names=list(given),
+        by_deviance=weight == "deviance",
+        conditional=bool(conditional),
+        rtol=rtol,
+        design={"degree": degree, "x": x, "design": design} if fitting else None,
+        sampling=Sampling.checked(n_resamples, rng, workers) if fitting else None,
     )
-    model: Model = KnownCounts(counts, histogram, rtol)
-    if fitting:
-        model = FittedCounts(counts, histogram, linear, sampling, rtol)
-
-    residuals = model.residuals()
-    evidence = weigh_evidence(model, alternative, sizes.shares(len(kept), residuals.rank or 0))
-    tail = evidence.tail
-    if tail.upper_limit and not tail.simulated:
-        _warn_of_bracket(tail, rtol)
-    return result_of(
-        CountsRunsTestResult,
-        evidence,
-        pvalue_bounds=_bounds(tail),
-        converged=not tail.upper_limit,
-        rank=residuals.rank or 0,
-        n_resamples=tail.experiments,
-        fitted=residuals.fitted() if fitting else None,
-    )
+    result = run_test(data, hypothesis, CountsRunsTestResult)
+    if result.upper_limit and not fitting:
+        _warn_of_bracket(result.pvalue_bounds, rtol)
+    return result

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypedDict, get_args, overload
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 import numpy as np
 
 from .. import _checks
-from .._numerics import Bools, Floats, Ints, runs
+from .._numerics import Bools, Floats, Ints
+from .._numerics.runs import BLOCK
 from .._types import Alternative, NanPolicy, Scalar, ScalesArgument, SourceName
-from . import correlations
-from .batches import Batch
-from .evidence import Evidence
-from .known_model import EXACT, KnownModel, evidence_of
-from .observations import Observations, plain_residuals
-from .residuals import Series
-from .results import Run, RunsTestResult, result_of
-from .runs import Heaviest, Scan
-from .scales import SINGLE, Scales
+from . import runs
+from .inputs import correlations
+from .inputs.observations import Observations
+from .inputs.scales import SINGLE, Scales
+from .residuals.known import BATCH_POINTS, KnownBackground
+from .results.types import RunsTestResult
+from .route import run_test
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -27,10 +26,10 @@ if TYPE_CHECKING:
 
     BatchResult = RunsTestResult[Floats, Ints, NDArray[np.object_], Bools]
 
-_NAN_POLICIES = get_args(NanPolicy)
-
 
 class _Options(TypedDict, total=False):
+    """The keywords of `statistic`, for type checkers."""
+
     alternative: Alternative
     axis: int
     nan_policy: NanPolicy
@@ -39,53 +38,9 @@ class _Options(TypedDict, total=False):
 
 
 class _TestOptions(_Options, total=False):
+    """Those of `runs_test`."""
+
     scales: ScalesArgument
-
-
-def _quick_residuals(
-    arguments: dict[str, Any], alternative: object, axis: object, nan_policy: object
-) -> Floats | None:
-    """Of one short, plain, finite series; None for anything that needs a closer look.
-
-    The caller holds `np.errstate`: entering it a second time would slow every small test.
-    """
-    usual = type(alternative) is str and alternative in EXACT and type(nan_policy) is str
-    if not (usual and nan_policy in _NAN_POLICIES and type(axis) is int and -1 <= axis <= 0):
-        return None
-    z = plain_residuals(**arguments)
-    return z if z is not None and math.isfinite(z.dot(z)) else None
-
-
-def _quick_scan(
-    arguments: dict[str, Any], alternative: object, axis: object, nan_policy: object
-) -> Heaviest | None:
-    with np.errstate(all="ignore"):
-        z = _quick_residuals(arguments, alternative, axis, nan_policy)
-        if z is None:
-            return None
-        t, start, stop = runs.heaviest_short_run(
-            -z if alternative == "less" else z, alternative == "two-sided"
-        )
-    return Heaviest(t, start, stop, len(z))
-
-
-def _batch_result(batch: Batch) -> BatchResult:
-    (best, found, logp, significance), shape = batch.verdicts(), batch.data.batch_shape
-    return RunsTestResult(
-        statistic=best.t.reshape(shape),
-        pvalue=found.pvalue.reshape(shape),
-        logpvalue=logp.reshape(shape),
-        significance=significance.reshape(shape),
-        n=best.n.reshape(shape),
-        run=Run(best.start.reshape(shape), best.stop.reshape(shape)),
-        alternative=batch.alternative,
-        source=found.source.reshape(shape),
-        error=found.error.reshape(shape),
-        upper_limit=found.upper_limit.reshape(shape),
-        table_version=found.table_version,
-        scale=best.scale.reshape(shape),
-        _evidence=batch,
-    )
 
 
 # The type of an array does not tell one series from a batch, so the last overloads cannot either.
@@ -123,26 +78,39 @@ def statistic(
 ) -> np.float64 | Floats:
     """T, the largest sum of z**2 over any run, with z = (observed - expected) / sigma.
 
-    The arguments are those of `runs_test`.
+    Parameters
+    ----------
+    observed, expected, sigma, alternative, axis, nan_policy, covariance, ar
+        As for `runs_test`.
 
+    Returns
+    -------
+    float or array
+        T of each series; 0 for one with no run.
+
+    Examples
+    --------
     >>> import runstables as rt
     >>> print(rt.statistic([1, 2, -3, 2]))
     5.0
     >>> rt.statistic([[1, 2, -3, 2], [0, 1, 0, 1]], alternative="two-sided")
     array([9., 1.])
     """
-    arguments = {"observed": observed, "expected": expected, "sigma": sigma}
-    independent = covariance is None and ar is None
-    if independent and (found := _quick_scan(arguments, alternative, axis, nan_policy)):
-        return np.float64(found.t)
     _checks.option("alternative", alternative, Alternative)
+    arguments = {"observed": observed, "expected": expected, "sigma": sigma}
     data = Observations(arguments, axis, nan_policy)
     correlation = correlations.checked(covariance, ar, sigma, data)
-    if correlation is None:
-        t = Scan(data, alternative, locate=False).t
-    else:
-        t = Batch(data, alternative, correlation).trials().t
-    return t.reshape(data.batch_shape) if data.batch_shape else np.float64(t[0])
+    # With no lookups to share, only whitening is worth blocks that leave the cache.
+    points = BLOCK if correlation is None else BATCH_POINTS
+    hypothesis = KnownBackground(alternative, SINGLE, correlation, points)
+    with np.errstate(all="ignore"):
+        if not data.batch_shape:
+            (series,) = hypothesis.model(data).scan()
+            return np.float64(runs.heaviest(series, alternative).weight)
+        t = np.empty(math.prod(data.batch_shape))
+        for model in hypothesis.models(data):
+            t[model.index] = runs.heaviest_weights(model.series()[0], alternative)
+    return t.reshape(data.batch_shape)
 
 
 @overload
@@ -206,6 +174,11 @@ def runs_test(
         For bumps of unknown width: also test the points merged into groups of these sizes.
         "auto" is 1, 4, 16, ... The p-value covers all scales tried, and is never too small.
 
+    Returns
+    -------
+    RunsTestResult
+        T, its p-value and its run. For a batch of series, its fields are arrays.
+
     Examples
     --------
     >>> import runstables as rt
@@ -213,27 +186,9 @@ def runs_test(
     T = 22.72, n = 8, p = 0.0001015 (3.72 sigma)
     heaviest run [3:6], alternative greater, source table
     """
+    _checks.option("alternative", alternative, Alternative)
+    sizes = Scales.checked(scales)
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
-    independent, found = covariance is None and ar is None, None
-    if independent and scales is None:
-        found = _quick_scan(arguments, alternative, axis, nan_policy)
-    elif independent:
-        with np.errstate(all="ignore"):
-            z = _quick_residuals(arguments, alternative, axis, nan_policy)
-        if z is not None:
-            model = KnownModel(arguments, nan_policy, alternative, len(z))
-            evidence = model.evidence(Series(z, range(len(z))), Scales.checked(scales))
-            return result_of(RunsTestResult, evidence)
-    if found is None:
-        _checks.option("alternative", alternative, Alternative)
-        sizes, data = Scales.checked(scales), Observations(arguments, axis, nan_policy)
-        correlation = correlations.checked(covariance, ar, sigma, data)
-        if data.batch_shape:
-            return _batch_result(Batch(data, alternative, correlation, sizes))
-        if correlation is not None or sizes != SINGLE:
-            evidence = evidence_of(arguments, data, alternative, correlation, sizes)
-            return result_of(RunsTestResult, evidence)
-        scan = Scan(data, alternative, locate=True)
-        found = Heaviest(float(scan.t[0]), int(scan.start[0]), int(scan.stop[0]), int(scan.n[0]))
-    model = KnownModel(arguments, nan_policy, alternative, found.n)
-    return result_of(RunsTestResult, Evidence.of_one_scale(model, alternative, found))
+    data = Observations(arguments, axis, nan_policy)
+    correlation = correlations.checked(covariance, ar, sigma, data)
+    return run_test(data, KnownBackground(alternative, sizes, correlation), RunsTestResult)

@@ -1,125 +1,137 @@
-"""The second step of a test: from residuals to runs, in one series or in a batch."""
+"""Step 2: from residuals to runs, in one series or in many."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Generic
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._numerics import Bools, Floats, Ints, runs
-from .._types import Alternative
-from .observations import Observations
-from .residuals import Series
+from .._numerics import Floats, Ints, runs
+from .._numerics.runs import BLOCK
+from .._types import Alternative, Real, Whole
+from .residuals.model import LongSeries, Series
+
+_ALL = slice(None)
 
 
-class Heaviest(NamedTuple):
-    """The heaviest run among n points, by its place in the caller's array."""
+@dataclass(slots=True)
+class HeaviestRun(Generic[Real, Whole]):
+    """The heaviest run among n points, by its place in the caller's array. Many give arrays."""
 
-    t: float
-    start: int
-    stop: int
-    n: int
-
-
-def weigh(z: Floats, alternative: Alternative) -> tuple[Floats, NDArray[Any]]:
-    return runs.weigh(-z if alternative == "less" else z, alternative == "two-sided")
+    weight: Real
+    start: Whole
+    stop: Whole
+    n: Whole
 
 
-def _weighed(series: Series, alternative: Alternative, part: slice) -> tuple[Floats, NDArray[Any]]:
-    weight, side = weigh(series.z[part], alternative)
+def _weights_and_sides(
+    series: Series, alternative: Alternative, part: slice
+) -> tuple[Floats, NDArray[Any]]:
+    """Of a part of one series, or of some rows of many."""
+    z = series.z if part is _ALL else series.z[part]
+    weight, side = runs.weigh(-z if alternative == "less" else z, alternative == "two-sided")
     return weight if series.weight is None else series.weight[part] * (side != 0), side
 
 
-def heaviest(series: Series, alternative: Alternative) -> Heaviest:
-    z, size = series.z, len(series.z)
-    with np.errstate(all="ignore"):
-        if series.weight is None and size <= runs.BLOCK:
-            upright = -z if alternative == "less" else z
-            t, start, stop = runs.heaviest_short_run(upright, alternative == "two-sided")
-        else:
-            t, start, stop, _ = runs.heaviest_run(
-                (*_weighed(series, alternative, slice(i, i + runs.BLOCK)), range(i, size))
-                for i in range(0, size, runs.BLOCK)
-            )
+def _of_one(series: Series, alternative: Alternative) -> HeaviestRun:
+    n = len(series.position)
+    if series.spoiled:
+        return HeaviestRun(math.nan, 0, 0, n)
+    size = len(series.z)
+    if size <= BLOCK:
+        t, start, stop = runs.heaviest_short_run(*_weights_and_sides(series, alternative, _ALL))
+    else:
+        t, start, stop, _ = runs.heaviest_run(
+            (*_weights_and_sides(series, alternative, slice(i, i + BLOCK)), range(i, size))
+            for i in range(0, size, BLOCK)
+        )
     start, stop = series.place(start, stop) if t else (0, 0)
-    return Heaviest(t, start, stop, len(series.position))
+    return HeaviestRun(t, start, stop, n)
+
+
+def _of_pieces(series: LongSeries, alternative: Alternative) -> HeaviestRun:
+    spoiled = False
+
+    def weighed_pieces() -> Iterator[tuple[Floats, NDArray[Any], Ints | range]]:
+        nonlocal spoiled
+        for piece in series.pieces():
+            spoiled |= bool(piece.spoiled)
+            yield *_weights_and_sides(piece, alternative, _ALL), piece.position
+
+    found = HeaviestRun(*runs.heaviest_run(weighed_pieces()))
+    return HeaviestRun(math.nan, 0, 0, series.length) if spoiled else found
+
+
+def _end_to_end(
+    series: Series, alternative: Alternative
+) -> Iterator[tuple[slice, Floats, NDArray[Any], Ints]]:
+    """Rows of many series, a few at a time: their weights and sides in one line, and their starts.
+
+    A point that is left out is dropped from the line, so that a run continues across it.
+    """
+    count, size = series.z.shape
+    step = max(1, BLOCK // size)
+    for first in range(0, count, step):
+        rows = slice(first, first + step)
+        weight, side = _weights_and_sides(series, alternative, rows)
+        if series.used is None:
+            yield rows, weight.ravel(), side.ravel(), np.arange(0, weight.size, size)
+            continue
+        used = series.used[rows]
+        if series.spoiled is not None:  # they stay whole and weigh nothing, to keep their rows
+            used[series.spoiled[rows]] = True
+            weight[series.spoiled[rows]] = 0.0
+        sizes = used.sum(axis=1)
+        yield rows, weight[used], side[used], np.cumsum(sizes) - sizes
+
+
+def _of_many(series: Series, alternative: Alternative) -> HeaviestRun[Floats, Ints]:
+    count, size = series.z.shape
+    t = np.empty(count)
+    first, last = np.empty((2, count), dtype=np.int64)  # the groups at the ends of each run
+    for rows, weight, side, firsts in _end_to_end(series, alternative):
+        t[rows], start, stop = runs.heaviest_runs(weight, side, firsts)
+        ends = np.array([start, stop - 1])
+        if series.used is not None:
+            ends = np.flatnonzero(series.used[rows])[ends]
+        first[rows], last[rows] = ends % size
+    position = np.asarray(series.position)
+    start = position[first * series.scale] * (t > 0)
+    stop = (position[np.minimum((last + 1) * series.scale, len(position)) - 1] + 1) * (t > 0)
+    if series.spoiled is not None:
+        t[series.spoiled] = np.nan
+    n = np.full(count, len(position)) if series.used is None else series.used.sum(axis=1)
+    return HeaviestRun(t, start, stop, n)
+
+
+def heaviest(series: Series | LongSeries, alternative: Alternative) -> HeaviestRun[Any, Any]:
+    """The heaviest run of each series. The caller silences NumPy's warnings of overflow."""
+    if isinstance(series, LongSeries):
+        return _of_pieces(series, alternative)
+    if series.z.ndim == 1:
+        return _of_one(series, alternative)
+    return _of_many(series, alternative)
+
+
+def heaviest_weights(series: Series, alternative: Alternative) -> Floats:
+    """T of each of many series, which is quicker to find than its place."""
+    t = np.empty(len(series.z))
+    for rows, weight, side, firsts in _end_to_end(series, alternative):
+        t[rows] = runs.heaviest_weights(weight, side, firsts)
+    if series.spoiled is not None:
+        t[series.spoiled] = np.nan
+    return t
 
 
 def heavier_than(
     floor: float, series: Series, alternative: Alternative
 ) -> tuple[Floats, Ints, Ints]:
-    """The weight of each such run, and its start and stop counted in groups."""
+    """The weight of each such run in one series, and its start and stop counted in groups."""
+    weighed = partial(_weights_and_sides, series, alternative)
     with np.errstate(over="ignore", under="ignore"):
-        return runs.heavy_runs(partial(_weighed, series, alternative), len(series.z), floor)
-
-
-class Scan:
-    """T of every series and, if `locate`, its start, stop and n."""
-
-    def __init__(self, data: Observations, alternative: Alternative, locate: bool) -> None:
-        self._data, self._alternative, self._locate = data, alternative, locate
-        count = math.prod(data.batch_shape)
-        self.t = np.empty(count)
-        self.start, self.stop, self.n = np.zeros((3, count if locate else 0), dtype=np.int64)
-        step = max(1, runs.BLOCK // data.length)
-        scan = self._one_long if step == 1 or count == 1 else self._many_short
-        with np.errstate(all="ignore"):
-            for first in range(0, count, step):
-                scan(range(first, min(first + step, count)))
-
-    def _finish(self, rows: range, n: Ints, spoiled: Bools | None) -> None:
-        empty = n == 0
-        if spoiled is not None:
-            empty &= ~spoiled
-            self.t[rows.start : rows.stop][spoiled] = np.nan
-        if empty.any():
-            raise self._data.emptied(rows[empty.argmax()])
-        if self._locate:
-            here = slice(rows.start, rows.stop)
-            self.n[here] = n if spoiled is None else np.where(spoiled, self._data.length, n)
-            for end in (self.start, self.stop):
-                end[here] *= self.t[here] > 0
-
-    def _one_long(self, rows: range) -> None:
-        spoiled = np.zeros(1, dtype=bool)
-
-        def pieces() -> Iterator[tuple[Floats, NDArray[Any], Ints | range]]:
-            for first in range(0, self._data.length, runs.BLOCK):
-                z, used, nan = self._data.residuals(rows, slice(first, first + runs.BLOCK))
-                if used is None:
-                    yield *weigh(z[0], self._alternative), range(first, first + z.size)
-                else:
-                    yield *weigh(z[used], self._alternative), first + np.flatnonzero(used)
-                if nan is not None:
-                    spoiled[nan] = True
-
-        self.t[rows.start], start, stop, n = runs.heaviest_run(pieces())
-        if self._locate:
-            self.start[rows.start], self.stop[rows.start] = start, stop
-        self._finish(rows, np.array([n]), spoiled)
-
-    def _many_short(self, rows: range) -> None:
-        length, here = self._data.length, slice(rows.start, rows.stop)
-        z, used, spoiled = self._data.residuals(rows, slice(0, length))
-        if used is None:
-            n, z = np.full(len(rows), length), z.ravel()
-            firsts = np.arange(0, z.size, length)
-        else:
-            n = used.sum(axis=1)
-            z[n == 0, 0], used[n == 0, 0] = 0.0, True  # a stand-in, to keep the rows apart
-            z, sizes = z[used], np.maximum(n, 1)
-            firsts = np.cumsum(sizes) - sizes
-        weighed = weigh(z, self._alternative)
-        if self._locate:
-            self.t[here], start, stop = runs.heaviest_runs(*weighed, firsts)
-            if used is not None:
-                position = np.flatnonzero(used)
-                start, stop = position[start], position[stop - 1] + 1
-            self.start[here], self.stop[here] = start % length, (stop - 1) % length + 1
-        else:
-            self.t[here] = runs.heaviest_weights(*weighed, firsts)
-        self._finish(rows, n, spoiled)
+        return runs.heavy_runs(weighed, len(series.z), floor)

@@ -32,13 +32,16 @@ def sums(values: Floats, scale: int) -> Floats:
 
 def standardised(z: Floats, scales: Iterable[int]) -> Iterator[Floats]:
     """For each scale, in rising order: every group's sum over the root of its size."""
-    n, last_scale, last = z.shape[-1], 1, z
+    n = z.shape[-1]
+    last_scale = 1
+    last = z
     for scale in scales:
         if scale == 1:
             yield z
             continue
         last = sums(z, scale) if scale % last_scale else sums(last, scale // last_scale)
-        last_scale, merged = scale, last / math.sqrt(scale)
+        last_scale = scale
+        merged = last / math.sqrt(scale)
         if n % scale:
             merged[..., -1] = last[..., -1] / math.sqrt(n % scale)
         yield merged

@@ -13,14 +13,17 @@ from . import Floats, Ints
 # Points handled at a time: few enough that the temporary arrays stay in cache.
 BLOCK = 2**14
 
+# NumPy would first make this array of a plain 0, which for a short series is half of the work.
+_ZERO = np.array(0.0)
+
 
 def weigh(z: Floats, two_sided: bool) -> tuple[Floats, NDArray[Any]]:
     """The weight of each residual (0 outside runs) and its side, which is constant along a run."""
     if two_sided:
         return z * z, (z > 0).view(np.int8) - (z < 0).view(np.int8)
-    weight = np.maximum(z, 0.0)
+    weight = np.maximum(z, _ZERO)
     weight *= weight
-    return weight, z > 0
+    return weight, z > _ZERO
 
 
 def _stretches(weight: Floats, side: NDArray[Any], breaks: Ints) -> tuple[Ints, Floats]:
@@ -53,8 +56,13 @@ def heaviest_run(
     pieces: Iterable[tuple[Floats, NDArray[Any], Ints | range]],
 ) -> tuple[float, int, int, int]:
     """T, start, stop and n of one series that comes in pieces of weights, sides and positions."""
-    best, start, stop, n = 0.0, 0, 0, 0
-    open_weight, open_side, open_start = 0.0, 0, 0
+    best = 0.0
+    start = 0
+    stop = 0
+    n = 0
+    open_weight = 0.0
+    open_side = 0
+    open_start = 0
     for weight, side, position in pieces:
         if not len(weight):
             continue
@@ -67,8 +75,11 @@ def heaviest_run(
         i = int(sums.argmax())
         begins = int(position[edges[i]]) if i else open_start
         if sums[i] > best or (best > 0 and begins == start):
-            best, start, stop = float(sums[i]), begins, int(position[edges[i + 1] - 1]) + 1
-        open_weight, open_side = sums[-1], side[-1]
+            best = float(sums[i])
+            start = begins
+            stop = int(position[edges[i + 1] - 1]) + 1
+        open_weight = sums[-1]
+        open_side = side[-1]
         if len(sums) > 1:
             open_start = int(position[edges[-2]])
     return best, start, stop, n
@@ -84,19 +95,18 @@ def row_statistics(z: Floats, two_sided: bool) -> Floats:
     return np.array([heaviest_run(pieces)[0] for pieces in series])
 
 
-def heaviest_short_run(z: Floats, two_sided: bool) -> tuple[float, int, int]:
+def heaviest_short_run(weight: Floats, side: NDArray[Any]) -> tuple[float, int, int]:
     """T, start and stop of one whole series, in as few calls as may be."""
-    weight, side = weigh(z, two_sided)
-    is_edge = np.empty(len(z), dtype=bool)
+    is_edge = np.empty(len(side), dtype=bool)
     is_edge[0] = True
-    np.not_equal(side[1:], side[:-1], out=is_edge[1:])
+    np.not_equal(side[1:], side[:-1], is_edge[1:])
     (starts,) = is_edge.nonzero()
     sums = np.add.reduceat(weight, starts)
-    i = sums.argmax()
-    t = float(sums[i])
+    i = int(sums.argmax())
+    t = sums.item(i)
     if t == 0:
         return 0.0, 0, 0
-    return t, int(starts[i]), int(starts[i + 1]) if i + 1 < len(starts) else len(z)
+    return t, starts.item(i), starts.item(i + 1) if i + 1 < len(starts) else len(side)
 
 
 def count_reaching(z: Floats, t: float) -> tuple[Ints, Ints]:
@@ -112,13 +122,17 @@ def heavy_runs(
     weighed: Callable[[slice], tuple[Floats, NDArray[Any]]], n: int, floor: float
 ) -> tuple[Floats, Ints, Ints]:
     """The weight, start and stop of every run above `floor`, in a series read by `weighed`."""
-    found, first, size = [], 0, BLOCK
+    found = []
+    first = 0
+    size = BLOCK
     while first < n:
         edges, sums = _stretches(*weighed(slice(first, first + size)), np.zeros(1, dtype=np.int64))
         if first + size < n:  # the last stretch may go on, and begins the next block
-            edges, sums = edges[:-1], sums[:-1]
+            edges = edges[:-1]
+            sums = sums[:-1]
         heavy = np.flatnonzero(sums > floor)
         found.append((sums[heavy], first + edges[heavy], first + edges[heavy + 1]))
-        first, size = first + int(edges[-1]), BLOCK if len(sums) else 2 * size
+        first = first + int(edges[-1])
+        size = BLOCK if len(sums) else 2 * size
     weights, starts, stops = map(np.concatenate, zip(*found, strict=True))
     return weights, starts, stops

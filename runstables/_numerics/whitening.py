@@ -53,7 +53,8 @@ class Innovations:
         """By Levinson's recursion, run backwards. None if the process is not stationary."""
         predictors = [coefficients]
         while len(longer := predictors[0]):
-            partial, rest = longer[-1], longer[:-1]
+            partial = longer[-1]
+            rest = longer[:-1]
             if not abs(partial) < 1 - _UNIT_ROOT:
                 return None
             predictors.insert(0, (rest + partial * rest[::-1]) / (1 - partial * partial))
@@ -70,7 +71,8 @@ class Innovations:
 
     def __call__(self, z: Floats) -> Floats:
         """From the end backwards, so that every point still has its past."""
-        n, order = z.shape[-1], len(self.predictors) - 1
+        n = z.shape[-1]
+        order = len(self.predictors) - 1
         for stop in range(n, order, -BLOCK):
             self._replace_stretch(z, max(stop - BLOCK, order), stop, order)
         for i in reversed(range(min(order, n))):

@@ -35,12 +35,15 @@ def _text(cell: Any) -> str:
 
 
 class ArrayTable(Table):
+    """Columns that a library has read."""
+
     def __init__(self, name: str, names: list[str], arrays: list[NDArray[Any]]) -> None:
         super().__init__(name)
         check_width(name, len(arrays))
         if not arrays or not len(arrays[0]):
             raise ValueError(f"{name}: is empty")
-        self.names, self._arrays = names, arrays
+        self.names = names
+        self._arrays = arrays
         self.numeric = {j for j, x in enumerate(arrays) if x.dtype.kind in "iuf" and x.ndim == 1}
         self.dated = {j for j, x in enumerate(arrays) if _as_dates(x[:1]) is not None}
 
@@ -48,7 +51,8 @@ class ArrayTable(Table):
         return _text(self._arrays[column][0])
 
     def _column(self, request: Request) -> Column:
-        j, where = request.column, f"{self.name}, {self.label(request.column)}"
+        j = request.column
+        where = f"{self.name}, {self.label(request.column)}"
         dates = _as_dates(self._arrays[j]) if request.use == "x" else None
         if dates is None and j not in self.numeric:
             problem = (

@@ -48,7 +48,8 @@ class AstropyTable(ArrayTable):
         self._units = [getattr(column, "unit", None) for column in columns.values()]
 
     def factor(self, column: int, reference: int) -> float:
-        unit, wanted = self._units[column], self._units[reference]
+        unit = self._units[column]
+        wanted = self._units[reference]
         if unit is None or unit == wanted or (wanted is None and str(unit) != "%"):
             return 1.0
         try:
@@ -87,7 +88,8 @@ def read_fits(name: str, content: bytes, hints: Hints) -> Table:
             if isinstance(p, fits.BinTableHDU | fits.TableHDU) or len(getattr(p, "shape", ())) == 1
         ]
         tables = [part for part in tables if part.data is not None]
-        titles, holder = [part.name for part in tables], _sole_holder(tables, hints)
+        titles = [part.name for part in tables]
+        holder = _sole_holder(tables, hints)
         chosen = tables[pick(name, titles, hints.sheet) if holder is None else holder]
         if chosen.data.dtype.names:
             found: Table = AstropyTable(name, table.Table.read(chosen))

@@ -40,7 +40,9 @@ class BlockTable(Table):
 
     def __init__(self, name: str, blocks: list[Block], hints: Hints, delimiter: str = ",") -> None:
         super().__init__(name)
-        self._hints, self._delimiter, self._leading = hints, delimiter, blocks[0]
+        self._hints = hints
+        self._delimiter = delimiter
+        self._leading = blocks[0]
         self._origin = [(blocks[0], j) for j in range(len(blocks[0].names))]
         for block in blocks[1:]:
             hidden = blocks[0].names if hints.places_rows else []  # those lines chose a block
@@ -85,7 +87,8 @@ class BlockTable(Table):
         return numbers[row] if numbers else None
 
     def _column(self, request: Request, decimal: str) -> Column:
-        j, block = request.column, self._origin[request.column][0]
+        j = request.column
+        block = self._origin[request.column][0]
         if block.places() != self._leading.places():
             alone = (
                 f"; --header-line {block.lines[0] - 1} "
@@ -98,7 +101,8 @@ class BlockTable(Table):
             )
         # An error that a bin lacks is written as nothing.
         texts = [cell or "0" for cell in self._cells(j)] if j in self.owner else self._cells(j)
-        convert, values = Converter(self, request, texts, decimal, self._hints), []
+        convert = Converter(self, request, texts, decimal, self._hints)
+        values = []
         for row, cell in enumerate(texts):
             try:
                 if len(block.rows[row]) > len(block.names):

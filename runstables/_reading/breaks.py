@@ -37,7 +37,8 @@ class Seams:
     """Watches the rows that are read cell by cell for the beginning of another table."""
 
     def __init__(self, shape: Shape, first_rows: list[list[str]], names: list[str]) -> None:
-        self._shape, self._names = shape, names
+        self._shape = shape
+        self._names = names
         self._text_lines: list[int] = []
         self._rising = [
             cells.number(row[0].replace(",", "."), ".") for row in first_rows[:3] if row
@@ -57,7 +58,8 @@ class Seams:
             if len(filled) == len(row) or row == self._names:
                 self._text_lines.append(line)
             return None
-        text, self._text_lines = self._text_lines, []
+        text = self._text_lines
+        self._text_lines = []
         if len(text) > 1 or (text and len(self._shape.numeric) > 1):
             return text[0]
         return line if after_gap and self._restarts(row) else None

@@ -48,8 +48,10 @@ class Converter:
     def __init__(
         self, table: Table, request: Request, sample: list[str], decimal: str, hints: Hints
     ) -> None:
-        self.request, self.dates = request, request.use == "x" and request.column in table.dated
-        self._decimal, self._hints = decimal, hints
+        self.request = request
+        self.dates = request.use == "x" and request.column in table.dated
+        self._decimal = decimal
+        self._hints = hints
         self._percent_rows: list[int] = []
         self._coded_rows: list[int] = []
         self._has_text = False

@@ -32,14 +32,20 @@ def _titles_note(titles: list[Line], first: Line) -> str:
 
 
 class TextTable(Table):
+    """A delimited text, whose layout is detected at once and whose rows are read on demand."""
+
     def __init__(self, name: str, text: str, hints: Hints) -> None:
         super().__init__(name)
         if hints.last_line:
             beyond = itertools.islice(lines(name, text), hints.last_line, None)
             text = text[: next(beyond, Line(0, len(text), "")).offset]
         found = layout.detect(name, text, hints)
-        self._text, self._hints, self._first, self._shape = text, hints, found.first, found.shape
-        self._layout, self._sample = found, found.first_rows + found.shape.sample
+        self._text = text
+        self._hints = hints
+        self._first = found.first
+        self._shape = found.shape
+        self._layout = found
+        self._sample = found.first_rows + found.shape.sample
         self.names = found.names
         self.notes = [_titles_note(found.titles, found.first)] if found.titles else []
         for j, title in enumerate(self.names):
@@ -68,7 +74,8 @@ class TextTable(Table):
 
     def _blocks(self) -> Iterator[str]:
         """The rows in pieces that end with a line, and not within quotes."""
-        text, start = self._text, self._first.offset
+        text = self._text
+        start = self._first.offset
         while start < len(text):
             end = text.find("\n", min(start + _BLOCK, len(text) - 1)) + 1
             if end - text.rfind("\n", 0, end - 1) - 2 > MAX_LINE_LENGTH:
@@ -82,16 +89,19 @@ class TextTable(Table):
 
     def _records(self, block: str, number: int) -> Iterator[tuple[int, list[str]]]:
         """The line number and cells of each row; a quoted cell may run over several lines."""
-        delimiter, texts = self._shape.delimiter, block.split("\n")[:-1]
+        delimiter = self._shape.delimiter
+        texts = block.split("\n")[:-1]
         i = 0
         while i < len(texts):
-            line, taken = texts[i], 1
+            line = texts[i]
+            taken = 1
             row = [] if self._is_comment(line) else self._shape.cells(line)
             if row and delimiter != SPACES and line.count('"') % 2:
                 rest = (texts[k] + "\n" for k in range(i, len(texts)))
                 reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
                 try:
-                    row, taken = [cell.strip() for cell in next(reader)], reader.line_num
+                    row = [cell.strip() for cell in next(reader)]
+                    taken = reader.line_num
                     inside = (
                         cells.split(x.replace('"', ""), delimiter) for x in texts[i : i + taken]
                     )
@@ -146,7 +156,8 @@ class TextTable(Table):
     def _parse_cells(
         self, block: str, number: int, converters: list[Converter], first_row: int
     ) -> tuple[Floats, Ints]:
-        rows, values = self._rows(block, number), []
+        rows = self._rows(block, number)
+        values = []
         clocks = [self._has_clock(converter) for converter in converters]
         for i, (line, row) in enumerate(rows, first_row):
             fits = self._shape.fits(row)
@@ -172,7 +183,8 @@ class TextTable(Table):
 
     def _check_ends(self, below: list[Line]) -> None:
         """No point may hide in the comments that touch the rows."""
-        first, last = int(self._lines[0]), int(self._lines[-1])
+        first = int(self._lines[0])
+        last = int(self._lines[-1])
         before = [] if self._hints.first_line else breaks.bordering(reversed(self._layout.above))
         border = sorted(before + breaks.bordering(below))
         hidden = [x.number for x in border if breaks.is_labelled_row(x.text, self._shape)]
@@ -204,7 +216,8 @@ class TextTable(Table):
         return list(itertools.islice(after, SAMPLE_LINES))
 
     def read(self, requests: list[Request]) -> list[Column]:
-        wanted, shape = [request.column for request in requests], self._shape
+        wanted = [request.column for request in requests]
+        shape = self._shape
         decimal = decimal_mark(self, self._hints, wanted, self._sampled, shape.delimiter)
         converters = [
             Converter(self, r, self._sampled(r.column), decimal, self._hints) for r in requests
@@ -212,7 +225,10 @@ class TextTable(Table):
         by_numpy = not any(map(self._has_clock, converters))
         self._skipped: list[int] = []
         self._seams = breaks.Seams(shape, self._layout.first_rows, self.names)
-        pieces, numbers, number, rows = [], [], self._first.number, 0
+        pieces = []
+        numbers = []
+        number = self._first.number
+        rows = 0
         for block in self._blocks():
             values = clean.parse(block, shape, converters, decimal) if by_numpy else None
             if values is None:
@@ -224,7 +240,8 @@ class TextTable(Table):
             pieces.append(values)
             numbers.append(found)
             rows += len(found)
-        self._lines, table = np.concatenate(numbers), np.concatenate(pieces, axis=1)
+        self._lines = np.concatenate(numbers)
+        table = np.concatenate(pieces, axis=1)
         self._check_summary(table[:, -1])
         self._check_ends(self._below(number - 1))
         if between := [line for line in self._skipped if line < self._lines[-1]]:

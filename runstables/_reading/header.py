@@ -23,6 +23,8 @@ _PROSE = re.compile(
 
 
 class Header(NamedTuple):
+    """The line that names the columns, and those names."""
+
     line: Line
     names: list[str]
 
@@ -45,7 +47,8 @@ def _nameless(line: str, shape: Shape) -> list[int]:
 
 def _by_words(line: str, text: str, shape: Shape) -> Iterator[list[str]]:
     """Readings of `text`, which is `line` without its comment mark, above spaces."""
-    words, nameless = cells.split(text, SPACES), _nameless(line, shape)
+    words = cells.split(text, SPACES)
+    nameless = _nameless(line, shape)
     if words and words[0].endswith(":") and len(words) == shape.width + 1:
         yield words[1:]  # a label: "Data:  y  x"
     if _counts_rows(shape) and (nameless == [0] or line.startswith(('"', "# "))):
@@ -59,6 +62,7 @@ def _by_words(line: str, text: str, shape: Shape) -> Iterator[list[str]]:
 
 
 def _readings(line: str, shape: Shape) -> Iterator[list[str]]:
+    """The ways to split a line into names, the likeliest first."""
     comment = COMMENT.match(line)
     text = line[comment.end() :] if comment else line
     if (
@@ -81,6 +85,7 @@ def _readings(line: str, shape: Shape) -> Iterator[list[str]]:
 
 
 def names_in(line: Line, shape: Shape, hints: Hints) -> list[str] | None:
+    """The names that this line gives to the columns; None if it is no header."""
     for names in _readings(line.text, shape):
         # Between marks, names may go on above empty columns, or stop before free text.
         marked = shape.delimiter != SPACES and shape.delimiter in line.text

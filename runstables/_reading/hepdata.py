@@ -48,7 +48,9 @@ def _blocks(name: str, stretches: list[list[Line]], delimiter: str) -> list[Bloc
             skipinitialspace=True,
             strict=True,
         )
-        opening, blank, line = True, False, stretch[0].number
+        opening = True
+        blank = False
+        line = stretch[0].number
         try:
             for record in reader:
                 row = [cell.strip() for cell in record]
@@ -65,7 +67,8 @@ def _blocks(name: str, stretches: list[list[Line]], delimiter: str) -> list[Bloc
                 elif row:
                     blocks[-1].rows.append(row)
                     blocks[-1].lines.append(line)
-                blank, line = not row, stretch[0].number + reader.line_num
+                blank = not row
+                line = stretch[0].number + reader.line_num
         except csv.Error as error:
             raise ValueError(f"{name}, line {line}: is not valid CSV ({error})") from None
     return blocks
@@ -91,7 +94,8 @@ def _chosen_lines(name: str, blocks: list[Block], hints: Hints) -> list[Block]:
             f"{name}: --data-lines must lie within one block, {spans}; it then applies to all"
         )
     chosen = touched[0]
-    kept, alike = [i for i, line in enumerate(chosen.lines) if line in wanted], chosen.places()
+    kept = [i for i, line in enumerate(chosen.lines) if line in wanted]
+    alike = chosen.places()
     return [
         Block(
             block.names, [block.rows[i] for i in kept], [block.lines[i] for i in kept], block.bins

@@ -12,8 +12,14 @@ from .table import Hints, Table, pick
 
 MARK = re.compile(r"^(?:in)?dependent_variables[ \t]*:", re.MULTILINE)
 
-# The limits on a file: its characters, its depth, and its values or cells with aliases expanded.
-MAX_CHARACTERS, MAX_DEPTH, MAX_NODES = 2**26, 30, 5 * 10**6
+# The largest file.
+MAX_CHARACTERS = 2**26
+
+# HEPData's schema is seven levels deep; far deeper nesting would exhaust the stack.
+MAX_DEPTH = 30
+
+# The most values or cells, with aliases expanded.
+MAX_NODES = 5 * 10**6
 
 _INFINITE = re.compile(r"^([-+]?)\.inf$", re.IGNORECASE)
 
@@ -68,7 +74,8 @@ def _title(variable: Any) -> str:
 
 
 def _bins(variable: Any) -> list[tuple[str, list[str]]]:
-    title, values = _title(variable), variable["values"]
+    title = _title(variable)
+    values = variable["values"]
     if not any("low" in value for value in values):
         return [(title, [_cell(value["value"]) for value in values])]
     low, high = (
@@ -86,7 +93,8 @@ def _measurements(variable: Any) -> list[tuple[str, list[str]]]:
     errors: dict[str, list[str]] = {}
     for row, value in enumerate(values):
         labels = [_cell(error.get("label", "error")) for error in value.get("errors") or []]
-        repeats, seen = Counter(labels), Counter[str]()
+        repeats = Counter(labels)
+        seen = Counter[str]()
         for label, error in zip(labels, value.get("errors") or [], strict=True):
             seen[label] += 1
             title = f"{label}_{seen[label]}" if repeats[label] > 1 else label

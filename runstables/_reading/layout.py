@@ -24,6 +24,8 @@ from .table import Hints, bare, check_width
 
 @dataclass
 class Layout:
+    """Where the rows of a text begin, and what stands above them."""
+
     shape: Shape
     first: Line
     names: list[str]
@@ -93,7 +95,8 @@ def _split_at_rows(name: str, text: str, shape: Shape, hints: Hints) -> tuple[li
 
 def _check_first_row(name: str, found: Layout) -> None:
     """Header or row: "mass,2023,2024", or pandas' "0,1,2", could be either."""
-    row, following = found.first_rows[0], found.first_rows[1:2]
+    row = found.first_rows[0]
+    following = found.first_rows[1:2]
     values = [row[j] for j in found.shape.numeric if j < len(row)]
     worded = any(not (cells.resembles_number(v) or cells.is_missing(v)) for v in values)
     numbered = len(row) > 1 and list(filter(None, row)) == [
@@ -141,6 +144,7 @@ def _header(name: str, above: list[Line], shape: Shape, hints: Hints) -> header.
 
 
 def _layout(name: str, text: str, shape: Shape, hints: Hints) -> Layout:
+    """The layout, if the rows have this shape."""
     above, first = _split_at_rows(name, text, shape, hints)
     following = whole_records(lines(name, text, first.offset, first.number), shape.delimiter)
     head = itertools.islice(following, SAMPLE_LINES)

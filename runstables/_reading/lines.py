@@ -12,15 +12,21 @@ from .cells import COMMENT
 from .source import line_too_long
 from .table import MAX_LINE_LENGTH
 
-# The layout is learnt from this much of each end of the rows.
-SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 2**16
+# The layout is learnt from this many lines at each end of the rows.
+SAMPLE_LINES = 60
+
+# Of very long lines, fewer are taken: this many characters in all.
+_SAMPLE_CHARACTERS = 2**16
 
 # Titles and comments may take this many lines, above the rows or below them.
 MAX_PREAMBLE = 100_000
 
 
-# A message offers this many tables, from among this many lines.
-_ADVISED, _SURVEYED_LINES = 3, 50_000
+# A message offers this many tables to choose from.
+_ADVISED = 3
+
+# They are sought in the first lines only, so that an error comes quickly.
+_SURVEYED_LINES = 50_000
 
 
 # Above the rows, a quoted cell may run over this many lines.
@@ -28,6 +34,8 @@ _QUOTED_LINES = 5
 
 
 class Line(NamedTuple):
+    """A line, counted from 1, with the offset of its first character in the text."""
+
     number: int
     offset: int
     text: str
@@ -38,7 +46,8 @@ def lines(name: str, text: str, offset: int = 0, number: int = 1) -> Iterator[Li
         if end - offset > MAX_LINE_LENGTH:
             raise line_too_long(name)
         yield Line(number, offset, text[offset:end])
-        offset, number = end + 1, number + 1
+        offset = end + 1
+        number = number + 1
 
 
 def whole_records(source: Iterator[Line], delimiter: str) -> Iterator[Line]:
@@ -77,7 +86,8 @@ def _loose_cells(line: str) -> list[str]:
 
 def table_advice(name: str, text: str) -> str:
     """The flags that choose the longest unbroken stretches of like lines of numbers."""
-    stretches, count = [], 0
+    stretches = []
+    count = 0
     for width, group in itertools.groupby(
         itertools.islice(lines(name, text), _SURVEYED_LINES),
         lambda line: is_mostly_numbers(line.text) and len(_loose_cells(line.text)),
@@ -98,12 +108,14 @@ def table_advice(name: str, text: str) -> str:
 def last_rows(name: str, text: str, start: int) -> list[str]:
     """The last lines that are no comments and have a digit."""
     found: list[str] = []
-    end, size = len(text) - 1, 0
+    end = len(text) - 1
+    size = 0
     for _ in range(MAX_PREAMBLE):
         if end < start or len(found) >= SAMPLE_LINES or size > _SAMPLE_CHARACTERS:
             break
         begin = text.rfind("\n", 0, end) + 1
-        line, end = text[begin:end], begin - 1
+        line = text[begin:end]
+        end = begin - 1
         if len(line) > MAX_LINE_LENGTH:
             raise line_too_long(name)
         if not COMMENT.match(line) and re.search(r"\d", line):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inference import histograms
+from .._inference.inputs import histograms
 from .._numerics import Floats
 from . import extras
 from .table import OMIT_HINT, Column, Request, Table, check_width
@@ -31,7 +31,8 @@ class RootTable(Table):
         check_width(name, 2 * len(keys) + 1)
         self._load = cache(file.__getitem__)
         self.names = ["bin centre", *(title for key in keys for title in (key, f"{key} error"))]
-        self.numeric, self.binned = set(range(len(self.names))), {0}
+        self.numeric = set(range(len(self.names)))
+        self.binned = {0}
         self.owner = {j: j - 1 for j in range(2, len(self.names), 2)}
         self.aliases = {j: title.rpartition("/")[2] for j, title in enumerate(self.names)}
         self.defaults = {"x": 0} | ({"observed": 1} if len(keys) == 1 else {})
@@ -44,9 +45,9 @@ class RootTable(Table):
     def _column(self, column: int) -> Column:
         histogram = self._histogram(column)
         if not column:
-            centres = histograms.centres(histogram)
+            edges = histograms.edges(histogram)
             return Column(
-                np.full(len(histogram.values()), np.nan) if centres is None else centres,
+                np.full(len(histogram.values()), np.nan) if edges is None else edges.mean(axis=1),
                 has_text=True,
             )
         contents: Floats = np.ma.filled(

@@ -19,6 +19,8 @@ MARKS = ("\t", ";", "|", ",")
 
 @dataclass
 class Shape:
+    """What the rows of a text look like, with a sample of them."""
+
     delimiter: str
     lines: list[str]  # those of the usual width that hold a number
     sample: list[list[str]]  # and their cells
@@ -140,7 +142,8 @@ def candidates(name: str, lines: list[str], hints: Hints) -> list[Shape]:
             f"{name}: has no rows of numbers. Cells may be parted by commas, tabs, semicolons "
             "or spaces; --delimiter sets another."
         )
-    last, most = shapes[-1], max(shape.support for shape in shapes)
+    last = shapes[-1]
+    most = max(shape.support for shape in shapes)
     parting = (
         s for s in shapes if s.width > 1 and s.support > 0.7 * most and not _joins_numbers(s)
     )

@@ -18,12 +18,11 @@ import numpy as np
 from .._text import printable
 from .table import MAX_BYTES, MAX_LINE_LENGTH, MAX_LINES, Hints
 
-NPY_MAGIC, ZIP_MAGIC, ROOT_MAGIC, FITS_MAGIC = (
-    b"\x93NUMPY",
-    b"PK\x03\x04",
-    b"root\x00",
-    b"SIMPLE  =",
-)
+# The first bytes of each binary format.
+NPY_MAGIC = b"\x93NUMPY"
+ZIP_MAGIC = b"PK\x03\x04"
+ROOT_MAGIC = b"root\x00"
+FITS_MAGIC = b"SIMPLE  ="
 
 # A piece this long with no line end holds a line over the limit in any encoding.
 _PIECE = 4 * MAX_LINE_LENGTH + 8
@@ -73,7 +72,8 @@ def _wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
-    even, odd = head[0:_HEAD:2].count(0), head[1:_HEAD:2].count(0)
+    even = head[0:_HEAD:2].count(0)
+    odd = head[1:_HEAD:2].count(0)
     if max(even, odd) > min(len(head), _HEAD) / 4 and min(even, odd) <= max(even, odd) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
@@ -87,7 +87,8 @@ def _pieces(name: str, stream: Any) -> Iterator[bytes]:
         head = piece[:_HEAD]
         if len(head.translate(None, _CONTROLS)) < (1 - _MAX_CONTROL_SHARE) * len(head):
             raise _binary(name)
-    size, lines = 0, 0
+    size = 0
+    lines = 0
     while piece:
         size += len(piece)
         if size > MAX_BYTES:
@@ -155,7 +156,8 @@ def _code_page(data: bytes, hints: Hints) -> str:
 
 def decode(name: str, data: bytes, hints: Hints) -> tuple[str, list[str]]:
     """The text, with every line ending in a line feed, and a note if the encoding was a guess."""
-    encoding, notes = hints.encoding or _wide_encoding(data), []
+    encoding = hints.encoding or _wide_encoding(data)
+    notes = []
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:

@@ -53,6 +53,8 @@ class Request(NamedTuple):
 
 
 class Column(NamedTuple):
+    """The numbers of one column, with NaN for a cell that holds none."""
+
     values: Floats  # for dates, microseconds since 1970 in UTC
     dates: bool = False
     percent: Bools | None = None  # which values were given in percent

@@ -64,7 +64,8 @@ def _has_formulas(name: str, content: bytes) -> bool:
 
 def sheet_text(name: str, content: bytes, wanted: str | None) -> tuple[str, list[str]]:
     """The sheet called `wanted`, or the first that holds numbers, and a note on the choice."""
-    has_formulas, unsaved = _has_formulas(name, content), False
+    has_formulas = _has_formulas(name, content)
+    unsaved = False
     extras.require(name, ".xlsx", "openpyxl")
     import openpyxl
 

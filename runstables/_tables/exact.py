@@ -131,12 +131,17 @@ class ExactTable(Source):
         A closure, written out in full: every attribute or call here costs a tenth of a lookup.
         """
         t_min, t_max = self.t_range
-        origin, rows, one_sided = self.grid.origin, self._rows, not self._two_sided
+        origin = self.grid.origin
+        rows = self._rows
+        one_sided = not self._two_sided
         scale = self.grid.scale * spline.INSIDE
         piece = struct.Struct("4d")
-        unpack, size, buffer = piece.unpack_from, piece.size, self._pieces.data.cast("B")
+        unpack = piece.unpack_from
+        size = piece.size
+        buffer = self._pieces.data.cast("B")
         offset = [size * self.grid.cells * (n - 1) for n in range(rows + 2)]
-        last_row, growth_row = offset[rows], offset[rows + 1]
+        last_row = offset[rows]
+        growth_row = offset[rows + 1]
         norm: list[float] = self._norm.tolist()
 
         def scalar(t: Any, n: Any) -> float | None:
@@ -181,7 +186,10 @@ class ExactTable(Source):
         """`quantile` by the secant method in plain floats; None if that leaves the table."""
         target = log(-logcdf)
         # log(-log cdf) is nearly straight in t, with about this slope.
-        t, step, previous, slope = 10.0, 0.0, 0.0, -0.4
+        t = 10.0
+        step = 0.0
+        previous = 0.0
+        slope = -0.4
         for _ in range(_SECANT_STEPS):
             value = self.scalar_logcdf(t, n)
             if value is None:
@@ -189,7 +197,8 @@ class ExactTable(Source):
             miss = log(-value) - target
             if step:
                 slope = (miss - previous) / step
-            step, previous = max(-miss / slope, -0.75 * t), miss
+            step = max(-miss / slope, -0.75 * t)
+            previous = miss
             t += step
             if abs(step) < _SECANT_TOLERANCE * t:
                 return t

@@ -24,8 +24,9 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
-# Raised when the generators are changed to give other numbers for the same parameters.
-TABLE_REVISION = 1
+# That of a kind of table is raised when its generator is changed to give other numbers for the
+# same parameters. Kinds that are not listed are at revision 1.
+_REVISIONS = {"fitted_tail": 2}
 
 REMEDY = (
     "Reinstall runstables, or rebuild the tables with `runstables tables generate all --out DIR` "
@@ -44,6 +45,11 @@ class TableFile(NamedTuple):
         return Grid(*(self.attributes[name] for name in Grid._fields))
 
 
+def revision_of(kind: object) -> int:
+    """The revision of the generator that makes tables of this kind."""
+    return _REVISIONS.get(str(kind), 1)
+
+
 def _checksum(attributes: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> str:
     digest = hashlib.sha256()
     for name, value in sorted(attributes.items()):
@@ -60,7 +66,8 @@ def write(path: str | os.PathLike[str], table: TableFile, *, compress: bool = Tr
     """Add the versions and the checksum, and replace `path` in one step or not at all."""
     attributes = {name: value for name, value in table.attributes.items() if name != "sha256"}
     attributes["format_version"] = FORMAT_VERSION
-    attributes["table_version"] = f"{TABLE_REVISION}+{_checksum({}, table.arrays)[:8]}"
+    revision = revision_of(attributes.get("kind"))
+    attributes["table_version"] = f"{revision}+{_checksum({}, table.arrays)[:8]}"
     attributes["sha256"] = _checksum(attributes, table.arrays)
 
     buffer = io.BytesIO()

@@ -34,7 +34,8 @@ class SimulatedTable(SimulatedSource):
         counts = file.arrays["counts"] if degree is None else file.arrays["counts"][degree]
         reached = tail_counts(counts[int(two_sided)]).astype(float)
         simulated = reached[:, 0] > 0  # a fit needs more points than parameters
-        reached, self._n = reached[simulated], file.arrays["n"][simulated]
+        reached = reached[simulated]
+        self._n = file.arrays["n"][simulated]
         total = reached[:, :1]
         self._hazards = -np.log1p(-np.clip(reached, _EMPTY_TAIL, total - _EMPTY_TAIL) / total)
         values = np.log(self._hazards)
@@ -78,9 +79,12 @@ class SimulatedTable(SimulatedSource):
     @cached_property
     def _bend(self) -> Floats:
         """By row and knot: the chord to the next row is off by this * share * (1 - share)."""
-        rows, n, h = len(self._n), self._n[:, None].astype(float), self._hazards
+        rows = len(self._n)
+        n = self._n[:, None].astype(float)
+        h = self._hazards
         mid = np.clip(np.arange(rows), _CURVATURE_STRIDE, rows - 1 - _CURVATURE_STRIDE)
-        low, high = mid - _CURVATURE_STRIDE, mid + _CURVATURE_STRIDE
+        low = mid - _CURVATURE_STRIDE
+        high = mid + _CURVATURE_STRIDE
         turn = (h[high] - h[mid]) / (n[high] - n[mid]) - (h[mid] - h[low]) / (n[mid] - n[low])
         gap = np.diff(n, axis=0, append=n[-1:])
         bend: Floats = np.abs(turn) / (n[high] - n[low]) * gap**2

@@ -107,9 +107,12 @@ class SimulatedSource(Source):
 
     def marked_log_tails(self, t: Floats, n: Ints) -> LogTails:
         logp, logcdf = self.log_tails(t, n)
-        p, cdf = np.exp(logp), np.exp(logcdf)
-        few_above, few_below = self.mark_limits(t, n, p), self.mark_limits(t, n, cdf)
-        logp[few_above], logcdf[few_above] = np.log(p[few_above]), np.log1p(-p[few_above])
+        p = np.exp(logp)
+        cdf = np.exp(logcdf)
+        few_above = self.mark_limits(t, n, p)
+        few_below = self.mark_limits(t, n, cdf)
+        logp[few_above] = np.log(p[few_above])
+        logcdf[few_above] = np.log1p(-p[few_above])
         logcdf[few_below] = np.log(cdf[few_below])  # a p-value near 1 stays the estimate
         return LogTails(logp, logcdf, bool(few_above.any()), bool(few_below.any()))
 

@@ -16,11 +16,16 @@ from .source import Source
 STEP = 0.5
 GRID = Grid(t_min=STEP**2, t_max=11.5**2, cells=22, root=2)
 
-# The spline needs a knot on either side of its cell.
-FIRST_T, LAST_TABULATED_T = (2 * STEP) ** 2, 11.0**2
+# The spline needs a knot on either side of its cell, so it spans the second to the last but one.
+FIRST_T = (2 * STEP) ** 2
+LAST_TABULATED_T = 11.0**2
 
 DEGREES = 4
-EVERY_N_UP_TO, ROWS_PER_DOUBLING = 32, 6
+# A fit changes the tail of short series too quickly to interpolate in n.
+EVERY_N_UP_TO = 32
+
+# Beyond that, rows lie at equal ratios of n.
+ROWS_PER_DOUBLING = 6
 
 # Below this, -log(1 - p) is p to rounding.
 _LOG_TINY = -40.0
@@ -68,7 +73,8 @@ class TailSource(Source):
         """log(-log cdf) and its error."""
         place = np.sqrt(t) / STEP - 1
         cell = np.maximum(np.ceil(place) - 1, 1)
-        weights, j = _catmull_rom(place - cell), cell.astype(np.int64) + np.arange(-1, 3)[:, None]
+        weights = _catmull_rom(place - cell)
+        j = cell.astype(np.int64) + np.arange(-1, 3)[:, None]
         low, high, upper_share = self._rows(n)
         value, variance = np.zeros((2, len(t)))
         for row, share in ((low, 1 - upper_share), (high, upper_share)):
@@ -95,12 +101,15 @@ class TailSource(Source):
 
 
 class TailTable(TailSource):
+    """Knots that are read from a file."""
+
     name = "montecarlo-table"
     t_range = (FIRST_T, LAST_TABULATED_T)
 
     def __init__(self, file: TableFile, two_sided: bool, degree: int) -> None:
         super().__init__(degree)
-        unit, side = file.attributes["unit"], int(two_sided)
+        unit = file.attributes["unit"]
+        side = int(two_sided)
         self._values: Floats = unit * file.arrays["log_hazard"][degree, side]
         self._errors: Floats = unit * file.arrays["errors"][degree, side]
         self._n: Ints = file.arrays["n"]
@@ -117,7 +126,9 @@ def is_monotone(file: TableFile) -> bool:
     fits = file.arrays["n"] > np.arange(DEGREES)[:, None] + 1
     values = np.moveaxis(file.arrays["log_hazard"], 1, 2)[fits] * file.attributes["unit"]
     chords = np.diff(values)
-    before, here, after = chords[..., :-2], chords[..., 1:-1], chords[..., 2:]
+    before = chords[..., :-2]
+    here = chords[..., 1:-1]
+    after = chords[..., 2:]
     falling = (here < 0) & (np.maximum(before, after) < 0) & (np.minimum(before, after) >= 5 * here)
     unused = values[..., 2:-1] > np.log(0.2)  # the table of counts answers above p = 0.1
     return bool(np.all(falling | unused))

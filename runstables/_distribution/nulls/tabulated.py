@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from ..._numerics import Floats
+from ..._numerics import Floats, Ints
 from ..._tables import store
-from .. import answers, functions, sigmas
-from ..selection import Selection
-from . import Curve, NullDistribution, Tail
+from .. import arguments, functions, sigmas
+from ..options import LookupOptions
+from .base import NullCurve, NullDistribution
+from .pvalue import PValue, PValues, picked
 
+# Lookups are cheap, so the curve is drawn through this many.
 CURVE_POINTS = 400
 
 # Far more than the relative error of a critical value.
@@ -19,68 +19,72 @@ _CRITICAL_VALUE_ERROR = 1e-6
 
 
 class TabulatedNull(NullDistribution):
-    def __init__(self, n: int, selection: Selection) -> None:
-        self._n, self._selection = n, selection
+    """For n points. For `pvalues` alone, n may differ from one t to the next."""
+
+    def __init__(self, n: int | Ints, options: LookupOptions) -> None:
+        self._n = n
+        self._options = options
 
     def holds(self, t: float) -> bool:
-        """Whether the answer at t needs no simulation."""
-        return self._selection.is_tabulated(t, self._n)
+        """Whether the p-value at t needs no simulation."""
+        return self._options.is_tabulated(t, int(self._n))
 
-    def tail(self, t: float) -> Tail:
-        chosen, n = self._selection, self._n
-        table = answers.exact_table(chosen.alternative, chosen.method, chosen.fitted_degree)
+    def pvalue(self, t: float) -> PValue:
+        options = self._options
+        table = arguments.exact_table(options.alternative, options.method, options.fitted_degree)
         if table is not None:
-            p, logcdf = table.scalar_pvalue(t, n), table.scalar_logcdf(t, n)
+            p = table.scalar_pvalue(t, self._n)
+            logcdf = table.scalar_logcdf(t, self._n)
             if p is not None and logcdf is not None:
                 logp = sigmas.log_complement(logcdf)
-                significance = sigmas.of_scalar_tails(logp, logcdf)
+                in_sigmas = sigmas.of_scalar_tails(logp, logcdf)
                 error = table.relative_error * p
-                return Tail(p, logp, significance, table.name, error, False, table.version)
-        return self._each(np.array([t], dtype=float))[0]
+                return PValue(p, logp, in_sigmas, table.name, error, False, 0, 0.0, table.version)
+        return picked(self.pvalues(np.array([t], dtype=float)), 0)
 
-    def _each(self, t: Floats) -> list[Tail]:
-        found, tails = self._selection.details(t, np.full(t.shape, self._n))
-        significance = sigmas.of_log_tails(tails.logp, tails.logcdf)
-        columns = (
-            found.pvalue,
-            tails.logp,
-            significance,
-            found.source,
-            found.error,
-            found.upper_limit,
+    def pvalues(self, t: Floats) -> PValues:
+        n = np.broadcast_to(self._n, t.shape)
+        found, tails = self._options.details(t, n)
+        return PValue(
+            pvalue=found.pvalue,
+            logpvalue=tails.logp,
+            significance=sigmas.of_log_tails(tails.logp, tails.logcdf),
+            source=found.source,
+            error=found.error,
+            upper_limit=found.upper_limit,
+            experiments=self._experiments(n),
+            lower=np.zeros(t.shape),
+            table_version=found.table_version,
         )
-        shared: dict[str, Any] = {
-            "table_version": found.table_version,
-            "experiments": self._experiments(),
-        }
-        return [Tail(*row, **shared) for row in zip(*(x.tolist() for x in columns), strict=True)]
+
+    def _experiments(self, n: Ints) -> Ints:
+        """Those behind the table of simulated counts, if it answers."""
+        options = self._options
+        table = None
+        if options.simulated:
+            table = store.simulated_table(options.two_sided, options.fitted_degree)
+        if table is None or n.max() > table.n_max:
+            return np.zeros(n.shape, dtype=np.int64)
+        return table.experiments(n).astype(np.int64)
 
     def floor(self, alpha: float) -> float:
-        critical = functions.critical_value(alpha, self._n, alternative=self._selection.alternative)
-        return critical * (1 - _CRITICAL_VALUE_ERROR)
+        critical = functions.critical_value(alpha, self._n, alternative=self._options.alternative)
+        return float(critical) * (1 - _CRITICAL_VALUE_ERROR)
 
-    def tails(self, weights: Floats, alpha: float, first: Tail) -> list[Tail]:
-        others = self._each(weights[1:]) if len(weights) > 1 else []
-        return [first, *(tail for tail in others if tail.pvalue <= alpha)]
+    def significant(self, weights: Floats, alpha: float, first: PValue) -> PValues:
+        found = self.pvalues(weights)
+        return picked(found, slice(max(int(np.count_nonzero(found.pvalue <= alpha)), 1)))
 
-    def _experiments(self) -> int:
-        chosen = self._selection
-        table = None
-        if chosen.simulated:
-            table = store.simulated_table(chosen.two_sided, chosen.fitted_degree)
-        if table is None or self._n > table.n_max:
-            return 0
-        return int(table.experiments(np.array([self._n]))[0])
-
-    def origin(self, tail: Tail) -> str:
-        if tail.simulated:
-            error = tail.error / tail.pvalue
-            return f"table {tail.table_version} of simulated, fitted experiments, error {error:.1%}"
-        if tail.table_version:
-            return f"exact table {tail.table_version}, error bound {tail.error:.2g}"
+    def origin(self, found: PValue) -> str:
+        if found.simulated:
+            error = found.error / found.pvalue
+            table = f"table {found.table_version}"
+            return f"{table} of simulated, fitted experiments, error {error:.1%}"
+        if found.table_version:
+            return f"exact table {found.table_version}, error bound {found.error:.2g}"
         return "exact computation"
 
-    def curve(self, t_max: float, t: float, tail: Tail) -> Curve:
+    def curve(self, t_max: float, t: float, known: PValue) -> NullCurve:
         ts = np.linspace(0, t_max, CURVE_POINTS)
-        found, tails = self._selection.details(ts, np.full(ts.shape, self._n))
-        return Curve(ts, tails.logp, found.upper_limit)
+        found, tails = self._options.details(ts, np.full(ts.shape, self._n))
+        return NullCurve(ts, tails.logp, found.upper_limit)

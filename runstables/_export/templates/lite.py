@@ -50,7 +50,9 @@ def _spline(curve: str, x: float) -> float:
         return -_INFINITY
     cell = int(x)
     x -= cell
-    left, mid, right = c[cell + 1] - c[cell], c[cell + 2] - c[cell + 1], c[cell + 3] - c[cell + 2]
+    left = c[cell + 1] - c[cell]
+    mid = c[cell + 2] - c[cell + 1]
+    right = c[cell + 3] - c[cell + 2]
     bend = mid - left
     cubic = bend + x * (3 * (mid + left) + x * (3 * bend + x * (right - mid - bend)))
     return c[cell + 1] + cubic / 6
@@ -90,7 +92,8 @@ def _far_tail(t: float, n: int) -> float:
 
 def pvalue(t: float, n: int) -> float:
     """P(T >= t) for n points; t <= 0 gives 1."""
-    t, n = _number("t", t), _size(n)
+    t = _number("t", t)
+    n = _size(n)
     if t <= 0:
         return 1.0
     p = _tabulated(sqrt(t), n)
@@ -99,12 +102,14 @@ def pvalue(t: float, n: int) -> float:
 
 def critical_value(alpha: float, n: int) -> float:
     """The threshold whose p-value is alpha. It costs 48 lookups, so do it once."""
-    alpha, n = _number("alpha", alpha), _size(n)
+    alpha = _number("alpha", alpha)
+    n = _size(n)
     if not 0 <= alpha <= 1:
         raise ValueError(f"alpha must lie in [0, 1], not {alpha!r}")
     if alpha in (0, 1):
         return 0.0 if alpha else _INFINITY
-    low, high = 0.0, sqrt(_LARGEST_T)
+    low = 0.0
+    high = sqrt(_LARGEST_T)
     for _ in range(48):
         middle = (low + high) / 2
         if pvalue(middle * middle, n) > alpha:
@@ -136,12 +141,16 @@ class Accumulator:
             raise ValueError(f"a residual must be finite, not {z!r}")
         side = int(z > 0 and ALTERNATIVE != "less") - int(z < 0 and ALTERNATIVE != "greater")
         if side != self._side:
-            self._side, self._begin, self._weight = side, self.n, 0.0
+            self._side = side
+            self._begin = self.n
+            self._weight = 0.0
         self.n += 1
         if side:
             self._weight += z * z
             if self._weight > self.statistic or (self.statistic and self._begin == self.start):
-                self.statistic, self.start, self.stop = self._weight, self._begin, self.n
+                self.statistic = self._weight
+                self.start = self._begin
+                self.stop = self.n
 
 
 def statistic(residuals: object) -> float:

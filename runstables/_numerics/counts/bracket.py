@@ -3,33 +3,46 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from ... import _progress
 from .. import Floats
-from .laws import Law
+from .distributions import CountDistribution
 from .open_run import OpenRun, Outcomes, Resolution, outcomes
 
 # A run this close to t, relatively, is a tie, and ties reach t.
 TIE_TOLERANCE = 1e-11
 
-# Covers the rounding of the probabilities and of their sums, and what each bin may add to it.
-_SLACK, _SLACK_PER_BIN = 1e-9, 1e-14
+# The bounds are widened by this share, for the rounding of the probabilities and their sums.
+_SLACK = 1e-9
+
+# Each bin may add this much rounding error.
+_SLACK_PER_BIN = 1e-14
 
 # The upper bound is never given as less than this, where the terms begin to underflow.
 SMALLEST_PVALUE = 1e-290
 
-# By default the bounds fix the significance to this many sigmas, but never p to less than this.
-SIGMAS, TIGHTEST_RTOL = 0.01, 0.01
+# By default the bounds fix the significance to this many sigmas, the digits that papers quote.
+SIGMAS = 0.01
 
-FIRST_CELLS, MAX_CELLS = 256, 2**21
+# Where p is large that would be needlessly fine, so they never fix p to less than this share.
+TIGHTEST_RTOL = 0.01
 
-# The gap from rounding is inversely proportional to the cells, once it is smaller than 1.
-_MAX_GROWTH, _MAX_GROWTH_WHEN_WIDE = 32, 8
+# The grid of the first pass, which only tells how fine the next must be.
+FIRST_CELLS = 256
+
+# The finest grid, whose transforms take some 200 MB.
+MAX_CELLS = 2**21
+
+# The gap from rounding is inversely proportional to the cells, which may grow this much in a step.
+_MAX_GROWTH = 32
+
+# A gap above 1 does not yet follow that rule, so the steps are smaller.
+_MAX_GROWTH_WHEN_WIDE = 8
 
 # The sums of weights that are formed exactly for each bin, once ties are suspected.
 _EXACT_SUMS = 2**15
@@ -37,24 +50,31 @@ _EXACT_SUMS = 2**15
 # A bracket that has stopped shrinking on a grid this fine is held open by ties.
 _TIE_CELLS = 2**14
 
-# The work of a default call, in cells carried over a bin: some ten seconds. Beside its cells, a
-# bin costs as much as this many more.
-BUDGET, _BIN_OVERHEAD = 3 * 10**8, 2000
+# The work of a default call, in cells carried over a bin: some ten seconds.
+BUDGET = 3 * 10**8
 
-# Where all bins are alike, runs are followed by their length, up to this one. They end once
-# their chance is below this share of that of reaching t.
-_LONGEST_ALIKE, _NEGLIGIBLE = 500, 1e-10
+# Beside its cells, a bin costs as much as this many more.
+_BIN_OVERHEAD = 2000
+
+# Where all bins are alike, runs are followed by their length, up to this one.
+_LONGEST_ALIKE = 500
+
+# They end once their chance is below this share of that of reaching t.
+_NEGLIGIBLE = 1e-10
 
 # The outcomes of bins are kept between passes up to this many counts (64 MB).
 _CACHED_COUNTS = 2**22
 
 
 class Bounds(NamedTuple):
+    """The true p-value lies between these."""
+
     lower: float
     upper: float
 
     @property
     def gap(self) -> float:
+        """The logarithm of their ratio."""
         return math.log(self.upper / self.lower) if self.lower > 0 else math.inf
 
     def close_to(self, rtol: float | None) -> float:
@@ -70,7 +90,7 @@ class Bounds(NamedTuple):
 class Histogram:
     """Independent bins, and the runs that count: on `sides` (1, -1), and by which weight."""
 
-    law: Law
+    distribution: CountDistribution
     expected: Floats
     sides: tuple[int, ...]
     by_deviance: bool = True
@@ -103,22 +123,22 @@ def _after(bins: int, step: Floats) -> float:
     while bins > len(step):  # fewer steps than this are cheaper one by one
         if bins % 2:
             state = step @ state
-        step, bins = step @ step, bins // 2
+        step = step @ step
+        bins = bins // 2
     for _ in range(bins):
         state = step @ state
     return float(state[1])
 
 
-class CountsTail:
-    """P(T >= t) for a `Histogram`."""
+class Bracket:
+    """Bounds on P(T >= t) for a `Histogram`."""
 
-    def __init__(
-        self, t: float, histogram: Histogram, track: Callable[[range], Iterable[int]] = iter
-    ) -> None:
-        self._t, self._histogram, self._track = t * (1 - TIE_TOLERANCE), histogram, track
+    def __init__(self, t: float, histogram: Histogram) -> None:
+        self._t = t * (1 - TIE_TOLERANCE)
+        self._histogram = histogram
         self._bins = len(histogram.expected)
         self._kinds = np.column_stack(
-            np.broadcast_arrays(histogram.expected, histogram.law.parameter())
+            np.broadcast_arrays(histogram.expected, histogram.distribution.parameter())
         )
         self._alike = self._bins > 1 and bool((self._kinds == self._kinds[0]).all())
         self._cache: dict[bytes, list[Outcomes]] = {}
@@ -127,11 +147,15 @@ class CountsTail:
         self._listed = 0  # and the counts that it had to list
 
     def _outcomes(self, i: int) -> list[Outcomes]:
-        bins, key = self._histogram, self._kinds[i].tobytes()
+        bins = self._histogram
+        key = self._kinds[i].tobytes()
         found = self._cache.get(key)
         if found is None:
-            law, mean = bins.law.at(i), bins.expected[i]
-            found = [outcomes(law, mean, side, bins.by_deviance, self._t) for side in bins.sides]
+            distribution = bins.distribution.at(i)
+            mean = bins.expected[i]
+            found = [
+                outcomes(distribution, mean, side, bins.by_deviance, self._t) for side in bins.sides
+            ]
             size = sum(len(side.weight) + 32 for side in found)
             if self._cached_counts < _CACHED_COUNTS:
                 self._cache[key] = found
@@ -143,9 +167,12 @@ class CountsTail:
     def _bin_by_bin(self, resolution: Resolution) -> tuple[Floats, float]:
         """The chance of reaching t for both roundings, and that of any run."""
         runs = [OpenRun(self._t, resolution) for _ in self._histogram.sides]
-        idle, reached, some_run = np.ones(2), np.zeros(2), 0.0
-        for i in self._track(range(self._bins)):
-            sides, open_runs = self._outcomes(i), [run.total() for run in runs]
+        idle = np.ones(2)
+        reached = np.zeros(2)
+        some_run = 0.0
+        for i in _progress.tracked(range(self._bins), self._bins, "bounding p"):
+            sides = self._outcomes(i)
+            open_runs = [run.total() for run in runs]
             alive = idle + sum(open_runs)
             for k, (side, run) in enumerate(zip(sides, runs, strict=True)):
                 run.begin(idle + open_runs[1 - k] if len(runs) == 2 else idle)
@@ -160,7 +187,9 @@ class CountsTail:
         """`alive` and `reach` of `_transfer_matrix`, for both roundings; None if runs get long."""
         run = OpenRun(self._t, resolution._replace(exact_sums=_EXACT_SUMS))
         run.begin(np.ones(2))
-        alive, reach, total = [np.ones(2)], [], 0.0
+        alive = [np.ones(2)]
+        reach = []
+        total = 0.0
         for _ in range(min(self._bins, _LONGEST_ALIKE)):
             reach.append(run.extend(side, alive[-1]))
             alive.append(run.total())
@@ -172,12 +201,14 @@ class CountsTail:
 
     def _all_alike(self, resolution: Resolution) -> tuple[Floats, float] | None:
         """The same as `_bin_by_bin`, in a time that hardly depends on the number of bins."""
-        sides, self._steps = self._outcomes(0), 0
+        sides = self._outcomes(0)
+        self._steps = 0
         found = [run for side in sides if (run := self._by_length(side, resolution))]
         if len(found) < len(sides):
             self._alike = False
             return None
-        in_run, reached = min(sum(side.total for side in sides), 1.0), np.zeros(2)
+        in_run = min(sum(side.total for side in sides), 1.0)
+        reached = np.zeros(2)
         for row in range(2):
             alive, reach = ([run[part][:, row] for run in found] for part in range(2))
             reached[row] = _after(self._bins, _transfer_matrix(alive, reach, in_run))
@@ -220,7 +251,8 @@ class CountsTail:
     def refine(self, rtol: float | None) -> tuple[Bounds, bool]:
         """The tightest bounds found, and whether they are within `rtol` or the default."""
         budget = BUDGET if rtol is None else math.inf
-        last, shrinking = Resolution(FIRST_CELLS), True
+        last = Resolution(FIRST_CELLS)
+        shrinking = True
         bounds = self.at(last)
         while bounds.gap > (target := bounds.close_to(rtol)) and bounds.upper > SMALLEST_PVALUE:
             budget -= self._work(last)
@@ -228,7 +260,8 @@ class CountsTail:
             growth = finer.cells / last.cells
             if growth < 1 or (growth == 1 and finer.exact_sums == last.exact_sums):
                 break
-            old, new = bounds, self.at(finer)
+            old = bounds
+            new = self.at(finer)
             bounds = Bounds(max(old.lower, new.lower), min(old.upper, new.upper))
             shrinking = bounds.gap < old.gap / math.sqrt(growth) or old.lower == 0
             held_open = not shrinking and old.upper <= bounds.upper * math.exp(target / 2)

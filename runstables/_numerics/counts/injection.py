@@ -22,12 +22,20 @@ _CAUTION = 0.8
 # The offsetting changes no link by more than this.
 _MAX_OFFSET = 3.0
 
-# This share of the windows, the most promising, is always completed into histograms. Any other is
-# with at least this chance, or with that of so many bins in all the histogram's.
-_SURELY_COMPLETED, _LEAST_CHANCE, _CHEAP_BINS = 0.05, 0.01, 50
+# This share of the windows, the most promising, is always completed into histograms.
+_SURELY_COMPLETED = 0.05
 
-# How far a run's weight and a residual may be from their predictions, whatever the fit.
-_WEIGHT_BLUR, _RESIDUAL_BLUR = 0.3, 0.02
+# Any other is completed with at least this chance, which bounds the weight that it gains.
+_LEAST_CHANCE = 0.01
+
+# Completing this many bins costs no more than drawing a window, so short histograms skip none.
+_CHEAP_BINS = 50
+
+# How far a run's weight may be from its prediction, whatever the fit.
+_WEIGHT_BLUR = 0.3
+
+# The same for one residual, in sigmas.
+_RESIDUAL_BLUR = 0.02
 
 
 class _Drawn(NamedTuple):
@@ -42,8 +50,11 @@ class _Drawn(NamedTuple):
 
 
 class Injection:
+    """Makes the experiments that have a run of weight t or so injected."""
+
     def __init__(self, refits: Refits, t: float) -> None:
-        self._refits, self._t = refits, t
+        self._refits = refits
+        self.t = t
         bands = [proposal.bands_of(refits, side, t) for side in refits.sides]
         self._log_shares = np.array([band.log_shares for band in bands])
         self._moved = np.array([band.moved.T for band in bands])  # by side, bin and band
@@ -55,28 +66,42 @@ class Injection:
         self._rows = proposal.group_rows(refits)
 
         # The log-likelihood ratio of a moved mean to the null's is linear in the count.
-        law, mean = refits.law.at((slice(None), None)), refits.mean[:, None]
-        self._intercept = -law.deviance(np.broadcast_to(mean, self._moved.shape), self._moved) / 2
-        rise, step = law.deviance(self._moved, mean) / 2 - self._intercept, self._moved - mean
+        distribution = refits.distribution.at((slice(None), None))
+        mean = refits.mean[:, None]
+        self._intercept = (
+            -distribution.deviance(np.broadcast_to(mean, self._moved.shape), self._moved) / 2
+        )
+        rise = distribution.deviance(self._moved, mean) / 2 - self._intercept
+        step = self._moved - mean
         self._slope = np.divide(rise, step, out=np.zeros(step.shape), where=step != 0)
 
     def _promise(self, group: Ints, counts: Floats, side: Ints, firsts: Ints) -> Floats:
         """What the rest of the histogram will do to the weight of windows with these groups."""
-        refits, rows = self._refits, self._rows[group]
-        law, mean = refits.group_law.at(group), refits.grouped(refits.mean)[group]
-        z = np.take(refits.sides, side) * (counts - mean) / np.sqrt(law.variance(mean) + 1e-300)
+        refits = self._refits
+        rows = self._rows[group]
+        distribution = refits.group_distribution.at(group)
+        mean = refits.grouped(refits.mean)[group]
+        z = (
+            np.take(refits.sides, side)
+            * (counts - mean)
+            / np.sqrt(distribution.variance(mean) + 1e-300)
+        )
         clear = np.minimum.reduceat(z / (np.linalg.norm(rows, axis=1) + _RESIDUAL_BLUR), firsts)
         pull = np.linalg.norm(np.add.reduceat(rows * z[:, None], firsts), axis=1)
-        pull = np.minimum(pull, np.sqrt(self._t))
-        lacking = self._t - np.add.reduceat(law.weight(counts, mean, refits.by_deviance), firsts)
+        pull = np.minimum(pull, np.sqrt(self.t))
+        lacking = self.t - np.add.reduceat(
+            distribution.weight(counts, mean, refits.by_deviance), firsts
+        )
         reaches = log_ndtr(-lacking / (2 * pull + _WEIGHT_BLUR) - 2 * pull)
         return np.asarray((pull * pull + reaches + log_ndtr(clear)) / 2)
 
     def _draw_windows(self, rng: np.random.Generator, size: int) -> _Drawn:
-        refits, windows = self._refits, self._windows
+        refits = self._refits
+        windows = self._windows
         chosen = np.searchsorted(self._cumulative, rng.random(size) * self._cumulative[-1])
         length = windows.length[chosen]
-        row, firsts = np.repeat(np.arange(size), length), np.cumsum(length) - length
+        row = np.repeat(np.arange(size), length)
+        firsts = np.cumsum(length) - length
         group = windows.start[chosen][row] + np.arange(len(row)) - firsts[row]
         side = windows.side[chosen][row]
         log_shares = self._log_shares[side, windows.tilt[chosen][row], :, group]
@@ -85,10 +110,14 @@ class Injection:
 
         bins = (group[:, None] * refits.scale + np.arange(refits.scale)).ravel()
         exists = np.flatnonzero(bins < len(refits.mean))
-        bins, member = bins[exists], exists // refits.scale
-        counts = refits.law.at(bins).draw(rng, self._moved[side[member], bins, band[member]])
+        bins = bins[exists]
+        member = exists // refits.scale
+        counts = refits.distribution.at(bins).draw(
+            rng, self._moved[side[member], bins, band[member]]
+        )
 
-        place, edges = (side[member], bins), np.flatnonzero(np.diff(member, prepend=-1))
+        place = (side[member], bins)
+        edges = np.flatnonzero(np.diff(member, prepend=-1))
         by_bin = self._intercept[place] + self._slope[place] * (counts - refits.mean[bins])[:, None]
         mixed = np.add.reduceat(by_bin, edges) + log_shares
         top = mixed.max(axis=1)
@@ -100,28 +129,38 @@ class Injection:
     def _offsetting_means(self, counts: Floats, inside: Bools) -> Floats:
         """For the other bins: those that leave the fit, on average, where it was."""
         refits = self._refits
-        model, mean = refits.model, refits.mean
-        pull = (refits.law.slopes(counts, mean)[0] * inside) @ model.columns
-        others = model.gram(refits.law.slopes(mean, mean)[1] * ~inside)
+        model = refits.model
+        mean = refits.mean
+        pull = (refits.distribution.slopes(counts, mean)[0] * inside) @ model.columns
+        others = model.gram(refits.distribution.slopes(mean, mean)[1] * ~inside)
         others = (1 - proposal.RIDGE) * others + proposal.RIDGE * np.eye(model.rank)
         shift = np.linalg.solve(others, -pull[:, :, None])[:, :, 0] @ model.columns.T
-        return refits.law.mean(model.offset + np.clip(shift, -_MAX_OFFSET, _MAX_OFFSET))
+        return refits.distribution.mean(model.offset + np.clip(shift, -_MAX_OFFSET, _MAX_OFFSET))
 
     def _completed(self, drawn: _Drawn, kept: Bools, rng: np.random.Generator) -> Floats:
         """The log weight that the other bins add to each `kept` window; -inf if it fails."""
-        refits, windows, chosen = self._refits, self._windows, drawn.window[kept]
-        counts, wanted = np.zeros((len(chosen), len(refits.mean))), kept[drawn.row]
+        refits = self._refits
+        windows = self._windows
+        chosen = drawn.window[kept]
+        counts = np.zeros((len(chosen), len(refits.mean)))
+        wanted = kept[drawn.row]
         place = (np.cumsum(kept) - 1)[drawn.row[wanted]], drawn.bins[wanted]
         inside = np.zeros(counts.shape, dtype=bool)
-        inside[place], counts[place] = True, drawn.counts[wanted]
+        inside[place] = True
+        counts[place] = drawn.counts[wanted]
         offsetting = self._offsetting_means(counts, inside)
-        counts = np.where(inside, counts, refits.law.draw(rng, offsetting))
+        counts = np.where(inside, counts, refits.distribution.draw(rng, offsetting))
 
-        found, start = refits.heaviest(counts), windows.start[chosen]
-        hit = (found.t >= self._t) & (found.side == np.take(refits.sides, windows.side[chosen]))
+        found = refits.heaviest(counts)
+        start = windows.start[chosen]
+        hit = (found.t >= self.t) & (found.side == np.take(refits.sides, windows.side[chosen]))
         hit &= (found.start == start) & (found.stop == start + windows.length[chosen])
-        law, counts, added = refits.law, counts[hit], np.full(len(chosen), -np.inf)
-        outside = law.deviance(counts, offsetting[hit]) - law.deviance(counts, refits.mean)
+        distribution = refits.distribution
+        counts = counts[hit]
+        added = np.full(len(chosen), -np.inf)
+        outside = distribution.deviance(counts, offsetting[hit]) - distribution.deviance(
+            counts, refits.mean
+        )
         added[hit] = (outside * ~inside[hit]).sum(axis=1) / 2
         return added
 

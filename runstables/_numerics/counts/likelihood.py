@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import Bools, Floats
-from .laws import Law
+from .distributions import CountDistribution
 
 # Newton's method converges quadratically, so a step that gains this little is the last. Where the
 # optimum lies at infinity, the means are then this close to their limits.
 _LAST_GAIN = 1e-10
-_MAX_STEPS, _MAX_HALVINGS = 200, 40
+# Towards an optimum at infinity each step gains a factor of e, so this many are ample.
+_MAX_STEPS = 200
+
+# A step that has been halved this often is lost in rounding.
+_MAX_HALVINGS = 40
 
 # A step that moves no link by more than this cannot overshoot.
 _SAFE_STEP = 0.5
@@ -41,8 +45,10 @@ class Fits(NamedTuple):
 class LinearModel:
     """link(mean) = offset + columns @ parameters. An infinite offset fixes its bin."""
 
-    def __init__(self, law: Law, offset: Floats, columns: Floats) -> None:
-        self.law, self.offset, self.columns = law, offset, columns
+    def __init__(self, distribution: CountDistribution, offset: Floats, columns: Floats) -> None:
+        self.distribution = distribution
+        self.offset = offset
+        self.columns = columns
         self.rank: int = columns.shape[1]
         self._products = (columns[:, :, None] * columns[:, None, :]).reshape(len(columns), -1)
 
@@ -51,14 +57,17 @@ class LinearModel:
         return np.asarray(weights @ self._products).reshape(len(weights), self.rank, self.rank)
 
     def means(self, parameters: Floats) -> Floats:
-        return self.law.mean(self.offset + parameters @ self.columns.T)
+        return self.distribution.mean(self.offset + parameters @ self.columns.T)
 
     def _shortened(self, counts: Floats, means: Floats, start: Floats, step: Floats) -> Floats:
         """The steps, each halved until it lowers its deviance."""
         with np.errstate(all="ignore"):
-            before, todo = self.law.deviance(counts, means).sum(axis=1), np.arange(len(step))
+            before = self.distribution.deviance(counts, means).sum(axis=1)
+            todo = np.arange(len(step))
             for _ in range(_MAX_HALVINGS):
-                after = self.law.deviance(counts[todo], self.means(start[todo] + step[todo]))
+                after = self.distribution.deviance(
+                    counts[todo], self.means(start[todo] + step[todo])
+                )
                 todo = todo[~(after.sum(axis=1) <= before[todo] + _LAST_GAIN)]
                 if not len(todo):
                     break
@@ -67,11 +76,14 @@ class LinearModel:
 
     def fit(self, counts: Floats, start: Floats | None = None) -> Fits:
         parameters = np.zeros((len(counts), self.rank)) if start is None else start
-        means, active = self.means(parameters), np.arange(len(counts))
+        means = self.means(parameters)
+        active = np.arange(len(counts))
         for _ in range(_MAX_STEPS if self.rank else 0):
-            y, mean = counts[active], means[active]
-            score, curvature = self.law.slopes(y, mean)
-            gradient, hessian = score @ self.columns, self.gram(curvature)
+            y = counts[active]
+            mean = means[active]
+            score, curvature = self.distribution.slopes(y, mean)
+            gradient = score @ self.columns
+            hessian = self.gram(curvature)
             size = np.trace(hessian, axis1=1, axis2=2)[:, None, None]
             hessian += (_RIDGE * size + 1e-300) * np.eye(self.rank)
             step = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
@@ -92,11 +104,11 @@ class LinearModel:
 
     def first_guess(self, count: Floats) -> Floats:
         """Parameters for one row of counts, by least squares on the link's scale."""
-        largest = self.law.largest()
+        largest = self.distribution.largest()
         smoothed = (count + 0.5) / (1 + 1 / np.maximum(largest, 1e-300))
         free = np.isfinite(self.offset)
-        root = np.sqrt(self.law.slopes(smoothed, smoothed)[1][free])
-        target = self.law.link(smoothed)[free] - self.offset[free]
+        root = np.sqrt(self.distribution.slopes(smoothed, smoothed)[1][free])
+        target = self.distribution.link(smoothed)[free] - self.offset[free]
         return np.asarray(
             np.linalg.lstsq(self.columns[free] * root[:, None], target * root, rcond=None)[0]
         )
@@ -104,7 +116,8 @@ class LinearModel:
     def has_finite_optimum(self, count: Floats) -> bool:
         """False if some direction moves only empty or full bins, each towards its count."""
         free = np.isfinite(self.offset)
-        empty, full = free & (count == 0), free & (count == self.law.largest())
+        empty = free & (count == 0)
+        full = free & (count == self.distribution.largest())
         inside = self.columns[free & ~empty & ~full]
         if not self.rank or (len(inside) and np.linalg.matrix_rank(inside) == self.rank):
             return True
@@ -124,8 +137,10 @@ class LinearModel:
 
     def about(self, mean: Floats) -> LinearModel:
         """The same model with `mean` at parameters 0, where its information is the identity."""
-        root = np.sqrt(self.law.slopes(mean, mean)[1])
+        root = np.sqrt(self.distribution.slopes(mean, mean)[1])
         _, triangle = np.linalg.qr(self.columns * root[:, None])
         return LinearModel(
-            self.law, self.law.link(mean), np.linalg.solve(triangle.T, self.columns.T).T
+            self.distribution,
+            self.distribution.link(mean),
+            np.linalg.solve(triangle.T, self.columns.T).T,
         )

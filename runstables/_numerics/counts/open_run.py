@@ -13,14 +13,17 @@ import numpy as np
 from scipy import fft
 
 from .. import Floats, Ints
-from .laws import Law
+from .distributions import CountDistribution
 
 # Counts are listed until their deviance exceeds t by this, or their probability underflows.
 _DEVIANCE_MARGIN = 60.0
 _UNDERFLOW_DEVIANCE = 1400.0
 
-# Direct convolution, which has no error to speak of, is quicker for so few cells or weights.
-_DIRECT_CELLS, _DIRECT_WEIGHTS = 512, 48
+# Up to this many cells, direct convolution is quicker than an FFT, and has no error to speak of.
+_DIRECT_CELLS = 512
+
+# So it is for a bin whose counts have no more than this many weights.
+_DIRECT_WEIGHTS = 48
 
 # Keeps the tilted distributions, and their products, below overflow.
 _MAX_TILT = 600.0
@@ -39,10 +42,13 @@ class Outcomes(NamedTuple):
     total: float  # the probability of this side
 
 
-def _likely_counts(law: Law, mean: Floats, side: int, depth: float) -> Floats:
+def _likely_counts(
+    distribution: CountDistribution, mean: Floats, side: int, depth: float
+) -> Floats:
     """Every count on this side whose deviance may be below `depth`."""
-    centre, largest = float(mean), float(law.largest())
-    variance = max(float(law.variance(mean)), centre)
+    centre = float(mean)
+    largest = float(distribution.largest())
+    variance = max(float(distribution.variance(mean)), centre)
     if centre in (0, largest):
         return np.empty(0)
     # The deviance is at least excess**2 over the variance at the count or at the mean.
@@ -50,19 +56,22 @@ def _likely_counts(law: Law, mean: Floats, side: int, depth: float) -> Floats:
         first = max(math.floor(centre - math.sqrt(depth * variance)), 0)
         return np.arange(first, math.ceil(centre), dtype=float)
     excess = depth / 2 + math.sqrt(depth**2 / 4 + depth * variance)
-    while variance > centre and law.deviance(np.array([centre + excess]), mean)[0] < depth:
+    while variance > centre and distribution.deviance(np.array([centre + excess]), mean)[0] < depth:
         excess *= 1.5
     last = min(math.ceil(centre + excess), largest)
     return np.arange(math.floor(centre) + 1, last + 1, dtype=float)
 
 
-def outcomes(law: Law, mean: Floats, side: int, by_deviance: bool, t: float) -> Outcomes:
+def outcomes(
+    distribution: CountDistribution, mean: Floats, side: int, by_deviance: bool, t: float
+) -> Outcomes:
     """Of one bin. `side` is 1 above the expectation and -1 below."""
     depth = min(t + _DEVIANCE_MARGIN, _UNDERFLOW_DEVIANCE)
-    count = _likely_counts(law, mean, side, depth)
-    spread = law.deviance(count, mean)
-    surprise = spread + law.surprise_offset(count)
-    weight, probability = spread if by_deviance else surprise, np.exp(-surprise / 2)
+    count = _likely_counts(distribution, mean, side, depth)
+    spread = distribution.deviance(count, mean)
+    surprise = spread + distribution.surprise_offset(count)
+    weight = spread if by_deviance else surprise
+    probability = np.exp(-surprise / 2)
     light = weight < t
     unlisted = float(np.exp(-depth / 2)) if len(count) else 0.0  # Chernoff's bound
     heavy = float(probability[~light].sum())
@@ -103,19 +112,26 @@ class _Convolver:
 
 
 class Resolution(NamedTuple):
+    """How finely one pass over the bins follows the weights."""
+
     cells: int
     exact_sums: int = 0  # the sums of weights that may be formed exactly for each bin
     tilt: float = 0.0  # about -log p, which keeps the bounds tight in the far tail
 
 
 class OpenRun:
+    """The chance of each weight below t, for a run that reaches the current bin."""
+
     def __init__(self, t: float, resolution: Resolution) -> None:
-        self._t, self._cells, self._exact_sums = t, resolution.cells, resolution.exact_sums
+        self._t = t
+        self._cells = resolution.cells
+        self._exact_sums = resolution.exact_sums
         self._convolve = _Convolver(resolution.cells, resolution.tilt)
         self._grid = np.zeros((2, resolution.cells))
         self._grid_in_use = False
         self._tail = np.zeros(resolution.cells + 1)  # [j]: a weight of cells - j cells or more
-        self._weights, self._masses = np.zeros(0), np.zeros((2, 0))
+        self._weights = np.zeros(0)
+        self._masses = np.zeros((2, 0))
 
     def total(self) -> Floats:
         """The chance that the run is open and below t, for both roundings."""
@@ -135,7 +151,8 @@ class OpenRun:
         return np.minimum((weight * (self._cells / self._t)).astype(np.int64), self._cells - 1)
 
     def _extend_grid(self, side: Outcomes) -> Floats:
-        grid, tail = self._grid, self._tail
+        grid = self._grid
+        tail = self._tail
         kernel = np.bincount(self._cell(side.weight), side.probability, self._cells).astype(
             float, copy=False
         )
@@ -144,7 +161,9 @@ class OpenRun:
             [np.einsum("i,i", grid[0], tail[:-1]), np.einsum("i,i", grid[1], tail[1:])]
         )
         longer = self._convolve(grid, kernel)
-        grid[0], grid[1, 1:], grid[1, 0] = longer[0], longer[1, :-1], 0.0
+        grid[0] = longer[0]
+        grid[1, 1:] = longer[1, :-1]
+        grid[1, 0] = 0.0
         return reached
 
     def _spill(self, room: int) -> float:
@@ -153,13 +172,15 @@ class OpenRun:
             return 0.0
         with np.errstate(divide="ignore"):  # a weight counts by what it may add to p
             order = np.argpartition(-np.log(self._masses[1]) - self._weights / 2, room)
-        kept, rounded = order[:room], order[room:]
+        kept = order[:room]
+        rounded = order[room:]
         cell = self._cell(self._weights[rounded])
         self._grid[0] += np.bincount(cell, self._masses[0, rounded], self._cells)
         up = np.bincount(cell + 1, self._masses[1, rounded], self._cells + 1)
         self._grid[1] += up[:-1]
         self._grid_in_use = True
-        self._weights, self._masses = self._weights[kept], self._masses[:, kept]
+        self._weights = self._weights[kept]
+        self._masses = self._masses[:, kept]
         return float(up[-1])
 
     def _extend_exactly(self, side: Outcomes) -> Floats:

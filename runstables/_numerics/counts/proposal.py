@@ -17,12 +17,17 @@ _BANDS = 14
 # A band is drawn in proportion to its probability times exp(tilt * weight / 2).
 _TILTS = np.array([0.0, 0.3, 0.5, 0.62, 0.72, 0.8, 0.87, 0.93, 1.0, 1.15, 1.5])
 
-# A moved mean lies at least this many sigmas out, so that its count seldom ends the run, and
-# keeps this share of its distance from the ends of its range.
-_LEAST_SHIFT, _END_MARGIN = 1.0, 0.02
+# A moved mean lies at least this many sigmas out, so that its count seldom ends the run.
+_LEAST_SHIFT = 1.0
+
+# It keeps this share of its distance from the ends of its range, so that every count can occur.
+_END_MARGIN = 0.02
 
 # Lengths are added until their estimated chance falls below this share of the largest.
-_NEGLIGIBLE, _MAX_WINDOWS = 1e-5, 2 * 10**7
+_NEGLIGIBLE = 1e-5
+
+# The windows of one side may take 800 MB at most.
+_MAX_WINDOWS = 2 * 10**7
 
 # The share of a typical run's pull on the fit that a heavy one, which avoids it, is left with.
 _PULL_FELT = 0.6
@@ -35,20 +40,22 @@ _BISECTIONS = 50
 
 def _counts_at(refits: Refits, side: int, depth: Floats) -> Floats:
     """The counts, not whole, of each root deviance in the column `depth`; or the range's end."""
-    law, mean = refits.group_law, refits.grouped(refits.mean)
+    distribution = refits.group_distribution
+    mean = refits.grouped(refits.mean)
     near = np.zeros((len(depth), len(mean)))
-    room = np.broadcast_to(mean if side < 0 else law.largest() - mean, near.shape)
+    room = np.broadcast_to(mean if side < 0 else distribution.largest() - mean, near.shape)
     far = np.minimum(
         room,
         depth
-        * (depth + np.sqrt(law.variance(mean)))
-        * (1 + law.variance(np.maximum(mean, 1.0)) / np.maximum(mean, 1.0)),
+        * (depth + np.sqrt(distribution.variance(mean)))
+        * (1 + distribution.variance(np.maximum(mean, 1.0)) / np.maximum(mean, 1.0)),
     )
     with np.errstate(all="ignore"):
         for _ in range(_BISECTIONS):
             middle = (near + far) / 2
-            beyond = ~(law.deviance(mean + side * middle, mean) <= depth * depth)
-            near, far = np.where(beyond, near, middle), np.where(beyond, middle, far)
+            beyond = ~(distribution.deviance(mean + side * middle, mean) <= depth * depth)
+            near = np.where(beyond, near, middle)
+            far = np.where(beyond, middle, far)
     return np.asarray(mean + side * np.where(far == room, room, near))
 
 
@@ -61,18 +68,22 @@ class Bands(NamedTuple):
 
 
 def bands_of(refits: Refits, side: int, t: float) -> Bands:
-    law, mean = refits.group_law, refits.grouped(refits.mean)
-    largest = np.broadcast_to(law.largest(), mean.shape)
+    """The bands of counts from which the groups of a window on this side are drawn."""
+    distribution = refits.group_distribution
+    mean = refits.grouped(refits.mean)
+    largest = np.broadcast_to(distribution.largest(), mean.shape)
     depths = np.linspace(0, math.sqrt(t) + 0.5, _BANDS + 1)[:, None]
     edges = np.floor(side * _counts_at(refits, side, depths))  # counted away from the mean
     edges[-1] = np.minimum(np.maximum(edges[-1], edges[0] + 1), largest if side > 0 else 0)
-    widths = np.diff(edges, axis=0) * (law.variance(mean) > 0)
+    widths = np.diff(edges, axis=0) * (distribution.variance(mean) > 0)
     count = np.where(widths > 0, side * np.floor((edges[1:] + edges[:-1] + 1) / 2), np.floor(mean))
     with np.errstate(all="ignore"):
         log_mass = np.where(
-            widths > 0, np.log(widths) - law.weight(count, mean, False) / 2, -1e3 - t
+            widths > 0, np.log(widths) - distribution.weight(count, mean, False) / 2, -1e3 - t
         )
-        weight = np.where(widths > 0, np.minimum(law.weight(count, mean, refits.by_deviance), t), 0)
+        weight = np.where(
+            widths > 0, np.minimum(distribution.weight(count, mean, refits.by_deviance), t), 0
+        )
     tilted = log_mass + _TILTS[:, None, None] * weight / 2
     totals = logsumexp(tilted, axis=1)
 
@@ -80,9 +91,11 @@ def bands_of(refits: Refits, side: int, t: float) -> Bands:
     target = side * np.maximum(side * count, side * least)
     with np.errstate(invalid="ignore"):
         ceiling = np.fmin(largest - _END_MARGIN * (largest - mean), np.inf)
-        shift = law.link(np.clip(target, _END_MARGIN * mean, ceiling)) - law.link(mean)
+        shift = distribution.link(np.clip(target, _END_MARGIN * mean, ceiling)) - distribution.link(
+            mean
+        )
     shift = np.repeat(np.where(np.isfinite(shift), shift, 0.0), refits.scale, axis=1)
-    moved = refits.law.mean(refits.model.offset + shift[:, : len(refits.mean)])
+    moved = refits.distribution.mean(refits.model.offset + shift[:, : len(refits.mean)])
     return Bands(tilted - totals[:, None], totals, moved)
 
 
@@ -96,6 +109,8 @@ def _cumulative(values: Floats) -> Floats:
 
 
 class Windows(NamedTuple):
+    """Every stretch of groups into which a run may be injected."""
+
     side: Ints  # an index into `Refits.sides`
     start: Ints
     length: Ints
@@ -105,24 +120,28 @@ class Windows(NamedTuple):
 
 def group_rows(refits: Refits) -> Floats:
     """The orthonormal basis of the linearised fit, merged like the bins."""
-    information = refits.law.slopes(refits.mean, refits.mean)[1]
+    information = refits.distribution.slopes(refits.mean, refits.mean)[1]
     rows = refits.grouped(refits.model.columns * information[:, None], axis=0)
     return np.asarray(rows / np.sqrt(np.maximum(refits.grouped(information), 1e-300))[:, None])
 
 
 def windows_of(refits: Refits, bands: list[Bands], t: float) -> Windows:
+    """The windows of all lengths that matter for runs of weight t."""
     rows = group_rows(refits)
-    row_sums, leverage_sums = _cumulative(rows), _cumulative((rows * rows).sum(axis=1))
+    row_sums = _cumulative(rows)
+    leverage_sums = _cumulative((rows * rows).sum(axis=1))
     parts = []
     for side, band in enumerate(bands):
-        totals, best = _cumulative(band.log_totals.T), -math.inf
+        totals = _cumulative(band.log_totals.T)
+        best = -math.inf
         for length in range(1, min(len(rows), _MAX_WINDOWS // len(rows)) + 1):
             bounds = _sums(totals, length) - _TILTS * t / 2
             # The squared pull of a random positive direction on the fit.
             common = (_sums(row_sums, length) ** 2).sum(axis=1)
             pull = (2 / np.pi * common + (1 - 2 / np.pi) * _sums(leverage_sums, length)) / length
             chance = bounds.min(axis=1) - _PULL_FELT * t / 2 * pull / np.maximum(1 - pull, RIDGE)
-            best, starts = max(best, chance.max()), np.arange(len(chance))
+            best = max(best, chance.max())
+            starts = np.arange(len(chance))
             same = np.ones_like(starts)
             parts.append((side * same, starts, length * same, bounds.argmin(axis=1), chance))
             if chance.max() < best + math.log(_NEGLIGIBLE):

@@ -11,7 +11,7 @@ from . import likelihood
 from .likelihood import LinearModel
 
 
-class Heaviest(NamedTuple):
+class SimulatedRuns(NamedTuple):
     """Of each experiment, with its place counted in groups of bins."""
 
     t: Floats
@@ -31,28 +31,34 @@ class Refits:
         by_deviance: bool,
         scale: int = 1,
     ) -> None:
-        self.model, self.mean, self.law = model.about(mean), mean, model.law
-        self.sides, self.by_deviance, self.scale = sides, by_deviance, scale
+        self.model = model.about(mean)
+        self.mean = mean
+        self.distribution = model.distribution
+        self.sides = sides
+        self.by_deviance = by_deviance
+        self.scale = scale
         self.firsts: Ints = np.arange(0, len(mean), scale)
-        self.group_law = self.law.merged(mean, self.firsts)
+        self.group_distribution = self.distribution.merged(mean, self.firsts)
 
     def grouped(self, values: Floats, axis: int = -1) -> Floats:
         return values if self.scale == 1 else np.add.reduceat(values, self.firsts, axis=axis)
 
-    def heaviest(self, counts: Floats) -> Heaviest:
+    def heaviest(self, counts: Floats) -> SimulatedRuns:
         """Where a fit has no finite optimum, T is taken against the means that it tends to."""
         fitted = self.grouped(self.model.fit(counts).means)
         counts = self.grouped(counts)
         side = likelihood.sides(counts, fitted)
         if len(self.sides) == 1:
             side *= side == self.sides[0]
-        weight = np.where(side != 0, self.group_law.weight(counts, fitted, self.by_deviance), 0.0)
+        weight = np.where(
+            side != 0, self.group_distribution.weight(counts, fitted, self.by_deviance), 0.0
+        )
         rows = np.arange(0, side.size, side.shape[1])
         t, start, stop = runs.heaviest_runs(weight.ravel(), side.ravel(), rows)
-        return Heaviest(t, start - rows, stop - rows, side.ravel()[start])
+        return SimulatedRuns(t, start - rows, stop - rows, side.ravel()[start])
 
     def plain(self, rng: np.random.Generator, size: int) -> Floats:
         """T of `size` experiments."""
         return self.heaviest(
-            self.law.draw(rng, np.broadcast_to(self.mean, (size, len(self.mean))))
+            self.distribution.draw(rng, np.broadcast_to(self.mean, (size, len(self.mean))))
         ).t

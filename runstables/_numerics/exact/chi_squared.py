@@ -6,22 +6,23 @@ import math
 
 import numpy as np
 
-# The series and the continued fraction both converge within this many terms, plus so many for
-# each root of half the degrees of freedom.
-_TERMS, _TERMS_PER_ROOT = 100, 10
+# With few degrees of freedom, the series and the continued fraction converge in this many terms.
+_TERMS = 100
+
+# They need this many more for each root of half the degrees of freedom.
+_TERMS_PER_ROOT = 10
 
 
 def log_sf(value: float, dof: int) -> float:
     """log P(chi2_dof >= value), finite also where the probability underflows."""
-    a, x = dof / 2, value / 2
+    a = dof / 2
+    x = value / 2
     if not dof or x == 0:
         return 0.0
     if x == math.inf:
         return -math.inf
-    terms, log_front = (
-        _TERMS + int(_TERMS_PER_ROOT * math.sqrt(a)),
-        a * math.log(x) - x - math.lgamma(a),
-    )
+    terms = _TERMS + int(_TERMS_PER_ROOT * math.sqrt(a))
+    log_front = a * math.log(x) - x - math.lgamma(a)
     if x < a + 1:
         with np.errstate(under="ignore"):
             series = 1 + np.cumprod(x / (a + np.arange(1, terms))).sum()

@@ -47,7 +47,8 @@ def _by_distinct_t(t: Floats) -> Iterator[tuple[Floats, Ints, Ints]]:
 
 def _log_cdf_small_t(t: Floats, row: Ints, n: Ints, two_sided: bool) -> Floats:
     lengths = min(_settled_length(SMALL_T), int(n.max()))
-    a, x = np.arange(1, lengths + 1) / 2, t[:, None] / 2
+    a = np.arange(1, lengths + 1) / 2
+    x = t[:, None] / 2
     series = np.ones((len(t), lengths))
     for k in range(_SERIES_TERMS, 0, -1):
         series = 1 + series * x / (a + k)
@@ -73,14 +74,17 @@ def _log_cdf_small_t(t: Floats, row: Ints, n: Ints, two_sided: bool) -> Floats:
 
 def _log_cdf_moderate_t(t: Floats, row: Ints, n: Ints, two_sided: bool) -> Floats:
     lengths = np.arange(1.0, min(_settled_length(t.max()), int(n.max())) + 1)
-    below, reach = chdtr(lengths, t[:, None]), chdtrc(lengths, t[:, None])
+    below = chdtr(lengths, t[:, None])
+    reach = chdtrc(lengths, t[:, None])
     return recurrence.log_cdf(below, reach, row, n, two_sided)
 
 
 def log_tails(t: Floats, n: Ints, two_sided: bool) -> tuple[Floats, Floats]:
     """log P(T >= t | n) and log P(T < t | n), for flat arrays of one length."""
-    logp, logcdf = np.empty(t.shape), np.empty(t.shape)
-    small, far = t < SMALL_T, t > FAR_T
+    logp = np.empty(t.shape)
+    logcdf = np.empty(t.shape)
+    small = t < SMALL_T
+    far = t > FAR_T
     with np.errstate(under="ignore"):
         for regime, solve in ((small, _log_cdf_small_t), (~small & ~far, _log_cdf_moderate_t)):
             if regime.any():

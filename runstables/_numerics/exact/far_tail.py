@@ -51,7 +51,8 @@ def _places(spare: Floats) -> Floats:
 
 def _log_run_terms(t: Floats, length: Floats) -> Floats:
     """log(2**-length * P(chi2_length >= t)) + t / 2."""
-    x, a = t / 2, length / 2
+    x = t / 2
+    a = length / 2
     series = np.ones(length.shape)
     for k in range(_SERIES_TERMS, 0, -1):
         series *= (a - k) / x
@@ -71,7 +72,8 @@ def _log_sum(terms: Floats, places: Floats) -> Floats:
 
 def _summed(t: Floats, size: Floats, first: float, last: float) -> Floats:
     """The logarithm of the expected number of runs, plus t / 2, over one range of lengths."""
-    length, x = np.arange(first, last + 1), t / 2
+    length = np.arange(first, last + 1)
+    x = t / 2
     terms = np.multiply.outer(np.log(x), length / 2 - 1)
     terms -= gammaln(length / 2) + length * LOG2
     if first == 1:  # the whole tail of one degree of freedom stands for its density
@@ -97,7 +99,8 @@ def _integrated(t: Floats, size: Floats, first: Floats, last: Floats) -> Floats:
 def _neighbours(first: Floats, last: Floats) -> Iterator[Ints]:
     """Blocks of elements whose ranges of lengths are so alike that one range serves them all."""
     order = np.argsort(first, kind="stable")
-    ranked, start = first[order], 0
+    ranked = first[order]
+    start = 0
     while start < len(order):
         width = last[order[start]] - ranked[start] + 1
         alike = int(np.searchsorted(ranked, ranked[start] + width, side="right"))
@@ -109,7 +112,8 @@ def _neighbours(first: Floats, last: Floats) -> Iterator[Ints]:
 def log_pvalue(t: Floats, n: Ints, two_sided: bool) -> Floats:
     """For t >= 200, where p < 1e-17 and two heavy runs at once are rarer than rounding error."""
     # The terms peak at a length of t / 4, or at n if that comes first.
-    peak, size = t / 4, n.astype(float)
+    peak = t / 4
+    size = n.astype(float)
     width = np.sqrt(_DEPTH) * np.sqrt(t)
     last = np.minimum(size, np.ceil(peak + width + _DEPTH))
     steepness = np.maximum(np.log(peak / last) / 2, _DEPTH / width)
@@ -117,7 +121,8 @@ def log_pvalue(t: Floats, n: Ints, two_sided: bool) -> Floats:
 
     result = np.empty(t.shape)
     slow = last - first > _MAX_TERMS
-    short, long = np.flatnonzero(~slow), np.flatnonzero(slow)
+    short = np.flatnonzero(~slow)
+    long = np.flatnonzero(slow)
     for block in _neighbours(first[short], last[short]):
         i = short[block]
         result[i] = _summed(t[i], size[i], first[i].min(), last[i].max())

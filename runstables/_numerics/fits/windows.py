@@ -22,13 +22,16 @@ _FIXED_VARIANCE = 1e-12
 # A residual below this is 0 but for rounding, and ends a run.
 ZERO = 1e-9
 
-# A path ends once this many lengths in a row have each added less than this share of the total.
-_QUIET_LENGTHS, _NEGLIGIBLE = 3, 1e-4
+# A length adds next to nothing if it adds less than this share of the total so far.
+_NEGLIGIBLE = 1e-4
+
+# A design may forbid single lengths, so a path ends only after this many such lengths in a row.
+_IDLE_LENGTHS = 3
 
 _TINY = 1e-300
 
 
-class Length(NamedTuple):
+class RunsOfOneLength(NamedTuple):
     """The runs of one length, by starting point and path."""
 
     weight: Floats  # averages to the chance that just this stretch is a run that reaches t
@@ -51,8 +54,10 @@ def _rate(floor: Floats, dims: Floats | Ints) -> Floats:
 
 def _chi_squared_tail(floor: Floats, dims: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Squared radii above `floor`, and their importance weights."""
-    rate, excess = _rate(floor, dims), rng.standard_exponential(floor.shape)
-    radius, half = floor + excess / rate, dims / 2
+    rate = _rate(floor, dims)
+    excess = rng.standard_exponential(floor.shape)
+    radius = floor + excess / rate
+    half = dims / 2
     log_density = (half - 1) * np.log(radius / 2) - radius / 2 - gammaln(half)
     return radius, np.exp(log_density + excess) / (2 * rate)
 
@@ -81,11 +86,14 @@ class _Paths:
     Quantities that all paths of a start share are columns; the others have a column per path.
     """
 
-    def __init__(self, noise: FittedNoise, starts: Ints, paths: int, longest: int) -> None:
-        self._noise, self._starts, self._length = noise, starts, 0
+    def __init__(self, noise: FittedNoise, starts: Ints, dealt: Bools, longest: int) -> None:
+        paths = dealt.shape[1]
+        self._noise = noise
+        self._starts = starts
+        self._length = 0
         self._gains = np.empty((len(starts), longest, noise.rank))
         self._innovations = np.empty((len(starts), longest, paths))
-        self._chance = np.ones((len(starts), paths))
+        self._chance = dealt.astype(float)
         self._squares, self._radius, self._left_mean = np.zeros((3, len(starts), paths))
         self._dims = np.zeros((len(starts), 1), dtype=np.int64)
         self._left_row, self._has_left = self._rows(starts - 1)
@@ -122,7 +130,8 @@ class _Paths:
         on_left = -_dot(gain, self._left_row)
         self._left_mean += on_left * innovation
         self._left_variance -= on_left * on_left
-        self._gains[:, self._length], self._innovations[:, self._length] = gain, innovation
+        self._gains[:, self._length] = gain
+        self._innovations[:, self._length] = innovation
         self._length += 1
         self._look_ahead()
         return residual
@@ -150,11 +159,12 @@ class _Paths:
         right = stretch * self._mean + shared * first + np.sqrt(own * right_free) * second
         return left, right
 
-    def reach(self, t: float, last: Floats, rng: np.random.Generator) -> Length:
+    def reach(self, t: float, last: Floats, rng: np.random.Generator) -> RunsOfOneLength:
         """Stretch the paths as they stand into runs of weight t or more."""
         alive = self._chance > 0
         drawn = np.where(alive, self._radius, 1.0)
-        floor, dims = t * drawn / np.where(alive, self._squares, 1.0), np.maximum(self._dims, 1)
+        floor = t * drawn / np.where(alive, self._squares, 1.0)
+        dims = np.maximum(self._dims, 1)
         if self._noise.studentize:
             radius, weight = _beta_tail(floor, dims, self._noise.dof, rng)
         else:
@@ -162,28 +172,31 @@ class _Paths:
         stretch = np.sqrt(radius / drawn)
         left, right = self._neighbours(stretch, radius, rng)
         weight *= self._chance * ((left <= ZERO) & (right <= ZERO))
-        return Length(weight, last, stretch, left, right)
+        return RunsOfOneLength(weight, last, stretch, left, right)
 
 
 def forced_runs(
-    noise: FittedNoise, t: float, starts: Ints, paths: int, rng: np.random.Generator
-) -> list[Length]:
-    """`paths` runs from each start, at every length from 1 that matters."""
+    noise: FittedNoise, t: float, starts: Ints, dealt: Bools, rng: np.random.Generator
+) -> list[RunsOfOneLength]:
+    """Runs at every length from 1 that matters. `dealt` marks the paths of each start."""
     longest = min(noise.n, int(t / 2) + 40)  # without a fit, the typical heavy run has t / 4 points
-    walk, total, quiet = _Paths(noise, starts, paths, longest), 0.0, 0
-    lengths: list[Length] = []
-    while len(lengths) < longest and quiet < _QUIET_LENGTHS:
+    walk = _Paths(noise, starts, dealt, longest)
+    total = 0.0
+    idle = 0
+    lengths: list[RunsOfOneLength] = []
+    while len(lengths) < longest and idle < _IDLE_LENGTHS:
         lengths.append(walk.reach(t, walk.extend(rng), rng))
         added = float(lengths[-1].weight.sum())
         total += added
-        quiet = quiet + 1 if added < _NEGLIGIBLE * total else 0
+        idle = idle + 1 if added < _NEGLIGIBLE * total else 0
     return lengths
 
 
 def completed(noise: FittedNoise, firsts: Ints, values: Floats, rng: np.random.Generator) -> Floats:
     """Whole series of residuals, each given its row of `values` from its point of `firsts` on."""
     size, count = values.shape
-    which, known = np.arange(size)[:, None], firsts[:, None] + np.arange(count)
+    which = np.arange(size)[:, None]
+    known = firsts[:, None] + np.arange(count)
     rows = noise.basis[known]
     covariance = np.eye(count) - rows @ rows.transpose(0, 2, 1)
     inverse = np.linalg.pinv(covariance, 10 * _FIXED_VARIANCE, hermitian=True)
@@ -194,7 +207,8 @@ def completed(noise: FittedNoise, firsts: Ints, values: Floats, rng: np.random.G
         mean[which, known] += pull[:, :, 0]
         return mean
 
-    mean, rest = mean_given(values), noise.draw(rng, size)
+    mean = mean_given(values)
+    rest = noise.draw(rng, size)
     rest -= mean_given(rest[which, known])
     if noise.studentize:
         room = noise.dof - _dot(mean, mean)

@@ -20,12 +20,16 @@ def solve_falling(
     function: Callable[[Floats, Ints], Floats], target: Floats, n: Ints, low: float, high: float
 ) -> Floats:
     """The t in [low, high] with function(t, n) = target, or the nearer end if there is none."""
-    a, b = np.full(n.shape, np.log(low)), np.full(n.shape, np.log(high))
+    a = np.full(n.shape, np.log(low))
+    b = np.full(n.shape, np.log(high))
     fa = function(np.full(n.shape, low), n) - target
     fb = function(np.full(n.shape, high), n) - target
     root = np.where(fa <= 0, low, high)
     active = np.flatnonzero((fa > 0) & (fb < 0))
-    a, b, fa, fb = a[active], b[active], fa[active], fb[active]
+    a = a[active]
+    b = b[active]
+    fa = fa[active]
+    fb = fb[active]
 
     for _ in range(_MAX_STEPS):
         if not len(active):
@@ -37,9 +41,14 @@ def solve_falling(
         fx = function(t, n[active]) - target[active]
         # The Illinois rule: an end that stays put has its value halved, so that it gives way.
         crossed = (fx > 0) != (fb > 0)
-        a, fa = np.where(crossed, b, a), np.where(crossed, fb, np.where(chord, fa / 2, fa))
+        a = np.where(crossed, b, a)
+        fa = np.where(crossed, fb, np.where(chord, fa / 2, fa))
         go_on = (np.abs(fx) > _VALUE_TOLERANCE) & (
             np.abs(x - a) > _WIDTH_TOLERANCE * np.maximum(1, np.abs(x))
         )
-        active, a, fa, b, fb = active[go_on], a[go_on], fa[go_on], x[go_on], fx[go_on]
+        active = active[go_on]
+        a = a[go_on]
+        fa = fa[go_on]
+        b = x[go_on]
+        fb = fx[go_on]
     raise ArithmeticError("the search for a critical value did not converge")

@@ -89,7 +89,8 @@ def accurate_slopes(padded: Floats) -> Floats:
 def limited_slopes(values: Floats) -> Floats:
     """Central slopes of noisy falling rows, cut back where a piece would not be monotone."""
     chords = np.pad(np.diff(values), ((0, 0), (1, 1)), mode="edge")
-    left, right = chords[:, :-1], chords[:, 1:]
+    left = chords[:, :-1]
+    right = chords[:, 1:]
     slopes: Floats = np.maximum((left + right) / 2, MAX_SLOPE_RATIO * np.maximum(left, right))
     return slopes
 
@@ -97,21 +98,24 @@ def limited_slopes(values: Floats) -> Floats:
 def falling_pieces(values: Floats, slopes: Floats) -> Bools:
     """Which pieces provably never rise."""
     steepest = MAX_SLOPE_RATIO * np.diff(values)
-    start, end = slopes[:, :-1], slopes[:, 1:]
+    start = slopes[:, :-1]
+    end = slopes[:, 1:]
     falling: Bools = (steepest <= start) & (start <= 0) & (steepest <= end) & (end <= 0)
     return falling
 
 
 def steepest_rise(values: Floats, slopes: Floats) -> Floats:
     """A bound on each piece's slope: the largest of that quadratic's Bernstein coefficients."""
-    start, end = slopes[:, :-1], slopes[:, 1:]
+    start = slopes[:, :-1]
+    end = slopes[:, 1:]
     return np.asarray(np.max([start, 3 * np.diff(values) - start - end, end], axis=0))
 
 
 def hermite_pieces(values: Floats, slopes: Floats) -> Floats:
     """Each piece's four coefficients, lowest power first, in one row at `row * cells + cell`."""
     chords = np.diff(values)
-    start, end = slopes[:, :-1], slopes[:, 1:]
+    start = slopes[:, :-1]
+    end = slopes[:, 1:]
     cubic = start + end - 2 * chords
     return np.stack([values[:, :-1], start, chords - start - cubic, cubic], axis=-1).reshape(-1, 4)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .. import Floats, runs
 from ..fits.blocked import BlockedFit
 from ..fits.noise import FittedNoise
 from .sweep import Sweep, stream
-from .threads import in_order
+from .threads import Workers
 
 # Experiments swept side by side: enough to outweigh Python's overhead for each observation.
 _LANES = 8192
@@ -18,8 +18,11 @@ _LANES = 8192
 # With fewer lanes than this it is quicker to take one series after another.
 _MIN_LANES = 192
 
-# With a fit, fewer lanes keep a block in cache; they hold this many numbers (32 MB) at most.
-_FIT_LANES, _FIT_NUMBERS = 2048, 2**22
+# With a fit, fewer lanes keep a block in cache.
+_FIT_LANES = 2048
+
+# Together they hold this many numbers (32 MB) at most.
+_FIT_NUMBERS = 2**22
 
 # A chunk holds about this many normals or more, so that setting it up costs nothing in comparison.
 _CHUNK_NORMALS = 2**22
@@ -29,33 +32,37 @@ class Experiments:
     """Series of n standard normals, or the residuals of `fit` if there is one."""
 
     def __init__(self, n: int, two_sided: bool, fit: FittedNoise | None = None) -> None:
-        self._n, self._two_sided, self._noise = n, two_sided, fit
+        self._n = n
+        self._two_sided = two_sided
+        self._noise = fit
         self._lanes = _LANES
         if fit is not None:
             self._fit = BlockedFit(fit.basis)
             self._lanes = min(_FIT_LANES, max(1, _FIT_NUMBERS // self._fit.held))
         self.chunk_size = self._lanes * max(1, _CHUNK_NORMALS // (n * self._lanes))
 
-    def chunks(self, size: int, seed: int, workers: int = 1) -> Iterator[Floats]:
+    def chunks(self, size: int, seed: int, workers: Workers) -> Iterable[Floats]:
         """`size` values of T in pieces that do not depend on the number of workers."""
         step = self.chunk_size
 
         def chunk(index: int) -> Floats:
             return self._chunk(seed, index, min(step, size - index * step))
 
-        return in_order(chunk, range(-(-size // step)), workers)
+        return workers.map(chunk, range(-(-size // step)))
 
     def _chunk(self, seed: int, index: int, size: int) -> Floats:
         rng = stream(seed, index)
         t = np.empty(size)
-        filled, lanes = 0, 0
+        filled = 0
+        lanes = 0
         while filled < size:
             wanted = min(self._lanes, size - filled)
             if wanted < _MIN_LANES:
                 found = self._series_by_series(rng, min(wanted, max(1, runs.BLOCK // self._n)))
             else:
                 if wanted != lanes:
-                    lanes, sweep = wanted, Sweep(wanted, two_sided=self._two_sided)
+                    lanes = wanted
+                    sweep = Sweep(wanted, two_sided=self._two_sided)
                     normals = np.empty((0 if self._noise is None else self._fit.longest, lanes))
                 found = self._side_by_side(rng, sweep, normals)
             if not found.all():
@@ -71,7 +78,8 @@ class Experiments:
                 rng.standard_normal(out=slab)
             return sweep.heaviest()
 
-        squares, first = np.zeros(normals.shape[1]), 0
+        squares = np.zeros(normals.shape[1])
+        first = 0
         for z, local, coefficients in self._fit.blocks(rng, normals):
             pinned = self._noise.pinned[first : first + len(z)]
             seen = self._n - first  # of this block's rows, those in which runs are sought

@@ -19,13 +19,15 @@ class Sweep:
     """
 
     def __init__(self, lanes: int, *, two_sided: bool, signed: bool = False) -> None:
-        self._two_sided, self._signed = two_sided, signed
+        self._two_sided = two_sided
+        self._signed = signed
         self._slab = np.empty((max(1, SLAB_SIZE // lanes), lanes))
         self._keep = np.empty_like(self._slab)
         self._side = np.zeros((len(self._slab) + 1, lanes), dtype=np.int8)  # row 0: the last point
         # Views are made once: in narrow slabs, making them costs as much as the arithmetic.
         self._rows = list(zip(self._keep, self._slab, strict=True))
-        masks, bits = self._keep.view(np.int64), self._slab.view(np.int64)
+        masks = self._keep.view(np.int64)
+        bits = self._slab.view(np.int64)
         self._bit_rows = list(zip(masks, bits, self._slab, strict=True))
         self._run = np.zeros(lanes)  # the open run's weight; if signed, negative for a run below
         self._highest, self._lowest = np.zeros((2, lanes))
@@ -69,7 +71,8 @@ class Sweep:
             run = total
 
     def _sweep_both_sides(self, z: Floats) -> None:
-        keep, side = self._keep[: len(z)], self._side[: len(z) + 1]
+        keep = self._keep[: len(z)]
+        side = self._side[: len(z) + 1]
         np.subtract((z > 0.0).view(np.int8), (z < 0.0).view(np.int8), out=side[1:])
         z *= np.abs(z, out=keep) if self._signed else z
         keep[:] = side[1:] == side[:-1]
@@ -81,6 +84,6 @@ class Sweep:
             run = total
 
 
-def stream(seed: int, index: int) -> np.random.Generator:
-    """The random numbers of chunk `index`: the same wherever and whenever it is computed."""
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(index,))))
+def stream(seed: int, *chunk: int) -> np.random.Generator:
+    """The random numbers of one chunk: the same wherever and whenever it is computed."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=chunk)))

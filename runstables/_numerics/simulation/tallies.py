@@ -39,7 +39,8 @@ def tally_chunk(
 
     The counts have the axes [degree,] (one-sided, two-sided), n, cell of `grid`.
     """
-    start, stop = index * CHUNK, min((index + 1) * CHUNK, experiments)
+    start = index * CHUNK
+    stop = min((index + 1) * CHUNK, experiments)
     rng = stream(seed, index)
     if fitted:
         thinned = (-start // FITTED_THINNING) - (-stop // FITTED_THINNING)
@@ -66,7 +67,9 @@ def _tally_plain(rng: np.random.Generator, grid: Grid, n: Ints, size: int) -> In
     for first in range(0, size, LANES):
         lanes = min(LANES, size - first)
         sweep = Sweep(lanes, two_sided=True, signed=True)
-        seen, before, cells = 0, np.zeros((2, lanes)), np.zeros((2, lanes), dtype=np.int64)
+        seen = 0
+        before = np.zeros((2, lanes))
+        cells = np.zeros((2, lanes), dtype=np.int64)
         for row, length in enumerate(n.tolist()):
             for _, slab in sweep.slabs(seen, length):
                 rng.standard_normal(out=slab)

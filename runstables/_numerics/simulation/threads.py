@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
-from .. import Floats
+from ... import _progress
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
 
 
-def in_order(
-    task: Callable[[int], Floats], arguments: Iterable[int], workers: int
-) -> Iterator[Floats]:
-    if workers == 1:
-        return map(task, arguments)
-    from joblib import Parallel, delayed
+class Workers(NamedTuple):
+    """The threads that share some work, and what the work is called where progress is shown."""
 
-    pool = Parallel(n_jobs=workers, backend="threading", return_as="generator")
-    found: Iterator[Floats] = pool(delayed(task)(argument) for argument in arguments)
-    return found
+    threads: int = 1
+    label: str = "simulating"
+
+    def tracked(self, steps: Iterable[Outcome], total: int) -> Iterable[Outcome]:
+        """The same steps, with their progress shown if they take long."""
+        return _progress.tracked(steps, total, self.label)
+
+    def map(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> Iterable[Outcome]:
+        """The outcome of each task, in their order."""
+        if self.threads == 1:
+            return self.tracked(map(work, tasks), len(tasks))
+        from joblib import Parallel, delayed
+
+        pool = Parallel(n_jobs=self.threads, backend="threading", return_as="generator")
+        return self.tracked(pool(delayed(work)(task) for task in tasks), len(tasks))

@@ -1,0 +1,114 @@
+"""A p-value, with all that is known about it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, Generic, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._numerics import Bools, Floats, Ints
+from ..._numerics.simulation.sampling import Estimate
+from ..._text import pvalue_text
+from ..._types import SIMULATED_SOURCES, Flag, Origin, Real, SourceName, Whole
+from .. import sigmas
+
+
+@dataclass(slots=True)
+class PValue(Generic[Real, Whole, Origin, Flag]):
+    """P(T >= t) for one t, or with an array in each field but the last, for many."""
+
+    pvalue: Real
+    logpvalue: Real
+    significance: Real
+    source: Origin
+    error: Real
+    upper_limit: Flag
+    experiments: Whole  # simulated for it
+    lower: Real  # a computed lower bound where `pvalue` is the upper, and otherwise 0
+    table_version: str | None = None
+
+    def columns(self) -> tuple[Any, ...]:
+        """The fields that have a value for each t."""
+        return (
+            self.pvalue,
+            self.logpvalue,
+            self.significance,
+            self.source,
+            self.error,
+            self.upper_limit,
+            self.experiments,
+            self.lower,
+        )
+
+    @property
+    def simulated(self: PValue) -> bool:
+        return self.source in SIMULATED_SOURCES
+
+    def text(self: PValue) -> str:
+        """The value, with its error and in sigmas."""
+        p = pvalue_text(self.logpvalue)
+        in_sigmas = f"{self.significance:.3g} sigma"
+        if self.upper_limit:
+            return f"<= {p} (upper limit; at least {in_sigmas})"
+        if self.simulated and self.error:
+            p += f" +- {self.error:.2g}"
+        return f"{p} ({in_sigmas})" if math.isfinite(self.significance) else p
+
+
+PValues: TypeAlias = "PValue[Floats, Ints, NDArray[np.object_], Bools]"
+OneOrMany: TypeAlias = "PValue[Any, Any, Any, Any]"
+
+# The types of `PValue.columns`.
+_DTYPES = (float, float, float, object, float, bool, np.int64, float)
+
+
+def from_log(logp: float, source: SourceName, error: float) -> PValue:
+    """The p-value of this logarithm."""
+    significance = sigmas.of_scalar_tails(logp, sigmas.log_complement(logp))
+    return PValue(math.exp(logp), logp, significance, source, error, False, 0, 0.0)
+
+
+def from_estimate(estimate: Estimate) -> PValue:
+    """The p-value that a simulation gave."""
+    found = from_log(estimate.logp, "montecarlo", math.exp(estimate.logp) * estimate.relative_error)
+    found.upper_limit = estimate.upper_limit
+    found.experiments = estimate.experiments
+    return found
+
+
+def stacked(parts: list[OneOrMany]) -> PValues:
+    """Several p-values, or arrays of them, along a new first axis."""
+    columns = zip(*(part.columns() for part in parts), strict=True)
+    arrays: list[Any] = [np.array(*pair) for pair in zip(columns, _DTYPES, strict=True)]
+    version = next((part.table_version for part in parts if part.table_version), None)
+    return PValue(*arrays, table_version=version)  # type: ignore[misc]
+
+
+def picked(many: PValues, index: Any) -> OneOrMany:
+    """The p-values at a NumPy index; plain numbers if it picks one."""
+    chosen = (column[index] for column in many.columns())
+    found: OneOrMany = PValue(*(x.item() if isinstance(x, np.generic) else x for x in chosen))
+    if np.any((found.source == "table") | (found.source == "montecarlo-table")):
+        found.table_version = many.table_version
+    return found
+
+
+def over_all_scales(found: PValues, share: Floats | float) -> PValues:
+    """The p-values of a search in which each of these tests had that share of the false alarms."""
+    if np.all(share == 1):
+        return found
+    logp = np.minimum(found.logpvalue - np.log(share), 0.0)
+    return PValue(
+        pvalue=np.minimum(found.pvalue / share, 1.0),
+        logpvalue=logp,
+        significance=sigmas.of_logp(logp),
+        source=found.source,
+        error=found.error / share,
+        upper_limit=found.upper_limit,
+        experiments=found.experiments,
+        lower=np.minimum(found.lower / share, 1.0),
+        table_version=found.table_version,
+    )

@@ -1,0 +1,1 @@
+"""Step 0: the arguments of a test, checked and put into one form."""

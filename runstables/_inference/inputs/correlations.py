@@ -1,0 +1,145 @@
+"""The arguments that describe correlated noise, and the whitening that they call for."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ... import _arrays, _checks
+from ..._numerics import Floats, Ints
+from ..._numerics.whitening import GappedInnovations, Innovations, SymmetricRoot, Whitener
+from .observations import Observations
+from .safekeeping import COPIED, Watched
+
+# A covariance matrix of this size takes 800 MB, and some minutes to whiten.
+MAX_COVARIANCE = 10_000
+
+MAX_ORDER = 1000
+
+# Two mirrored correlations may differ by this much, as after single precision.
+_ASYMMETRY = 1e-6
+
+
+class Correlation(ABC):
+    """How the noise of one point goes with that of the others."""
+
+    @abstractmethod
+    def whitener(self, position: Ints | range) -> Whitener:
+        """For the residuals at these positions of the caller's array."""
+
+    def sigma(self, position: Ints) -> Floats | float:
+        """The standard deviation that the whitener divides by."""
+        return 1.0
+
+
+class Covariance(Correlation):
+    """The argument `covariance`."""
+
+    def __init__(self, matrix: object, length: int) -> None:
+        self._matrix = _arrays.float_array("covariance", matrix)
+        if self._matrix.shape != (length, length):
+            raise ValueError(
+                f"covariance has shape {self._matrix.shape}, but the {length} points of observed "
+                f"need ({length}, {length})"
+            )
+        self._variances = self._matrix.diagonal().copy()
+        self._watched = Watched(self._matrix) if self._matrix.size > COPIED else None
+        if self._watched is None:
+            self._matrix = self._matrix.copy()
+        self._last: tuple[Ints, SymmetricRoot] | None = None
+
+    def sigma(self, position: Ints) -> Floats:
+        return np.sqrt(self._variances[position])
+
+    def _correlation_matrix(self, position: Ints) -> Floats:
+        """That of the points at `position`, checked."""
+        if self._watched is not None:
+            self._watched.verify()
+        matrix = self._matrix
+        if len(position) < len(matrix):
+            matrix = matrix[np.ix_(position, position)]
+
+        def refuse(bad: Any, rule: str) -> None:
+            if bad.any():
+                i, j = (int(position[k]) for k in np.unravel_index(bad.argmax(), bad.shape))
+                problem = f"is {self._matrix[i, j]}; {rule.format(self._matrix[j, i])}"
+                raise _checks.ElementError("covariance", (i, j), problem)
+
+        refuse(~np.isfinite(matrix), "it must be finite")
+        refuse(np.diag(matrix.diagonal() <= 0), "a positive definite matrix has positive variances")
+        sigma = self.sigma(position)
+        correlation: Floats = matrix / sigma / sigma[:, None]
+        refuse(
+            np.abs(correlation - correlation.T) > _ASYMMETRY,
+            "the matrix is not symmetric, since the mirrored element is {}",
+        )
+        return correlation
+
+    def whitener(self, position: Ints | range) -> Whitener:
+        position = np.asarray(position)
+        if self._last is not None and np.array_equal(self._last[0], position):
+            return self._last[1]
+        if len(position) > MAX_COVARIANCE:
+            raise ValueError(
+                f"covariance is for up to {MAX_COVARIANCE} points, not {len(position)}; "
+                "test a part of them, or describe the noise by ar"
+            )
+        values, vectors = np.linalg.eigh(self._correlation_matrix(position))
+        root = SymmetricRoot(self.sigma(position), values, vectors)
+        if not root.is_definite:
+            raise ValueError(
+                "covariance is not positive definite: the smallest eigenvalue of its correlation "
+                f"matrix is {values[0]:.3g}. That of a normalised distribution is singular; "
+                "leaving out one bin (mask it) mends that."
+            )
+        self._last = position, root
+        return root
+
+
+class Autoregression(Correlation):
+    """The argument `ar`."""
+
+    def __init__(self, coefficients: object) -> None:
+        values = np.atleast_1d(_arrays.float_array("ar", coefficients))
+        if values.ndim != 1 or not 1 <= len(values) <= MAX_ORDER:
+            raise ValueError(f"ar must be a number, or a list of 1 to {MAX_ORDER} coefficients")
+        _checks.require(np.isfinite(values), "ar", values, "it must be finite")
+        self._coefficients = np.trim_zeros(values, "b").copy()
+        innovations = Innovations.of(self._coefficients)
+        if innovations is None:
+            raise ValueError(
+                f"ar = {values.tolist()} is not stationary: the roots of 1 - ar[0] x - ar[1] x**2 "
+                "- ... must lie outside the unit circle, so a single coefficient between -1 and 1"
+            )
+        self._innovations = innovations
+
+    def whitener(self, position: Ints | range) -> Whitener:
+        order = len(self._coefficients)
+        if not order or position[-1] - position[0] + 1 == len(position):
+            return self._innovations
+        if order == 1:
+            return GappedInnovations(float(self._coefficients[0]), np.asarray(position))
+        gap = position[int((np.diff(position) > 1).argmax())] + 1
+        raise ValueError(
+            f"point {gap} is left out, but an autoregression of order {order} needs the {order} "
+            "points before each one. Gaps are handled for order 1 and for covariance; "
+            "otherwise test each unbroken stretch."
+        )
+
+
+def checked(covariance: object, ar: object, sigma: Any, data: Observations) -> Correlation | None:
+    """The correlation that the arguments of a test describe; None for independent points."""
+    if covariance is None:
+        return None if ar is None else Autoregression(ar)
+    if ar is not None:
+        raise ValueError("give covariance or ar, not both: each describes the whole correlation")
+    if sigma is not None and (np.ndim(sigma) or sigma != 1):
+        raise ValueError("give covariance or sigma, not both: the sigmas are on its diagonal")
+    unit = _arrays.unit_of(covariance)
+    if unit is not None and (data.unit is None or unit != data.unit**2):
+        raise ValueError(
+            f"covariance is in {unit}, not in the square of observed's unit; convert it"
+        )
+    return Covariance(covariance, data.length)

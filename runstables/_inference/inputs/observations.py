@@ -1,0 +1,272 @@
+"""The caller's arrays: checked, broadcast without copying, and read a block at a time."""
+
+from __future__ import annotations
+
+import math
+import operator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _arrays, _checks
+from ..._numerics import Bools, Floats, Ints
+from ..._numerics.runs import BLOCK
+from ..._types import NanPolicy
+from . import histograms
+from .safekeeping import COPIED, Watched
+
+OVERFLOW = "(observed - expected) / sigma overflows; rescale the data"
+_MISSING = 'data must be finite (nan_policy="omit" leaves out NaN)'
+
+# A dot product of fewer numbers than this starts no threads.
+_FEW = 4096
+
+
+class Block(NamedTuple):
+    """(observed - expected) / sigma of some series, or of a part of one."""
+
+    z: Floats
+    used: Bools | None = None  # None if every point is
+    spoiled: Bools | None = None  # the series in which NaN is to be propagated
+
+
+def _surely_finite(z: Floats) -> bool:
+    """One NaN or infinity spoils a sum. Of few numbers, the sum of squares is the quicker one."""
+    return math.isfinite(z.dot(z) if z.ndim == 1 and len(z) < _FEW else np.add.reduce(z, None))
+
+
+def _refuse_covariance_as_sigma(given: dict[str, NDArray[Any]]) -> None:
+    """`scipy.optimize.curve_fit` takes one that way; here it would broadcast to a batch."""
+    sigma = given.get("sigma")
+    shape = given["observed"].shape
+    square = sigma is not None and len(shape) == 1 and shape[0] > 1 and sigma.shape == shape * 2
+    if sigma is not None and square and np.allclose(sigma, sigma.T, 1e-6, 1e-12 * abs(sigma).max()):
+        raise ValueError(
+            "sigma is a square, symmetric matrix; pass a covariance matrix as covariance= instead"
+        )
+
+
+class Observations:
+    """Named arrays, the first of them `observed`, with the series along their last axis.
+
+    The series of a batch are numbered as rows, whatever its shape. A block of a batch has a row
+    for each series; that of a single series has one dimension.
+    """
+
+    # What only histograms and arrays with units tell.
+    unit: Any = None
+    edges: Floats | None = None  # of each bin of `observed`, the lower and the upper
+    expected_variance: Floats | None = None
+
+    def __init__(self, arguments: dict[str, Any], axis: int, nan_policy: NanPolicy) -> None:
+        _checks.option("nan_policy", nan_policy, NanPolicy)
+        self.nan_policy = nan_policy
+        self._given: dict[str, NDArray[Any]] = {}
+        self._masks: list[NDArray[Any]] = []
+        self._watched: list[Watched] = []
+        all_bare = True
+        for name, value in arguments.items():
+            array = _arrays.bare_numbers(value)
+            if array is None:
+                all_bare = False
+                array, mask = _arrays.real_and_mask(name, histograms.contents(name, value))
+                if mask is not None:
+                    self._masks.append(mask)
+            # A single number that is the caller's own array is copied now, and needs no keeping.
+            self._given[name] = array if array.ndim or type(value) is float else array.copy()
+        if not all_bare:
+            self._read_bins_and_units(arguments)
+        self._arrays = list(self._given.values())
+        self._align(axis)
+
+    def _read_bins_and_units(self, arguments: dict[str, Any]) -> None:
+        histograms.require_same_bins(arguments)
+        _arrays.require_same_units(arguments)
+        self.unit = _arrays.unit_of(arguments["observed"])
+        self.edges = histograms.edges(arguments["observed"])
+        self.expected_variance = histograms.variances(arguments.get("expected"))
+
+    def _align(self, axis: int) -> None:
+        """Give all arrays one shape, with the series last. Single numbers stay as they are."""
+        shape = self._arrays[0].shape
+        one_series = len(shape) == 1 and shape[0] and type(axis) is int and -1 <= axis <= 0
+        for array in self._arrays:
+            one_series = one_series and (not array.ndim or array.shape == shape)
+        self._axis = -1
+        if not one_series:
+            _refuse_covariance_as_sigma(self._given)
+            shape, self._axis = self._common_shape(axis)
+            self._arrays = [self._aligned(array, shape) for array in self._arrays]
+            self._masks = [self._aligned(mask, shape) for mask in self._masks]
+        self.shape: tuple[int, ...] = shape
+        self.batch_shape: tuple[int, ...] = self._arrays[0].shape[:-1]
+        self.length: int = shape[self._axis]
+
+    def _common_shape(self, axis: int) -> tuple[tuple[int, ...], int]:
+        """The shape that the arrays broadcast to, and the axis counted from its end."""
+        observed = self._given["observed"]
+        if observed.ndim == 0:
+            raise ValueError("observed must be a sequence of points, not a single number")
+        if not observed.size:
+            raise ValueError("observed is empty")
+        try:
+            axis = operator.index(axis)
+        except TypeError:
+            raise TypeError(f"axis must be an integer, not {axis!r}") from None
+        if not -observed.ndim <= axis < observed.ndim:
+            raise ValueError(f"axis {axis} is out of range for observed of shape {observed.shape}")
+        axis = axis % observed.ndim - observed.ndim
+
+        shape = observed.shape
+        for name, array in self._given.items():
+            try:
+                wider = np.broadcast_shapes(shape, array.shape)
+            except ValueError:
+                wider = None
+            # Whole series may add to the batch. A stray column vector, or extra points, may not.
+            whole = array.ndim >= -axis and array.shape[axis] == observed.shape[axis]
+            if wider is None or not array.size or (wider != shape and not whole):
+                raise ValueError(
+                    f"{name} has shape {array.shape}, which does not match "
+                    f"the shape {observed.shape} of observed"
+                )
+            shape = wider
+        return shape, axis
+
+    def _aligned(self, array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+        return np.moveaxis(np.broadcast_to(array, shape), self._axis, -1) if array.ndim else array
+
+    def keep(self) -> None:
+        """Make later reading safe from what the caller does to the arrays: copy or watch them."""
+        if self._masks:
+            self._masks = [self._kept(mask) for mask in self._masks]
+        self._arrays = [self._kept(array) if array.ndim else array for array in self._arrays]
+
+    def _kept(self, array: NDArray[Any]) -> NDArray[Any]:
+        if array.size <= COPIED:
+            return array.copy()
+        # What is merely broadcast is small, however large it looks.
+        own = array[tuple(slice(None if stride else 1) for stride in array.strides)]
+        if own.size <= COPIED:
+            return np.broadcast_to(own.copy(), array.shape)
+        self._watched.append(Watched(array))
+        return array
+
+    def verify(self, row: int | None = None) -> None:
+        """Raise if the caller has changed the data since `keep`: this row's, or any."""
+        for watched in self._watched:
+            watched.verify(None if row is None else self.batch_index(row)[0])
+
+    def _blocks(
+        self, arrays: list[NDArray[Any]], rows: range, columns: slice
+    ) -> list[NDArray[Any]]:
+        if not (self.batch_shape or columns.start) and columns.stop >= self.length:
+            return arrays
+        index: tuple[Any, ...] = (columns,)
+        if len(self.batch_shape) == 1:
+            index = (slice(rows.start, rows.stop), columns)
+        elif self.batch_shape:
+            index = (*np.unravel_index(np.arange(rows.start, rows.stop), self.batch_shape), columns)
+        return [array[index] if array.ndim else array for array in arrays]
+
+    def _refuse(
+        self, name: str, values: NDArray[Any], bad: Bools, rows: range, first: int, rule: str
+    ) -> None:
+        """Raise for the first `bad` element of a block, by its index in the caller's own array."""
+        if not bad.any():
+            return
+        row, column = divmod(int(bad.argmax()), bad.shape[-1])
+        place = self.batch_index(rows[row])
+        place.insert(len(self.shape) + self._axis, first + column)
+        shape = self._given[name].shape
+        own = zip(place[len(place) - len(shape) :], shape, strict=True)
+        index = tuple(min(i, side - 1) for i, side in own)
+        raise _checks.ElementError(name, index, f"is {values.flat[bad.argmax()]}; {rule}")
+
+    def _screen(self, rows: range, columns: slice) -> tuple[list[NDArray[Any]], Bools, Bools]:
+        """A block of each array, which of its points are masked, and which hold NaN."""
+        blocks = list(np.broadcast_arrays(*self._blocks(self._arrays, rows, columns)))
+        masked = np.zeros(blocks[0].shape, dtype=bool)
+        for mask in self._blocks(self._masks, rows, columns):
+            masked |= mask
+        missing = np.zeros_like(masked)
+        first = columns.start
+        for name, block in zip(self._given, blocks, strict=True):
+            nan = np.isnan(block) & ~masked
+            if self.nan_policy == "raise":
+                self._refuse(name, block, nan, rows, first, _MISSING)
+            missing |= nan
+        used = ~(masked | missing)
+        for name, block in zip(self._given, blocks, strict=True):
+            self._refuse(name, block, np.isinf(block) & used, rows, first, "data must be finite")
+            if name == "sigma":
+                rule = "every sigma must be positive"
+                self._refuse(name, block, (block <= 0) & used, rows, first, rule)
+        return blocks, masked, missing
+
+    def residuals(self, rows: range, columns: slice) -> Block:
+        """A block, from observed, expected and sigma. The caller silences NumPy's warnings."""
+        observed, expected, sigma = self._blocks(self._arrays, rows, columns)
+        z = _arrays.difference(observed, expected)
+        z /= sigma
+        if sigma.ndim:
+            sound = 0 < sigma.min() <= sigma.max() < math.inf
+        else:
+            sound = 0 < float(sigma) < math.inf
+        if sound and not self._masks and _surely_finite(z):
+            return Block(z)
+        _, masked, missing = self._screen(rows, columns)
+        spoiled = np.asarray(missing.any(axis=-1)) if self.nan_policy == "propagate" else None
+        return Block(z, ~(masked | missing), spoiled)
+
+    def whole_residuals(self, rows: range) -> Block:
+        """`residuals` of whole series, with no temporary array of their size."""
+        if self.length <= BLOCK:
+            return self.residuals(rows, slice(0, BLOCK))
+        z = np.empty((len(rows), self.length) if self.batch_shape else self.length)
+        used = None
+        spoiled = np.zeros(z.shape[:-1], dtype=bool)
+        for first in range(0, self.length, BLOCK):
+            part = slice(first, first + BLOCK)
+            block = self.residuals(rows, part)
+            z[..., part] = block.z
+            if block.used is not None:
+                used = np.ones(z.shape, dtype=bool) if used is None else used
+                used[..., part] = block.used
+            if block.spoiled is not None:
+                spoiled |= block.spoiled
+        return Block(z, used, spoiled)
+
+    def batch_index(self, row: int) -> list[int]:
+        """The index of a row in the batch."""
+        return [int(i) for i in np.unravel_index(row, self.batch_shape)]
+
+    def emptied(self, row: int) -> ValueError:
+        """The error for a series with no point left."""
+        which = f"series {self.batch_index(row)} of observed" if self.batch_shape else "observed"
+        return ValueError(f"{which} is empty once its missing points are left out")
+
+    def of_row(self, row: int) -> Observations:
+        """One series of the batch, as the data of a test of its own."""
+        self.verify(row)
+        blocks, masked, _ = self._screen(range(row, row + 1), slice(0, self.length))
+        arrays = {name: block[0] for name, block in zip(self._given, blocks, strict=True)}
+        arrays["observed"] = np.ma.masked_array(arrays["observed"], masked[0])
+        return Observations(arrays, -1, self.nan_policy)
+
+    def single_series(self, test: str) -> tuple[list[NDArray[Any]], Ints]:
+        """Each array at the points to use, and their positions, for a test that takes no batch."""
+        if self.batch_shape:
+            raise ValueError(f"{test} takes one series, but the data has shape {self.shape}")
+        blocks, masked, missing = self._screen(range(1), slice(0, self.length))
+        if self.nan_policy == "propagate" and missing.any():
+            raise ValueError(f"{test} cannot propagate NaN; nan_policy must be 'raise' or 'omit'")
+        kept = np.flatnonzero(~(masked | missing))
+        if not len(kept):
+            raise self.emptied(0)
+        return [block if len(kept) == self.length else block[kept] for block in blocks], kept
+
+    def bin_centres(self, positions: Ints) -> Floats | None:
+        """x of the points at `positions`, if `observed` is a histogram that knows it."""
+        return None if self.edges is None else self.edges[positions].mean(axis=1)

@@ -1,0 +1,185 @@
+"""Gaussian points with a known expectation and known noise."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from ... import _arrays
+from ..._distribution.nulls.base import NullDistribution
+from ..._distribution.nulls.tabulated import TabulatedNull
+from ..._distribution.options import LookupOptions
+from ..._numerics import Floats, Ints
+from ..._numerics.runs import BLOCK
+from ..._types import Alternative
+from ..inputs.correlations import Correlation
+from ..inputs.observations import OVERFLOW, Observations
+from ..inputs.scales import SINGLE, Scales
+from .model import (
+    STANDARDISED,
+    WHITENED,
+    Hypothesis,
+    LongSeries,
+    Model,
+    Residuals,
+    Series,
+    SingleModel,
+    gaussian_series,
+)
+
+EXACT = {alternative: LookupOptions(alternative) for alternative in get_args(Alternative)}
+
+# The series of a batch are taken this many points at a time, which is worth a lookup of arrays.
+BATCH_POINTS = 2**18
+
+# The rows of data that is a single series.
+_ONE = range(1)
+
+
+@dataclass(slots=True)
+class KnownBackground(Hypothesis):
+    """The hypothesis of `runs_test`."""
+
+    alternative: Alternative
+    scales: Scales
+    correlation: Correlation | None
+    batch_points: int = BATCH_POINTS
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each residual stands alone, so that runs can be sought as the points are read."""
+        return self.correlation is None and self.scales is SINGLE
+
+    def merged(self, z: Floats, position: Ints | range) -> list[Series]:
+        """These residuals, whitened and merged. They may be overwritten."""
+        if self.is_plain:
+            return [Series(z, position)]
+        if not np.isfinite(z).all():
+            raise ValueError(OVERFLOW)
+        if self.correlation is not None:
+            z = self.correlation.whitener(position)(z)
+        return gaussian_series(z, position, self.scales.shares(len(position)))
+
+    def null(self, scale: int, n: int | Ints) -> NullDistribution:
+        """The exact distribution for the groups of n points."""
+        return TabulatedNull(-(-n // scale), EXACT[self.alternative])
+
+    def model(self, data: Observations) -> SingleModel:
+        return _OneSeries(self, data)
+
+    def models(self, data: Observations) -> Iterator[Model]:
+        count = math.prod(data.batch_shape)
+        step = max(1, self.batch_points // data.length)
+        for first in range(0, count, step):
+            yield from self._models_of(data, range(first, min(first + step, count)))
+
+    def _models_of(self, data: Observations, rows: range) -> Iterator[Model]:
+        z, used, spoiled = data.whole_residuals(rows)
+        everywhere = range(data.length)
+        if used is None:
+            yield _Rows(self, rows, self.merged(z, everywhere))
+            return
+        if spoiled is None:
+            spoiled = np.zeros(len(rows), dtype=bool)
+        empty = ~(used.any(axis=1) | spoiled)
+        if empty.any():
+            raise data.emptied(rows[empty.argmax()])
+        if self.is_plain:
+            yield _Rows(self, rows, [Series(z, everywhere, used=used, spoiled=spoiled)])
+            return
+        # Whitening and merging depend on the gaps, so series go together that have the same ones.
+        patterns: dict[bytes, list[int]] = {}
+        for i in np.flatnonzero(~spoiled).tolist():
+            patterns.setdefault(used[i].tobytes(), []).append(i)
+        for members in patterns.values():
+            position = np.flatnonzero(used[members[0]])
+            series = self.merged(z[members][:, position], position)
+            yield _Rows(self, rows.start + np.array(members), series)
+        if spoiled.any():
+            nan = Series(z[spoiled], everywhere, used=used[spoiled], spoiled=spoiled[spoiled])
+            yield _Rows(self, rows.start + np.flatnonzero(spoiled), [nan])
+
+
+class _Rows(Model):
+    """Some series of a batch."""
+
+    def __init__(self, known: KnownBackground, rows: range | Ints, series: list[Series]) -> None:
+        self._known = known
+        self.rows = rows
+        self._series = series
+
+    def series(self) -> list[Series]:
+        return self._series
+
+    def null(self, scale: int, n: int | Ints) -> NullDistribution:
+        return self._known.null(scale, n)
+
+
+class _OneSeries(SingleModel):
+    """Holds no residuals: most results are never asked for more than their p-value."""
+
+    def __init__(self, known: KnownBackground, data: Observations) -> None:
+        self._known = known
+        self._data = data
+
+    def _pieces(self) -> Iterator[Series]:
+        empty = True
+        for first in range(0, self._data.length, BLOCK):
+            z, used, spoiled = self._data.residuals(_ONE, slice(first, first + BLOCK))
+            if used is None:
+                empty = False
+                yield Series(z, range(first, first + len(z)))
+            elif used.any() or spoiled:
+                empty = False
+                yield Series(z[used], first + np.flatnonzero(used), spoiled=spoiled)
+        if empty:
+            raise self._data.emptied(0)
+
+    def _whole(self) -> list[Series]:
+        z, used, spoiled = self._data.whole_residuals(_ONE)
+        if used is None:
+            return self._known.merged(z, range(len(z)))
+        if spoiled:
+            return [Series(z, range(len(z)), spoiled=spoiled)]
+        if not used.any():
+            raise self._data.emptied(0)
+        return self._known.merged(z[used], np.flatnonzero(used))
+
+    def scan(self) -> list[Series] | list[LongSeries]:
+        if self._data.length > BLOCK and self._known.is_plain:
+            return [LongSeries(self._pieces, self._data.length)]
+        return self._whole()
+
+    def series(self) -> list[Series]:
+        self._data.verify()
+        return self._whole()
+
+    def null(self, scale: int, n: int | Ints) -> NullDistribution:
+        return self._known.null(scale, n)
+
+    def residuals(self) -> Residuals:
+        data = self._data
+        data.verify()
+        arrays, kept = data.single_series("runs_test")
+        observed, expected, sigma = (array.astype(float, copy=False) for array in arrays)
+        with np.errstate(over="ignore"):
+            z = _arrays.difference(arrays[0], arrays[1]) / sigma
+        correlation = self._known.correlation
+        if correlation is not None:
+            sigma = sigma * correlation.sigma(kept)
+            z = correlation.whitener(kept)(z)
+        return Residuals(
+            length=data.length,
+            position=kept,
+            x=data.bin_centres(kept),
+            observed=observed,
+            expected=expected,
+            sigma=sigma,
+            z=z,
+            name=STANDARDISED if correlation is None else WHITENED,
+            expected_variance=data.expected_variance,
+        )

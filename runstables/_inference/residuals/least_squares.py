@@ -1,0 +1,101 @@
+"""Least-squares fits of standardised residuals, for independent or correlated noise."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics import Bools, Floats, Ints
+from ..._numerics.fits.basis import pinned_points
+from ..._numerics.whitening import Whitener
+from ..inputs.correlations import Autoregression
+from ..inputs.observations import OVERFLOW
+
+# Residuals below this share of the data are the rounding error of the fit.
+ROUNDING = 16 * np.finfo(float).eps
+
+# The model and the coefficients are fitted in turn until the latter move by less than this.
+_SETTLED = 1e-4
+
+# A handful of turns is usual; near a unit root they may creep on, and stop after these many.
+_MAX_TURNS = 50
+
+# The roots of an estimate are kept this far, over the number of points, outside the unit circle.
+_MARGIN = 0.2
+
+# Each coefficient of an autoregression needs this many points to be estimated from.
+POINTS_PER_COEFFICIENT = 10
+
+
+class Fit(NamedTuple):
+    """What a fit leaves of the data."""
+
+    left: Floats  # the data less the model
+    z: Floats  # the same, whitened
+    basis: Floats  # orthonormal columns: what was taken out of z
+    ar: tuple[float, ...] | None = None
+
+
+def ordinary(y: Floats, basis: Floats) -> Fit:
+    """The fit of the orthonormal columns of `basis` to independent points of unit variance."""
+    if not np.isfinite(y).all():
+        raise ValueError(OVERFLOW)
+    z = y
+    for _ in range(2):  # the second pass removes what rounding left of a large model
+        z = z - basis @ (z @ basis)
+    # A residual that is 0 but for rounding must end a run, not join one at random.
+    z[(np.abs(z) <= ROUNDING * np.abs(y).mean()) | pinned_points(basis)] = 0.0
+    return Fit(z, z, basis)
+
+
+def _solve(start: Fit, whiten: Whitener) -> tuple[Fit, Floats]:
+    """The generalised fit, and columns whose outer products add up to its covariance."""
+    y = whiten(start.left.copy())
+    basis, triangle = np.linalg.qr(whiten(start.basis.T.copy()).T)
+    spread = np.linalg.solve(triangle.T, start.basis.T).T
+    return Fit(start.left - spread @ (y @ basis), ordinary(y, basis).z, basis), spread
+
+
+def generalised(start: Fit, whiten: Whitener) -> Fit:
+    """The ordinary fit `start`, corrected for correlated noise."""
+    return _solve(start, whiten)[0]
+
+
+def _coefficients(columns: Floats, complete: Bools, order: int) -> Floats:
+    """Those that best predict the `complete` rows of all columns from the rows before."""
+    n = len(columns)
+    shifted = [columns[order - lag : n - lag][complete].ravel() for lag in range(order + 1)]
+    rows = np.array(shifted) / (np.abs(columns).max() or 1.0)
+    products = rows @ rows.T
+    found: Floats = np.linalg.lstsq(products[1:, 1:], products[0, 1:], rcond=None)[0]
+    largest = np.abs(np.roots([1.0, *-found])).max()
+    return found / max(largest * (1 + _MARGIN / n), 1.0) ** np.arange(1, order + 1)
+
+
+def with_autoregression(start: Fit, position: Ints, order: int) -> Fit:
+    """Estimates the noise's coefficients too, by restricted likelihood.
+
+    The fit takes the slowest part of the noise out of the residuals, which would make the
+    coefficients, and p, too small. So its own uncertainty is counted beside them.
+    """
+    complete = position[order:] - position[: max(len(position) - order, 0)] == order
+    usable = int(complete.sum())
+    (n, rank) = start.basis.shape
+    needed = POINTS_PER_COEFFICIENT * order + rank
+    if usable < needed:
+        raise ValueError(
+            f"ar_order = {order} with this fit needs {needed} points that follow {order} others "
+            f"without a gap, and there are {usable}; lower it, or give the coefficients as ar"
+        )
+    fit = start
+    spread = start.basis
+    ar = np.full(order, np.inf)
+    for _ in range(_MAX_TURNS):
+        sigma = np.linalg.norm(fit.z) / np.sqrt(n - rank)
+        last = ar
+        ar = _coefficients(np.column_stack([fit.left, sigma * spread]), complete, order)
+        fit, spread = _solve(start, Autoregression(ar).whitener(position))
+        if np.abs(ar - last).max() < _SETTLED:
+            break
+    return fit._replace(ar=tuple(ar.tolist()))

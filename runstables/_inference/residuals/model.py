@@ -1,0 +1,146 @@
+"""What every model of background and noise offers to a test."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._distribution.nulls.base import NullDistribution
+from ..._distribution.nulls.pvalue import OneOrMany
+from ..._numerics import Bools, Floats, Ints, groups
+from ..._types import Alternative
+from ..inputs.observations import Observations
+
+# What residuals are called in a plot.
+STANDARDISED = "residual / sigma"
+WHITENED = "whitened residual"
+
+
+@dataclass(slots=True)
+class Series:
+    """What runs are sought in: the residuals of groups of `scale` points.
+
+    Several series that share their points have a row each.
+    """
+
+    z: Floats  # its sign gives the runs
+    position: Ints | range  # of the points, not of their groups, in the caller's array
+    scale: int = 1
+    share: float = 1.0  # of the false alarms, if several scales are tried
+    weight: Floats | None = None  # of each group in its run, if that is not z**2
+    used: Bools | None = None  # for rows of single points: those that count, if not all
+    spoiled: Bools | None = None  # the series whose T is NaN
+
+    def place(self, start: int, stop: int) -> tuple[int, int]:
+        """The slice of the caller's array that holds these groups."""
+        last = min(stop * self.scale, len(self.position)) - 1
+        return int(self.position[start * self.scale]), int(self.position[last]) + 1
+
+
+class LongSeries(NamedTuple):
+    """One series of single points that is read in `pieces`, and never held whole."""
+
+    pieces: Callable[[], Iterator[Series]]
+    length: int
+    scale: int = 1
+    share: float = 1.0
+
+
+def gaussian_series(z: Floats, position: Ints | range, shares: dict[int, float]) -> list[Series]:
+    """Standard normal residuals, merged at each scale of `shares`."""
+    if len(shares) == 1 and 1 in shares:
+        return [Series(z, position)]
+    merged = zip(shares.items(), groups.standardised(z, shares), strict=True)
+    return [Series(values, position, scale, share) for (scale, share), values in merged]
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """One series, at the points that a test used."""
+
+    length: int  # of the caller's array
+    position: Ints  # in that array
+    x: NDArray[Any] | None  # numbers or dates
+    observed: Floats
+    expected: Floats
+    sigma: Floats
+    z: Floats
+    name: str = STANDARDISED
+    rank: int | None = None  # of the fit, if there was one
+    estimated_sigma: float | None = None
+    estimated_ar: tuple[float, ...] | None = None
+    counts: bool = False
+    # What a histogram given as `expected` says of its own errors, if the test ignores them.
+    expected_variance: Floats | None = None
+
+    def standardised(self) -> Floats:
+        """Residuals of unit variance: Pearson's for counts, and NaN where a count cannot vary."""
+        if not self.counts:
+            return self.z
+        with np.errstate(invalid="ignore"):
+            return (self.observed - self.expected) / self.sigma
+
+    def fitted(self) -> Floats:
+        """The expectation at each of the caller's points; NaN at those left out."""
+        everywhere = np.full(self.length, np.nan)
+        everywhere[self.position] = self.expected
+        return everywhere
+
+
+class Model(ABC):
+    """Series that share what is assumed of their background and their noise."""
+
+    # Which series of a batch these are.
+    rows: range | Ints = range(1)
+
+    @property
+    def index(self) -> slice | Ints:
+        """`rows`, as NumPy takes them quickest."""
+        return slice(self.rows.start, self.rows.stop) if isinstance(self.rows, range) else self.rows
+
+    @abstractmethod
+    def series(self) -> list[Series]:
+        """What runs are sought in, from the finest scale to the coarsest."""
+
+    def scan(self) -> list[Series] | list[LongSeries]:
+        """The same, for a reader that goes through them only once."""
+        return self.series()
+
+    @abstractmethod
+    def null(self, scale: int, n: int | Ints) -> NullDistribution:
+        """The distribution of the heaviest run among n points, if there is no bump."""
+
+    def own_fields(self, found: OneOrMany) -> dict[str, Any]:
+        """The fields that only the results of this kind of test have."""
+        return {}
+
+
+class SingleModel(Model):
+    """The model of one series, which can be shown and checked."""
+
+    @abstractmethod
+    def residuals(self) -> Residuals:
+        """Every point."""
+
+    def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
+        """Residuals that should be standard normal, with any fit made to some points only."""
+        return residuals.z
+
+
+class Hypothesis(ABC):
+    """What the options of a test say of the background, the noise and the bump."""
+
+    alternative: Alternative
+
+    @abstractmethod
+    def model(self, data: Observations) -> SingleModel:
+        """The model of one series."""
+
+    def models(self, data: Observations) -> Iterator[Model]:
+        """Models that between them hold each series of a batch once."""
+        yield self.model(data)

@@ -1,0 +1,222 @@
+"""Signs in the data that p is too small, each as a sentence; docs/method.md gives the rules."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._numerics import Floats
+from ..._numerics.exact import chi_squared
+from ..inputs.safekeeping import ChangedDataError
+from ..residuals.model import Residuals
+from .analysis import Analysis
+from .sidebands import Sidebands, sidebands_of
+
+UNCHECKED = (
+    "The data has changed since the test, so its assumptions could not be checked: "
+    "run the test again."
+)
+
+# Fewer degrees of freedom than this say nothing of the noise.
+_FEWEST = 8
+
+
+@dataclass(frozen=True)
+class _Thresholds:
+    """When a departure from sound noise earns a caution. Together they let 2% of it through.
+
+    Each departure must be beyond chance, and large enough to double a p-value near 3 sigma.
+    """
+
+    correlation_sigmas: float = 2.5  # chance gives this once in 160 series
+    least_correlation: float = 0.04
+    strong_correlation: float = 0.2  # this does so much harm that weaker analysis will do:
+    strong_sigmas: float = 2.2
+    scatter_pvalue: float = 0.006  # of the chi-squared test
+    least_scatter: float = 1.03  # in units of the sigmas
+    tail_sigmas: float = 3.3  # by which Geary's ratio is too small
+    least_kurtosis: float = 3.1
+    outlier: float = 3.0  # tails are heavy only if some residual lies this many sigmas out
+    significant: float = 0.003  # below this p-value, a result is looked at for what it rests on
+    carried: float = 0.8  # it rests on the points that carry this share of its run's weight
+
+
+_NEEDS = _Thresholds()
+
+# Geary's ratio of the mean absolute to the root mean square deviation, for normal noise.
+_GEARY = math.sqrt(2 / math.pi)
+
+# Its standard deviation, times the root of the number of points.
+_GEARY_SPREAD = math.sqrt(1 - 3 / math.pi)
+
+_WRONG_MODEL = "unless the model is what is wrong"
+
+
+def _correlation(sidebands: Sidebands, residuals: Residuals, variance: float) -> str | None:
+    """Neighbouring residuals go together."""
+    z = sidebands.z * sidebands.kept
+    pairs = int((sidebands.kept[1:] & sidebands.kept[:-1]).sum())
+    count = int(sidebands.kept.sum())
+    if pairs < _FEWEST:
+        return None
+    # A smooth fit lowers the correlation by about 1 / n for each parameter.
+    r = float(z[1:] @ z[:-1]) / pairs / (float(z @ z) / count)
+    r = min(r + min(residuals.rank or 0, math.sqrt(count) / 2) / count, 0.99)
+    needed = _NEEDS.strong_sigmas if r > _NEEDS.strong_correlation else _NEEDS.correlation_sigmas
+    clear = r > max(needed / math.sqrt(pairs), _NEEDS.least_correlation)
+    if not clear or variance * (1 + r) / (1 - r) <= 1:  # generous sigmas can make up for it
+        return None
+    if residuals.counts:
+        remedy = "if bins fluctuate together, use runs_test with covariance= (--covariance)"
+        doubt = "unless the model is wrong and needs a fit with degree= (--fit-degree)"
+        return (
+            f"Neighbouring bins correlate by {r:.2f}, which makes p too small: {remedy}, {doubt}."
+        )
+    return (
+        f"Neighbouring residuals correlate by {r:.2f}, which makes p too small: describe the noise "
+        "with ar= or covariance= (--ar, --covariance), or estimate it in a fit with ar_order= "
+        f"(--ar-order), {_WRONG_MODEL}."
+    )
+
+
+def _scatter(variance: float, dof: int, residuals: Residuals) -> str | None:
+    """The residuals are larger than their sigmas."""
+    if residuals.estimated_sigma is not None or variance < _NEEDS.least_scatter**2:
+        return None
+    if chi_squared.log_sf(variance * dof, dof) > math.log(_NEEDS.scatter_pvalue):
+        return None
+    if residuals.counts:
+        return (
+            f"The counts are overdispersed, with a scatter {math.sqrt(variance):.3g} times that "
+            "expected, which makes p too small: give the errors of the expectation with "
+            f"expected_sigma= (--expected-sigma), {_WRONG_MODEL}."
+        )
+    return (
+        f"The scatter is {math.sqrt(variance):.3g} times the sigmas, which makes p too small: "
+        "correct them, or estimate sigma in a fit with sigma=None (--fit-degree with "
+        f"--estimate-sigma), {_WRONG_MODEL}."
+    )
+
+
+def _heavy_tails(z: Floats) -> str | None:
+    """Some residuals are far larger than the rest."""
+    size = np.abs(z)
+    largest = float(size.max())
+    if largest < _NEEDS.outlier:
+        return None
+    size /= largest
+    squares = size * size
+    second = float(squares.mean())
+    geary = size.mean() / math.sqrt(second)
+    kurtosis = squares @ squares / len(z) / second**2
+    if (
+        geary > _GEARY - _NEEDS.tail_sigmas * _GEARY_SPREAD / math.sqrt(len(z))
+        or kurtosis < _NEEDS.least_kurtosis
+    ):
+        return None
+    return (
+        f"The residuals have heavy tails, with a kurtosis of {kurtosis:.3g} for the 3 of Gaussian "
+        "noise, which makes p too small: mask faulty points (--missing, --nan-policy omit) or give "
+        f"each point its own sigma= (--sigma), {_WRONG_MODEL}."
+    )
+
+
+def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
+    """The cautions that come from the sidebands."""
+    if len(residuals.z) < _FEWEST:
+        return []
+    sidebands = sidebands_of(analysis, residuals)
+    z = sidebands.z[sidebands.kept]
+    dof = len(z) - (residuals.rank or 0)
+    total = float(z @ z)
+    if dof < _FEWEST or not 0 < total < math.inf:
+        return []
+    variance = total / dof
+    return [
+        _correlation(sidebands, residuals, variance),
+        _scatter(variance, dof, residuals),
+        _heavy_tails(z),
+    ]
+
+
+def _one_value(analysis: Analysis, residuals: Residuals) -> str | None:
+    """A significant run is one point, or one value repeated."""
+    if not analysis.best.p.pvalue < _NEEDS.significant or len(residuals.z) == 1:
+        return None
+    ends = [analysis.best.run.start, analysis.best.run.stop]
+    run = slice(*np.searchsorted(residuals.position, ends).tolist())
+    size = np.abs(residuals.z[run])
+    values = residuals.observed[run]
+    weight = np.square(size / size.max())
+    value = values[size.argmax()]
+    share = 1 / weight.sum()
+    alike = values == value
+    repeated = alike.sum() > 1 and not (residuals.counts and size.max() < _NEEDS.outlier)
+    if repeated:
+        share *= weight[alike].sum()
+    if not share >= _NEEDS.carried:
+        return None
+    what = f"one value, {value:.12g}, repeated {alike.sum()} times"
+    if not repeated:
+        what = f"one point, of value {value:.12g}"
+    return (
+        f"The result rests on {what}, with {share:.0%} of the run's weight: if that is a fault or "
+        "a code for missing data, mask it (--missing), unless it is a real feature that the "
+        "model lacks."
+    )
+
+
+def _common_factor(residuals: Residuals) -> str | None:
+    """A histogram that was filled with whole weights can pass for counts."""
+    if not residuals.counts:
+        return None
+    counts = residuals.observed[residuals.observed > 0].astype(np.int64)
+    factor = int(np.gcd.reduce(counts))
+    # Chance gives k distinct counts a given factor with the probability factor**-k, and some factor
+    # at least that large with less than factor**-(k - 1). One count alone is no evidence at all.
+    others = len(np.unique(counts)) - 1
+    if factor < 2 or others * math.log(factor) < -math.log(_NEEDS.significant):
+        return None
+    return (
+        f"Every count is a multiple of {factor}: if entries were weighted or counted twice, p is "
+        "too small, so divide by that or use runs_test with sigma= (--sigma), unless the model "
+        "explains it."
+    )
+
+
+def _uncertain_expectation(residuals: Residuals) -> str | None:
+    """The expectation knows errors of its own, which the test has ignored."""
+    variance = residuals.expected_variance
+    varies = residuals.sigma > 0
+    if variance is None or residuals.estimated_sigma is not None or not varies.any():
+        return None
+    added = float(np.mean(variance[residuals.position][varies] / residuals.sigma[varies] ** 2))
+    if not 1 + added >= _NEEDS.least_scatter**2:
+        return None
+    remedy = "make sure that sigma= (--sigma) includes them"
+    if residuals.counts:
+        remedy = "give their roots as expected_sigma= (--expected-sigma)"
+    return (
+        f"The expectation is a histogram whose own variances are {added:.0%} of the data's, which "
+        f"makes p too small: {remedy}, unless they are not errors of the model."
+    )
+
+
+def cautions_of(analysis: Analysis) -> tuple[str, ...]:
+    """A sentence for each sign that the p-value of one series is too small."""
+    if math.isnan(analysis.best.run.weight):
+        return ()
+    with np.errstate(all="ignore"):
+        try:
+            residuals = analysis.model.residuals()
+        except ChangedDataError:
+            return (UNCHECKED,)
+        found = [
+            _one_value(analysis, residuals),
+            *_of_the_noise(analysis, residuals),
+            _common_factor(residuals),
+            _uncertain_expectation(residuals),
+        ]
+    return tuple(sentence for sentence in found if sentence)

@@ -1,0 +1,99 @@
+"""Every significant run of a test, each bump once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ... import _checks
+from ..._distribution.nulls.pvalue import over_all_scales, picked
+from .. import runs
+from ..residuals.model import Series
+from .analysis import Analysis, ScaleResult
+
+USUAL_ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class SignificantRun:
+    """`observed[start:stop]` is a run whose weight alone would be significant.
+
+    Attributes
+    ----------
+    weight, scale
+        Its weight, at the scale where it is most significant.
+    side
+        "above" or "below" the expectation.
+    pvalue, logpvalue, significance, upper_limit
+        What the test would give if this were its heaviest run. They are global: they cover every
+        place and every scale tried.
+    """
+
+    start: int
+    stop: int
+    weight: float
+    side: Literal["above", "below"]
+    pvalue: float
+    logpvalue: float
+    significance: float
+    upper_limit: bool
+    scale: int
+
+
+def _at_one_scale(
+    analysis: Analysis, result: ScaleResult, series: Series, alpha: float
+) -> Iterator[SignificantRun]:
+    """The runs of one scale that are significant at its share of alpha."""
+    null = analysis.null(result.scale)
+    level = alpha * result.share
+    floor = min(null.floor(level), result.run.weight * 0.999)
+    weights, starts, stops = runs.heavier_than(floor, series, analysis.alternative)
+    distinct, rank = np.unique(-weights, return_inverse=True)
+    overall = over_all_scales(null.significant(-distinct, level, result.p), result.share)
+    for i in np.flatnonzero(rank < len(overall.pvalue)).tolist():
+        is_the_result = not rank[i] and result.scale == analysis.best.scale
+        p = analysis.best.p if is_the_result else picked(overall, rank[i])
+        yield SignificantRun(
+            *series.place(int(starts[i]), int(stops[i])),
+            weight=float(weights[i]) if rank[i] else result.run.weight,
+            side="above" if series.z[starts[i]] > 0 else "below",
+            pvalue=p.pvalue,
+            logpvalue=p.logpvalue,
+            significance=p.significance,
+            upper_limit=p.upper_limit,
+            scale=result.scale,
+        )
+
+
+def _without_repeats(found: list[SignificantRun]) -> list[SignificantRun]:
+    """Drops each run that overlaps an earlier one on its own side."""
+    end = max(run.stop for run in found)
+    taken = {side: np.zeros(end, dtype=bool) for side in ("above", "below")}
+    kept = []
+    for run in found:
+        if not taken[run.side][run.start : run.stop].any():
+            taken[run.side][run.start : run.stop] = True
+            kept.append(run)
+    return kept
+
+
+def significant_runs(analysis: Analysis, alpha: float) -> list[SignificantRun]:
+    """The runs whose global p-value is at most `alpha`, the most significant first."""
+    alpha = _checks.level("alpha", alpha)
+    significant = {r.scale: r for r in analysis.by_scale if r.p.pvalue <= alpha * r.share}
+    if not significant:
+        return []
+    found = [
+        run
+        for series in analysis.series()
+        if series.scale in significant
+        for run in _at_one_scale(analysis, significant[series.scale], series, alpha)
+    ]
+    if len(significant) == 1:
+        return sorted(found, key=lambda run: -run.weight)
+    leading = (analysis.best.scale, analysis.best.run.start)
+    found.sort(key=lambda run: ((run.scale, run.start) != leading, run.logpvalue, -run.weight))
+    return _without_repeats(found)

@@ -1,0 +1,75 @@
+"""From the analysis of one series to the plain data that its plot shows."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._plot import content, result
+from ..residuals.model import Residuals
+from .analysis import Analysis
+from .listing import SignificantRun
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Infinite values are drawn as this.
+_HUGE = 1e300
+
+
+def points_of(residuals: Residuals) -> content.Points:
+    """The data and their expectation."""
+    return content.Points(
+        length=residuals.length,
+        position=residuals.position,
+        x=residuals.x,
+        observed=residuals.observed,
+        expected=residuals.expected,
+        sigma=residuals.sigma,
+        counts=residuals.counts,
+        fitted=residuals.rank is not None,
+    )
+
+
+def _tail(analysis: Analysis) -> content.TailCurve:
+    best = analysis.best
+    t = min(best.run.weight, _HUGE)
+    t_max = max(1.25 * t, 12 + 2.7 * math.log(best.run.n))  # noise reaches the latter at p = 0.01
+    curve = analysis.null(best.scale).curve(t_max, t, analysis.best_alone.p)
+    return content.TailCurve(
+        t=curve.t,
+        logp=np.minimum(curve.logp - math.log(best.share), 0.0),
+        upper_limit=curve.upper_limit,
+        t_max=t_max,
+        observed=content.Observed(t, max(best.p.logpvalue, -_HUGE), best.p.upper_limit),
+        scale=best.scale if len(analysis.by_scale) > 1 else None,
+    )
+
+
+def draw(
+    analysis: Analysis,
+    significant: list[SignificantRun],
+    cautions: tuple[str, ...],
+    *,
+    x: Any,
+    xlabel: str | None,
+    ylabel: str,
+    title: str | None,
+) -> Figure:
+    """What `RunsTestResult.plot` returns."""
+    residuals = analysis.model.residuals()
+    tested = analysis.tested()
+    shown = content.OneTest(
+        points=points_of(residuals),
+        z=tested.z,
+        z_name=residuals.name,
+        scale=tested.scale,
+        heaviest=(analysis.best.run.start, analysis.best.run.stop),
+        further=[(run.start, run.stop) for run in significant[1:]],
+        tail=_tail(analysis),
+        headline=[analysis.headline(), analysis.scale_text() or ""],
+        cautions=cautions,
+    )
+    return result.draw(shown, content.Labels(x, xlabel, ylabel, title))

@@ -1,0 +1,79 @@
+"""The tail after a regular polynomial fit, estimated at fixed values of t.
+
+A table holds such knots, and the same ones are computed where it ends.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from .. import Floats, Ints
+from ..simulation.importance_sampling import SimulatedTail
+from ..simulation.tallies import fingerprint
+from .basis import polynomial_basis
+from .forced_runs import PATHS
+from .noise import FittedNoise
+from .sampler import COMMON, GaussianSampler
+
+# Where this many heavy runs are expected, p is near 1, and the knot only shapes the spline.
+_MANY_RUNS = 3.0
+
+# A counted p-value may be 1, whose logarithm of the cdf is infinite; it is held to this.
+_LOG_NEARLY_CERTAIN = math.log(0.99)
+
+# Below this p-value no error is promised for a table, and the usual one will do.
+_DEEP = 1e-17
+
+# Below this, -log(1 - p) is p to rounding.
+_LOG_TINY = -40.0
+
+
+@lru_cache(maxsize=2)
+def _noise(n: int, degree: int) -> FittedNoise:
+    return FittedNoise(polynomial_basis(np.arange(float(n)), degree), n)
+
+
+def _log_hazard(sampler: GaussianSampler, t: float, goal: float | None) -> tuple[float, float]:
+    """log(-log cdf) at t, and its error."""
+    expected, _ = sampler.expected_runs(t)
+    if expected >= _MANY_RUNS:
+        expected, error = sampler.expected_runs(t, PATHS)
+        return math.log(expected), error
+    # The goal is for the tail. Plain experiments would cost too much to reach it.
+    in_tail = _DEEP < sampler.rough_pvalue(t) < COMMON
+    found = SimulatedTail(sampler, goal=goal if in_tail else None).estimate(t)
+    if found.upper_limit:
+        return found.logp, 1.0
+    if found.logp < _LOG_TINY:
+        return found.logp, found.relative_error
+    p = math.exp(min(found.logp, _LOG_NEARLY_CERTAIN))
+    hazard = -math.log1p(-p)
+    return math.log(hazard), found.relative_error * p / ((1 - p) * hazard)
+
+
+def knot(
+    n: int, degree: int, t: float, sides: tuple[bool, ...], seed: int, goal: float | None = None
+) -> Floats:
+    """log(-log cdf) and its error, for each of `sides` (whether two-sided).
+
+    An error of 1 marks a value that is only an upper limit.
+    """
+    noise = _noise(n, degree)
+    words = np.random.SeedSequence([seed, n, degree, round(4 * t)]).generate_state(1, np.uint64)
+    sampler = GaussianSampler(noise, False, int(words[0]))
+    return np.array([_log_hazard(replace(sampler, two_sided=side), t, goal) for side in sides])
+
+
+def row_task(
+    index: int, n: int, degree: int, t: Floats, seed: int, goal: float, unit: float
+) -> tuple[int, float, Ints]:
+    """`index`, this machine's fingerprint, and one row of the table in whole `unit`s.
+
+    Its axes are (value, error), (one-sided, two-sided) and t.
+    """
+    row = np.array([knot(n, degree, value, (False, True), seed, goal) for value in t.tolist()])
+    return index, fingerprint(), np.ceil(row.T / unit).astype(np.int64)

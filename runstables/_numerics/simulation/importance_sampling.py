@@ -1,0 +1,184 @@
+"""P(T >= t) by simulation at any depth: counted, from forced runs, or as an upper limit.
+
+Where p is large, plain experiments are counted. Where it is small, each experiment has a heavy run
+forced into it, and is weighted by how much likelier that made it. A `Sampler` makes both kinds of
+experiment for one kind of noise. `SimulatedTail` decides which to make, how many, and whether to
+believe them.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import Floats
+from . import sampling
+from .sampling import Estimate
+
+# A limit is the estimate at a smaller t, raised by this many of its errors.
+LIMIT_ERRORS = 3.0
+
+# Where an estimate fails, t shrinks by this factor until one succeeds.
+RETREAT = 0.85
+
+# Down to this p-value, plain experiments can stand in for forced runs that fail.
+_COUNTABLE = 0.003
+
+# A given number of plain experiments is used as it is if it reaches this relative error.
+_GOOD_ENOUGH = 0.03
+
+# A sample is accepted with up to this multiple of an error that the caller asked for.
+_LEEWAY = 1.4
+
+# A costly sample aims at this share of the accepted error, so that it is seldom made twice.
+_THRIFT = 0.85
+
+
+class Precision(NamedTuple):
+    """The relative errors for p-values of `down_to` or more."""
+
+    down_to: float
+    aim: float  # the sample is sized for this one,
+    accept: float  # and made again, larger, if it misses this one
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a sampler's experiments cost, and what they can deliver."""
+
+    forced_below: float  # the p-value below which forced runs are the better way
+    plain: Precision
+    fewest_plain: int
+    most_plain: int
+    forced: tuple[Precision, ...]  # from the largest p-values down to 0
+    planning: int  # forced runs that only tell how many more are needed
+    fewest_forced: int  # fewer would miss the rare large weights, and understate the error
+    fewest_given: int  # a caller who asks for fewer than this many gets this many
+    cheap_forced: int  # beyond this many, a sample aims only just below the accepted error
+    most_forced: int
+    trusted_error: float  # a larger error rests on too few runs to be believed itself
+    tie_tolerance: float  # a run this close to t, relatively, is a tie, and reaches t
+
+
+class Sampler(ABC):
+    """Experiments of one kind of noise, each treated as the data were.
+
+    The same arguments always give the same experiments; each `stage` has its own random numbers.
+    """
+
+    @abstractmethod
+    def plan(self, t: float) -> Plan:
+        """How best to estimate the p-value at t."""
+
+    @abstractmethod
+    def rough_pvalue(self, t: float) -> float:
+        """From a small pilot sample. It may be 0 where p is far too small to count."""
+
+    @abstractmethod
+    def plain(self, size: int, stage: int) -> Iterable[Floats]:
+        """T of `size` experiments, in pieces, less any that p does not refer to."""
+
+    @abstractmethod
+    def forced(self, t: float, size: int, stage: int) -> Estimate:
+        """P(T >= t) from `size` experiments with a heavy run forced into each."""
+
+    @abstractmethod
+    def within_reach(self, t: float) -> float:
+        """t, or the largest weight below it that forced runs can be expected to reach."""
+
+    def log_decline(self, start: float, t: float) -> float:
+        """A bound on how log p changes from the weight `start` to the larger t."""
+        return 0.0
+
+
+def raised_to_limit(logp: Floats | float, relative_error: Floats | float) -> Floats:
+    """The logarithm of a value that the truth behind an estimate lies safely below."""
+    return np.asarray(logp + np.log1p(LIMIT_ERRORS * relative_error))
+
+
+@dataclass(frozen=True)
+class SimulatedTail:
+    """The p-values that a sampler gives."""
+
+    sampler: Sampler
+    size: int | None = None  # the number of experiments, if the caller fixes it
+    goal: float | None = None  # the relative error, if the caller sets it
+
+    def estimate(self, t: float) -> Estimate:
+        """P(T >= t), or an upper limit on it where no estimate can be trusted."""
+        if t <= 0:
+            return Estimate(0.0, 0.0, 0)
+        reached = self.sampler.within_reach(t)
+        while (found := self.attempt(reached)) is None:
+            reached *= RETREAT
+        if reached == t:
+            return found
+        logp = float(raised_to_limit(found.logp, found.relative_error))
+        logp += self.sampler.log_decline(reached, t)
+        return found._replace(logp=min(logp, 0.0), upper_limit=True)
+
+    def attempt(self, t: float) -> Estimate | None:
+        """P(T >= t), or None if the estimate cannot be trusted."""
+        plan = self.sampler.plan(t)
+        t *= 1 - plan.tie_tolerance
+        rough = self.sampler.rough_pvalue(t)
+        enough_given = self.size is not None and self.size * rough * _GOOD_ENOUGH**2 >= 1
+        if rough >= plan.forced_below or enough_given:
+            return self._counted(t, rough, plan)
+        found = self._forced(t, plan)
+        if found.relative_error <= plan.trusted_error:
+            return found
+        return self._counted(t, rough, plan) if rough >= _COUNTABLE else None
+
+    def _precision(self, usual: Precision) -> Precision:
+        if self.goal is None:
+            return usual
+        return usual._replace(aim=self.goal, accept=_LEEWAY * self.goal)
+
+    def _allowance(self, plan: Plan) -> float:
+        """The factor on the most experiments: a smaller error than usual may take more of them."""
+        return 1.0 if self.goal is None else max(plan.forced[0].aim / self.goal, 1.0) ** 2
+
+    def _counted(self, t: float, rough: float, plan: Plan) -> Estimate:
+        """The share of plain experiments that reach t. More are added until it is precise."""
+        precision = self._precision(plan.plain)
+        most = int(plan.most_plain * self._allowance(plan))
+        hits = counted = made = 0
+        while True:
+            needed = math.ceil((1 - rough) / (rough * precision.aim**2))
+            more = self.size or min(max(needed - counted, plan.fewest_plain), most - made)
+            for values in self.sampler.plain(more, stage=1 + made):
+                hits += int(np.count_nonzero(values >= t))
+                counted += len(values)
+            made += more
+            found = sampling.counted(hits, max(counted, 1))
+            precise = found.relative_error <= precision.accept and not found.upper_limit
+            if self.size or precise or made >= most:
+                return found._replace(experiments=made)
+            rough = min(max(hits, sampling.MIN_HITS) / max(counted, 1), 1.0)
+
+    def _forced(self, t: float, plan: Plan) -> Estimate:
+        """Each sample only plans the next, and the last one stands alone.
+
+        Adding to a sample until its error looks small would favour samples that have missed the
+        largest weights, and so understate both p and its error.
+        """
+        if self.size is not None:
+            return self.sampler.forced(t, max(self.size, plan.fewest_given), stage=1)
+        most = int(plan.most_forced * self._allowance(plan))
+        found = self.sampler.forced(t, min(plan.planning, most), stage=0)
+        usual = next(p for p in plan.forced if math.exp(found.logp) >= p.down_to)
+        precision = self._precision(usual)
+        stage = 0
+        while not stage or (found.relative_error > precision.accept and found.experiments < most):
+            variance = found.experiments * found.relative_error**2
+            needed = min(variance / precision.aim**2, plan.cheap_forced)
+            needed = max(needed, variance / (_THRIFT * precision.accept) ** 2, plan.fewest_forced)
+            stage += 1
+            found = self.sampler.forced(t, int(min(needed, most)), stage)
+        return found

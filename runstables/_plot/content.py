@@ -1,0 +1,69 @@
+"""What the pictures show, as plain data."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._numerics import Bools, Floats, Ints
+
+
+class Labels(NamedTuple):
+    """What the caller of `plot` asked for."""
+
+    x: Any  # for each of the caller's points, or None
+    xlabel: str | None
+    ylabel: str
+    title: str | None
+
+
+class Points(NamedTuple):
+    """The points that were used, with their expectation."""
+
+    length: int  # of the caller's array
+    position: Ints  # in that array
+    x: NDArray[Any] | None  # numbers or dates
+    observed: Floats
+    expected: Floats
+    sigma: Floats
+    counts: bool
+    fitted: bool
+
+    def within(self, start: int, stop: int) -> slice:
+        """The points that lie in this slice of the caller's array."""
+        return slice(*np.searchsorted(self.position, [start, stop]).tolist())
+
+
+class Observed(NamedTuple):
+    """The T of the data, and its p-value."""
+
+    t: float
+    logp: float
+    upper_limit: bool
+
+
+class TailCurve(NamedTuple):
+    """log P(T >= t) for noise alone."""
+
+    t: Floats
+    logp: Floats
+    upper_limit: Bools
+    t_max: float
+    observed: Observed
+    scale: int | None  # the one that decided, if several were tried
+
+
+class OneTest(NamedTuple):
+    """The result of a test of one series. Runs are slices of the caller's array."""
+
+    points: Points
+    z: Floats  # the residuals that were tested, in groups of `scale` points
+    z_name: str
+    scale: int
+    heaviest: tuple[int, int]
+    further: list[tuple[int, int]]
+    tail: TailCurve
+    headline: list[str]
+    cautions: tuple[str, ...]
