@@ -67,10 +67,17 @@ def medians(rounds: list[list[float]]) -> list[float]:
     return [float(x) for x in np.exp(np.median(logs - pace, axis=0) + np.median(pace))]
 
 
+def _calls_in_a_round(timer: timeit.Timer) -> int:
+    """Enough for some 20 ms. The first call loads modules and tables, so it sizes nothing."""
+    if timer.timeit(1) > 5 or timer.timeit(1) > 0.02:
+        return 1
+    return timer.autorange()[0] // 10 + 1
+
+
 def times(*works: Work | timeit.Timer, rounds: int = 15) -> list[float]:
     """The median time of one call of each."""
     timers = [work if isinstance(work, timeit.Timer) else timeit.Timer(work) for work in works]
-    calls = [timer.autorange()[0] // 10 + 1 if timer.timeit(1) < 0.02 else 1 for timer in timers]
+    calls = [_calls_in_a_round(timer) for timer in timers]
     turns = list(zip(timers, calls, strict=True))
     return medians([[timer.timeit(n) / n for timer, n in turns] for _ in range(rounds)])
 
