@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 from scipy.special import kl_div
 
@@ -41,8 +42,16 @@ def _statistic() -> Iterator[Row]:
 def _everyday_calls() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     z = rng.standard_normal(100)
-    ours, theirs = times(partial(rt.runs_test, z), partial(stats.ttest_1samp, z, 0))
-    yield speedup("`ttest_1samp` / `runs_test`, 100 points", ours, theirs, 10)
+    forms = {
+        "float64": z,
+        "a list": z.tolist(),
+        "a pandas Series": pd.Series(z),
+        "float32": z.astype(np.float32),
+        "integers": np.rint(2 * z).astype(int),
+    }
+    for name, y in forms.items():
+        ours, theirs = times(partial(rt.runs_test, y), partial(stats.ttest_1samp, y, 0))
+        yield speedup(f"`ttest_1samp` / `runs_test`, 100 points, {name}", ours, theirs, 10)
     batch = rng.standard_normal((10**4, 100))
     batch[:, 50] = rng.uniform(14.2, 40, len(batch))
     ours, bare = times(partial(rt.runs_test, batch), partial(rt.statistic, batch))
