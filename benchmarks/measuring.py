@@ -82,6 +82,12 @@ def times(*works: Work | timeit.Timer, rounds: int = 15) -> list[float]:
     return medians([[timer.timeit(n) / n for timer, n in turns] for _ in range(rounds)])
 
 
+def median_run(*works: Work, rounds: int) -> list[float]:
+    """Of three runs of `times`, that with the median ratio of the first work to the second."""
+    runs = [times(*works, rounds=rounds) for _ in range(3)]
+    return sorted(runs, key=lambda found: found[0] / found[1])[1]
+
+
 def cost(work: str, ours: float, baseline: float, target: float) -> Row:
     return Row(work, f"{seconds(ours)} / {seconds(baseline)}", ours / baseline, target)
 

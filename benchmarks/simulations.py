@@ -15,7 +15,19 @@ from generate.backend import backend
 from generate.simulated import N_MAX
 from runstables._numerics.simulation.tallies import CHUNK
 
-from .measuring import SAME, Options, Row, allocated, cost, draw, memory, resident, seconds, times
+from .measuring import (
+    SAME,
+    Options,
+    Row,
+    allocated,
+    cost,
+    draw,
+    median_run,
+    memory,
+    resident,
+    seconds,
+    times,
+)
 
 CHUNKS = 8
 
@@ -31,7 +43,7 @@ def _on_demand() -> Iterator[Row]:
         # A zigzag has p near 1, which is always counted in plain experiments.
         y, size = (-1.0) ** np.arange(n), 2 * 10**7 // n
         fit = partial(rt.fitted_runs_test, y, sigma=None, degree=3, rng=0)
-        ours, bare = times(partial(fit, n_resamples=size), partial(draw, n * size), rounds=20)
+        ours, bare = median_run(partial(fit, n_resamples=size), partial(draw, n * size), rounds=20)
         yield cost(f"fitted simulation / drawing, cubic, sigma estimated, n = {n:,}", ours, bare, 2)
     many, few = (allocated(partial(fit, n_resamples=size)) for size in (20_000, 5000))
     yield memory("its memory, 20,000 / 5,000 experiments", many, few, SAME)
@@ -57,8 +69,8 @@ def _generator(options: Options) -> Iterator[Row]:
         with backend(jobs, None) as workers:
             list(workers.run([partial(draw, CHUNKS * CHUNK * N_MAX // jobs)] * jobs))
 
-    works = (partial(work, jobs) for work in (build, draw_only) for jobs in (1, 2))
-    one, two, bare_one, bare_two = times(*works, rounds=15)
+    works = (partial(work, jobs) for jobs in (1, 2) for work in (build, draw_only))
+    one, bare_one, two, bare_two = median_run(*works, rounds=15)
     yield cost("`generate montecarlo` / drawing", one, bare_one, 1.5)
     bare = bare_one / bare_two
     figures = f"{seconds(one)} / {seconds(two)}; bare drawing gains {bare:.3g}"
