@@ -38,7 +38,7 @@ def bare_numbers(value: Any) -> NDArray[Any] | None:
         kinds = set(map(type, value))
         if not kinds <= _NUMBERS:
             return None
-        array = np.array(value, None if int in kinds else float)
+        array = np.array(value) if int in kinds else np.fromiter(value, float, len(value))
     elif _is_bare_column(kind):
         array = value.__array__()  # `numpy.asarray` first asks for much that a column lacks
     else:

@@ -111,3 +111,8 @@ def test_printing_survives_changed_data(change):
     result = rt.runs_test(y)
     change(y)
     assert "has changed since the test" in str(result)
+
+
+def test_a_common_factor_needs_evidence_that_chance_would_not_give():
+    assert rt.counts_runs_test([1009], [900]).cautions == ()
+    assert rt.counts_runs_test([1009, 0, 1009], [1000, 0.1, 1000]).cautions == ()

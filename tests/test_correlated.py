@@ -195,3 +195,10 @@ def test_the_flags(cli, write, tmp_path):
         assert cli("test", path, *flags, "--json").json["pvalue"] == pytest.approx(result.pvalue)
         assert "whitened" in cli("test", path, *flags).out
         assert result.plot().axes[1].get_ylabel() == "whitened residual"
+
+
+def test_every_order_estimates_the_size_of_the_noise():
+    y = np.random.default_rng(0).normal(0, 5, 200)
+    found = [rt.fitted_runs_test(y, degree=0, ar_order=order, rng=0) for order in range(3)]
+    assert all(result.pvalue > 0.05 for result in found)
+    assert found[0].estimated_sigma == pytest.approx(y.std(ddof=1))

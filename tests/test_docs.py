@@ -1,8 +1,12 @@
 """The terminal examples and the links of the manual. Its Python examples run as doctests."""
 
 import doctest
+import os
 import re
 import shlex
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +15,7 @@ import yaml
 import runstables as rt
 from examples import omega, simulated_spectrum
 
-from .support import ROOT
+from .support import ROOT, environment
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = [
@@ -27,6 +31,29 @@ def test_a_command_prints_what_is_shown(cli, tmp_path, monkeypatch, command, sho
     simulated_spectrum.main("spectrum.csv")
     out = cli(*shlex.split(command)).out
     assert doctest.OutputChecker().check_output(shown, out, doctest.ELLIPSIS), out
+
+
+SCRIPTS = [
+    script
+    for page in PAGES
+    for script in re.findall(r"^```sh\n(.*?)^```", page.read_text(), re.M | re.S)
+]
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.split("\n")[0])
+def test_a_script_runs_as_typed(tmp_path, script):
+    """But for the set-up that these tests are themselves part of, which is only looked up."""
+    for name in ("examples", "Makefile", "pyproject.toml"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    stand_ins = 'make() { command make -n "$@"; }; pip() { test "$1 ${2:0:1}" = "install ."; }\n'
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", stand_ins + script],
+        cwd=tmp_path,
+        env=environment(PATH=path),
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stderr.decode()
 
 
 def test_links_lead_to_files_and_every_page_is_linked():

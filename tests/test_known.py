@@ -158,3 +158,22 @@ def test_propagate_spoils_only_its_own_series():
 def test_bad_data_is_named(function, arguments, options, error, message):
     with pytest.raises(error, match=message):
         function(*arguments, **options)
+
+
+@pytest.mark.parametrize("test", [rt.runs_test, rt.counts_runs_test])
+def test_a_result_stays_right_when_the_buffer_is_refilled(test):
+    y, mean = np.where(np.arange(100) // 7 == 6, 9.0, 1.0), np.array(1.5)
+    result = test(y, mean)
+    y[:], mean[()] = y[::-1], 20
+    assert [(run.start, run.stop) for run in result.runs()] == [(42, 49)]
+
+
+def test_a_result_of_data_too_large_to_copy_raises_once_they_change():
+    z = np.zeros(2**20 + 1)
+    z[40:44] = 9
+    result = rt.runs_test(z)
+    assert result.runs(0.01)[0].start == 40
+    z[:] = z[::-1]
+    with pytest.raises(ValueError, match="has changed"):
+        result.runs()
+    assert "has changed since the test" in str(result)

@@ -1,0 +1,134 @@
+"""Limits lie above the truth, and bounds cover it. The truth is always obtained another way."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import runstables as rt
+from runstables._numerics.simulation import sampling
+from runstables._numerics.simulation.importance_sampling import (
+    Plan,
+    Precision,
+    Sampler,
+    SimulatedTail,
+)
+from runstables._numerics.simulation.sampling import Estimate
+
+from .support import row_statistics
+
+
+class Exponential(Sampler):
+    """P(T >= t) is exp(-t). Forced runs tell it to 10%, and to 100% beyond `sound`."""
+
+    def __init__(self, seed, reach=math.inf, sound=math.inf):
+        self.rng, self.reach, self.sound = np.random.default_rng(seed), reach, sound
+
+    def plan(self, t):
+        precision = Precision(0.0, 0.1, 0.2)
+        return Plan(0.1, precision, 100, 1000, (precision,), 100, 100, 100, 100, 100, 0.3, 0.0)
+
+    def rough_pvalue(self, t):
+        return math.exp(-t)
+
+    def plain(self, size, stage):
+        yield self.rng.standard_exponential(size)
+
+    def forced(self, t, size, stage):
+        error = 0.1 if t <= self.sound else 1.0
+        return Estimate(-t + math.log1p(0.1 * self.rng.standard_normal()), error, size)
+
+    def within_reach(self, t):
+        return min(t, self.reach)
+
+
+def test_a_limit_just_beyond_the_reach_of_forced_runs_lies_above_the_truth():
+    found = [SimulatedTail(Exponential(seed, reach=30)).estimate(30.001) for seed in range(1000)]
+    assert all(limit.upper_limit for limit in found)
+    assert np.mean([limit.logp < -30.001 for limit in found]) < 0.02
+
+
+def test_an_estimate_that_cannot_be_trusted_gives_way_to_a_limit():
+    found = SimulatedTail(Exponential(0, sound=25)).estimate(30)
+    assert found.upper_limit and -25.5 < found.logp < -15
+
+
+def test_a_counted_limit_lies_above_the_truth_as_often_as_it_claims():
+    for p in np.geomspace(1e-4, 3e-2, 30):
+        below = [
+            k
+            for k in range(60)
+            if (e := sampling.counted(k, 1000)).upper_limit and e.logp < math.log(p)
+        ]
+        assert stats.binom.pmf(below, 1000, p).sum() <= 0.001
+    assert [sampling.counted(hits, 1000).upper_limit for hits in (9, 10)] == [True, False]
+
+
+@pytest.mark.parametrize("t", [401, 450, 1000, 1e4])
+def test_a_limit_after_a_fit_lies_above_the_truth(t):
+    """The fit pins the last point, which leaves the others as they were without a fit."""
+    y = np.zeros(13)
+    y[5] = math.sqrt(t)
+    result = rt.fitted_runs_test(y, design=np.arange(13.0) // 12, rng=1)
+    truth = rt.logpvalue(t, 12)
+    assert result.upper_limit and truth < result.logpvalue < 0.85 * truth
+
+
+def two_bins_truth(counts):
+    """For a fitted constant: the sum over all pairs of Poisson counts."""
+    a, b = np.meshgrid(np.arange(1, 120), np.arange(1, 120))
+
+    def deviance(high, low):
+        mean = (high + low) / 2
+        return 2 * (high * np.log(high / mean) - high + mean)
+
+    heavy = deviance(np.maximum(a, b), np.minimum(a, b)) >= deviance(*counts) * (1 - 1e-9)
+    mean = np.mean(counts)
+    return (stats.poisson.pmf(a, mean) * stats.poisson.pmf(b, mean))[heavy].sum()
+
+
+def test_the_bounds_of_a_simulated_p_value_cover_the_truth():
+    truth = two_bins_truth([46, 34])
+    found = [rt.counts_runs_test([46, 34], degree=0, rng=seed) for seed in range(60)]
+    covered = [low <= truth <= high for low, high in (result.pvalue_bounds for result in found)]
+    assert sum(covered) >= 59
+    assert all(np.ptp(result.pvalue_bounds) < 0.3 * truth for result in found)
+
+
+def plotted_curve(result):
+    (axes,) = [axes for axes in result.plot().axes if axes.get_ylabel().startswith("P(T")]
+    t, decades = axes.lines[0].get_data()
+    return t, 10.0**decades
+
+
+def test_the_plotted_curve_after_a_fit_is_that_of_a_plain_simulation():
+    rng = np.random.default_rng(0)
+    x = np.sort(rng.random(30))
+    design = np.vander(x, 3)
+    noise = rng.standard_normal((200_000, 30))
+    sample = row_statistics(noise - noise @ design @ np.linalg.pinv(design))
+    t, p = plotted_curve(rt.fitted_runs_test(noise[0], degree=2, x=x, rng=0))
+    truth = (sample >= t[:, None]).mean(axis=1)
+    seen = truth > 1e-3
+    assert seen.sum() > 8 and truth[seen].min() < 0.01
+    assert p[seen] == pytest.approx(truth[seen], rel=0.4)
+
+
+def test_the_plotted_curve_of_counts_is_that_of_a_plain_simulation():
+    mean = np.geomspace(50, 5, 20)
+    counts = np.random.default_rng(0).poisson(mean, (200_000, 20))
+    deviance = 2 * (stats.poisson.logpmf(counts, counts) - stats.poisson.logpmf(counts, mean))
+    sample = row_statistics(counts - mean, weights=deviance)
+    t, p = plotted_curve(rt.counts_runs_test(counts[0], mean))
+    truth = (sample >= t[:, None]).mean(axis=1)
+    seen = truth > 1e-3
+    assert seen.sum() > 8 and p[seen] == pytest.approx(truth[seen], rel=0.2)
+
+
+@pytest.mark.parametrize("sigma", [1.0, None])
+def test_a_result_reports_the_experiments_that_were_made(sigma):
+    y = 4.0 * (np.arange(40) // 3 == 5) + np.cos(np.arange(40.0) ** 2)
+    few = rt.fitted_runs_test(y, 0, sigma, degree=5, n_resamples=1, rng=0)
+    again = rt.fitted_runs_test(y, 0, sigma, degree=5, n_resamples=few.n_resamples, rng=0)
+    assert few.n_resamples > 100 and (few.pvalue, few.error) == (again.pvalue, again.error)
