@@ -106,11 +106,11 @@ def test_a_batch_names_the_series():
     "change",
     [list.clear, list.pop, lambda y: y.append("a"), lambda y: y.insert(0, np.nan), list.sort],
 )
-def test_printing_survives_changed_data(change):
-    y = NOISE.tolist()
-    result = rt.runs_test(y)
+def test_a_result_prints_the_same_after_its_data_have_changed(change):
+    y = (2 * NOISE).tolist()
+    result, unchanged = rt.runs_test(y), str(rt.runs_test(y))
     change(y)
-    assert "has changed since the test" in str(result)
+    assert str(result) == unchanged and "The scatter" in unchanged
 
 
 def test_a_common_factor_needs_evidence_that_chance_would_not_give():

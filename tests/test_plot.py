@@ -80,8 +80,8 @@ def test_without_matplotlib_the_extra_is_named(cli, write, tmp_path, monkeypatch
     assert 'extra "plot"' in cli("test", write("1\n"), "--plot", tmp_path / "plot.png").err
 
 
-def test_data_changed_since_the_test_is_not_drawn():
-    z = NOISE.copy()
+def test_large_data_changed_since_the_test_is_not_drawn():
+    z = np.resize(NOISE, 2**20 + 1)
     result = rt.runs_test(z)
     z *= 2
     with pytest.raises(ValueError, match="has changed"):
