@@ -102,7 +102,7 @@ def public_functions():
             yield from filter(inspect.isfunction, own)
 
 
-@pytest.mark.parametrize("function", public_functions(), ids=lambda f: f.__qualname__)
+@pytest.mark.parametrize("function", list(public_functions()), ids=lambda f: f.__qualname__)
 def test_a_public_function_documents_its_parameters_its_result_and_an_example(function):
     text = inspect.getdoc(function)
     assert "Returns\n---" in text and ">>> " in text
