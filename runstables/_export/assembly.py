@@ -16,7 +16,7 @@ from .._tables import store
 from .._text import printable
 from .._types import Alternative
 from .._version import __version__
-from .curves import SMALLEST_PVALUE, Plan
+from .curves import SMALLEST_PVALUE, ExportSize
 
 # Steps in sqrt(t) at which the error is measured: some ten in each cell.
 _PROBES = 1500
@@ -30,7 +30,7 @@ class Export(NamedTuple):
 
 
 def measure(
-    plan: Plan, alternative: Alternative, pvalue: Callable[[Floats, Ints], Floats]
+    plan: ExportSize, alternative: Alternative, pvalue: Callable[[Floats, Ints], Floats]
 ) -> float:
     """The worst relative error of `pvalue` against exact computation; raise if above the target."""
     root = np.append(np.geomspace(1e-6, 0.01, 8), np.linspace(0, plan.line_end, _PROBES))
@@ -50,7 +50,7 @@ def measure(
     return math.ceil(error / unit) * unit
 
 
-def heading(plan: Plan, alternative: Alternative, error: float) -> list[str]:
+def heading(plan: ExportSize, alternative: Alternative, error: float) -> list[str]:
     """What an exported file says of itself in its first lines."""
     # The version comes from a file, and must not be able to end the comment that it stands in.
     version = re.sub(r"[^\w+.-]", "_", printable(store.file("exact").attributes["table_version"]))

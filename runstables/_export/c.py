@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from .._numerics import Floats, Ints
 from .._types import Alternative
 from . import assembly, curves
-from .curves import LINE_START, SMALLEST_PVALUE, Curves, Plan
+from .curves import LINE_START, SMALLEST_PVALUE, Curves, ExportSize
 
 # 14 KB of floats. The target is half the promised 1e-4: see RUNSTABLES_FLOOR_ in the template.
-PLAN = Plan(
+PLAN = ExportSize(
     rows=46, row_cells=69, line_cells=61, line_end=11.75, n_max=2**32 - 1, decimals=6, target=5e-5
 )
 

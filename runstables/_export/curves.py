@@ -27,7 +27,7 @@ LINE_START = 0.5
 _POINTS_PER_CELL = 4
 
 
-class Plan(NamedTuple):
+class ExportSize(NamedTuple):
     """The size of an export, and what it must achieve."""
 
     rows: int
@@ -70,7 +70,7 @@ def _falling_fit(position: Floats, curves: Floats, cells: int) -> Floats:
     return np.array([unknowns @ nnls(design, y, maxiter=100 * cells)[0] for y in curves])
 
 
-def fit(plan: Plan, alternative: Alternative) -> Curves:
+def fit(plan: ExportSize, alternative: Alternative) -> Curves:
     """The coefficients, from the installed tables, rounded as they will be written."""
     position = np.linspace(0, plan.row_cells, _POINTS_PER_CELL * plan.row_cells + 1)
     t = (position / plan.row_scale) ** 2

@@ -10,9 +10,9 @@ import numpy as np
 from .._numerics import MAX_N, Floats, Ints
 from .._types import Alternative
 from . import assembly, curves
-from .curves import LINE_START, Plan
+from .curves import LINE_START, ExportSize
 
-PLAN = Plan(
+PLAN = ExportSize(
     rows=50, row_cells=104, line_cells=120, line_end=13.25, n_max=MAX_N, decimals=7, target=1e-5
 )
 

@@ -23,7 +23,7 @@ _MISSING = 'data must be finite (nan_policy="omit" leaves out NaN)'
 _FEW = 4096
 
 
-class Block(NamedTuple):
+class ResidualBlock(NamedTuple):
     """(observed - expected) / sigma of some series, or of a part of one."""
 
     z: Floats
@@ -205,7 +205,7 @@ class Observations:
                 self._refuse(name, block, (block <= 0) & used, rows, first, rule)
         return blocks, masked, missing
 
-    def residuals(self, rows: range, columns: slice) -> Block:
+    def residuals(self, rows: range, columns: slice) -> ResidualBlock:
         """A block, from observed, expected and sigma. The caller silences NumPy's warnings."""
         observed, expected, sigma = self._blocks(self._arrays, rows, columns)
         z = _arrays.difference(observed, expected)
@@ -215,12 +215,12 @@ class Observations:
         else:
             sound = 0 < float(sigma) < math.inf
         if sound and not self._masks and _surely_finite(z):
-            return Block(z)
+            return ResidualBlock(z)
         _, masked, missing = self._screen(rows, columns)
         spoiled = np.asarray(missing.any(axis=-1)) if self.nan_policy == "propagate" else None
-        return Block(z, ~(masked | missing), spoiled)
+        return ResidualBlock(z, ~(masked | missing), spoiled)
 
-    def whole_residuals(self, rows: range) -> Block:
+    def whole_residuals(self, rows: range) -> ResidualBlock:
         """`residuals` of whole series, with no temporary array of their size."""
         if self.length <= BLOCK:
             return self.residuals(rows, slice(0, BLOCK))
@@ -236,7 +236,7 @@ class Observations:
                 used[..., part] = block.used
             if block.spoiled is not None:
                 spoiled |= block.spoiled
-        return Block(z, used, spoiled)
+        return ResidualBlock(z, used, spoiled)
 
     def batch_index(self, row: int) -> list[int]:
         """The index of a row in the batch."""

@@ -32,7 +32,7 @@ _COMPLETED_POINTS = 2**20
 _FEWEST_COMPLETED = 16
 
 
-class Batch(NamedTuple):
+class ForcedBatch(NamedTuple):
     """What some forced runs say. Runs above the fit are forced; those below are as common."""
 
     paths: int
@@ -79,7 +79,7 @@ def _inverse_counts(
 
 def batch(
     noise: FittedNoise, t: float, paths: int, complete: bool, rng: np.random.Generator
-) -> Batch:
+) -> ForcedBatch:
     """Force `paths` runs, and if `complete`, count the heavy runs that come with some of them."""
     n = noise.n
     count = min(n, _STARTS, paths // 2)
@@ -92,7 +92,7 @@ def batch(
         weights = np.sum([length.weight for length in lengths], axis=0)
         unit = float(weights.max())  # squares of the weights themselves would underflow
         if not unit:
-            return Batch(paths, 0.0, 0.0, np.empty((2, 0)))
+            return ForcedBatch(paths, 0.0, 0.0, np.empty((2, 0)))
         means = weights.sum(axis=1) / unit / each
         if count < n:  # neighbouring stretches are alike, so their differences are the noise
             variance = np.mean(np.diff(means) ** 2) / (2 * count)
@@ -100,10 +100,12 @@ def batch(
             squares = ((weights / unit - means[:, None]) ** 2 * dealt).sum(axis=1)
             variance = np.mean(squares / (each - 1) / each) / count
         inverses = _inverse_counts(noise, t, starts, lengths, rng) if complete else np.empty((2, 0))
-    return Batch(paths, n * unit * float(means.mean()), n * unit * math.sqrt(variance), inverses)
+    return ForcedBatch(
+        paths, n * unit * float(means.mean()), n * unit * math.sqrt(variance), inverses
+    )
 
 
-def expected_runs(batches: Sequence[Batch], two_sided: bool) -> tuple[float, float]:
+def expected_runs(batches: Sequence[ForcedBatch], two_sided: bool) -> tuple[float, float]:
     """The expected number of runs that reach t, and its relative error."""
     total = sum(part.paths * part.expected for part in batches)
     if not total:
@@ -112,7 +114,7 @@ def expected_runs(batches: Sequence[Batch], two_sided: bool) -> tuple[float, flo
     return total / sum(part.paths for part in batches) * (2 if two_sided else 1), error
 
 
-def mean_inverse_count(batches: Sequence[Batch], two_sided: bool) -> tuple[float, float]:
+def mean_inverse_count(batches: Sequence[ForcedBatch], two_sided: bool) -> tuple[float, float]:
     """The mean of 1 / N, and its relative error."""
     inverses = np.concatenate([part.inverse_counts[int(two_sided)] for part in batches])
     if not len(inverses):

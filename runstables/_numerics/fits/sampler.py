@@ -17,7 +17,7 @@ from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
 from ..simulation.threads import Workers
 from . import forced_runs
-from .forced_runs import PATHS, Batch
+from .forced_runs import PATHS, ForcedBatch
 from .noise import FittedNoise
 
 # At this t, p < 1e-55 for every n that can be fitted. Beyond it a limit is given.
@@ -80,7 +80,7 @@ class GaussianSampler(Sampler):
     two_sided: bool
     seed: int
     workers: Workers = field(default_factory=Workers)
-    _batches: dict[tuple[float, int, int, int], Batch] = field(default_factory=dict)
+    _batches: dict[tuple[float, int, int, int], ForcedBatch] = field(default_factory=dict)
 
     @property
     def _independent(self) -> bool:
@@ -106,7 +106,7 @@ class GaussianSampler(Sampler):
             tie_tolerance=1e-9,  # with one degree of freedom and sigma estimated, ties are common
         )
 
-    def _batch(self, t: float, stage: int, index: int, paths: int, complete: bool) -> Batch:
+    def _batch(self, t: float, stage: int, index: int, paths: int, complete: bool) -> ForcedBatch:
         key = (t, stage, index, paths)
         if key not in self._batches:
             rng = stream(self.seed, stage, index)
@@ -139,12 +139,12 @@ class GaussianSampler(Sampler):
         chance = float(np.mean([(z[:, : noise.n] > 0).any(axis=1) for z in pieces]))
         return chance, math.sqrt((1 - chance) / (chance * _SOME_RUN_EXPERIMENTS))
 
-    def _forced_batches(self, t: float, size: int, stage: int) -> list[Batch]:
+    def _forced_batches(self, t: float, size: int, stage: int) -> list[ForcedBatch]:
         """Whole batches first; the last two share the rest, so that none is tiny."""
         whole = max(size // PATHS - 1, 0)
         rest = size - whole * PATHS
         sizes = [PATHS] * whole + ([rest] if rest <= PATHS else [rest // 2, rest - rest // 2])
-        batches: list[Batch] = []
+        batches: list[ForcedBatch] = []
         complete = not self._independent
         for index, paths in self.workers.tracked(enumerate(sizes), len(sizes)):
             batches.append(self._batch(t, stage, index, paths, complete))
