@@ -26,6 +26,7 @@ if _typing.TYPE_CHECKING:
     from ._distribution.samples import simulate
     from ._inference.counts import counts_runs_test
     from ._inference.fitted import fitted_runs_test
+    from ._inference.inputs.backgrounds import Columns, Curve, Exp, Periodic, Polynomial, Spline
     from ._inference.known import runs_test, statistic
     from ._inference.results.listing import SignificantRun
     from ._inference.results.types import (
@@ -37,13 +38,19 @@ if _typing.TYPE_CHECKING:
 
 __all__ = [
     "BracketWarning",
+    "Columns",
     "CountsRunsTestResult",
+    "Curve",
+    "Exp",
     "FittedRunsTestResult",
     "Lookup",
+    "Periodic",
+    "Polynomial",
     "Run",
     "RunsDistribution",
     "RunsTestResult",
     "SignificantRun",
+    "Spline",
     "TableError",
     "UpperLimitWarning",
     "__version__",
@@ -71,6 +78,12 @@ _HOMES = {
     "simulate": "._distribution.samples",
     "counts_runs_test": "._inference.counts",
     "fitted_runs_test": "._inference.fitted",
+    "Columns": "._inference.inputs.backgrounds",
+    "Curve": "._inference.inputs.backgrounds",
+    "Exp": "._inference.inputs.backgrounds",
+    "Periodic": "._inference.inputs.backgrounds",
+    "Polynomial": "._inference.inputs.backgrounds",
+    "Spline": "._inference.inputs.backgrounds",
     "runs_test": "._inference.known",
     "statistic": "._inference.known",
     "SignificantRun": "._inference.results.listing",

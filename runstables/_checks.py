@@ -71,13 +71,18 @@ def level(name: str, value: object) -> float:
     return float(value)
 
 
-def fit_size(name: str, parameters: int, n: int, experiments: int = 0) -> None:
-    """Refuse, before any of it is built, a fit that leaves nothing to test or is too large."""
+def leaves_residuals(name: str, parameters: int, n: int) -> None:
+    """Refuse a fit that leaves nothing to test."""
     if parameters >= n:
         raise ValueError(
             f"{name} gives {parameters} parameters for {n} points; "
             "a fit must have fewer parameters than points, or no residual is left to test"
         )
+
+
+def fit_size(name: str, parameters: int, n: int, experiments: int = 0) -> None:
+    """Refuse, before any of it is built, a fit that leaves nothing to test or is too large."""
+    leaves_residuals(name, parameters, n)
     if n * parameters > MAX_BASIS or n * parameters * max(parameters, experiments) > MAX_PRODUCTS:
         raise ValueError(
             f"{name} gives {parameters} parameters for {n} points, which is too large to "

@@ -48,6 +48,16 @@ def as_times(x: Any) -> NDArray[Any] | None:
     return np.where(hidden, np.array("NaT", array.dtype), array)
 
 
+def in_days(times: NDArray[Any]) -> Floats:
+    """Timedeltas in days, or dates in days since the earliest. NaT gives NaN."""
+    if np.datetime_data(times.dtype)[0] in ("Y", "M"):  # they differ in length
+        times = times.astype("datetime64[D]" if times.dtype.kind == "M" else "timedelta64[s]")
+    known = times[~np.isnat(times)]
+    if times.dtype.kind == "M":
+        times = times - (known.min() if known.size else times)
+    return np.asarray(times / np.timedelta64(1, "D"), dtype=float)
+
+
 def from_digits(x: Floats) -> Floats | None:
     """Numbers such as 20240331, 202403 or 202403311200 as microseconds; None if any is no date."""
     given = np.isfinite(x)

@@ -22,12 +22,14 @@ from .support import row_statistics
 class Exponential(Sampler):
     """P(T >= t) is exp(-t). Forced runs tell it to 10%, and to 100% beyond `sound`."""
 
+    runs_are_independent = False
+
     def __init__(self, seed, reach=math.inf, sound=math.inf):
         self.rng, self.reach, self.sound = np.random.default_rng(seed), reach, sound
 
     def plan(self, t):
         precision = Precision(0.0, 0.1, 0.2)
-        return Plan(0.1, precision, 100, 1000, (precision,), 100, 100, 100, 100, 100, 0.3, 0.0)
+        return Plan(0.1, 0.1, precision, 100, 1000, (precision,), 100, 100, 100, 100, 100, 0.3, 0.0)
 
     def rough_pvalue(self, t):
         return math.exp(-t)

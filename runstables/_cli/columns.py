@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .._reading.table import Table, bare, folded
 from .._text import printable, quoted
+from . import fits
 
 USUAL_NAMES = {
     "observed": ("observed", "data", "y"),
@@ -16,6 +17,7 @@ USUAL_NAMES = {
     "x": ("x",),
     "trials": (),
     "expected_sigma": (),
+    "design": (),
 }
 
 # The roles of errors, and what they are errors of. Each may have several columns.
@@ -43,7 +45,7 @@ def flag(name: str) -> str:
 
 def asked_for(options: Namespace) -> dict[str, list[str]]:
     given = {role: getattr(options, role) for role in USUAL_NAMES}
-    return {role: x if role in ERRORS_OF else [x] for role, x in given.items() if x is not None}
+    return {role: x if isinstance(x, list) else [x] for role, x in given.items() if x is not None}
 
 
 def _listing(table: Table) -> str:
@@ -108,7 +110,7 @@ def _refuse(table: Table, options: Namespace, missing: list[str]) -> ValueError:
     flags = " ".join(f"{flag(role)} COL" for role in missing)
     advice = [_ALTERNATIVES[role] for role in missing]
     if "sigma" in missing:
-        fitting = options.fit_degree is not None
+        fitting = fits.is_asked_for(options)
         advice.append("--estimate-sigma finds it." if fitting else "Counts need --counts instead.")
     message = (
         f"{table.name}: cannot tell which column is {' and which '.join(missing)}. "
@@ -122,7 +124,7 @@ def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
     """The roles that the test needs, and those that it uses if a name offers them."""
     needed = ["observed"]
     welcome = ["x"]
-    (needed if options.fit_degree is None else welcome).append("expected")
+    (welcome if fits.is_asked_for(options) else needed).append("expected")
     if not (options.counts or options.estimate_sigma or options.covariance is not None):
         (needed if options.ar_order is None else welcome).append("sigma")
     return needed, welcome
@@ -135,7 +137,7 @@ def choose(table: Table, options: Namespace) -> Roles:
     (needed, welcome) = _wanted(options)
     asked = asked_for(options)
     chosen = {
-        role: [_named(table, role, names[0], None)]
+        role: [_named(table, role, name, None) for name in names]
         for role, names in asked.items()
         if role not in ERRORS_OF
     }
@@ -167,7 +169,7 @@ def choose(table: Table, options: Namespace) -> Roles:
         chosen[role] = of_errors(role)
         if len(set(chosen[role])) < len(chosen[role]):
             raise ValueError(f"{flag(role)} names the same column twice")
-    if options.fit_degree is not None and not options.counts and "expected" not in chosen:
+    if fits.is_asked_for(options) and not options.counts and "expected" not in chosen:
         constants.setdefault("expected", 0.0)  # the fit is the expectation
 
     missing = [role for role in needed if role not in chosen and role not in constants]

@@ -10,29 +10,52 @@ from typing import Any
 import numpy as np
 
 from .. import _reading
-from .._checks import ElementError, require
+from .._checks import ElementError
+from .._inference.inputs import histograms
 from .._inference.inputs.bins import ImpossibleCountError
 from .._inference.known import runs_test
 from .._inference.results.types import RunsTestResult
 from .._reading.table import Hints
-from . import columns, output
+from . import columns, fits, output
 from .inputs import Inputs
 from .report import Report
 
 # Flags that mean something only beside another.
 _NEEDS = {
-    "--fit-degree": ("estimate_sigma", "ar_order", "log_x", "resamples", "seed"),
-    "--counts": ("trials", "expected_sigma", "conditional", "weight", "rtol", "omit_zero_expected"),
+    "--fit-degree": ("log_x",),
+    "--period": ("harmonics",),
+    fits.FLAGS: ("estimate_sigma", "ar_order", "log_y"),
+    f"{fits.FLAGS}, or --estimate-dispersion": ("resamples", "seed"),
+    "--counts": (
+        "trials",
+        "expected_sigma",
+        "dispersion",
+        "estimate_dispersion",
+        "conditional",
+        "weight",
+        "rtol",
+        "omit_zero_expected",
+    ),
 }
 
 
 def _check_flags(options: Namespace) -> None:
-    present = {"--fit-degree": options.fit_degree is not None, "--counts": options.counts}
-    for flag, dependants in _NEEDS.items():
+    """Refuse flags that mean nothing together."""
+    fitting = fits.is_asked_for(options)
+    present = (
+        options.fit_degree is not None,
+        options.period,
+        fitting,
+        fitting or options.estimate_dispersion,
+        options.counts,
+    )
+    for (flag, dependants), is_there in zip(_NEEDS.items(), present, strict=True):
         for name in dependants:
             value = getattr(options, name)
-            if not present[flag] and value is not None and value is not False:
+            if not is_there and value is not None and value is not False:
                 raise ValueError(f"{columns.flag(name)} needs {flag}")
+    if options.counts and options.log_y:
+        raise ValueError("--counts fits the logarithm of the mean already; leave out --log-y")
     if options.counts and (
         options.sigma is not None or options.sigma_value is not None or options.estimate_sigma
     ):
@@ -79,34 +102,32 @@ def _hints(options: Namespace) -> Hints:
     )
 
 
-def _fit_options(options: Namespace, values: dict[str, Any]) -> dict[str, Any]:
-    if options.fit_degree is None:
-        return {}
-    x = values.get("x")
-    if options.log_x:
-        if x is None:
+def _fit_options(options: Namespace, inputs: Inputs) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if fits.is_asked_for(options):
+        if options.log_x and inputs.x is None:
             raise ValueError("--log-x needs a column of x; give --x COL")
-        unused = np.ma.getmaskarray(values["observed"])
-        require((x > 0) | unused, "x", x, "--log-x needs it positive")
-        x = np.log(np.where(unused, 1.0, x))
-    return {
-        "degree": options.fit_degree,
-        "x": x,
-        "n_resamples": options.resamples,
-        "rng": options.seed or 0,
-    }
+        found = {"background": fits.background(options, inputs.values), "x": inputs.x_values()}
+    if found or options.estimate_dispersion:
+        found |= {"n_resamples": options.resamples, "rng": options.seed or 0}
+    return found
 
 
-def _run_test(options: Namespace, values: dict[str, Any]) -> RunsTestResult:
+def _run_test(options: Namespace, inputs: Inputs) -> RunsTestResult:
+    """The test that the flags select."""
+    values = inputs.values
     data: tuple[Any, Any] = (values["observed"], values.get("expected"))
     common = {"alternative": options.alternative, "nan_policy": options.nan_policy}
     common["scales"] = options.scales
-    common |= _fit_options(options, values)
+    common |= _fit_options(options, inputs)
     if options.counts:
         from .._inference.counts import counts_runs_test  # these two import SciPy, which is slow
 
+        if inputs.edges is not None and "trials" not in values:
+            data = (values["observed"], histograms.relative_widths(inputs.edges))
         return counts_runs_test(
             *data,
+            dispersion="estimate" if options.estimate_dispersion else options.dispersion,
             expected_sigma=values.get("expected_sigma"),
             trials=values.get("trials"),
             weight=options.weight or "deviance",
@@ -118,7 +139,7 @@ def _run_test(options: Namespace, values: dict[str, Any]) -> RunsTestResult:
     if options.covariance is not None:
         common["covariance"] = _reading.matrix(options.covariance)
     sigma: Any = None if options.estimate_sigma else values.get("sigma", 1.0)
-    if options.fit_degree is None:
+    if not fits.is_asked_for(options):
         return runs_test(*data, sigma, **common)
     from .._inference.fitted import fitted_runs_test
 
@@ -135,12 +156,15 @@ def _located(error: ElementError, inputs: Inputs) -> ValueError:
     where = f"--{role}-value"
     if role in inputs.columns:
         where = inputs.table.place(error.index[0], inputs.columns[role][0])
+    if role == "x":
+        return ValueError(f"{where}: x {error.problem.replace('log x', '--log-x')}")
     if isinstance(error, ImpossibleCountError):
         return ValueError(f"{where}: {role} {error.problem}: --omit-zero-expected does that")
     return ValueError(f"{where}: {role} {error.problem}")
 
 
 def test(options: Namespace) -> int:
+    """The command `test`."""
     _check_flags(options)
     if options.plot is not None:
         _check_plot(options)
@@ -149,7 +173,7 @@ def test(options: Namespace) -> int:
     if options.log_x and inputs.x is not None and inputs.x.dates:
         raise ValueError("--log-x needs numbers, and x is dates")
     try:
-        result = _run_test(options, inputs.values)
+        result = _run_test(options, inputs)
     except ElementError as error:
         raise _located(error, inputs) from None
     report = Report(result, options, inputs)

@@ -7,13 +7,15 @@ from argparse import Namespace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _dates
+from .._inference.inputs import histograms
 from .._numerics import Bools, Floats
 from .._reading import cells
 from .._reading.table import OMIT_HINT, Column, Request, Table
 from .._text import counted
-from . import window
+from . import fits, window
 from .columns import ERRORS_OF, Roles, flag
 
 # A code for missing values matches to this share, as after storage in single precision.
@@ -42,6 +44,8 @@ class Inputs:
         self.values: dict[str, Any] = dict(roles.constants)
         self.values |= {role: found[0].values for role, found in self._read.items()}
         self.values |= {role: self._errors(role) for role in ERRORS_OF if role in self._read}
+        if "design" in self._read:
+            self.values["design"] = [column.values for column in self._read["design"]]
         self._leave_out_impossible()
         if self._unused.all():
             raise ValueError(f"{table.name}: no row is left to test")
@@ -74,7 +78,7 @@ class Inputs:
         options = self._options
         needed = options.x is not None or options.x_range is not None or options.log_x
         # A fit must not turn to row numbers for the sake of a gap.
-        broken = x.has_text or np.isinf(x.values).any() or not options.fit_degree
+        broken = x.has_text or np.isinf(x.values).any() or not fits.depends_on_x(options)
         if not needed and broken and not np.isfinite(x.values).all():
             self.table.notes.append(
                 f"{self.table.label(j)} is not used as x: it is not all finite numbers"
@@ -212,6 +216,19 @@ class Inputs:
                 "the rows are tested in file order",
                 stacklevel=1,
             )
+
+    @property
+    def edges(self) -> Floats | None:
+        """Those of the bins, if the observations are a histogram and no expectation is given."""
+        if "expected" in self.columns or self._options.expected_value is not None:
+            return None
+        return histograms.edges(self._read["observed"][0].histogram)
+
+    def x_values(self) -> NDArray[Any] | None:
+        """x as numbers, or as NumPy's dates."""
+        if self.x is None:
+            return None
+        return _dates.from_microseconds(self.x.values) if self.x.dates else self.x.values
 
     def x_at(self, row: int) -> float | str | None:
         if self.x is None:

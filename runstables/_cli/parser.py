@@ -30,7 +30,9 @@ examples:
   runstables test residuals.dat --observed 3 --expected-value 0 --sigma 4
   runstables test drift.csv --observed volts --fit-degree 1 --estimate-sigma
   runstables test lines.csv --scales auto
-  runstables test histogram.csv --counts --fit-degree 2 --log-x"""
+  runstables test histogram.csv --counts --fit-degree 2 --log-x
+  runstables test dijet.csv --fit-degree 4 --log-x --log-y
+  runstables test cases.txt --counts --fit-degree 1 --period 52 --estimate-dispersion"""
 
 CRITICAL_EXAMPLES = """\
 Part several levels or several n by commas. With spaces, values below 1 are the levels.
@@ -46,6 +48,7 @@ _SIGNED = (
     "--sigma",
     "--x",
     "--trials",
+    "--design",
     "--expected-value",
     "--expected-sigma",
     "--ar",
@@ -197,9 +200,22 @@ def _add_test_flags(test: argparse.ArgumentParser) -> None:
         "or leave them out",
     )
 
-    group = test.add_argument_group("a fitted background")
-    group.add_argument("--fit-degree", type=_natural, metavar="D", help="fit a polynomial first")
+    group = test.add_argument_group(
+        "a fitted background, whose terms add (for dates, x is in days)"
+    )
+    group.add_argument("--fit-degree", type=_natural, metavar="D", help="a polynomial")
     group.add_argument("--log-x", action="store_true", help="in log x, for a falling spectrum")
+    group.add_argument(
+        "--smooth", type=float, metavar="SPACING", help="a spline with pieces this long in x"
+    )
+    group.add_argument(
+        "--period", type=float, action="append", metavar="P", help="a season; may be repeated"
+    )
+    group.add_argument("--harmonics", type=_natural, metavar="K", help="of each season (default 1)")
+    group.add_argument(
+        "--design", action="append", metavar="COL", help="a column to fit; may be repeated"
+    )
+    group.add_argument("--log-y", action="store_true", help="fit the exponential of all that")
     group.add_argument(
         "--resamples", type=_natural, metavar="K", help="experiments to simulate (default: enough)"
     )
@@ -224,6 +240,11 @@ def _add_test_flags(test: argparse.ArgumentParser) -> None:
         metavar="COL",
         help="the errors of the expectation; several add in quadrature",
     )
+    either = group.add_mutually_exclusive_group()
+    either.add_argument(
+        "--dispersion", type=float, metavar="D", help="the variance is mean + D * mean**2"
+    )
+    either.add_argument("--estimate-dispersion", action="store_true", help="find that D")
     group.add_argument("--weight", choices=get_args(Weight), help="of a bin (default deviance)")
     group.add_argument(
         "--conditional", action="store_true", help="give p among histograms that have a run"

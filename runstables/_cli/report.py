@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _dates
+from .._inference.inputs import histograms
+from .._inference.results import cautions
 from .._inference.results.types import RunsTestResult
 from .._numerics.exact import chi_squared
 from .._text import pvalue_text
+from . import fits
 from .inputs import Inputs
 
 # The report lists this many further runs; the JSON has all.
@@ -39,6 +41,8 @@ class Report:
         self._analysis = result._one_series("a report")
         self._residuals = self._analysis.model.residuals()
         self._cautions = result.cautions
+        if not options.counts and self._residuals.design is not None:
+            self._cautions += tuple(filter(None, [cautions.unequal_bins(inputs.edges)]))
 
     def _chi_squared(self) -> dict[str, float] | None:
         """None if sigma was estimated, which makes chi-squared equal its degrees of freedom."""
@@ -66,11 +70,15 @@ class Report:
         result = self._result
         table = self._table
         answer = {f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.repr}
+        if answer.get("background") is not None:
+            answer["background"] = repr(answer["background"])
         used = {role: {"value": value} for role, value in self._values.items()}
         for role, columns in self._chosen.items():
             used[role] = self._described(columns[0])
             if len(columns) > 1:
-                used[role]["in_quadrature"] = [self._described(j) for j in columns]
+                used[role]["all" if role == "design" else "in_quadrature"] = [
+                    self._described(j) for j in columns
+                ]
         return answer | {
             "run": dataclasses.asdict(result.run),
             "scales": self._analysis.scales,
@@ -129,6 +137,9 @@ class Report:
     def _noise(self) -> str | None:
         options = self._options
         estimated = self._residuals.estimated_ar
+        if (dispersion := self._residuals.dispersion) is not None:
+            how = "estimated as" if options.estimate_dispersion else "given as"
+            return f"negative binomial, with the dispersion {how} {dispersion:.5g}"
         if options.covariance is not None:
             return f"whitened by the covariance in {options.covariance}"
         if not (estimated or options.ar):
@@ -143,12 +154,11 @@ class Report:
 
     def _columns(self) -> str:
         parts = []
-        for role in ("observed", "expected", "sigma", "expected_sigma", "trials", "x"):
+        for role in ("observed", "expected", "sigma", "expected_sigma", "trials", "design", "x"):
             if role in self._chosen:
                 labels = " and ".join(map(self._table.label, self._chosen[role]))
-                parts.append(
-                    f"{role} = {labels}{' in quadrature' if len(self._chosen[role]) > 1 else ''}"
-                )
+                added = len(self._chosen[role]) > 1 and role != "design"
+                parts.append(f"{role} = {labels}{' in quadrature' if added else ''}")
             elif self._is_default(role):
                 parts.append(f"{role} = {self._values[role]:.12g} (default)")
             elif role in self._values:
@@ -176,12 +186,11 @@ class Report:
         return f"{text} (Pearson's; rough for few counts)" if self._residuals.counts else text
 
     def _fit(self) -> str:
-        variable = "x" if "x" in self._chosen else "the row number"
-        if self._options.log_x:
-            variable = "log x"
-        text = f"polynomial of degree {self._options.fit_degree} in {variable}"
+        text = fits.described(self._options, "x" in self._chosen)
         if self._options.counts:
             text += ", for the logit" if "trials" in self._chosen else ", for the log of the mean"
+            edges = None if "trials" in self._chosen else self._inputs.edges
+            text += " over the bin's width" * (edges is not None and histograms.are_unequal(edges))
         if self._residuals.estimated_sigma is not None:
             relative = "sigma" in self._values or self._options.covariance is not None
             what = "a factor of the sigmas" if relative else "sigma"
@@ -194,6 +203,8 @@ class Report:
         yield "T", f"{result.statistic:.6g}, the weight of the heaviest run {side} the expectation"
         yield "n", self._count()
         yield "p-value", self._analysis.best.p.text()
+        beside = [text for text in self._cautions if text.startswith(cautions.MISFIT)]
+        yield from (("caution", text) for text in beside)
         if scales := self._analysis.scale_text():
             yield "scale", scales
         yield "run", self._run()
@@ -202,27 +213,29 @@ class Report:
         yield "chi-squared", self._chi_squared_text()
         yield "columns", self._columns()
         yield "first row", self._first_row()
-        if self._residuals.rank is not None:
+        if self._residuals.design is not None:
             yield "fit", self._fit()
         if noise := self._noise():
             yield "noise", noise
         if len(self._table.present) == 1 and any(map(self._is_default, self._values)):
             yield "note", "a lone column is taken as standardised residuals, unless flags say more"
         yield from (("note", note) for note in self._table.notes)
-        yield from (("caution", caution) for caution in self._cautions)
+        yield from (("caution", caution) for caution in self._cautions[len(beside) :])
 
     def save_plot(self, path: str) -> None:
+        from .._inference.results import picture
         from .._plot.canvas import save
 
         names = {
             role: self._table.names[j] or f"column {j + 1}"
             for role, (j, *_) in self._chosen.items()
         }
-        x: Any = np.arange(1, self._inputs.rows + 1)
-        if (column := self._inputs.x) is not None:
-            x = _dates.from_microseconds(column.values) if column.dates else column.values
-        figure = self._result.plot(
-            x=x,
+        x = self._inputs.x_values()
+        figure = picture.draw(
+            self._analysis,
+            self._result.runs(),
+            self._cautions,
+            x=np.arange(1, self._inputs.rows + 1) if x is None else x,
             xlabel=names.get("x", "row"),
             ylabel=names["observed"],
             title=os.path.basename(self._table.name),

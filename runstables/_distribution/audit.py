@@ -107,7 +107,7 @@ def _pulls_of_tail(file: TableFile) -> Floats:
     pulls = []
     sizes = [size for size in TAIL_N if size <= file.attributes["n_max"]]
     for degree, size in itertools.product(range(tail.DEGREES), sizes):
-        noise = FittedNoise(polynomial_basis(np.arange(float(size)), degree), size)
+        noise = FittedNoise.after_polynomial(size, degree)
         two_sided = bool(rng.integers(2))
         table = tail.TailTable(file, two_sided, degree)
         n = np.full(2, size)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _arrays, _checks
 from .._numerics import Floats
-from .._numerics.fits.basis import design_basis, polynomial_basis
+from .._numerics.fits.basis import DenseBasis, design_basis
 from .._numerics.fits.noise import FittedNoise
 from .._numerics.simulation.experiments import Experiments
 from .._numerics.simulation.threads import Workers
@@ -70,7 +70,7 @@ def simulate_polynomial(n: int, size: int, two_sided: bool, degree: int | None, 
     fit = None
     if degree is not None:
         _checks.fit_size("fitted_degree", degree + 1, n, size)
-        fit = FittedNoise(polynomial_basis(np.arange(float(n)), degree), n)
+        fit = FittedNoise.after_polynomial(n, degree)
     return _collect(Experiments(n, two_sided, fit), size, rng, 1)
 
 
@@ -123,6 +123,6 @@ def simulate(
         matrix = checked_design(design, n)
         _checks.require(np.isfinite(matrix), "design", matrix, "it must be finite")
         _checks.fit_size("design", min(matrix.shape[1], n - 1), n, size)
-        fit = FittedNoise(design_basis(matrix), n)
+        fit = FittedNoise(DenseBasis(design_basis(matrix)), n)
         _checks.fit_size("design", fit.rank, n)
     return _collect(Experiments(n, two_sided, fit), size, rng, workers)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from .. import _checks
 from .._distribution.nulls.base import Sampling
 from .._errors import BracketWarning
 from .._types import Alternative, NanPolicy, Rng, ScalesArgument, Weight
-from .inputs import histograms
+from .inputs import backgrounds, histograms
+from .inputs.backgrounds import Terms
+from .inputs.bins import MAX_RELATIVE_SIGMA
 from .inputs.observations import Observations
 from .inputs.scales import Scales
 from .residuals.counts import CountedBins
@@ -19,6 +21,8 @@ from .route import run_test
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+_LOG_ALREADY = "a background of counts models the logarithm of their mean already"
 
 
 def _check_rtol(rtol: object) -> None:
@@ -30,16 +34,36 @@ def _check_rtol(rtol: object) -> None:
         raise ValueError(f"rtol must be positive and finite, not {rtol}")
 
 
-def _check_combination(given: dict[str, Any], fitting: bool, x: object, size: object) -> None:
+def _checked_dispersion(dispersion: object) -> float | Literal["estimate"] | None:
+    if dispersion is None:
+        return None
+    if isinstance(dispersion, str) and dispersion == "estimate":
+        return "estimate"
+    if isinstance(dispersion, bool) or not isinstance(dispersion, numbers.Real):
+        kind = ValueError if isinstance(dispersion, str) else TypeError
+        raise kind(f'dispersion must be a number or "estimate", not {dispersion!r}')
+    if not 0 <= float(dispersion) <= MAX_RELATIVE_SIGMA**2:
+        raise ValueError(
+            f"dispersion is {dispersion}; it must lie between 0 and {MAX_RELATIVE_SIGMA**2:g}"
+        )
+    return float(dispersion)
+
+
+def _check_combination(given: dict[str, Any], fitting: bool, dispersed: bool, x: object) -> None:
     if "expected" not in given and not fitting:
-        raise TypeError("give expected, or degree or design to fit the expectation")
+        raise TypeError("give expected, or degree or design or background to fit the expectation")
     if "expected_sigma" in given and "expected" not in given:
         raise ValueError("expected_sigma is the error of expected; give that too")
     if "expected_sigma" in given and "trials" in given:
         raise ValueError("expected_sigma goes with Poisson counts, not with trials")
-    for name, value in (("x", x), ("n_resamples", size)):
-        if value is not None and not fitting:
-            raise ValueError(f"{name} is for a fit; give degree or design too")
+    if dispersed and "trials" in given:
+        raise ValueError("dispersion goes with Poisson counts, not with trials")
+    if dispersed and "expected_sigma" in given:
+        raise ValueError(
+            "give dispersion or expected_sigma, not both: each is the whole extra scatter"
+        )
+    if x is not None and not fitting:
+        raise ValueError("x is for a fit; give degree or background too")
 
 
 def _warn_of_bracket(bounds: tuple[float, float], rtol: float | None) -> None:
@@ -59,6 +83,8 @@ def counts_runs_test(
     *,
     expected_sigma: ArrayLike | None = None,
     trials: ArrayLike | Any | None = None,
+    dispersion: float | Literal["estimate"] | None = None,
+    background: Terms | None = None,
     degree: int | None = None,
     x: ArrayLike | None = None,
     design: ArrayLike | None = None,
@@ -83,17 +109,20 @@ def counts_runs_test(
         Counts, or an unweighted one-dimensional histogram of hist, boost-histogram or uproot.
     expected
         The expected count of each bin: numbers or a histogram. With a fit it is optional, and is
-        what the fit multiplies, such as bin widths or a template. A count against an expectation
-        of 0 is refused; mask such a bin (`numpy.ma`) to leave it out.
+        what the fit multiplies: by default the widths of a histogram's bins. A count against an
+        expectation of 0 is refused; mask such a bin (`numpy.ma`) to leave it out.
     expected_sigma
         The errors of `expected`, independent between bins. They make the counts negative binomial.
     trials
         Makes the counts binomial, each with the probability `expected / trials`.
-    degree, x
-        Fit a polynomial of this degree in x to the logarithm of the mean (with `trials`, to the
-        logit), by maximum likelihood. x defaults to a histogram's bin centres, or 0, 1, 2, ...
-    design
-        Fit these columns instead.
+    dispersion
+        For counts that scatter more than Poisson's law allows: d in their variance m + d m**2, or
+        "estimate". They are then negative binomial, about the means of the Poisson fit.
+    background
+        `Polynomial`, `Spline`, `Periodic`, `Columns` or a sum of them, fitted by maximum
+        likelihood to the logarithm of the mean (with `trials`, to the logit).
+    degree, design, x
+        As for `fitted_runs_test`.
     weight
         What a run sums over its bins: their "deviance", or for "probability", -2 log P.
     alternative
@@ -134,21 +163,26 @@ def counts_runs_test(
     histograms.require_counts("observed", observed)
     optional = {"expected": expected, "expected_sigma": expected_sigma, "trials": trials}
     given = {"observed": observed} | {k: v for k, v in optional.items() if v is not None}
-    fitting = degree is not None or design is not None
-    _check_combination(given, fitting, x, n_resamples)
+    terms = backgrounds.linear(backgrounds.chosen(background, degree, design, x), _LOG_ALREADY)
+    _check_combination(given, terms is not None, dispersion is not None, x)
+    dispersion = _checked_dispersion(dispersion)
+    simulated = terms is not None or dispersion == "estimate"
+    if n_resamples is not None and not simulated:
+        raise ValueError("n_resamples is for a fit; give degree or background too")
 
     data = Observations(given, -1, nan_policy)
     hypothesis = CountedBins(
         alternative,
         sizes,
-        names=list(given),
         by_deviance=weight == "deviance",
         conditional=bool(conditional),
         rtol=rtol,
-        design={"degree": degree, "x": x, "design": design} if fitting else None,
-        sampling=Sampling.checked(n_resamples, rng, workers) if fitting else None,
+        background=terms,
+        x=x,
+        dispersion=dispersion,
+        sampling=Sampling.checked(n_resamples, rng, workers) if simulated else None,
     )
     result = run_test(data, hypothesis, CountsRunsTestResult)
-    if result.upper_limit and not fitting:
+    if result.upper_limit and not simulated:
         _warn_of_bracket(result.pvalue_bounds, rtol)
     return result

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from .. import _checks
 from .._distribution.nulls.base import Sampling
 from .._types import Alternative, NanPolicy, Rng, ScalesArgument
-from .inputs import correlations
+from .inputs import backgrounds, correlations
+from .inputs.backgrounds import Background
 from .inputs.observations import Observations
 from .inputs.scales import Scales
 from .residuals.fitted import FittedBackground
@@ -23,6 +24,7 @@ def fitted_runs_test(
     expected: ArrayLike = 0.0,
     sigma: ArrayLike | None = 1.0,
     *,
+    background: Background | None = None,
     degree: int | None = None,
     x: ArrayLike | None = None,
     design: ArrayLike | None = None,
@@ -49,12 +51,14 @@ def fitted_runs_test(
         As for `runs_test`, for one series.
     sigma
         None estimates a common sigma from the residuals, with n - rank degrees of freedom.
-    degree, x
-        Fit a polynomial of this degree in x, which defaults to 0, 1, 2, ...
-    design
-        Fit these columns instead; dependent columns count once. For a nonlinear model, pass
-        the best fit as `expected` and its Jacobian here. That is a linearisation: it holds if
-        the model is nearly linear in its parameters over their uncertainties.
+    background
+        What to fit: `Polynomial`, `Spline`, `Periodic`, `Columns` or a sum of them; or `Exp` or
+        `Curve`, whose p-value is that of their tangent plane at the best fit.
+    degree, design
+        Short for `background=Polynomial(degree)` and `background=Columns(design)`.
+    x
+        Where the points lie: numbers or dates. It defaults to a histogram's bin centres, or to
+        0, 1, 2, ...
     n_resamples
         Experiments to simulate if no table applies; by default, as many as that error needs.
         For a small p they have a heavy run forced into them, and are at least 256.
@@ -91,13 +95,17 @@ def fitted_runs_test(
     order = 0 if ar_order is None else _checks.whole_number("ar_order", ar_order, 0)
     if ar_order is not None and (covariance is not None or ar is not None):
         raise ValueError("ar_order estimates the correlation; give neither ar nor covariance too")
+    fitted = backgrounds.chosen(background, degree, design, x)
+    if fitted is None:
+        raise ValueError(backgrounds.ONE_BACKGROUND)
     arguments = {"observed": observed, "expected": expected, "sigma": 1 if sigma is None else sigma}
     data = Observations(arguments, -1, nan_policy)
     hypothesis = FittedBackground(
         alternative,
         sizes,
         sampling,
-        design={"degree": degree, "x": x, "design": design},
+        background=fitted,
+        x=x,
         correlation=correlations.checked(covariance, ar, sigma, data),
         ar_order=order,
         estimate_sigma=sigma is None or ar_order is not None,

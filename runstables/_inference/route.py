@@ -14,18 +14,23 @@ from . import runs
 from .inputs.observations import Observations
 from .residuals.model import Hypothesis, Model
 from .results import batches
-from .results.analysis import Analysis, AnyScaleResult, ScaleResult, deciding
+from .results.analysis import Analysis, AnyScaleResult, ScaleResult, contenders, deciding
 from .results.types import AnyResult, result_of
 
 Result = TypeVar("Result", bound=AnyResult)
 
 
 def _test_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResult]:
+    scanned = model.scan()  # step 1: residuals
+    several = len(scanned) > 1
     results: list[AnyScaleResult] = []
-    for series in model.scan():  # step 1: residuals
+    for series in scanned:
         run = runs.heaviest(series, hypothesis.alternative)  # step 2: runs
-        p = model.null(series.scale, run.n).tail(run.weight)  # step 3: the null distribution
+        p = model.null(series.scale, run.n).tail(run.weight, several)  # step 3: the p-value
         results.append(ScaleResult(series.scale, series.share, run, p))
+    # Of several scales, only those that may decide are worth a precise simulation.
+    for result in contenders(results) if several else ():
+        result.p = model.null(result.scale, result.run.n).sharpened(result.run.weight, result.p)
     return results
 
 

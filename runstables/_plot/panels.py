@@ -17,6 +17,9 @@ MAX_POINTS = 600
 # Those ranges are of this many groups of neighbours, about one for each pixel.
 GROUPS = 800
 
+# An expectation whose ends differ by more than this factor gets a logarithmic axis.
+_DECADES = 100
+
 # Colours that stay apart for the colour-blind.
 DATA = "#33414e"
 MODEL = "#0072b2"
@@ -48,10 +51,29 @@ def draw_data(axes: Axes, x: Floats, points: Points) -> None:
         )
         band = _groups(x, mean - sigma, mean + sigma)
         axes.fill_between(*band, color=MODEL, alpha=0.6, lw=0.5, label=f"{model} \u00b1 sigma")
+    scale_for(axes, points)
+
+
+def scale_for(axes: Axes, points: Points) -> None:
+    """Make the axis logarithmic where the expectation spans decades."""
+    mean = points.expected
     positive = mean[mean > 0]
-    if counts and len(positive) and positive.max() > max(100 * positive.min(), 100):
+    if not len(positive) or positive.max() <= _DECADES * positive.min():
+        return
+    if points.counts and positive.max() > _DECADES:
+        lowest = min(points.observed.min(), mean.min())
         axes.set_yscale("symlog", linthresh=1, linscale=0.4)
-        axes.set_ylim(bottom=-0.2)
+        axes.set_ylim(bottom=-0.2 if lowest < 3 else lowest / 2)
+    elif not points.counts and len(positive) == len(mean):
+        # Points that are lost in the noise may be 0 or negative, and need a linear stretch.
+        lost = points.observed <= 0
+        if lost.any():
+            linear = max(float(np.median(points.sigma[lost])), float(-points.observed.min()))
+            if mean.max() > _DECADES * linear:
+                axes.set_yscale("symlog", linthresh=linear, linscale=0.5)
+                axes.set_ylim(bottom=-3 * linear)
+        else:
+            axes.set_yscale("log")
 
 
 def draw_residuals(axes: Axes, x: Floats, z: Floats, in_run: Bools) -> None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import bisect
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +10,10 @@ import numpy as np
 from ... import _checks
 from ..._numerics import Bools, Floats
 from ..._types import Rng
-from .pvalue import OneOrMany, PValue, PValues, stacked
+from .pvalue import OneOrMany, PValue, PValues, picked, stacked
 
-# A slow distribution is drawn through this many points.
-CURVE_POINTS = 16
+# A curve is drawn through this many points.
+CURVE_POINTS = 400
 
 
 class Sampling(NamedTuple):
@@ -32,7 +30,7 @@ class Sampling(NamedTuple):
         return cls(_checks.seed_from(rng), size, _checks.worker_count(workers))
 
 
-class NullCurve(NamedTuple):
+class Sketch(NamedTuple):
     """Points of log P(T >= t), to draw."""
 
     t: Floats
@@ -43,61 +41,53 @@ class NullCurve(NamedTuple):
 class NullDistribution(ABC):
     """The distribution of T for noise that has been treated as the data were."""
 
-    # Of many runs, this many get a p-value of their own before `significant` turns to limits.
-    patience = 12
-
     @abstractmethod
     def pvalue(self, t: float) -> PValue:
         """P(T >= t). The same t always gives the same answer."""
 
+    @abstractmethod
     def pvalues(self, t: Floats) -> PValues:
-        """The same for many values of t."""
-        return stacked([self.pvalue(value) for value in t.tolist()])
+        """The same for many values of t, within the errors that both state."""
 
-    def tail(self, t: float | Floats) -> OneOrMany:
-        """`pvalue` or `pvalues`, whichever suits t."""
-        return self.pvalues(t) if isinstance(t, np.ndarray) else self.pvalue(t)
+    def rough_pvalue(self, t: float) -> PValue:
+        """`pvalue`, with a larger error if that saves much time."""
+        return self.pvalue(t)
+
+    def rough_pvalues(self, t: Floats) -> PValues:
+        """`pvalues`, with larger errors if that saves much time."""
+        return self.pvalues(t)
+
+    def sharpened(self, t: float, rough: PValue) -> PValue:
+        """`pvalue`, for a caller that has `rough_pvalue` already."""
+        return rough
+
+    def tail(self, t: float | Floats, roughly: bool) -> OneOrMany:
+        """For one t or for an array. Only one t is ever taken roughly."""
+        if isinstance(t, np.ndarray):
+            return self.pvalues(t)
+        return self.rough_pvalue(t) if roughly else self.pvalue(t)
+
+    @abstractmethod
+    def critical_value(self, alpha: float) -> float:
+        """The least t with p <= alpha; infinity if that is beyond what can be resolved."""
+
+    @abstractmethod
+    def floor(self, alpha: float) -> float:
+        """A weight that every run with p <= alpha exceeds, and that is quick to find."""
 
     @abstractmethod
     def origin(self, found: PValue) -> str:
         """Where that p-value came from, in words."""
 
-    def floor(self, alpha: float) -> float:
-        """A weight that every run with p <= alpha exceeds."""
-        return 0.0
+    def significant(self, weights: Floats, alpha: float) -> PValues:
+        """The p-value of each of the falling `weights`, for as long as p <= alpha."""
+        if not len(weights):
+            return stacked([])
+        found = self.rough_pvalues(weights)
+        return picked(found, slice(int(np.argmax(np.append(found.pvalue, np.inf) > alpha))))
 
-    def significant(self, weights: Floats, alpha: float, first: PValue) -> PValues:
-        """The p-value of each of the falling `weights` while p <= alpha. The `first` is known."""
-        found = {0: first}
-
-        def too_light(i: int) -> bool:
-            found[i] = self.pvalue(float(weights[i]))
-            return found[i].pvalue > alpha
-
-        count = 1
-        while count < min(len(weights), self.patience) and not too_light(count):
-            count += 1
-        if count == self.patience:
-            count = bisect.bisect_left(range(len(weights)), True, count, key=too_light)
-        for i in reversed(range(count)):
-            if i not in found:
-                found[i] = replace(found[i + 1], upper_limit=True, lower=0.0)
-        return stacked([found[i] for i in range(count)])
-
-    def sketch(self, t: float) -> PValue | None:
-        """`pvalue`, good enough to draw; None where it is not resolved."""
-        return self.pvalue(t)
-
-    def curve(self, t_max: float, t: float, known: PValue) -> NullCurve:
-        """log p from 0 to `t_max`, through the `known` p-value at `t`."""
-        points = {0.0: (0.0, False), t: (known.logpvalue, known.upper_limit)}
-        # Closer together at first, where the curve bends.
-        for value in (t_max * np.linspace(0, 1, CURVE_POINTS)[1:] ** 1.5).tolist():
-            if abs(value - t) > t_max / (2 * CURVE_POINTS):
-                found = self.sketch(value)
-                if found is None:
-                    break
-                points[value] = (found.logpvalue, found.upper_limit)
-        ts = sorted(points)
-        logp, limited = zip(*(points[value] for value in ts), strict=True)
-        return NullCurve(np.array(ts), np.array(logp), np.array(limited))
+    def sketch(self, t_max: float) -> Sketch:
+        """The curve from 0 to `t_max`."""
+        t = np.linspace(0, t_max, CURVE_POINTS)
+        found = self.rough_pvalues(t)
+        return Sketch(t, found.logpvalue, found.upper_limit)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._numerics import Bools, Floats, Ints
+from ..._numerics.simulation.curve import Estimates
 from ..._numerics.simulation.sampling import Estimate
 from ..._text import pvalue_text
 from ..._types import SIMULATED_SOURCES, Flag, Origin, Real, SourceName, Whole
@@ -79,10 +80,34 @@ def from_estimate(estimate: Estimate) -> PValue:
     return found
 
 
+def from_estimates(estimates: Estimates) -> PValues:
+    """The p-values that a simulated curve gave."""
+    p = np.exp(estimates.logp)
+    return PValue(
+        pvalue=p,
+        logpvalue=estimates.logp,
+        significance=sigmas.of_logp(estimates.logp),
+        source=np.full(p.shape, "montecarlo", dtype=object),
+        error=p * estimates.relative_error,
+        upper_limit=estimates.upper_limit,
+        experiments=estimates.experiments,
+        lower=np.zeros(p.shape),
+    )
+
+
+def joined(is_first: Bools, first: PValues, second: PValues) -> PValues:
+    """Two arrays of p-values as one, with the `first` where `is_first`."""
+    columns: list[Any] = [np.empty(is_first.shape, dtype) for dtype in _DTYPES]
+    for column, one, other in zip(columns, first.columns(), second.columns(), strict=True):
+        column[is_first] = one
+        column[~is_first] = other
+    return PValue(*columns, table_version=first.table_version or second.table_version)  # type: ignore[misc]
+
+
 def stacked(parts: list[OneOrMany]) -> PValues:
     """Several p-values, or arrays of them, along a new first axis."""
-    columns = zip(*(part.columns() for part in parts), strict=True)
-    arrays: list[Any] = [np.array(*pair) for pair in zip(columns, _DTYPES, strict=True)]
+    rows = [part.columns() for part in parts]
+    arrays: list[Any] = [np.array([row[i] for row in rows], kind) for i, kind in enumerate(_DTYPES)]
     version = next((part.table_version for part in parts if part.table_version), None)
     return PValue(*arrays, table_version=version)  # type: ignore[misc]
 

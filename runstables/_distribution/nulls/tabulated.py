@@ -8,11 +8,8 @@ from ..._numerics import Floats, Ints
 from ..._tables import store
 from .. import arguments, functions, sigmas
 from ..options import LookupOptions
-from .base import NullCurve, NullDistribution
+from .base import NullDistribution
 from .pvalue import PValue, PValues, picked
-
-# Lookups are cheap, so the curve is drawn through this many.
-CURVE_POINTS = 400
 
 # Far more than the relative error of a critical value.
 _CRITICAL_VALUE_ERROR = 1e-6
@@ -67,13 +64,16 @@ class TabulatedNull(NullDistribution):
             return np.zeros(n.shape, dtype=np.int64)
         return table.experiments(n).astype(np.int64)
 
-    def floor(self, alpha: float) -> float:
-        critical = functions.critical_value(alpha, self._n, alternative=self._options.alternative)
-        return float(critical) * (1 - _CRITICAL_VALUE_ERROR)
+    def resolves(self, alpha: float) -> bool:
+        """Whether the critical value needs no simulation."""
+        unfitted = functions.critical_value(alpha, self._n, alternative=self._options.alternative)
+        return self.holds(float(unfitted))  # a fit only lowers it
 
-    def significant(self, weights: Floats, alpha: float, first: PValue) -> PValues:
-        found = self.pvalues(weights)
-        return picked(found, slice(max(int(np.count_nonzero(found.pvalue <= alpha)), 1)))
+    def critical_value(self, alpha: float) -> float:
+        return float(arguments.quantile("alpha", alpha, self._n, self._options, upper=True))
+
+    def floor(self, alpha: float) -> float:
+        return self.critical_value(alpha) * (1 - _CRITICAL_VALUE_ERROR)
 
     def origin(self, found: PValue) -> str:
         if found.simulated:
@@ -83,8 +83,3 @@ class TabulatedNull(NullDistribution):
         if found.table_version:
             return f"exact table {found.table_version}, error bound {found.error:.2g}"
         return "exact computation"
-
-    def curve(self, t_max: float, t: float, known: PValue) -> NullCurve:
-        ts = np.linspace(0, t_max, CURVE_POINTS)
-        found, tails = self._options.details(ts, np.full(ts.shape, self._n))
-        return NullCurve(ts, tails.logp, found.upper_limit)

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from ..._numerics import Floats
 
+# Edges are often in single precision, and agree only to this share of a bin.
+_EDGE_TOLERANCE = 1e-4
+
 _GAUSSIAN = "Use runs_test, with the standard deviation of each bin as sigma."
 
 
@@ -44,10 +47,29 @@ def edges(value: Any) -> Floats | None:
     return _bins(value)
 
 
+def are_unequal(edges: Floats) -> bool:
+    """Whether bins with these edges differ in width by more than rounding."""
+    widths = edges[:, 1] - edges[:, 0]
+    rounding = (
+        np.finfo(np.float32).eps * np.abs(edges).max() * (edges == edges.astype(np.float32)).all()
+    )
+    return (
+        not np.ptp(widths) <= np.clip(rounding / widths.min(), _EDGE_TOLERANCE, 0.01) * widths.min()
+    )
+
+
+def relative_widths(edges: Floats) -> Floats:
+    """What a fit of counts multiplies, if the caller gives nothing else."""
+    widths = edges[:, 1] - edges[:, 0]
+    if not np.isfinite(widths).all():
+        raise ValueError("a bin is infinitely wide, so a fit cannot use the widths; mask that bin")
+    return widths / widths.max() if are_unequal(edges) else np.ones(len(edges))
+
+
 def _are_same(bins: NDArray[Any], reference: NDArray[Any]) -> bool:
     if bins.shape != reference.shape or bins.ndim == 1:
         return np.array_equal(bins, reference)
-    tolerance = 1e-4 * np.abs(np.diff(reference)).min()  # edges are often in single precision
+    tolerance = _EDGE_TOLERANCE * np.abs(np.diff(reference)).min()
     return bool(np.allclose(bins, reference, 0, tolerance))
 
 

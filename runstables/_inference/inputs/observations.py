@@ -80,6 +80,11 @@ class Observations:
         self._arrays = list(self._given.values())
         self._align(axis)
 
+    @property
+    def names(self) -> list[str]:
+        """Those of the arrays."""
+        return list(self._given)
+
     def _read_bins_and_units(self, arguments: dict[str, Any]) -> None:
         histograms.require_same_bins(arguments)
         _arrays.require_same_units(arguments)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import zlib
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..._distribution.nulls.simulated import SimulatedNull
 from ..._numerics import Bools, Floats, Ints, groups
 from ..._numerics.counts import likelihood
 from ..._numerics.counts.bracket import Histogram
+from ..._numerics.counts.dispersion import estimated_dispersion
 from ..._numerics.counts.distributions import Binomial, CountDistribution, NegativeBinomial, Poisson
 from ..._numerics.counts.likelihood import LinearModel
 from ..._numerics.counts.refits import Refits
@@ -23,23 +25,19 @@ from ..._numerics.counts.sampler import CountsSampler
 from ..._numerics.simulation.importance_sampling import SimulatedTail
 from ..._numerics.simulation.threads import Workers
 from ..._types import Alternative
-from ..inputs import designs
-from ..inputs.bins import MAX_EXPECTED, BinChecks
+from ..inputs import designs, histograms
+from ..inputs.backgrounds import Terms
+from ..inputs.bins import MAX_EXPECTED, MAX_TAIL, BinChecks
 from ..inputs.designs import Design
 from ..inputs.observations import Observations
 from ..inputs.scales import Scales
+from . import count_fits
 from .model import Hypothesis, Residuals, Series, SingleModel
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
 # The bounds of a simulated p-value lie this many standard deviations from it.
 BOUND_ERRORS = 3.0
-
-# Every experiment is fitted again, so a fit may have this many bins.
-MAX_FITTED_BINS = 200_000
-
-# Each step of such a fit takes bins * parameters**2 products, at most these many.
-MAX_FITTED_PRODUCTS = 5 * 10**7
 
 # Gives a sign to a residual whose deviance has rounded to 0.
 _LEAST_DEVIANCE = 1e-300
@@ -67,7 +65,8 @@ def checked_distribution(
     return NegativeBinomial.of(mean, sigma), mean
 
 
-def _merged(histogram: Histogram, scale: int) -> Histogram:
+def merged(histogram: Histogram, scale: int) -> Histogram:
+    """The histogram of the groups of `scale` bins."""
     if scale == 1:
         return histogram
     mean = histogram.expected
@@ -75,82 +74,56 @@ def _merged(histogram: Histogram, scale: int) -> Histogram:
     return replace(histogram, distribution=distribution, expected=groups.sums(mean, scale))
 
 
-def _linear_model(template: Histogram, design: Design) -> LinearModel:
-    offset = template.distribution.link(template.expected)
-    free = np.isfinite(offset)
-    design = replace(design, values=design.values[free])
-    if not free.any():
-        raise ValueError("expected leaves no bin free to fit: each is 0, or equal to its trials")
-    design.check_size(0)
-    if len(free) > MAX_FITTED_BINS or len(free) * design.parameters**2 > MAX_FITTED_PRODUCTS:
-        raise ValueError(
-            f"{len(free)} bins with {design.parameters} parameters are too many to fit in every "
-            f"experiment: the limits are {MAX_FITTED_BINS} bins, and bins * parameters**2 <= "
-            f"{MAX_FITTED_PRODUCTS:.0e}. Merge bins, or test a part of them."
-        )
-    basis = design.basis()
-    columns = np.zeros((len(free), basis.shape[1]))
-    columns[free] = basis
-    return LinearModel(template.distribution, offset, columns)
-
-
-def _best_fit(model: LinearModel, count: Floats) -> Floats:
-    if not model.has_finite_optimum(count):
-        raise ValueError(
-            "the fit has no finite optimum: the likelihood keeps rising as the means of some bins "
-            "go to 0 or to their trials, as when all counts are 0 or all lie in one end bin. "
-            "Fit fewer parameters, or give a known expectation."
-        )
-    with np.errstate(under="ignore"):
-        fit = model.fit(count[None], model.first_guess(count)[None])
-    if not fit.converged[0]:
-        raise ValueError("the fit did not converge; fit fewer parameters, or a narrower range")
-    return np.asarray(fit.means[0])
-
-
-def _bounds(found: OneOrMany) -> tuple[float, float]:
+def _bounds(found: OneOrMany) -> tuple[Any, Any]:
     """Between which the true p-value lies."""
-    if not found.simulated:
-        return found.lower, found.pvalue
-    if found.upper_limit:
-        return 0.0, found.pvalue
-    margin = BOUND_ERRORS * found.error
-    return max(found.pvalue - margin, 0.0), min(found.pvalue + margin, 1.0)
+    simulated = np.asarray(found.source) != "exact"
+    margin = np.where(simulated & ~np.asarray(found.upper_limit), BOUND_ERRORS * found.error, 0.0)
+    estimate = np.where(found.upper_limit, 0.0, np.maximum(found.pvalue - margin, 0.0))
+    bounds = np.where(simulated, estimate, found.lower), np.minimum(found.pvalue + margin, 1.0)
+    return bounds if simulated.ndim else (float(bounds[0]), float(bounds[1]))
 
 
 @dataclass
 class CountedBins(Hypothesis):
-    """The hypothesis of `counts_runs_test`. `design` and `sampling` are None without a fit."""
+    """The hypothesis of `counts_runs_test`. `sampling` is None if nothing is fitted."""
 
     alternative: Alternative
     scales: Scales
-    names: list[str]  # of the arrays in the data
     by_deviance: bool
     conditional: bool
     rtol: float | None
-    design: dict[str, Any] | None
+    background: Terms | None
+    x: Any
+    dispersion: float | Literal["estimate"] | None
     sampling: Sampling | None
+
+    def histogram(self, position: Ints, arrays: dict[str, Floats]) -> Histogram:
+        """The bins as the arguments describe them, before any fit and without dispersion."""
+        distribution, mean = checked_distribution(position, arrays, self.background is not None)
+        return Histogram(
+            distribution, mean, SIDES[self.alternative], self.by_deviance, self.conditional
+        )
 
     def model(self, data: Observations) -> SingleModel:
         columns, kept = data.single_series("counts_runs_test")
-        x = data.bin_centres(kept)
         design = None
-        if self.design is not None:
-            design, complete = designs.checked(data, kept, **self.design)
+        if self.background is not None:
+            design, complete = designs.checked(data, kept, self.background, self.x)
             columns = [array[complete] for array in columns]
-            kept = kept[complete]
-            x = design.shown_x
+            kept = design.rows
         arrays = {
-            name: array.astype(float) for name, array in zip(self.names, columns, strict=True)
+            name: array.astype(float) for name, array in zip(data.names, columns, strict=True)
         }
-        distribution, mean = checked_distribution(kept, arrays, design is not None)
-        sides = SIDES[self.alternative]
-        histogram = Histogram(distribution, mean, sides, self.by_deviance, self.conditional)
+        if design is not None and arrays.keys() == {"observed"} and data.edges is not None:
+            arrays["expected"] = histograms.relative_widths(data.edges[kept])
+        histogram = self.histogram(kept, arrays)
+        x = data.bin_centres(kept) if design is None else design.x.shown
         variance = None if "expected_sigma" in arrays else data.expected_variance
-        counts = _Counts(data.length, kept, x, arrays["observed"], variance)
-        if design is None or self.sampling is None:
-            return _KnownCounts(self, counts, histogram, None)
-        return _FittedCounts(self, counts, histogram, design, self.sampling)
+        counts = _Counts(data.length, kept, x, arrays["observed"], variance, design)
+        if self.sampling is not None:
+            return _FittedCounts(self, counts, histogram, self.sampling)
+        given = None if isinstance(self.dispersion, str) else self.dispersion
+        return _KnownCounts(self, counts, CountNulls(self, histogram, given), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,23 +135,104 @@ class _Counts:
     x: Any
     observed: Floats
     expected_variance: Floats | None
+    design: Design | None
+
+
+class CountNulls:
+    """Bins with their means, and the null distribution at each scale if those are known."""
+
+    def __init__(
+        self, hypothesis: CountedBins, histogram: Histogram, dispersion: float | None
+    ) -> None:
+        self._rtol = hypothesis.rtol
+        self.dispersion = dispersion
+        self.histogram = histogram
+        if dispersion:
+            each = np.full(len(histogram.expected), dispersion)
+            self.histogram = replace(histogram, distribution=NegativeBinomial.dispersed(each))
+        self._found: dict[int, NullDistribution] = {}
+
+    def _at(self, scale: int) -> NullDistribution:
+        bins = merged(self.histogram, scale)
+        if bins.expected.max() > MAX_EXPECTED:
+            raise ValueError(
+                f"scales: groups of {scale} bins expect more than {MAX_EXPECTED:.0e} counts, "
+                "which are Gaussian: use runs_test with their sigma"
+            )
+        if self.dispersion and self.dispersion * self.histogram.expected.max() > MAX_TAIL:
+            raise ValueError(
+                f"with dispersion = {self.dispersion:g}, so large counts are too many to list: use "
+                "runs_test, with the root of expected + dispersion * expected**2 as sigma"
+            )
+        return CountsNull(bins, self._rtol)
+
+    def at(self, scale: int) -> NullDistribution:
+        """It is kept, with what it has computed."""
+        if scale not in self._found:
+            self._found[scale] = self._at(scale)
+        return self._found[scale]
+
+
+class _RefittedNulls(CountNulls):
+    """The same after a fit, which each simulated histogram gets too."""
+
+    def __init__(
+        self,
+        hypothesis: CountedBins,
+        histogram: Histogram,
+        dispersion: float | None,
+        model: LinearModel,
+        sampling: Sampling,
+    ) -> None:
+        super().__init__(hypothesis, histogram, dispersion)
+        self._model = model
+        self._sampling = sampling
+        self._estimate = hypothesis.dispersion == "estimate"
+
+    def _at(self, scale: int) -> NullDistribution:
+        bins = self.histogram
+        refits = Refits(self._model, bins, min(scale, len(bins.expected)), self._estimate)
+        seed, size, threads = self._sampling
+        sampler = CountsSampler(refits, seed, bins.conditional, Workers(threads))
+        return SimulatedNull(SimulatedTail(sampler, size, self._rtol), "histograms")
+
+
+def deviance_residuals(
+    distribution: CountDistribution, count: Floats, mean: Floats, side: Floats
+) -> Floats:
+    """The root of each bin's deviance, with the sign of `side`."""
+    return np.asarray(
+        side * np.sqrt(np.maximum(distribution.deviance(count, mean), _LEAST_DEVIANCE))
+    )
+
+
+def count_fields(found: OneOrMany) -> dict[str, Any]:
+    """The fields of a result that say how well its p-value is known."""
+    return {
+        "pvalue_bounds": _bounds(found),
+        "converged": found.upper_limit ^ True,
+        "n_resamples": found.experiments,
+    }
 
 
 class _KnownCounts(SingleModel):
+    """One histogram and its means. `rank` is None unless they were fitted."""
+
     def __init__(
-        self, hypothesis: CountedBins, counts: _Counts, histogram: Histogram, rank: int | None
+        self, hypothesis: CountedBins, counts: _Counts, nulls: CountNulls, rank: int | None
     ) -> None:
         self._hypothesis = hypothesis
         self._counts = counts
-        self._histogram = histogram
+        self._nulls = nulls
+        self._histogram = nulls.histogram
         self._rank = rank
 
     def _at_scale(self, scale: int, share: float = 1.0) -> Series:
-        bins = _merged(self._histogram, scale)
+        bins = merged(self._histogram, scale)
         count = groups.sums(self._counts.observed, scale)
         mean = bins.expected
         side = np.sign(count - mean) if self._rank is None else likelihood.sides(count, mean)
-        z = side * np.sqrt(np.maximum(bins.distribution.deviance(count, mean), _LEAST_DEVIANCE))
+        z = deviance_residuals(bins.distribution, count, mean, side)
         weight = bins.distribution.weight(count, mean, bins.by_deviance)
         return Series(z, self._counts.position, scale, share, weight)
 
@@ -201,67 +255,77 @@ class _KnownCounts(SingleModel):
             rank=self._rank,
             counts=True,
             expected_variance=counts.expected_variance,
+            design=counts.design,
+            dispersion=self._nulls.dispersion,
         )
 
     def _mean_from(self, bins: Bools) -> Floats:
         return self._histogram.expected
 
     def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
-        seed = zlib.crc32(self._counts.observed.tobytes())  # the same counts, the same cautions
-        uniform = np.random.default_rng(seed).random(len(fitted_to))
-        mean = self._mean_from(fitted_to)
-        return self._histogram.distribution.normal_scores(self._counts.observed, mean, uniform)
+        return normal_scores(
+            self._histogram.distribution, self._counts.observed, self._mean_from(fitted_to)
+        )
 
     def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        bins = _merged(self._histogram, scale)
-        if bins.expected.max() > MAX_EXPECTED:
-            raise ValueError(
-                f"scales: groups of {scale} bins expect more than {MAX_EXPECTED:.0e} counts, "
-                "which are Gaussian: use runs_test with their sigma"
-            )
-        return CountsNull(bins, self._hypothesis.rtol)
+        return self._nulls.at(scale)
 
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
-        return {
-            "pvalue_bounds": _bounds(found),
-            "converged": not found.upper_limit,
+        background = self._hypothesis.background
+        is_estimate = self._hypothesis.dispersion == "estimate"
+        return count_fields(found) | {
             "rank": self._rank or 0,
-            "n_resamples": found.experiments,
-            "fitted": None if self._rank is None else self.residuals().fitted(),
+            "fitted": None if background is None else self.residuals().fitted(),
+            "background": background,
+            "estimated_dispersion": self._nulls.dispersion if is_estimate else None,
         }
 
 
+def normal_scores(distribution: CountDistribution, count: Floats, mean: Floats) -> Floats:
+    """Residuals that are standard normal. The same counts always give the same ones."""
+    uniform = np.random.default_rng(zlib.crc32(count.tobytes())).random(len(count))
+    return distribution.normal_scores(count, mean, uniform)
+
+
 class _FittedCounts(_KnownCounts):
+    """One histogram whose background or dispersion is fitted. `template` is it before that."""
+
     def __init__(
-        self,
-        hypothesis: CountedBins,
-        counts: _Counts,
-        template: Histogram,
-        design: Design,
-        sampling: Sampling,
+        self, hypothesis: CountedBins, counts: _Counts, template: Histogram, sampling: Sampling
     ) -> None:
-        """`template` is the histogram before the fit."""
-        advice = "Use a smaller n_resamples."
-        samples.check_work(len(counts.position), "n_resamples", sampling.size or 0, advice)
-        self._sampling = sampling
-        self._model = _linear_model(template, design)
-        mean = _best_fit(self._model, counts.observed)
+        y = counts.observed
+        samples.check_work(len(y), "n_resamples", sampling.size or 0, "Use a smaller n_resamples.")
+        self._template = template
+        distribution = template.distribution
+        mean = template.expected
+        self._model = LinearModel(distribution, distribution.link(mean), np.empty((len(y), 0)))
+        if counts.design is not None:
+            self._model, mean = count_fits.fit(distribution, mean, counts.design, y)
         if counts.expected_variance is not None:  # the fit multiplies the template's errors too
             factor = mean / np.where(template.expected > 0, template.expected, 1.0)
             variance = counts.expected_variance.copy()
             variance[counts.position] *= factor * factor
             counts = replace(counts, expected_variance=variance)
-        super().__init__(hypothesis, counts, replace(template, expected=mean), self._model.rank)
+        dispersion = hypothesis.dispersion
+        if isinstance(dispersion, str):
+            dof = int(np.count_nonzero(mean)) - self._model.rank
+            dispersion = float(estimated_dispersion(y[None], mean[None], max(dof, 1))[0])
+        fitted = replace(template, expected=mean)
+        nulls = _RefittedNulls(hypothesis, fitted, dispersion, self._model, sampling)
+        super().__init__(hypothesis, counts, nulls, self._model.rank)
 
-    def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        bins = self._histogram
-        scale = min(scale, len(bins.expected))
-        refits = Refits(self._model, bins.expected, bins.sides, bins.by_deviance, scale)
-        seed, size, threads = self._sampling
-        sampler = CountsSampler(refits, seed, bins.conditional, Workers(threads))
-        return SimulatedNull(SimulatedTail(sampler, size, self._hypothesis.rtol), "histograms")
+    @cached_property
+    def _about(self) -> LinearModel:
+        return self._model.about(self._histogram.expected)
 
     def _mean_from(self, bins: Bools) -> Floats:
-        about = self._model.about(self._histogram.expected)
-        part = LinearModel(about.distribution.at(bins), about.offset[bins], about.columns[bins])
-        return about.means(part.fit(self._counts.observed[None, bins]).parameters[0])
+        part = self._about.at(bins).fit(self._counts.observed[None, bins])
+        return self._about.means(part.parameters[0])
+
+    def misfits(self, design: Design, points: Bools) -> tuple[Floats, int]:
+        count = self._counts.observed[points]
+        template = self._template
+        model, mean = count_fits.fit(
+            template.distribution.at(points), template.expected[points], design.at(points), count
+        )
+        return normal_scores(self._histogram.distribution.at(points), count, mean), model.rank

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import _arrays
 from ..._distribution import samples
@@ -15,6 +16,7 @@ from ..._distribution.nulls.simulated import SimulatedNull
 from ..._distribution.nulls.tabulated import TabulatedNull
 from ..._distribution.options import LookupOptions
 from ..._numerics import Bools, Floats, Ints
+from ..._numerics.fits.basis import Basis, DenseBasis, design_basis
 from ..._numerics.fits.noise import FittedNoise
 from ..._numerics.fits.sampler import GaussianSampler
 from ..._numerics.fits.windows import ZERO
@@ -23,12 +25,24 @@ from ..._numerics.simulation.threads import Workers
 from ..._tables import store
 from ..._types import Alternative
 from ..inputs import designs
-from ..inputs.correlations import Correlation
+from ..inputs.backgrounds import Background, Curve, Terms
+from ..inputs.correlations import Autoregression, Correlation
 from ..inputs.designs import Design
 from ..inputs.observations import Observations
 from ..inputs.scales import Scales
 from . import least_squares
-from .model import WHITENED, Hypothesis, Residuals, Series, SingleModel, gaussian_series
+from .model import (
+    STANDARDISED,
+    WHITENED,
+    Hypothesis,
+    Residuals,
+    Series,
+    SingleModel,
+    gaussian_series,
+)
+
+if TYPE_CHECKING:
+    from .curves import Tangent
 
 # Unless told otherwise, a test simulates about this many whole experiments at most.
 USUAL_RESAMPLES = 5000
@@ -37,8 +51,8 @@ USUAL_RESAMPLES = 5000
 # less than the tables' own error.
 EQUAL_WITHIN = 1e-5
 
-# A refit ignores the parameters of which the points kept hold less than this share.
-_LEAST_INFORMATION = 1e-10
+# A curve and an estimated autoregression are fitted in turn this many times.
+_TURNS = 3
 
 
 def _all_equal(values: Floats) -> bool:
@@ -49,22 +63,57 @@ def _tabulated_degree(design: Design, sigma: Floats) -> int | None:
     """The degree of the table that holds this fit's distribution, if there is one."""
     if design.degree is None or not _all_equal(sigma):
         return None
-    steps = np.diff(design.values)
+    steps = np.diff(design.x.steps)
     if design.degree > 0 and not (len(steps) and steps[0] != 0 and _all_equal(steps)):
         return None
     table = store.simulated_table(False, design.degree)
     return design.degree if table is not None and len(sigma) <= table.n_max else None
 
 
-def _fit(
-    y: Floats, basis: Floats, kept: Ints, correlation: Correlation | None, order: int
+class _Points(NamedTuple):
+    """The arguments of a test, at the points that it uses."""
+
+    observed: NDArray[Any]
+    expected: NDArray[Any]
+    sigma: Floats
+
+
+def _linear_fit(
+    z: Floats, basis: Basis, position: Ints, correlation: Correlation | None, order: int
 ) -> least_squares.Fit:
-    fit = least_squares.ordinary(y, basis)
+    fit = least_squares.ordinary(z, basis)
     if order:
-        return least_squares.with_autoregression(fit, kept, order)
-    return (
-        fit if correlation is None else least_squares.generalised(fit, correlation.whitener(kept))
-    )
+        return least_squares.with_autoregression(fit, position, order)
+    if correlation is None:
+        return fit
+    return least_squares.generalised(fit, correlation.whitener(position))
+
+
+def _fit(
+    points: _Points,
+    design: Design,
+    correlation: Correlation | None,
+    order: int,
+    estimate_sigma: bool,
+) -> tuple[least_squares.Fit, Tangent | None]:
+    """A curve is fitted first, and then its tangent plane like any linear background."""
+    y, expected, sigma = points
+    weights = sigma.min() / sigma
+    if isinstance(design.background, Terms):
+        z = _arrays.difference(y, expected) / sigma
+        return _linear_fit(z, design.basis(weights), design.rows, correlation, order), None
+    from . import curves  # SciPy's optimisers are slow to import
+
+    noise = correlation
+    for _ in range(_TURNS if order else 1):
+        whiten = np.asarray if noise is None else noise.whitener(design.rows)
+        found = curves.tangent(
+            design, y.astype(float), expected.astype(float), sigma, whiten, estimate_sigma
+        )
+        basis = DenseBasis(design_basis(found.jacobian, weights))
+        fit = _linear_fit((y - found.mean) / sigma, basis, design.rows, correlation, order)
+        noise = Autoregression(fit.ar) if order else noise
+    return fit, found
 
 
 def _studentized(found: Residuals, rank: int) -> Residuals:
@@ -83,89 +132,137 @@ class FittedBackground(Hypothesis):
     alternative: Alternative
     scales: Scales
     sampling: Sampling
-    design: dict[str, Any]
+    background: Background
+    x: Any
     correlation: Correlation | None
     ar_order: int
     estimate_sigma: bool
 
-    def model(self, data: Observations) -> SingleModel:
-        arrays, kept = data.single_series("fitted_runs_test")
-        design, complete = designs.checked(data, kept, **self.design)
-        y, mean, sigma = (array[complete] for array in arrays)
-        kept = kept[complete]
-        sigma = sigma.astype(float)
+    def _table_for(self, design: Design, sigma: Floats) -> int | None:
+        """`_tabulated_degree`, once the fit is known to be affordable."""
         whitened = self.correlation is not None or self.ar_order > 0
         degree = None if self.estimate_sigma or whitened else _tabulated_degree(design, sigma)
         size = self.sampling.size
         if degree is None and size is not None:
-            samples.check_work(len(y), "n_resamples", size, "Use a smaller n_resamples.")
-        design.check_size((size or USUAL_RESAMPLES) if degree is None else 0, self.ar_order)
+            samples.check_work(len(sigma), "n_resamples", size, "Use a smaller n_resamples.")
+        experiments = (size or USUAL_RESAMPLES) if degree is None else 0
+        design.check_size(
+            experiments, self.ar_order, whitened or not isinstance(self.background, Terms)
+        )
+        return degree
 
-        basis = design.basis(sigma.min() / sigma)
-        z = _arrays.difference(y, mean) / sigma
-        fit = _fit(z, basis, kept, self.correlation, self.ar_order)
+    def model(self, data: Observations) -> SingleModel:
+        arrays, kept = data.single_series("fitted_runs_test")
+        design, complete = designs.checked(data, kept, self.background, self.x)
+        y, mean, sigma = (array[complete] for array in arrays)
+        points = _Points(y, mean, sigma.astype(float))
+        degree = self._table_for(design, points.sigma)
+        fit, tangent = _fit(points, design, self.correlation, self.ar_order, self.estimate_sigma)
+
         noise = FittedNoise(fit.basis, len(y), self.estimate_sigma)
+        own_sigma = 1.0 if self.correlation is None else self.correlation.sigma(design.rows)
         found = Residuals(
             length=data.length,
-            position=kept,
-            x=design.shown_x,
+            position=design.rows,
+            x=design.x.shown,
             observed=y.astype(float),
-            expected=y - fit.left * sigma,
-            sigma=sigma if self.correlation is None else sigma * self.correlation.sigma(kept),
+            expected=y - fit.left * points.sigma,
+            sigma=points.sigma * own_sigma,
             z=fit.z,
+            name=WHITENED if self.correlation is not None or self.ar_order else STANDARDISED,
             rank=noise.rank,
             estimated_ar=fit.ar,
             expected_variance=data.expected_variance,
+            design=design,
+            edges=None if data.edges is None or mean.any() else data.edges[design.rows],
+            doubtful=_doubtful(self.background, tangent),
         )
-        if whitened:
-            found = replace(found, name=WHITENED)
         if self.estimate_sigma:
             found = _studentized(found, noise.rank)
-        return _FittedModel(self, found, noise, degree)
+        return _FittedModel(self, points, found, FittedNulls(self, noise, degree), tangent)
 
 
-@dataclass(frozen=True)
-class _FittedModel(SingleModel):
+def _doubtful(background: Background, tangent: Tangent | None) -> tuple[str, ...]:
+    """What the data barely constrain, in words."""
+    if tangent is None or not tangent.doubtful:
+        return ()
+    if isinstance(background, Curve):
+        return tuple(background.names[j] for j in tangent.doubtful)
+    return (f"a part of {background!r}",)
+
+
+@dataclass
+class FittedNulls:
+    """The null distribution at each scale, for all `series` that share this fit."""
+
     hypothesis: FittedBackground
-    fit: Residuals
     noise: FittedNoise
     tabulated_degree: int | None
+    series: int = 1
+    _found: dict[int, NullDistribution] = field(default_factory=dict)
 
-    def residuals(self) -> Residuals:
-        return self.fit
+    def at(self, scale: int) -> NullDistribution:
+        """It is kept, with the experiments that it has made."""
+        if scale not in self._found:
+            alternative = self.hypothesis.alternative
+            seed, size, threads = self.hypothesis.sampling
+            table = None
+            if scale == 1 and self.tabulated_degree is not None:
+                options = LookupOptions(alternative, "auto", self.tabulated_degree)
+                table = TabulatedNull(self.noise.n, options)
+            noise = self.noise.merged(scale)
+            sampler = GaussianSampler(noise, alternative == "two-sided", seed, Workers(threads))
+            tail = SimulatedTail(sampler, size)
+            self._found[scale] = SimulatedNull(tail, "experiments", table, self.series)
+        return self._found[scale]
 
-    def series(self) -> list[Series]:
+    def merged(self, z: Floats, position: Ints) -> list[Series]:
+        """Residuals of this fit, at each scale."""
         shares = self.hypothesis.scales.shares(self.noise.n, self.noise.rank)
-        found = gaussian_series(self.fit.z, self.fit.position, shares)
+        found = gaussian_series(z, position, shares)
         for series in found:
             if series.scale > 1:  # a group that the model passes through ends a run
                 series.z[np.abs(series.z) <= ZERO] = 0.0
         return found
 
+
+@dataclass(frozen=True)
+class _FittedModel(SingleModel):
+    """One series and its fit. `tangent` is that of a background which is not linear."""
+
+    hypothesis: FittedBackground
+    points: _Points
+    fit: Residuals
+    nulls: FittedNulls
+    tangent: Tangent | None
+
+    def residuals(self) -> Residuals:
+        return self.fit
+
+    def series(self) -> list[Series]:
+        return self.nulls.merged(self.fit.z, self.fit.position)
+
     def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        alternative = self.hypothesis.alternative
-        seed, size, threads = self.hypothesis.sampling
-        table = None
-        if scale == 1 and self.tabulated_degree is not None:
-            table = TabulatedNull(n, LookupOptions(alternative, "auto", self.tabulated_degree))
-        noise = self.noise.merged(scale)
-        sampler = GaussianSampler(noise, alternative == "two-sided", seed, Workers(threads))
-        return SimulatedNull(SimulatedTail(sampler, size), "experiments", table)
+        return self.nulls.at(scale)
 
     def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
-        basis = self.noise.basis
-        z = residuals.z
-        dropped = basis[~fitted_to]
-        information, directions = np.linalg.eigh(np.eye(self.noise.rank) - dropped.T @ dropped)
-        known = information > _LEAST_INFORMATION
-        pull = z[~fitted_to] @ dropped @ directions[:, known]
-        return np.asarray(z + basis @ (directions[:, known] @ (pull / information[known])))
+        return self.nulls.noise.basis.refitted(residuals.z, fitted_to)
+
+    def misfits(self, design: Design, points: Bools) -> tuple[Floats, int]:
+        part = _Points(*(array[points] for array in self.points))
+        fit, _ = _fit(part, design.at(points), None, 0, estimate_sigma=True)
+        return fit.z, fit.basis.rank
 
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
+        background = self.hypothesis.background
+        curve = self.tangent if isinstance(background, Curve) else None
         return {
-            "rank": self.noise.rank,
+            "rank": self.fit.rank,
             "estimated_sigma": self.fit.estimated_sigma,
             "estimated_ar": self.fit.estimated_ar,
             "n_resamples": found.experiments,
             "fitted": self.fit.fitted(),
+            "background": background,
+            "parameters": curve and tuple(curve.parameters.tolist()),
+            "parameter_errors": curve and tuple(curve.errors.tolist()),
         }

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics import Bools, Floats, Ints
-from ..._numerics.fits.basis import pinned_points
+from ..._numerics.fits.basis import Basis, DenseBasis
 from ..._numerics.whitening import Whitener
 from ..inputs.correlations import Autoregression
 from ..inputs.observations import OVERFLOW
@@ -33,28 +33,30 @@ class Fit(NamedTuple):
 
     left: Floats  # the data less the model
     z: Floats  # the same, whitened
-    basis: Floats  # orthonormal columns: what was taken out of z
+    basis: Basis  # what was taken out of z
     ar: tuple[float, ...] | None = None
 
 
-def ordinary(y: Floats, basis: Floats) -> Fit:
-    """The fit of the orthonormal columns of `basis` to independent points of unit variance."""
+def ordinary(y: Floats, basis: Basis) -> Fit:
+    """The fit to independent points of unit variance."""
     if not np.isfinite(y).all():
         raise ValueError(OVERFLOW)
     z = y
     for _ in range(2):  # the second pass removes what rounding left of a large model
-        z = z - basis @ (z @ basis)
+        z = z - basis.fitted(z)
     # A residual that is 0 but for rounding must end a run, not join one at random.
-    z[(np.abs(z) <= ROUNDING * np.abs(y).mean()) | pinned_points(basis)] = 0.0
+    z[(np.abs(z) <= ROUNDING * np.abs(y).mean()) | basis.pinned] = 0.0
     return Fit(z, z, basis)
 
 
 def _solve(start: Fit, whiten: Whitener) -> tuple[Fit, Floats]:
     """The generalised fit, and columns whose outer products add up to its covariance."""
     y = whiten(start.left.copy())
-    basis, triangle = np.linalg.qr(whiten(start.basis.T.copy()).T)
-    spread = np.linalg.solve(triangle.T, start.basis.T).T
-    return Fit(start.left - spread @ (y @ basis), ordinary(y, basis).z, basis), spread
+    columns = start.basis.dense()
+    whitened, triangle = np.linalg.qr(whiten(columns.T.copy()).T)
+    spread = np.linalg.solve(triangle.T, columns.T).T
+    fit = ordinary(y, DenseBasis(whitened))
+    return fit._replace(left=start.left - spread @ (y @ whitened)), spread
 
 
 def generalised(start: Fit, whiten: Whitener) -> Fit:
@@ -81,7 +83,9 @@ def with_autoregression(start: Fit, position: Ints, order: int) -> Fit:
     """
     complete = position[order:] - position[: max(len(position) - order, 0)] == order
     usable = int(complete.sum())
-    (n, rank) = start.basis.shape
+    start = start._replace(basis=DenseBasis(start.basis.dense()))
+    n = start.basis.length
+    rank = start.basis.rank
     needed = POINTS_PER_COEFFICIENT * order + rank
     if usable < needed:
         raise ValueError(
@@ -89,7 +93,7 @@ def with_autoregression(start: Fit, position: Ints, order: int) -> Fit:
             f"without a gap, and there are {usable}; lower it, or give the coefficients as ar"
         )
     fit = start
-    spread = start.basis
+    spread = start.basis.dense()
     ar = np.full(order, np.inf)
     for _ in range(_MAX_TURNS):
         sigma = np.linalg.norm(fit.z) / np.sqrt(n - rank)

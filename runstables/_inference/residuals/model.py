@@ -14,6 +14,7 @@ from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._numerics import Bools, Floats, Ints, groups
 from ..._types import Alternative
+from ..inputs.designs import Design
 from ..inputs.observations import Observations
 
 # What residuals are called in a plot.
@@ -77,6 +78,11 @@ class Residuals:
     counts: bool = False
     # What a histogram given as `expected` says of its own errors, if the test ignores them.
     expected_variance: Floats | None = None
+    design: Design | None = None  # the background that was fitted
+    dispersion: float | None = None  # of counts, given or estimated
+    edges: Floats | None = None  # of a histogram's bins, if the model ignores their widths
+    # The parameters of a curve that the data barely constrain.
+    doubtful: tuple[str, ...] = ()
 
     def standardised(self) -> Floats:
         """Residuals of unit variance: Pearson's for counts, and NaN where a count cannot vary."""
@@ -130,6 +136,10 @@ class SingleModel(Model):
     def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
         """Residuals that should be standard normal, with any fit made to some points only."""
         return residuals.z
+
+    def misfits(self, design: Design, points: Bools) -> tuple[Floats, int]:
+        """The residuals and the rank of another fit, made to these `points` as if independent."""
+        raise NotImplementedError
 
 
 class Hypothesis(ABC):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, Generic, TypeAlias
 
@@ -12,6 +13,9 @@ from ..._distribution.nulls.pvalue import PValue, over_all_scales, picked, stack
 from ..._types import Alternative, Flag, Origin, Real, Whole
 from ..residuals.model import Series, SingleModel
 from ..runs import HeaviestRun
+
+# In log p: some four errors of the difference of two rough estimates.
+_CLOSE = 0.7
 
 
 @dataclass(slots=True)
@@ -25,6 +29,14 @@ class ScaleResult(Generic[Real, Whole, Origin, Flag]):
 
 
 AnyScaleResult: TypeAlias = "ScaleResult[Any, Any, Any, Any]"
+
+
+def contenders(results: list[AnyScaleResult]) -> list[AnyScaleResult]:
+    """Of one series, the scales whose rough p-values are too close to the best to rule them out."""
+    if np.ndim(results[0].run.weight):
+        return []
+    logp = [result.p.logpvalue - math.log(result.share) for result in results]
+    return [result for result, own in zip(results, logp, strict=True) if own <= min(logp) + _CLOSE]
 
 
 def deciding(results: list[AnyScaleResult]) -> AnyScaleResult:

@@ -9,15 +9,22 @@ import numpy as np
 
 from ..._numerics import Floats
 from ..._numerics.exact import chi_squared
+from ..._text import printable
+from ..inputs import histograms
+from ..inputs.backgrounds import Background, Spline, linear_part
 from ..inputs.safekeeping import ChangedDataError
 from ..residuals.model import Residuals
 from .analysis import Analysis
+from .remedies import better_background, flags_for
 from .sidebands import Sidebands, sidebands_of
 
 UNCHECKED = (
     "The data has changed since the test, so its assumptions could not be checked: "
     "run the test again."
 )
+
+# How the caution about a wrong background begins. It is always the first.
+MISFIT = "The background does not follow the data"
 
 # Fewer degrees of freedom than this say nothing of the noise.
 _FEWEST = 8
@@ -32,10 +39,11 @@ class _Thresholds:
 
     correlation_sigmas: float = 2.5  # chance gives this once in 160 series
     least_correlation: float = 0.04
-    strong_correlation: float = 0.2  # this does so much harm that weaker analysis will do:
+    strong_correlation: float = 0.2  # this does so much harm that weaker evidence will do:
     strong_sigmas: float = 2.2
     scatter_pvalue: float = 0.006  # of the chi-squared test
     least_scatter: float = 1.03  # in units of the sigmas
+    gross_scatter: float = 2.0  # beyond this, a smooth misfit is not put down to correlation
     tail_sigmas: float = 3.3  # by which Geary's ratio is too small
     least_kurtosis: float = 3.1
     outlier: float = 3.0  # tails are heavy only if some residual lies this many sigmas out
@@ -90,8 +98,9 @@ def _scatter(variance: float, dof: int, residuals: Residuals) -> str | None:
     if residuals.counts:
         return (
             f"The counts are overdispersed, with a scatter {math.sqrt(variance):.3g} times that "
-            "expected, which makes p too small: give the errors of the expectation with "
-            f"expected_sigma= (--expected-sigma), {_WRONG_MODEL}."
+            'expected, which makes p too small: use dispersion="estimate" (--estimate-dispersion), '
+            "or give the errors of the expectation with expected_sigma= (--expected-sigma), "
+            f"{_WRONG_MODEL}."
         )
     return (
         f"The scatter is {math.sqrt(variance):.3g} times the sigmas, which makes p too small: "
@@ -123,22 +132,60 @@ def _heavy_tails(z: Floats) -> str | None:
     )
 
 
+def _misfit(remedy: Background | None) -> str | None:
+    """Another background follows the data far better."""
+    if remedy is None:
+        return None
+    many_peaks = ""
+    if any(isinstance(term, Spline) for term in linear_part(remedy)):
+        many_peaks = " For data with many peaks, give that to find_bumps (runstables find)."
+    return (
+        f"{MISFIT} away from the bump, so p says nothing of a bump: "
+        f"background={remedy!r} ({flags_for(remedy)}) follows them better.{many_peaks}"
+    )
+
+
+def unequal_bins(edges: Floats | None) -> str | None:
+    """A Gaussian fit takes no account of the widths of a histogram's bins."""
+    if edges is None or not histograms.are_unequal(edges):
+        return None
+    return (
+        "The bins differ in width, and this fit ignores that, so a change of width can pass for a "
+        "bump: use counts_runs_test (--counts), or divide the contents and their sigmas by the "
+        "widths, unless they are densities or means already."
+    )
+
+
+def _doubtful_curve(residuals: Residuals) -> str | None:
+    """The null distribution is that of a tangent plane, which the curve soon leaves."""
+    if not residuals.doubtful:
+        return None
+    return (
+        f"The data barely constrain {printable(', '.join(residuals.doubtful))}, so the fit is far "
+        "from linear within its errors and p, which rests on a linearisation, is doubtful: fix or "
+        "drop a parameter, or simulate the whole fit."
+    )
+
+
 def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
-    """The cautions that come from the sidebands."""
+    """The cautions that come from the sidebands, with that of a wrong background first."""
     if len(residuals.z) < _FEWEST:
-        return []
+        return [None]
     sidebands = sidebands_of(analysis, residuals)
     z = sidebands.z[sidebands.kept]
     dof = len(z) - (residuals.rank or 0)
     total = float(z @ z)
     if dof < _FEWEST or not 0 < total < math.inf:
-        return []
+        return [None]
     variance = total / dof
-    return [
-        _correlation(sidebands, residuals, variance),
-        _scatter(variance, dof, residuals),
-        _heavy_tails(z),
-    ]
+    correlation = _correlation(sidebands, residuals, variance)
+    scatter = _scatter(variance, dof, residuals)
+    misfit = None
+    if correlation or scatter:
+        # Correlation is no option for counts, and cannot explain residuals far beyond their sigmas.
+        may_be_noise = not residuals.counts and not (scatter and variance > _NEEDS.gross_scatter**2)
+        misfit = _misfit(better_background(analysis, residuals, may_be_noise))
+    return [misfit, correlation, scatter, _heavy_tails(z)]
 
 
 def _one_value(analysis: Analysis, residuals: Residuals) -> str | None:
@@ -213,9 +260,13 @@ def cautions_of(analysis: Analysis) -> tuple[str, ...]:
             residuals = analysis.model.residuals()
         except ChangedDataError:
             return (UNCHECKED,)
+        misfit, *of_the_noise = _of_the_noise(analysis, residuals)
         found = [
+            misfit,
+            unequal_bins(residuals.edges),
+            _doubtful_curve(residuals),
             _one_value(analysis, residuals),
-            *_of_the_noise(analysis, residuals),
+            *of_the_noise,
             _common_factor(residuals),
             _uncertain_expectation(residuals),
         ]

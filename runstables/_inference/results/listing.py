@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from ... import _checks
-from ..._distribution.nulls.pvalue import over_all_scales, picked
+from ..._distribution.nulls.pvalue import over_all_scales, picked, stacked
 from .. import runs
 from ..residuals.model import Series
 from .analysis import Analysis, ScaleResult
@@ -30,6 +30,8 @@ class SignificantRun:
     pvalue, logpvalue, significance, upper_limit
         What the test would give if this were its heaviest run. They are global: they cover every
         place and every scale tried.
+    error
+        Of `pvalue`, as in `Lookup`. After a fit it is near 10% for all runs but the first.
     """
 
     start: int
@@ -41,6 +43,7 @@ class SignificantRun:
     significance: float
     upper_limit: bool
     scale: int
+    error: float = 0.0
 
 
 def _at_one_scale(
@@ -52,10 +55,14 @@ def _at_one_scale(
     floor = min(null.floor(level), result.run.weight * 0.999)
     weights, starts, stops = runs.heavier_than(floor, series, analysis.alternative)
     distinct, rank = np.unique(-weights, return_inverse=True)
-    overall = over_all_scales(null.significant(-distinct, level, result.p), result.share)
-    for i in np.flatnonzero(rank < len(overall.pvalue)).tolist():
-        is_the_result = not rank[i] and result.scale == analysis.best.scale
-        p = analysis.best.p if is_the_result else picked(overall, rank[i])
+    further = over_all_scales(null.significant(-distinct[1:], level), result.share)
+    first = picked(over_all_scales(stacked([result.p]), result.share), 0)
+    if result.scale == analysis.best.scale:
+        first = analysis.best.p
+    for i in np.flatnonzero(rank <= len(further.pvalue)).tolist():
+        p = picked(further, rank[i] - 1) if rank[i] else first
+        if p.logpvalue < first.logpvalue:  # by the scatter of a simulation
+            p = replace(first, upper_limit=p.upper_limit, error=p.error)
         yield SignificantRun(
             *series.place(int(starts[i]), int(stops[i])),
             weight=float(weights[i]) if rank[i] else result.run.weight,
@@ -65,6 +72,7 @@ def _at_one_scale(
             significance=p.significance,
             upper_limit=p.upper_limit,
             scale=result.scale,
+            error=p.error,
         )
 
 

@@ -37,11 +37,15 @@ def _tail(analysis: Analysis) -> content.TailCurve:
     best = analysis.best
     t = min(best.run.weight, _HUGE)
     t_max = max(1.25 * t, 12 + 2.7 * math.log(best.run.n))  # noise reaches the latter at p = 0.01
-    curve = analysis.null(best.scale).curve(t_max, t, analysis.best_alone.p)
+    curve = analysis.null(best.scale).sketch(t_max)
+    # It is drawn through the test's own p-value, which is the better known.
+    known = analysis.best_alone.p
+    place = int(np.searchsorted(curve.t, t))
+    logp = np.insert(curve.logp, place, known.logpvalue)
     return content.TailCurve(
-        t=curve.t,
-        logp=np.minimum(curve.logp - math.log(best.share), 0.0),
-        upper_limit=curve.upper_limit,
+        t=np.insert(curve.t, place, t),
+        logp=np.minimum(logp - math.log(best.share), 0.0),
+        upper_limit=np.insert(curve.upper_limit, place, known.upper_limit),
         t_max=t_max,
         observed=content.Observed(t, max(best.p.logpvalue, -_HUGE), best.p.upper_limit),
         scale=best.scale if len(analysis.by_scale) > 1 else None,

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._numerics import Floats
 from ..._types import Alternative, Flag, Origin, Real, Whole
+from ..inputs.backgrounds import Background, Columns, Curve, Polynomial
 from ..inputs.observations import Observations
 from ..inputs.safekeeping import ChangedDataError
 from .analysis import Analysis
@@ -42,6 +43,16 @@ class Batch(NamedTuple):
                 return
             for sentence in alone.cautions:
                 yield f"Series {self.data.batch_index(row)}: {sentence}"
+
+
+def _background_text(background: Background | None) -> str | None:
+    """Nothing for what `degree` and `design` say already."""
+    is_plain = isinstance(background, Polynomial) and not background.log_x
+    return (
+        None
+        if background is None or is_plain or isinstance(background, Columns)
+        else f"background {background!r}"
+    )
 
 
 @dataclass(frozen=True)
@@ -103,12 +114,15 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
                 f"heaviest run [{self.run.start}:{self.run.stop}]" if self.run.stop else "no run"
             )
             details = f"{where}, alternative {self.alternative}, source {self.source}"
-            lines = [analysis.headline(), details, analysis.scale_text()]
+            lines = [analysis.headline(), details, analysis.scale_text(), self._about_the_fit()]
             cautions = self.cautions
         else:
             lines = [repr(self)]
             cautions = tuple(islice(self._cautions(), _SHOWN_OF_A_BATCH))
         return "\n".join([*filter(None, lines), *(f"caution: {text}" for text in cautions)])
+
+    def _about_the_fit(self) -> str | None:
+        return None
 
     def _one_series(self, what: str) -> Analysis:
         if not isinstance(self._analysis, Analysis):
@@ -213,6 +227,10 @@ class FittedRunsTestResult(RunsTestResult):
         The number of simulated experiments behind the p-value.
     fitted
         `expected` plus the fit, at each of the caller's points; NaN at those left out.
+    background
+        What was fitted.
+    parameters, parameter_errors
+        Those of a `Curve` at the best fit, with their standard deviations; otherwise None.
     """
 
     rank: int
@@ -220,6 +238,19 @@ class FittedRunsTestResult(RunsTestResult):
     n_resamples: int
     fitted: Floats = field(repr=False, compare=False)
     estimated_ar: tuple[float, ...] | None = None
+    background: Background | None = field(default=None, compare=False)
+    parameters: tuple[float, ...] | None = None
+    parameter_errors: tuple[float, ...] | None = None
+
+    def _about_the_fit(self) -> str | None:
+        if not isinstance(self.background, Curve):
+            return _background_text(self.background)
+        each = zip(
+            self.background.names, self.parameters or (), self.parameter_errors or (), strict=True
+        )
+        return "fitted " + ", ".join(
+            f"{name} = {value:.6g} +- {error:.2g}" for name, value, error in each
+        )
 
 
 @dataclass(frozen=True)
@@ -233,8 +264,10 @@ class CountsRunsTestResult(RunsTestResult):
         After a fit they lie three standard deviations, of `error` each, around `pvalue`.
     converged
         Whether they are as close as asked for. If not, `upper_limit` is True.
-    rank, n_resamples, fitted
-        As in `FittedRunsTestResult`; 0, 0 and None without a fit.
+    rank, n_resamples, fitted, background
+        As in `FittedRunsTestResult`; 0 or None without a fit.
+    estimated_dispersion
+        The estimate for `dispersion="estimate"`, or None.
     """
 
     pvalue_bounds: tuple[float, float]
@@ -242,6 +275,14 @@ class CountsRunsTestResult(RunsTestResult):
     rank: int = 0
     n_resamples: int = 0
     fitted: Floats | None = field(default=None, repr=False, compare=False)
+    background: Background | None = field(default=None, compare=False)
+    estimated_dispersion: float | None = None
+
+    def _about_the_fit(self) -> str | None:
+        parts = [_background_text(self.background)]
+        if self.estimated_dispersion is not None:
+            parts.append(f"dispersion estimated as {self.estimated_dispersion:.4g}")
+        return ", ".join(filter(None, parts))
 
 
 AnyResult: TypeAlias = RunsTestResult[Any, Any, Any, Any]

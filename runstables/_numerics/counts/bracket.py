@@ -66,6 +66,13 @@ _NEGLIGIBLE = 1e-10
 _CACHED_COUNTS = 2**22
 
 
+def usual_gap(p: Floats | float) -> Floats:
+    """The logarithm of the ratio of bounds near p that is small enough by default."""
+    z = ndtri(p)
+    per_sigma = np.exp(-z * z / 2) / math.sqrt(2 * math.pi) / p
+    return np.asarray(np.maximum(SIGMAS * per_sigma, math.log1p(TIGHTEST_RTOL)))
+
+
 class Bounds(NamedTuple):
     """The true p-value lies between these."""
 
@@ -79,11 +86,7 @@ class Bounds(NamedTuple):
 
     def close_to(self, rtol: float | None) -> float:
         """The `gap` that is small enough."""
-        if rtol is not None:
-            return math.log1p(rtol)
-        z = -float(ndtri(self.upper))
-        per_sigma = math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / self.upper
-        return max(SIGMAS * per_sigma, math.log1p(TIGHTEST_RTOL))
+        return float(usual_gap(self.upper)) if rtol is None else math.log1p(rtol)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,6 +32,12 @@ def _poisson_deviance(excess: Floats, mean: Floats) -> Floats:
     return np.asarray(np.maximum(2 * (xlog1py(mean + excess, ratio) - excess), 0.0))
 
 
+def _log_power(moved: Floats, mean: Floats, power: Floats) -> Floats:
+    """The log of (moved / mean)**power, where a mean of 0 cannot be moved."""
+    change = (moved - mean) / np.maximum(mean, np.finfo(float).tiny)
+    return np.asarray(power * np.log1p(np.maximum(change, np.finfo(float).eps - 1)))
+
+
 def _remainder(count: Floats) -> Floats:
     """log(k!) - k log k + k, without the cancellation that would ruin it for large k."""
     k = np.maximum(count, _STIRLING_FROM)
@@ -82,6 +88,10 @@ class CountDistribution:
         """What a bin adds to its run."""
         deviance = self.deviance(count, mean)
         return deviance if by_deviance else deviance + self.surprise_offset(count)
+
+    def log_ratio(self, count: Floats, moved: Floats, mean: Floats) -> Floats:
+        """The log of how much likelier the count is if its mean is `moved`."""
+        return _log_power(moved, mean, count) - (moved - mean)
 
     def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
         """A random count for each mean."""
@@ -151,6 +161,10 @@ class Binomial(CountDistribution):
     def surprise_offset(self, count: Floats) -> Floats:
         return 2 * (_remainder(count) + _remainder(self.trials - count) - _remainder(self.trials))
 
+    def log_ratio(self, count: Floats, moved: Floats, mean: Floats) -> Floats:
+        of_misses = _log_power(self.trials - moved, self.trials - mean, self.trials - count)
+        return _log_power(moved, mean, count) + of_misses
+
     def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
         return np.asarray(rng.binomial(self.trials.astype(np.int64), self._chance(mean)), float)
 
@@ -179,6 +193,11 @@ class NegativeBinomial(CountDistribution):
         ratio = np.divide(mean, sigma, out=np.zeros(mean.shape), where=uncertain)
         return cls(np.where(uncertain, ratio * ratio, _POISSON_SHAPE))
 
+    @classmethod
+    def dispersed(cls, dispersion: Floats) -> NegativeBinomial:
+        """For variances of mean + dispersion * mean**2."""
+        return cls(1 / np.maximum(dispersion, 1 / _POISSON_SHAPE))
+
     def at(self, bins: Any) -> CountDistribution:
         return NegativeBinomial(self.shape[bins])
 
@@ -200,6 +219,10 @@ class NegativeBinomial(CountDistribution):
     def surprise_offset(self, count: Floats) -> Floats:
         of_shape = _remainder(self.shape) - _remainder(count + self.shape)
         return np.asarray(2 * (_remainder(count) + of_shape + np.log1p(count / self.shape)))
+
+    def log_ratio(self, count: Floats, moved: Floats, mean: Floats) -> Floats:
+        of_totals = (count + self.shape) * np.log1p((moved - mean) / (mean + self.shape))
+        return _log_power(moved, mean, count) - of_totals
 
     def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
         return super().draw(rng, rng.gamma(self.shape, mean / self.shape))

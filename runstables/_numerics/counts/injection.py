@@ -7,6 +7,7 @@ ratio, if the window turns out to be exactly the heaviest run.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ _WEIGHT_BLUR = 0.3
 _RESIDUAL_BLUR = 0.02
 
 
-class _Drawn(NamedTuple):
+class DrawnWindows(NamedTuple):
     """The windows of a batch, with their bins one after another."""
 
     window: Ints
@@ -55,25 +56,19 @@ class Injection:
     def __init__(self, refits: Refits, t: float) -> None:
         self._refits = refits
         self.t = t
-        bands = [proposal.bands_of(refits, side, t) for side in refits.sides]
+        # An estimate of the dispersion grows with the run, which must so be heavier to reach t.
+        self._aim = t * (1 + t / refits.dof) if refits.estimate_dispersion else t
+        self._blur = _WEIGHT_BLUR + refits.estimate_dispersion * 2 * t / math.sqrt(refits.dof)
+        bands = [proposal.bands_of(refits, side, self._aim) for side in refits.sides]
+        self._kind = bands[0].kind
         self._log_shares = np.array([band.log_shares for band in bands])
-        self._moved = np.array([band.moved.T for band in bands])  # by side, bin and band
-        self._windows = proposal.windows_of(refits, bands, t)
-        self.log_guess = float(logsumexp(self._windows.log_chance))  # of p, to a factor of 100
-        self._log_choice = _CAUTION * self._windows.log_chance
+        self._shifts = np.array([band.shifts.T for band in bands])  # by side, kind and band
+        self.windows = proposal.windows_of(refits, bands, self._aim)
+        self.log_guess = float(logsumexp(self.windows.log_chance))  # of p, to a factor of 100
+        self._log_choice = _CAUTION * self.windows.log_chance
         self._log_choice -= logsumexp(self._log_choice)
         self._cumulative = np.cumsum(np.exp(self._log_choice))
         self._rows = proposal.group_rows(refits)
-
-        # The log-likelihood ratio of a moved mean to the null's is linear in the count.
-        distribution = refits.distribution.at((slice(None), None))
-        mean = refits.mean[:, None]
-        self._intercept = (
-            -distribution.deviance(np.broadcast_to(mean, self._moved.shape), self._moved) / 2
-        )
-        rise = distribution.deviance(self._moved, mean) / 2 - self._intercept
-        step = self._moved - mean
-        self._slope = np.divide(rise, step, out=np.zeros(step.shape), where=step != 0)
 
     def _promise(self, group: Ints, counts: Floats, side: Ints, firsts: Ints) -> Floats:
         """What the rest of the histogram will do to the weight of windows with these groups."""
@@ -89,58 +84,58 @@ class Injection:
         clear = np.minimum.reduceat(z / (np.linalg.norm(rows, axis=1) + _RESIDUAL_BLUR), firsts)
         pull = np.linalg.norm(np.add.reduceat(rows * z[:, None], firsts), axis=1)
         pull = np.minimum(pull, np.sqrt(self.t))
-        lacking = self.t - np.add.reduceat(
+        lacking = self._aim - np.add.reduceat(
             distribution.weight(counts, mean, refits.by_deviance), firsts
         )
-        reaches = log_ndtr(-lacking / (2 * pull + _WEIGHT_BLUR) - 2 * pull)
+        reaches = log_ndtr(-lacking / (2 * pull + self._blur) - 2 * pull)
         return np.asarray((pull * pull + reaches + log_ndtr(clear)) / 2)
 
-    def _draw_windows(self, rng: np.random.Generator, size: int) -> _Drawn:
+    def draw_windows(self, rng: np.random.Generator, size: int) -> DrawnWindows:
+        """Choose `size` windows, and draw their counts."""
         refits = self._refits
-        windows = self._windows
+        windows = self.windows
         chosen = np.searchsorted(self._cumulative, rng.random(size) * self._cumulative[-1])
         length = windows.length[chosen]
         row = np.repeat(np.arange(size), length)
         firsts = np.cumsum(length) - length
         group = windows.start[chosen][row] + np.arange(len(row)) - firsts[row]
         side = windows.side[chosen][row]
-        log_shares = self._log_shares[side, windows.tilt[chosen][row], :, group]
+        log_shares = self._log_shares[side, windows.tilt[chosen][row], :, self._kind[group]]
         totals = np.cumsum(np.exp(log_shares), axis=1)
         band = (totals < rng.random((len(row), 1)) * totals[:, -1:]).sum(axis=1)
 
-        bins = (group[:, None] * refits.scale + np.arange(refits.scale)).ravel()
-        exists = np.flatnonzero(bins < len(refits.mean))
-        bins = bins[exists]
-        member = exists // refits.scale
-        counts = refits.distribution.at(bins).draw(
-            rng, self._moved[side[member], bins, band[member]]
-        )
+        bins, member = refits.bins_of(group)
+        mean = refits.mean[bins, None]
+        distribution = refits.distribution.at((bins, None))
+        shifts = self._shifts[side[member], self._kind[group[member]]]
+        moved = distribution.mean(refits.model.offset[bins, None] + shifts)  # by bin and band
+        counts = distribution.draw(rng, np.take_along_axis(moved, band[member, None], 1))
 
-        place = (side[member], bins)
         edges = np.flatnonzero(np.diff(member, prepend=-1))
-        by_bin = self._intercept[place] + self._slope[place] * (counts - refits.mean[bins])[:, None]
+        by_bin = distribution.log_ratio(counts, moved, mean)
+        counts = counts[:, 0]
         mixed = np.add.reduceat(by_bin, edges) + log_shares
         top = mixed.max(axis=1)
         by_group = top + np.log(np.exp(mixed - top[:, None]).sum(axis=1))
         log_weight = -np.add.reduceat(by_group, firsts) - self._log_choice[chosen]
         promise = log_weight + self._promise(group, np.add.reduceat(counts, edges), side, firsts)
-        return _Drawn(chosen, row[member], bins, counts, log_weight, promise)
+        return DrawnWindows(chosen, row[member], bins, counts, log_weight, promise)
 
     def _offsetting_means(self, counts: Floats, inside: Bools) -> Floats:
         """For the other bins: those that leave the fit, on average, where it was."""
         refits = self._refits
         model = refits.model
         mean = refits.mean
-        pull = (refits.distribution.slopes(counts, mean)[0] * inside) @ model.columns
-        others = model.gram(refits.distribution.slopes(mean, mean)[1] * ~inside)
-        others = (1 - proposal.RIDGE) * others + proposal.RIDGE * np.eye(model.rank)
+        pull = (model.distribution.slopes(counts, mean)[0] * inside) @ model.columns
+        others = model.gram(model.distribution.slopes(mean, mean)[1] * ~inside)
+        others = (1 - proposal.RIDGE) * others + proposal.RIDGE * model.information(mean)
         shift = np.linalg.solve(others, -pull[:, :, None])[:, :, 0] @ model.columns.T
         return refits.distribution.mean(model.offset + np.clip(shift, -_MAX_OFFSET, _MAX_OFFSET))
 
-    def _completed(self, drawn: _Drawn, kept: Bools, rng: np.random.Generator) -> Floats:
+    def _completed(self, drawn: DrawnWindows, kept: Bools, rng: np.random.Generator) -> Floats:
         """The log weight that the other bins add to each `kept` window; -inf if it fails."""
         refits = self._refits
-        windows = self._windows
+        windows = self.windows
         chosen = drawn.window[kept]
         counts = np.zeros((len(chosen), len(refits.mean)))
         wanted = kept[drawn.row]
@@ -155,13 +150,9 @@ class Injection:
         start = windows.start[chosen]
         hit = (found.t >= self.t) & (found.side == np.take(refits.sides, windows.side[chosen]))
         hit &= (found.start == start) & (found.stop == start + windows.length[chosen])
-        distribution = refits.distribution
-        counts = counts[hit]
         added = np.full(len(chosen), -np.inf)
-        outside = distribution.deviance(counts, offsetting[hit]) - distribution.deviance(
-            counts, refits.mean
-        )
-        added[hit] = (outside * ~inside[hit]).sum(axis=1) / 2
+        outside = refits.distribution.log_ratio(counts[hit], offsetting[hit], refits.mean)
+        added[hit] = -(outside * ~inside[hit]).sum(axis=1)
         return added
 
     def log_weights(self, rng: np.random.Generator, size: int) -> Floats:
@@ -169,7 +160,7 @@ class Injection:
 
         Most windows would add next to nothing. Few of those are completed, and weigh the more.
         """
-        drawn = self._draw_windows(rng, size)
+        drawn = self.draw_windows(rng, size)
         promise = np.nan_to_num(drawn.promise, nan=-1e300, neginf=-1e300)
         good = np.quantile(promise, 1 - _SURELY_COMPLETED, method="lower")
         least = min(max(_LEAST_CHANCE, _CHEAP_BINS / len(self._refits.mean)), 1.0)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from .. import Bools, Floats
 from .distributions import CountDistribution
@@ -42,19 +43,44 @@ class Fits(NamedTuple):
     converged: Bools
 
 
+# Dense, or sparse for a spline of many pieces.
+Matrix: TypeAlias = "Floats | sparse.csr_array"
+
+
+def _row_products(columns: Matrix) -> Matrix:
+    """Each row's outer product with itself, as one row."""
+    if isinstance(columns, np.ndarray):
+        return (columns[:, :, None] * columns[:, None, :]).reshape(len(columns), -1)
+    n, rank = columns.shape
+    entries = columns.tocoo()
+    partners = columns[entries.row].tocoo()  # a row for each entry, with the entries beside it
+    entry = partners.row
+    place = entries.row[entry], entries.col[entry] * rank + partners.col
+    return sparse.csr_array((entries.data[entry] * partners.data, place), (n, rank * rank))
+
+
 class LinearModel:
     """link(mean) = offset + columns @ parameters. An infinite offset fixes its bin."""
 
-    def __init__(self, distribution: CountDistribution, offset: Floats, columns: Floats) -> None:
+    def __init__(self, distribution: CountDistribution, offset: Floats, columns: Matrix) -> None:
         self.distribution = distribution
         self.offset = offset
         self.columns = columns
         self.rank: int = columns.shape[1]
-        self._products = (columns[:, :, None] * columns[:, None, :]).reshape(len(columns), -1)
+        self._products = _row_products(columns)
 
     def gram(self, weights: Floats) -> Floats:
         """columns' diag(row) columns, for each row of `weights`."""
         return np.asarray(weights @ self._products).reshape(len(weights), self.rank, self.rank)
+
+    def information(self, mean: Floats) -> Floats:
+        """Fisher's, about the parameters."""
+        return np.asarray(self.gram(self.distribution.slopes(mean, mean)[1][None])[0])
+
+    def at(self, bins: Bools) -> LinearModel:
+        """The same model for some of the bins."""
+        part = self.columns[np.flatnonzero(bins)]
+        return LinearModel(self.distribution.at(bins), self.offset[bins], part)
 
     def means(self, parameters: Floats) -> Floats:
         return self.distribution.mean(self.offset + parameters @ self.columns.T)
@@ -107,11 +133,11 @@ class LinearModel:
         largest = self.distribution.largest()
         smoothed = (count + 0.5) / (1 + 1 / np.maximum(largest, 1e-300))
         free = np.isfinite(self.offset)
-        root = np.sqrt(self.distribution.slopes(smoothed, smoothed)[1][free])
-        target = self.distribution.link(smoothed)[free] - self.offset[free]
-        return np.asarray(
-            np.linalg.lstsq(self.columns[free] * root[:, None], target * root, rcond=None)[0]
-        )
+        weight = np.where(free, self.distribution.slopes(smoothed, smoothed)[1], 0.0)
+        target = np.zeros(len(count))
+        target[free] = self.distribution.link(smoothed)[free] - self.offset[free]
+        gram = self.gram(weight[None])[0]
+        return np.asarray(np.linalg.lstsq(gram, (weight * target) @ self.columns, rcond=None)[0])
 
     def has_finite_optimum(self, count: Floats) -> bool:
         """False if some direction moves only empty or full bins, each towards its count."""
@@ -135,12 +161,18 @@ class LinearModel:
         )
         return bool(best.status != 0 or -best.fun < 1e-6)
 
-    def about(self, mean: Floats) -> LinearModel:
-        """The same model with `mean` at parameters 0, where its information is the identity."""
+    def orthonormal(self, mean: Floats) -> Floats:
+        """Dense columns for the same model, whose information at `mean` is the identity."""
+        columns = self.columns if isinstance(self.columns, np.ndarray) else self.columns.toarray()
         root = np.sqrt(self.distribution.slopes(mean, mean)[1])
-        _, triangle = np.linalg.qr(self.columns * root[:, None])
-        return LinearModel(
-            self.distribution,
-            self.distribution.link(mean),
-            np.linalg.solve(triangle.T, self.columns.T).T,
-        )
+        _, triangle = np.linalg.qr(columns * root[:, None])
+        return np.asarray(np.linalg.solve(triangle.T, columns.T).T)
+
+    def about(self, mean: Floats) -> LinearModel:
+        """The same model with `mean` at parameters 0, and each parameter in units of its error."""
+        if isinstance(self.columns, np.ndarray):
+            columns = self.orthonormal(mean)
+        else:
+            scales = self.information(mean).diagonal() ** -0.5
+            columns = sparse.csr_array(self.columns.multiply(scales[None, :]))
+        return LinearModel(self.distribution, self.distribution.link(mean), columns)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .. import Floats, Ints
+from .distributions import CountDistribution
 from .refits import Refits
 
 # The counts on one side of a mean are divided into this many bands, equal in root deviance.
@@ -35,13 +36,22 @@ _PULL_FELT = 0.6
 # The least share of a parameter that the bins outside a window are taken to tell.
 RIDGE = 0.05
 
-_BISECTIONS = 50
+# These many halvings place the edge of a band to well within a count of where it matters.
+_BISECTIONS = 24
+
+# Groups whose means agree to this share have the same bands, relative to their means.
+_ALIKE = 0.01
+
+# Below this mean they must also have the same whole part.
+_FEW_COUNTS = 100
+
+# The bound on p takes its bands from this weight, beyond which its tilts leave next to nothing.
+_BOUND_T = 60.0
+_BOUND_TILTS = _TILTS <= 0.72
 
 
-def _counts_at(refits: Refits, side: int, depth: Floats) -> Floats:
+def _counts_at(distribution: CountDistribution, mean: Floats, side: int, depth: Floats) -> Floats:
     """The counts, not whole, of each root deviance in the column `depth`; or the range's end."""
-    distribution = refits.group_distribution
-    mean = refits.grouped(refits.mean)
     near = np.zeros((len(depth), len(mean)))
     room = np.broadcast_to(mean if side < 0 else distribution.largest() - mean, near.shape)
     far = np.minimum(
@@ -60,20 +70,37 @@ def _counts_at(refits: Refits, side: int, depth: Floats) -> Floats:
 
 
 class Bands(NamedTuple):
-    """For one side. The last two axes are band and group, or band and bin."""
+    """For one side. Groups that are alike are of one kind, and share their bands."""
 
-    log_shares: Floats  # for each tilt
-    log_totals: Floats  # by tilt and group: what the shares were divided by
-    moved: Floats  # the bins' means
+    kind: Ints  # of each group
+    log_shares: Floats  # by tilt, band and kind
+    log_totals: Floats  # by tilt and kind: what the shares were divided by
+    shifts: Floats  # by band and kind: how far the link of a mean is moved
+
+
+def _kinds(distribution: CountDistribution, mean: Floats) -> tuple[Ints, Ints]:
+    """A group of each kind, and the kind of each group."""
+    room = np.minimum(distribution.largest() - mean, np.finfo(float).max)
+    marks = np.broadcast_arrays(mean, room, distribution.parameter())
+    keys = [np.rint(np.log(np.maximum(mark, 1e-300)) / _ALIKE) for mark in marks]
+    keys += [np.floor(np.minimum(mark, _FEW_COUNTS)) for mark in (mean, room)]
+    order = np.lexsort(keys)
+    is_new = np.diff(np.array(keys)[:, order], prepend=-np.inf).any(axis=0)
+    kind = np.empty(len(mean), dtype=np.int64)
+    kind[order] = np.cumsum(is_new) - 1
+    return order[is_new], kind
 
 
 def bands_of(refits: Refits, side: int, t: float) -> Bands:
     """The bands of counts from which the groups of a window on this side are drawn."""
-    distribution = refits.group_distribution
-    mean = refits.grouped(refits.mean)
+    examples, kind = _kinds(refits.group_distribution, refits.grouped(refits.mean))
+    distribution = refits.group_distribution.at(examples)
+    mean = refits.grouped(refits.mean)[examples]
     largest = np.broadcast_to(distribution.largest(), mean.shape)
     depths = np.linspace(0, math.sqrt(t) + 0.5, _BANDS + 1)[:, None]
-    edges = np.floor(side * _counts_at(refits, side, depths))  # counted away from the mean
+    edges = np.floor(
+        side * _counts_at(distribution, mean, side, depths)
+    )  # counted away from the mean
     edges[-1] = np.minimum(np.maximum(edges[-1], edges[0] + 1), largest if side > 0 else 0)
     widths = np.diff(edges, axis=0) * (distribution.variance(mean) > 0)
     count = np.where(widths > 0, side * np.floor((edges[1:] + edges[:-1] + 1) / 2), np.floor(mean))
@@ -87,16 +114,28 @@ def bands_of(refits: Refits, side: int, t: float) -> Bands:
     tilted = log_mass + _TILTS[:, None, None] * weight / 2
     totals = logsumexp(tilted, axis=1)
 
-    least = _counts_at(refits, side, np.array([[_LEAST_SHIFT]]))
+    least = _counts_at(distribution, mean, side, np.array([[_LEAST_SHIFT]]))
     target = side * np.maximum(side * count, side * least)
     with np.errstate(invalid="ignore"):
         ceiling = np.fmin(largest - _END_MARGIN * (largest - mean), np.inf)
         shift = distribution.link(np.clip(target, _END_MARGIN * mean, ceiling)) - distribution.link(
             mean
         )
-    shift = np.repeat(np.where(np.isfinite(shift), shift, 0.0), refits.scale, axis=1)
-    moved = refits.distribution.mean(refits.model.offset + shift[:, : len(refits.mean)])
-    return Bands(tilted - totals[:, None], totals, moved)
+    return Bands(kind, tilted - totals[:, None], totals, np.where(np.isfinite(shift), shift, 0.0))
+
+
+def chernoff_lines(refits: Refits) -> tuple[Floats, Floats]:
+    """Lines in t, as intercepts and slopes, above the log of the number of runs that reach t.
+
+    They are Chernoff's bound for a known background, summed over all windows.
+    """
+    intercepts = []
+    for side in refits.sides:
+        bands = bands_of(refits, side, _BOUND_T)
+        totals = _cumulative(np.maximum(bands.log_totals[_BOUND_TILTS], -_BOUND_T).T[bands.kind])
+        starts = np.logaddexp.accumulate(-totals[:-1])
+        intercepts.append(logsumexp(totals[1:] + starts, axis=0))
+    return logsumexp(intercepts, axis=0), -_TILTS[_BOUND_TILTS] / 2
 
 
 def _sums(totals: Floats, length: int) -> Floats:
@@ -120,8 +159,8 @@ class Windows(NamedTuple):
 
 def group_rows(refits: Refits) -> Floats:
     """The orthonormal basis of the linearised fit, merged like the bins."""
-    information = refits.distribution.slopes(refits.mean, refits.mean)[1]
-    rows = refits.grouped(refits.model.columns * information[:, None], axis=0)
+    information = refits.model.distribution.slopes(refits.mean, refits.mean)[1]
+    rows = refits.grouped(refits.orthonormal * information[:, None], axis=0)
     return np.asarray(rows / np.sqrt(np.maximum(refits.grouped(information), 1e-300))[:, None])
 
 
@@ -132,7 +171,7 @@ def windows_of(refits: Refits, bands: list[Bands], t: float) -> Windows:
     leverage_sums = _cumulative((rows * rows).sum(axis=1))
     parts = []
     for side, band in enumerate(bands):
-        totals = _cumulative(band.log_totals.T)
+        totals = _cumulative(band.log_totals.T[band.kind])
         best = -math.inf
         for length in range(1, min(len(rows), _MAX_WINDOWS // len(rows)) + 1):
             bounds = _sums(totals, length) - _TILTS * t / 2

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import Floats, Ints, runs
 from . import likelihood
+from .bracket import Histogram
+from .dispersion import estimated_dispersion
+from .distributions import CountDistribution, NegativeBinomial
 from .likelihood import LinearModel
 
 
@@ -21,38 +25,60 @@ class SimulatedRuns(NamedTuple):
 
 
 class Refits:
-    """Experiments about the fitted `mean`, tested on groups of `scale` bins."""
+    """Experiments drawn from the fitted `histogram`, fitted again and merged by `scale`.
+
+    If `estimate_dispersion`, each is weighed with the dispersion that it suggests itself.
+    """
 
     def __init__(
-        self,
-        model: LinearModel,
-        mean: Floats,
-        sides: tuple[int, ...],
-        by_deviance: bool,
-        scale: int = 1,
+        self, model: LinearModel, histogram: Histogram, scale: int, estimate_dispersion: bool
     ) -> None:
-        self.model = model.about(mean)
-        self.mean = mean
-        self.distribution = model.distribution
-        self.sides = sides
-        self.by_deviance = by_deviance
+        self.mean = histogram.expected
+        self.model = model.about(self.mean)
+        self.distribution = histogram.distribution
+        self.sides = histogram.sides
+        self.by_deviance = histogram.by_deviance
         self.scale = scale
-        self.firsts: Ints = np.arange(0, len(mean), scale)
-        self.group_distribution = self.distribution.merged(mean, self.firsts)
+        self.estimate_dispersion = estimate_dispersion
+        self.dof = int(np.count_nonzero(self.mean)) - model.rank
+        self.firsts: Ints = np.arange(0, len(self.mean), scale)
+        self.group_distribution = self.distribution.merged(self.mean, self.firsts)
+
+    @cached_property
+    def orthonormal(self) -> Floats:
+        """Dense columns of the model, in which its information is the identity."""
+        return self.model.orthonormal(self.mean)
+
+    def _weighing(self, counts: Floats, fitted: Floats) -> CountDistribution:
+        """The distribution that gives the groups of these experiments their weights."""
+        if not self.estimate_dispersion:
+            return self.group_distribution
+        dispersion = estimated_dispersion(counts, fitted, self.dof)[:, None]
+        if self.scale > 1:  # the variances of a group's bins add
+            totals = np.maximum(self.grouped(fitted) ** 2, np.finfo(float).tiny)
+            dispersion = dispersion * self.grouped(fitted * fitted) / totals
+        return NegativeBinomial.dispersed(dispersion)
 
     def grouped(self, values: Floats, axis: int = -1) -> Floats:
+        """The sums of the groups."""
         return values if self.scale == 1 else np.add.reduceat(values, self.firsts, axis=axis)
+
+    def bins_of(self, groups: Ints) -> tuple[Ints, Ints]:
+        """The bins of these groups, and for each the place of its group in the list."""
+        bins = (groups[:, None] * self.scale + np.arange(self.scale)).ravel()
+        exists = np.flatnonzero(bins < len(self.mean))
+        return bins[exists], exists // self.scale
 
     def heaviest(self, counts: Floats) -> SimulatedRuns:
         """Where a fit has no finite optimum, T is taken against the means that it tends to."""
-        fitted = self.grouped(self.model.fit(counts).means)
+        fitted = self.model.fit(counts).means
+        weighing = self._weighing(counts, fitted)
+        fitted = self.grouped(fitted)
         counts = self.grouped(counts)
         side = likelihood.sides(counts, fitted)
         if len(self.sides) == 1:
             side *= side == self.sides[0]
-        weight = np.where(
-            side != 0, self.group_distribution.weight(counts, fitted, self.by_deviance), 0.0
-        )
+        weight = np.where(side != 0, weighing.weight(counts, fitted, self.by_deviance), 0.0)
         rows = np.arange(0, side.size, side.shape[1])
         t, start, stop = runs.heaviest_runs(weight.ravel(), side.ravel(), rows)
         return SimulatedRuns(t, start - rows, stop - rows, side.ravel()[start])

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +15,9 @@ from ..simulation.importance_sampling import Plan, Precision, Sampler
 from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
 from ..simulation.threads import Workers
+from . import long_histograms, proposal
 from .injection import Injection
+from .long_histograms import LongInjection
 from .refits import Refits
 
 # Plain histograms are simulated this many bins at a time, which stay in cache.
@@ -43,9 +47,26 @@ _LOG_DEEPEST = math.log(1e-16)
 # At this t, that is so for every histogram.
 _LARGEST_T = 200.0
 
-# The random numbers of the two kinds of experiment.
+# A fit's tail mostly falls faster than a known background's, but a column that alternates makes
+# neighbours agree, and costs up to a third of the slope. So a bound is taken at this share of t.
+BOUND_SHARE = 0.5
+
+# A larger relative error rests on too few runs to be believed itself.
+TRUSTED_ERROR = 0.3
+
+# Fits of equal counts agree no better than this, relatively.
+_TIE_TOLERANCE = 1e-8
+
+# A bound is never given as less than this.
+_LOG_SMALLEST = math.log(1e-290)
+
+# In a long histogram, a sample has at least this many estimates, whose scatter gives its error.
+_FEWEST_ESTIMATES = 24
+
+# The random numbers of each kind of experiment.
 _PLAIN = 0
 _INJECTED = 1
+_PROBE = 2
 
 
 class CountsSampler(Sampler):
@@ -57,13 +78,32 @@ class CountsSampler(Sampler):
         self._conditional = conditional
         self._workers = workers
         self._bins = len(refits.mean)
-        self._pilot_sample: Floats | None = None
         self._last_injection: Injection | None = None
+        self._is_long: dict[float, bool] = {}
+
+    def _long(self, t: float) -> LongInjection | None:
+        """What spares drawing whole histograms, where that is accurate."""
+        refits = self._refits
+        # A fit that ignores the dispersion feels another pull than its information tells.
+        fits_its_own = refits.distribution is refits.model.distribution
+        if len(refits.firsts) < long_histograms.FEWEST_GROUPS or not fits_its_own:
+            return None
+        long = LongInjection(refits, self._injection(t))
+        if t not in self._is_long:
+            with np.errstate(under="ignore"):
+                self._is_long[t] = long.is_accurate(stream(self._seed, _PROBE))
+        return long if self._is_long[t] else None
+
+    @cached_property
+    def runs_are_independent(self) -> bool:
+        usual_t = 2.7 * math.log(len(self._refits.firsts)) + 8  # noise reaches it at p = 0.05
+        return self._long(usual_t) is not None
 
     def plan(self, t: float) -> Plan:
         most = min(MOST_EXPERIMENTS, MOST_BINS // self._bins)
-        return Plan(
+        plan = Plan(
             forced_below=0.06,
+            counted_down_to=0.03,
             plain=Precision(0.0, aim=0.034, accept=0.04),
             fewest_plain=_PILOT,
             most_plain=most,
@@ -73,8 +113,20 @@ class CountsSampler(Sampler):
             fewest_given=4000,
             cheap_forced=_CHEAP_BINS // self._bins,
             most_forced=most,
-            trusted_error=0.3,
-            tie_tolerance=1e-8,  # fits of equal counts agree no better
+            trusted_error=TRUSTED_ERROR,
+            tie_tolerance=_TIE_TOLERANCE,
+        )
+        if self._long(t * (1 - _TIE_TOLERANCE)) is None:
+            return plan
+        fewest = _FEWEST_ESTIMATES * long_histograms.WINDOWS
+        return replace(
+            plan,
+            forced_below=math.inf,
+            planning=fewest,
+            fewest_forced=fewest,
+            fewest_given=fewest,
+            cheap_forced=MOST_EXPERIMENTS // 10,
+            most_forced=MOST_EXPERIMENTS,
         )
 
     def _in_batches(
@@ -93,14 +145,14 @@ class CountsSampler(Sampler):
         for values in self._in_batches(self._refits.plain, size, step, _PLAIN, stage):
             yield values[values > 0] if self._conditional else values
 
+    @cached_property
     def _pilot(self) -> Floats:
-        if self._pilot_sample is None:
-            self._pilot_sample = np.concatenate(list(self.plain(_PILOT, stage=0)))
-        return self._pilot_sample
+        return np.concatenate(list(self.plain(_PILOT, stage=0)))
 
     def rough_pvalue(self, t: float) -> float:
-        sample = self._pilot()
-        return int(np.count_nonzero(sample >= t)) / max(len(sample), 1)
+        if self._long(t) is not None:
+            return 0.0
+        return int(np.count_nonzero(self._pilot >= t)) / max(len(self._pilot), 1)
 
     def _injection(self, t: float) -> Injection:
         if self._last_injection is None or self._last_injection.t != t:
@@ -110,14 +162,25 @@ class CountsSampler(Sampler):
 
     def _given_a_run(self, found: Estimate) -> Estimate:
         """An estimate of the plain probability, made conditional if that was asked for."""
-        if len(self._pilot()) == _PILOT:
+        if not self._conditional or len(self._pilot) == _PILOT:
             return found
         size = 8 * _PILOT  # some experiments have no run, so their share must be known well
         some_run = sampling.counted(sum(map(len, self.plain(size, stage=1))), size)
         error = math.hypot(found.relative_error, some_run.relative_error)
         return found._replace(logp=min(found.logp - some_run.logp, 0.0), relative_error=error)
 
+    def _from_windows(self, long: LongInjection, size: int, stage: int) -> Estimate:
+        step = long_histograms.WINDOWS
+        size = -(-size // step) * step
+        p = np.concatenate(list(self._in_batches(long.pvalue, size, step, _INJECTED, stage)))
+        if not p.any():
+            return Estimate(-math.inf, math.inf, size)
+        error = float((p / p.mean()).std(ddof=1)) / math.sqrt(len(p))
+        return Estimate(math.log(p.mean()), error, size)
+
     def forced(self, t: float, size: int, stage: int) -> Estimate:
+        if (long := self._long(t)) is not None:
+            return self._from_windows(long, size, stage)
         injection = self._injection(t)
         step = min(max(8 * _BATCH_BINS // self._bins, _FEWEST_WINDOWS), _MOST_WINDOWS)
         total = squares = 0.0
@@ -132,10 +195,31 @@ class CountsSampler(Sampler):
         logp = math.log(total / size) + injection.log_guess
         return self._given_a_run(Estimate(logp, error, size))
 
-    def within_reach(self, t: float) -> float:
-        if self.rough_pvalue(t) > 0:
-            return t
-        t = min(t, _LARGEST_T)
+    @cached_property
+    def _reach(self) -> float:
+        t = _LARGEST_T
         while (log_guess := self._injection(t).log_guess) < _LOG_DEEPEST:
             t *= min(max(_LOG_DEEPEST / log_guess, 0.5), 0.98)
         return t
+
+    def within_reach(self, t: float) -> float:
+        near = t * (1 - _TIE_TOLERANCE)
+        if len(self._refits.firsts) < long_histograms.FEWEST_GROUPS and self.rough_pvalue(near) > 0:
+            return t
+        if t <= _LARGEST_T:
+            return t if self._injection(near).log_guess >= _LOG_DEEPEST else min(t, self._reach)
+        # Weights that are no deviances can be common far beyond the largest t.
+        return t if self._reach == _LARGEST_T and self.rough_pvalue(near) > 0 else self._reach
+
+    @cached_property
+    def _chernoff_lines(self) -> tuple[Floats, Floats]:
+        with np.errstate(under="ignore"):
+            return proposal.chernoff_lines(self._refits)
+
+    def log_bound(self, t: Floats) -> Floats:
+        if not (t > _LARGEST_T).any() or self._refits.estimate_dispersion:
+            return np.zeros(t.shape)
+        intercepts, slopes = self._chernoff_lines
+        at = BOUND_SHARE * np.minimum(t, np.finfo(float).max)
+        bound = (intercepts + slopes * at[:, None]).min(axis=1)
+        return np.where(t > _LARGEST_T, np.clip(bound, _LOG_SMALLEST, 0.0), 0.0)

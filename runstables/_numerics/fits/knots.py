@@ -14,7 +14,6 @@ import numpy as np
 from .. import Floats, Ints
 from ..simulation.importance_sampling import SimulatedTail
 from ..simulation.tallies import fingerprint
-from .basis import polynomial_basis
 from .forced_runs import PATHS
 from .noise import FittedNoise
 from .sampler import COMMON, GaussianSampler
@@ -34,7 +33,7 @@ _LOG_TINY = -40.0
 
 @lru_cache(maxsize=2)
 def _noise(n: int, degree: int) -> FittedNoise:
-    return FittedNoise(polynomial_basis(np.arange(float(n)), degree), n)
+    return FittedNoise.after_polynomial(n, degree)
 
 
 def _log_hazard(sampler: GaussianSampler, t: float, goal: float | None) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
 from ..simulation.threads import Workers
 from . import forced_runs
+from .basis import DenseBasis
 from .forced_runs import PATHS, ForcedBatch
 from .noise import FittedNoise
 
@@ -56,6 +57,9 @@ _LONG_SERIES = 50_000
 # provided that it has this many points for each parameter. Their number is then Poisson.
 _POINTS_PER_PARAMETER = 500
 
+# A spline needs only this many, since it ties each run to few others.
+_POINTS_PER_PIECE = 30
+
 # Once the mean of 1 / N is known this well, further batches complete no experiments.
 _SETTLED_ERROR = 0.002
 
@@ -83,12 +87,16 @@ class GaussianSampler(Sampler):
     _batches: dict[tuple[float, int, int, int], ForcedBatch] = field(default_factory=dict)
 
     @property
-    def _independent(self) -> bool:
-        return runs_are_independent(self.noise.n, self.noise.rank)
+    def runs_are_independent(self) -> bool:
+        noise = self.noise
+        if isinstance(noise.basis, DenseBasis):
+            return runs_are_independent(noise.n, noise.rank)
+        return noise.n > _LONG_SERIES and noise.n >= _POINTS_PER_PIECE * noise.rank
 
     def plan(self, t: float) -> Plan:
         return Plan(
-            forced_below=math.inf if self._independent else COMMON,
+            forced_below=math.inf if self.runs_are_independent else COMMON,
+            counted_down_to=0.1,
             plain=Precision(0.0, aim=0.028, accept=0.03),
             fewest_plain=min(max(_FEWEST_NORMALS // self.noise.n, 100), _FEWEST_PLAIN),
             most_plain=10**8,
@@ -145,7 +153,7 @@ class GaussianSampler(Sampler):
         rest = size - whole * PATHS
         sizes = [PATHS] * whole + ([rest] if rest <= PATHS else [rest // 2, rest - rest // 2])
         batches: list[ForcedBatch] = []
-        complete = not self._independent
+        complete = not self.runs_are_independent
         for index, paths in self.workers.tracked(enumerate(sizes), len(sizes)):
             batches.append(self._batch(t, stage, index, paths, complete))
             if complete:
@@ -157,7 +165,7 @@ class GaussianSampler(Sampler):
         expected, error = forced_runs.expected_runs(batches, self.two_sided)
         if not expected:
             return Estimate(-math.inf, math.inf, size)
-        if self._independent:
+        if self.runs_are_independent:
             return Estimate.of_poisson_runs(math.log(expected), error, size)
         inverse_count, inverse_error = forced_runs.mean_inverse_count(batches, self.two_sided)
         some_run, run_error = self._some_run
@@ -167,7 +175,8 @@ class GaussianSampler(Sampler):
     def within_reach(self, t: float) -> float:
         return min(t, DEEPEST_T)
 
-    def log_decline(self, start: float, t: float) -> float:
-        if t == math.inf:
-            return -math.inf
-        return float(log_decline(start, np.array([t]), self.noise.n)[0])
+    def log_decline(self, start: float, t: Floats) -> Floats:
+        decline = np.full(t.shape, -np.inf)
+        finite = t < np.inf
+        decline[finite] = log_decline(start, t[finite], self.noise.n)
+        return decline

@@ -89,24 +89,24 @@ class _Paths:
     def __init__(self, noise: FittedNoise, starts: Ints, dealt: Bools, longest: int) -> None:
         paths = dealt.shape[1]
         self._noise = noise
-        self._starts = starts
+        self._rows, self._usable = noise.stretches(starts - 1, longest + 2)
         self._length = 0
-        self._gains = np.empty((len(starts), longest, noise.rank))
+        self._gains = np.empty((len(starts), longest, self._rows.shape[2]))
         self._innovations = np.empty((len(starts), longest, paths))
         self._chance = dealt.astype(float)
         self._squares, self._radius, self._left_mean = np.zeros((3, len(starts), paths))
         self._dims = np.zeros((len(starts), 1), dtype=np.int64)
-        self._left_row, self._has_left = self._rows(starts - 1)
+        self._left_row, self._has_left = self._row(0)
         self._left_variance = 1 - _dot(self._left_row, self._left_row)
         self._look_ahead()
 
-    def _rows(self, index: Ints) -> tuple[Floats, Bools]:
-        inside = ((index >= 0) & (index < self._noise.n))[:, None]
-        return self._noise.basis.take(index, axis=0, mode="clip") * inside, inside
+    def _row(self, k: int) -> tuple[Floats, Bools]:
+        """Of the k-th point after each left neighbour, and whether it can be in a run."""
+        return self._rows[:, k], self._usable[:, k, None]
 
     def _look_ahead(self) -> None:
         """The distribution of the next residual, given the path so far."""
-        row, self._has_next = self._rows(self._starts + self._length)
+        row, self._has_next = self._row(self._length + 1)
         gains = self._gains[:, : self._length]
         factors = -(gains @ row[:, :, None]).transpose(0, 2, 1)
         self._mean = (factors @ self._innovations[:, : self._length])[:, 0]
@@ -197,15 +197,15 @@ def completed(noise: FittedNoise, firsts: Ints, values: Floats, rng: np.random.G
     size, count = values.shape
     which = np.arange(size)[:, None]
     known = firsts[:, None] + np.arange(count)
-    rows = noise.basis[known]
+    rows = noise.basis.rows(known)
     covariance = np.eye(count) - rows @ rows.transpose(0, 2, 1)
+    covariance *= ~noise.basis.pinned[known][:, :, None] & ~noise.basis.pinned[known][:, None]
     inverse = np.linalg.pinv(covariance, 10 * _FIXED_VARIANCE, hermitian=True)
 
     def mean_given(given: Floats) -> Floats:
-        pull = inverse @ given[:, :, None]
-        mean: Floats = -(rows * pull).sum(axis=1) @ noise.basis.T
-        mean[which, known] += pull[:, :, 0]
-        return mean
+        pull = np.zeros((size, noise.basis.length))
+        pull[which, known] = (inverse @ given[:, :, None])[:, :, 0]
+        return pull - noise.basis.fitted(pull)
 
     mean = mean_given(values)
     rest = noise.draw(rng, size)
@@ -215,5 +215,5 @@ def completed(noise: FittedNoise, firsts: Ints, values: Floats, rng: np.random.G
         squares = _dot(rest, rest) + np.reshape(noise.spare_squares(rng, size), (-1, 1))
         rest *= np.sqrt(room * (room > ZERO * noise.dof) / np.maximum(squares, ZERO))
     z = (mean + rest)[:, : noise.n]
-    z[np.abs(z) <= ZERO] = 0.0
+    z[(np.abs(z) <= ZERO) | noise.basis.pinned[: noise.n]] = 0.0
     return z

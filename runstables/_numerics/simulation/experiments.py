@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .. import Floats, runs
+from ..fits.basis import DenseBasis
 from ..fits.blocked import BlockedFit
 from ..fits.noise import FittedNoise
 from .sweep import Sweep, stream
@@ -24,6 +25,9 @@ _FIT_LANES = 2048
 # Together they hold this many numbers (32 MB) at most.
 _FIT_NUMBERS = 2**22
 
+# A sparse basis fits this many series at once, which share one reading of its matrices.
+_SPARSE_SERIES = 16
+
 # A chunk holds about this many normals or more, so that setting it up costs nothing in comparison.
 _CHUNK_NORMALS = 2**22
 
@@ -36,9 +40,12 @@ class Experiments:
         self._two_sided = two_sided
         self._noise = fit
         self._lanes = _LANES
-        if fit is not None:
-            self._fit = BlockedFit(fit.basis)
+        self._together = max(1, runs.BLOCK // n)  # series that are taken one after another
+        if fit is not None and isinstance(fit.basis, DenseBasis):
+            self._fit = BlockedFit(fit.basis.dense())
             self._lanes = min(_FIT_LANES, max(1, _FIT_NUMBERS // self._fit.held))
+        elif fit is not None:
+            self._lanes = self._together = min(_SPARSE_SERIES, max(1, _FIT_NUMBERS // (4 * n)))
         self.chunk_size = self._lanes * max(1, _CHUNK_NORMALS // (n * self._lanes))
 
     def chunks(self, size: int, seed: int, workers: Workers) -> Iterable[Floats]:
@@ -58,7 +65,7 @@ class Experiments:
         while filled < size:
             wanted = min(self._lanes, size - filled)
             if wanted < _MIN_LANES:
-                found = self._series_by_series(rng, min(wanted, max(1, runs.BLOCK // self._n)))
+                found = self._series_by_series(rng, min(wanted, self._together))
             else:
                 if wanted != lanes:
                     lanes = wanted
@@ -81,7 +88,7 @@ class Experiments:
         squares = np.zeros(normals.shape[1])
         first = 0
         for z, local, coefficients in self._fit.blocks(rng, normals):
-            pinned = self._noise.pinned[first : first + len(z)]
+            pinned = self._noise.basis.pinned[first : first + len(z)]
             seen = self._n - first  # of this block's rows, those in which runs are sought
             first += len(z)
             for rows, slab in sweep.slabs(0, len(z)):

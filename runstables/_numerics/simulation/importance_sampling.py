@@ -26,6 +26,9 @@ LIMIT_ERRORS = 3.0
 # Where an estimate fails, t shrinks by this factor until one succeeds.
 RETREAT = 0.85
 
+# A bound below this is given at once, since no limit from experiments would be as low.
+LOG_HOPELESS = math.log(1e-22)
+
 # Down to this p-value, plain experiments can stand in for forced runs that fail.
 _COUNTABLE = 0.003
 
@@ -52,6 +55,7 @@ class Plan:
     """What a sampler's experiments cost, and what they can deliver."""
 
     forced_below: float  # the p-value below which forced runs are the better way
+    counted_down_to: float  # the same, where one plain sample serves many t
     plain: Precision
     fewest_plain: int
     most_plain: int
@@ -91,9 +95,18 @@ class Sampler(ABC):
     def within_reach(self, t: float) -> float:
         """t, or the largest weight below it that forced runs can be expected to reach."""
 
-    def log_decline(self, start: float, t: float) -> float:
-        """A bound on how log p changes from the weight `start` to the larger t."""
-        return 0.0
+    @property
+    @abstractmethod
+    def runs_are_independent(self) -> bool:
+        """Whether forced runs also give the large p-values, as they do in a long series."""
+
+    def log_decline(self, start: float, t: Floats) -> Floats:
+        """A bound on how log p changes from the weight `start` to each larger t."""
+        return np.zeros(t.shape)
+
+    def log_bound(self, t: Floats) -> Floats:
+        """A generous bound on log p that needs no experiments."""
+        return np.zeros(t.shape)
 
 
 def raised_to_limit(logp: Floats | float, relative_error: Floats | float) -> Floats:
@@ -108,19 +121,27 @@ class SimulatedTail:
     sampler: Sampler
     size: int | None = None  # the number of experiments, if the caller fixes it
     goal: float | None = None  # the relative error, if the caller sets it
+    quick: bool = False  # whether the first sample may stand, if it reaches the goal
 
     def estimate(self, t: float) -> Estimate:
         """P(T >= t), or an upper limit on it where no estimate can be trusted."""
         if t <= 0:
             return Estimate(0.0, 0.0, 0)
+        bound = float(self.sampler.log_bound(np.array([t]))[0])
+        if bound < LOG_HOPELESS:
+            return Estimate(bound, 0.0, 0, upper_limit=True)
         reached = self.sampler.within_reach(t)
         while (found := self.attempt(reached)) is None:
             reached *= RETREAT
         if reached == t:
             return found
-        logp = float(raised_to_limit(found.logp, found.relative_error))
-        logp += self.sampler.log_decline(reached, t)
-        return found._replace(logp=min(logp, 0.0), upper_limit=True)
+        logp = float(self.limits(reached, found, np.array([t]))[0])
+        return found._replace(logp=logp, upper_limit=True)
+
+    def limits(self, start: float, found: Estimate, t: Floats) -> Floats:
+        """Limits on log p at each t, from what was `found` at the smaller weight `start`."""
+        logp = raised_to_limit(found.logp, found.relative_error)
+        return np.minimum(logp + self.sampler.log_decline(start, t), self.sampler.log_bound(t))
 
     def attempt(self, t: float) -> Estimate | None:
         """P(T >= t), or None if the estimate cannot be trusted."""
@@ -174,6 +195,8 @@ class SimulatedTail:
         found = self.sampler.forced(t, min(plan.planning, most), stage=0)
         usual = next(p for p in plan.forced if math.exp(found.logp) >= p.down_to)
         precision = self._precision(usual)
+        if self.quick and found.relative_error <= precision.accept:
+            return found
         stage = 0
         while not stage or (found.relative_error > precision.accept and found.experiments < most):
             variance = found.experiments * found.relative_error**2

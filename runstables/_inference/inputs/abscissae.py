@@ -1,0 +1,61 @@
+"""The argument x: numbers or dates, in the forms that backgrounds need."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _arrays, _dates
+from ..._numerics import Bools, Floats, Ints
+from .observations import Observations
+
+
+@dataclass(frozen=True)
+class Abscissae:
+    """Where the points lie. NaN marks one whose x is missing."""
+
+    shown: NDArray[Any] | None  # numbers or dates; None where x is only the index
+    values: Floats  # for dates, days since the earliest
+    steps: Floats  # x but for an offset, which loses no digit of integers; of dates, in their unit
+    timed: bool = False  # whether x is dates or timedeltas
+
+    @property
+    def lengths(self) -> Floats:
+        """x but for an offset, in the unit of a spacing or a period."""
+        return self.values if self.timed else self.steps
+
+    def at(self, points: Ints | Bools) -> Abscissae:
+        """Those of some of the points."""
+        shown = None if self.shown is None else self.shown[points]
+        return Abscissae(shown, self.values[points], self.steps[points], self.timed)
+
+
+def _of_numbers(x: Any, length: int) -> Abscissae:
+    given = _arrays.real_and_mask("x", x)[0]
+    plain = _arrays.float_array("x", x).copy()
+    if given.shape != (length,):
+        raise ValueError(f"x has shape {given.shape}, but observed has {length} points")
+    usable = np.isfinite(plain)
+    if given.dtype.kind == "f" or not usable.any():
+        return Abscissae(plain, plain, plain)
+    steps = _arrays.difference(given, given[usable].min(keepdims=True))
+    return Abscissae(plain, plain, np.where(usable, steps, np.nan))
+
+
+def checked(x: Any, data: Observations) -> Abscissae:
+    """x as given; by default a histogram's bin centres, or else the index."""
+    index = np.arange(data.length)
+    if x is None:
+        centres = data.bin_centres(index)
+        return replace(
+            _of_numbers(index if centres is None else centres, data.length), shown=centres
+        )
+    times = _dates.as_times(x)
+    if times is None:
+        return _of_numbers(x, data.length)
+    ticks = _of_numbers(np.ma.masked_array(times.astype(np.int64), np.isnat(times)), data.length)
+    shown = times if times.dtype.kind == "M" else ticks.shown
+    return Abscissae(shown, _dates.in_days(times), ticks.steps, timed=True)

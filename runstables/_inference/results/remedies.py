@@ -1,0 +1,195 @@
+"""Where a fit cannot follow the data: a background that can, found by trying some on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from ..._numerics import Bools, Floats
+from ..inputs.backgrounds import (
+    Background,
+    Exp,
+    Periodic,
+    Polynomial,
+    Spline,
+    Terms,
+    length_of,
+    linear_part,
+)
+from ..inputs.designs import Design, check_logarithm
+from ..residuals.model import Residuals
+from .analysis import Analysis
+
+# Backgrounds are tried on a random choice of this many points at most.
+_MOST_POINTS = 20_000
+
+# The heaviest run is left out as the bump, unless it has more than this share of the points.
+_WIDEST_BUMP = 1 / 8
+
+# A remedy must lower Schwarz's criterion by this much: "very strong" evidence.
+_EVIDENCE = 10.0
+
+# The splines that are tried have at least this many points for each piece,
+_POINTS_PER_PIECE = 8
+
+# and at most this many pieces; within Exp, whose fit is dense, the second.
+_MOST_PIECES = 256
+_MOST_PIECES_IN_EXP = 32
+
+# The degree of a polynomial is raised by up to this much, and a season has up to so many harmonics.
+_MORE_DEGREES = 3
+_MOST_HARMONICS = 4
+
+# A season must come round this often within the data.
+_FEWEST_CYCLES = 2.5
+
+# The periodogram has this many frequencies for each independent one, on at most this many steps.
+_OVERSAMPLING = 8
+_MOST_STEPS = 2**18
+
+
+def flags_for(background: Background) -> str:
+    """How the command line asks for a background, but for columns of the user's."""
+    flags = []
+    for term in linear_part(background):
+        if isinstance(term, Polynomial):
+            flags.append(f"--fit-degree {term.degree}{' --log-x' * term.log_x}")
+        elif isinstance(term, Spline):
+            flags.append(f"--smooth {length_of('spacing', term.spacing):.12g}")
+        elif isinstance(term, Periodic):
+            flags.append(f"--period {length_of('period', term.period):.12g}")
+            flags += [f"--harmonics {term.harmonics}"] * (term.harmonics > 1)
+    return " ".join(flags + ["--log-y"] * isinstance(background, Exp))
+
+
+def _log_size(z: Floats) -> float:
+    """Twice the log of the residuals' mean size, which further bumps disturb less than a square."""
+    return 2 * math.log(max(float(np.abs(z).mean()), np.finfo(float).tiny))
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _strongest_frequency(x: Floats, z: Floats) -> float | None:
+    """From the periodogram of the residuals, each moved to the nearest of equal steps."""
+    span = float(np.ptp(x))
+    step = max(float(np.median(np.diff(np.unique(x)))), span / _MOST_STEPS)
+    series = np.bincount(np.rint((x - x.min()) / step).astype(np.int64), z)
+    size = _OVERSAMPLING * len(series)
+    frequency = np.fft.rfftfreq(size, step)
+    power = np.abs(np.fft.rfft(series, size)) * (frequency * span >= _FEWEST_CYCLES)
+    return float(frequency[power.argmax()]) if power.any() else None
+
+
+class _Trials:
+    """Fits of other backgrounds to the same points, judged by Schwarz's criterion."""
+
+    def __init__(self, analysis: Analysis, residuals: Residuals, design: Design) -> None:
+        self._model = analysis.model
+        self._design = design
+        self._counts = residuals.counts
+        self._is_exp = isinstance(design.background, Exp)
+        self._points = self._chosen_points(analysis, residuals)
+        self._n = int(self._points.sum())
+        self._terms = linear_part(design.background) or (Polynomial(1),)
+        self._span = float(np.ptp(design.x.lengths))
+        with np.errstate(invalid="ignore"):
+            self._z = np.nan_to_num((residuals.observed - residuals.expected) / residuals.sigma)
+
+    @staticmethod
+    def _chosen_points(analysis: Analysis, residuals: Residuals) -> Bools:
+        n = len(residuals.position)
+        points = np.random.default_rng(0).random(n) < _MOST_POINTS / n
+        run = analysis.best.run
+        start, stop = np.searchsorted(residuals.position, [run.start, run.stop]).tolist()
+        if stop - start <= _WIDEST_BUMP * n:
+            points[max(start - 1, 0) : stop + 1] = False
+        return points
+
+    def cost(self, background: Background) -> float:
+        """Infinite for a background that cannot be fitted."""
+        design = replace(self._design, background=background)
+        try:
+            check_logarithm(design)
+            z, rank = self._model.misfits(design, self._points)
+        except (ValueError, np.linalg.LinAlgError):
+            return math.inf
+        if 2 * rank > self._n:
+            return math.inf
+        seasons = len(design.terms_of(Periodic))  # their periods were chosen from the data too
+        return self._n * _log_size(z) + (rank + 2 * seasons) * math.log(self._n)
+
+    def gain_of_correlation(self) -> float:
+        """How much the cost falls if the noise is taken to remember its last value instead."""
+        z = self._z
+        fresh = z[1:] - float(z[1:] @ z[:-1] / (z @ z)) * z[:-1]
+        return self._n * (_log_size(z) - _log_size(fresh)) - math.log(self._n)
+
+    def _with(self, term: Terms, without: tuple[type, ...], exp: bool) -> Background:
+        others = [own for own in self._terms if not isinstance(own, without)]
+        terms: Terms = reduce(
+            add, [*others, term] if isinstance(term, Periodic) else [term, *others]
+        )
+        return Exp(terms) if exp else terms
+
+    def polynomials(self) -> Iterator[Background]:
+        """Of the same degree and higher ones, in x and log x, and within Exp if that is possible."""
+        own = [term.degree for term in self._terms if isinstance(term, Polynomial)]
+        lowest = max(own, default=1)
+        for exp in (False,) if self._counts else (False, True):
+            for log_x in (False, True):
+                for degree in range(lowest, lowest + _MORE_DEGREES + 1):
+                    yield self._with(Polynomial(degree, log_x), (Polynomial, Spline), exp)
+
+    def splines(self) -> Iterator[Background]:
+        """With twice as many pieces each."""
+        most = _MOST_PIECES_IN_EXP if self._is_exp else _MOST_PIECES
+        pieces = 2
+        while self._span and pieces <= min(most, self._n / _POINTS_PER_PIECE):
+            spline = Spline(_rounded(self._span / pieces, 2))
+            yield self._with(spline, (Polynomial, Spline), self._is_exp)
+            pieces *= 2
+
+    def seasons(self) -> Iterator[Background]:
+        """With the period that the residuals show, to as few digits as fit the data."""
+        from scipy.optimize import minimize_scalar
+
+        def season(period: float, harmonics: int = 1) -> Background:
+            return self._with(Periodic(period, harmonics), (), self._is_exp)
+
+        rough = _strongest_frequency(self._design.x.lengths, self._z) if self._span else None
+        if rough is None or not self.cost(season(1 / rough)) < self.cost(self._design.background):
+            return
+        best = minimize_scalar(
+            lambda cycles: min(self.cost(season(self._span / cycles)), 1e300),
+            bounds=(rough * self._span - 0.25, rough * self._span + 0.25),
+            options={"xatol": 1e-4},
+        )
+        periods = [_rounded(self._span / best.x, digits) for digits in range(2, 12)]
+        period = next((p for p in periods if self.cost(season(p)) < best.fun + 4), periods[-1])
+        yield from (season(period, k) for k in range(1, _MOST_HARMONICS + 1))
+
+    def best_of(self, backgrounds: Iterable[Background]) -> tuple[float, Background]:
+        """The one of least cost, and that cost."""
+        costs = ((self.cost(background), background) for background in backgrounds)
+        return min(costs, key=lambda pair: pair[0], default=(math.inf, self._design.background))
+
+
+def better_background(
+    analysis: Analysis, residuals: Residuals, may_be_noise: bool
+) -> Background | None:
+    """One that follows the data far better. If `may_be_noise`, it must also beat correlation."""
+    if residuals.design is None:
+        return None
+    trials = _Trials(analysis, residuals, residuals.design)
+    to_beat = trials.cost(residuals.design.background)
+    if may_be_noise:
+        to_beat -= max(trials.gain_of_correlation(), 0.0)
+    cost, best = trials.best_of([*trials.polynomials(), *trials.seasons(), *trials.splines()])
+    return best if cost < to_beat - _EVIDENCE < math.inf else None
