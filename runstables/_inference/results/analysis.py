@@ -32,11 +32,12 @@ AnyScaleResult: TypeAlias = "ScaleResult[Any, Any, Any, Any]"
 
 
 def contenders(results: list[AnyScaleResult]) -> list[AnyScaleResult]:
-    """Of one series, the scales whose rough p-values are too close to the best to rule them out."""
+    """Of one series, the scales that their rough p-values cannot rule out as the best."""
     if np.ndim(results[0].run.weight):
         return []
     logp = [result.p.logpvalue - math.log(result.share) for result in results]
-    return [result for result, own in zip(results, logp, strict=True) if own <= min(logp) + _CLOSE]
+    pairs = zip(results, logp, strict=True)
+    return [result for result, own in pairs if own <= min(logp) + _CLOSE or result.p.upper_limit]
 
 
 def deciding(results: list[AnyScaleResult]) -> AnyScaleResult:

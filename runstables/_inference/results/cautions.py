@@ -13,9 +13,9 @@ from ..._text import printable
 from ..inputs import histograms
 from ..inputs.backgrounds import Background, Spline, linear_part
 from ..inputs.safekeeping import ChangedDataError
-from ..residuals.model import Residuals
+from ..residuals.model import WHITENED, Residuals
 from .analysis import Analysis
-from .remedies import better_background, flags_for
+from .remedies import better_background, flags_for, sound_polynomial
 from .sidebands import Sidebands, sidebands_of
 
 UNCHECKED = (
@@ -79,6 +79,7 @@ def _correlation(sidebands: Sidebands, residuals: Residuals, variance: float) ->
     if residuals.counts:
         remedy = "if bins fluctuate together, use runs_test with covariance= (--covariance)"
         doubt = "unless the model is wrong and needs a fit with degree= (--fit-degree)"
+        doubt = doubt if residuals.design is None else _WRONG_MODEL
         return (
             f"Neighbouring bins correlate by {r:.2f}, which makes p too small: {remedy}, {doubt}."
         )
@@ -180,12 +181,14 @@ def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
     variance = total / dof
     correlation = _correlation(sidebands, residuals, variance)
     scatter = _scatter(variance, dof, residuals)
-    misfit = None
-    if correlation or scatter:
+    remedy = None
+    if analysis.best.p.pvalue < _NEEDS.significant and residuals.name != WHITENED:
+        remedy = sound_polynomial(analysis, residuals)
+    if remedy is None and (correlation or scatter):
         # Correlation is no option for counts, and cannot explain residuals far beyond their sigmas.
         may_be_noise = not residuals.counts and not (scatter and variance > _NEEDS.gross_scatter**2)
-        misfit = _misfit(better_background(analysis, residuals, may_be_noise))
-    return [misfit, correlation, scatter, _heavy_tails(z)]
+        remedy = better_background(analysis, residuals, may_be_noise)
+    return [_misfit(remedy), correlation, scatter, _heavy_tails(z)]
 
 
 def _one_value(analysis: Analysis, residuals: Residuals) -> str | None:

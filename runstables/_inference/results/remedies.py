@@ -11,6 +11,7 @@ from operator import add
 import numpy as np
 
 from ..._numerics import Bools, Floats
+from ..._numerics.exact import chi_squared
 from ..inputs.backgrounds import (
     Background,
     Exp,
@@ -33,6 +34,10 @@ _WIDEST_BUMP = 1 / 8
 
 # A remedy must lower Schwarz's criterion by this much: "very strong" evidence.
 _EVIDENCE = 10.0
+
+# A fit is sound if its chi-squared has a p-value above the first, and poor if below the second.
+_SOUND = 0.01
+_POOR = 1e-4
 
 # The splines that are tried have at least this many points for each piece,
 _POINTS_PER_PIECE = 8
@@ -95,7 +100,9 @@ class _Trials:
         self._design = design
         self._counts = residuals.counts
         self._is_exp = isinstance(design.background, Exp)
-        self._points = self._chosen_points(analysis, residuals)
+        n = len(residuals.position)
+        self._sample = np.random.default_rng(0).random(n) < _MOST_POINTS / n
+        self._points = self._sample & self._beside_the_bump(analysis, residuals)
         self._n = int(self._points.sum())
         self._terms = linear_part(design.background) or (Polynomial(1),)
         self._span = float(np.ptp(design.x.lengths))
@@ -103,26 +110,31 @@ class _Trials:
             self._z = np.nan_to_num((residuals.observed - residuals.expected) / residuals.sigma)
 
     @staticmethod
-    def _chosen_points(analysis: Analysis, residuals: Residuals) -> Bools:
+    def _beside_the_bump(analysis: Analysis, residuals: Residuals) -> Bools:
         n = len(residuals.position)
-        points = np.random.default_rng(0).random(n) < _MOST_POINTS / n
+        points = np.ones(n, dtype=bool)
         run = analysis.best.run
         start, stop = np.searchsorted(residuals.position, [run.start, run.stop]).tolist()
         if stop - start <= _WIDEST_BUMP * n:
             points[max(start - 1, 0) : stop + 1] = False
         return points
 
-    def cost(self, background: Background) -> float:
-        """Infinite for a background that cannot be fitted."""
+    def _misfits(self, background: Background, points: Bools) -> tuple[Floats, int]:
+        """Residuals and rank. The residuals are infinite if the background cannot be fitted."""
         design = replace(self._design, background=background)
         try:
             check_logarithm(design)
-            z, rank = self._model.misfits(design, self._points)
+            return self._model.misfits(design, points)
         except (ValueError, np.linalg.LinAlgError):
-            return math.inf
+            return np.full(1, math.inf), 0
+
+    def cost(self, background: Background) -> float:
+        """Infinite for a background that cannot be fitted."""
+        z, rank = self._misfits(background, self._points)
         if 2 * rank > self._n:
             return math.inf
-        seasons = len(design.terms_of(Periodic))  # their periods were chosen from the data too
+        # The periods of seasons were chosen from the data too.
+        seasons = sum(isinstance(term, Periodic) for term in linear_part(background))
         return self._n * _log_size(z) + (rank + 2 * seasons) * math.log(self._n)
 
     def gain_of_correlation(self) -> float:
@@ -138,13 +150,18 @@ class _Trials:
         )
         return Exp(terms) if exp else terms
 
-    def polynomials(self) -> Iterator[Background]:
-        """Of the same degree and higher ones, in x and log x, and within Exp if that is possible."""
+    def log_chance(self, background: Background) -> float:
+        """The log of the p-value of chi-squared, with the bump among the points."""
+        z, rank = self._misfits(background, self._sample)
+        return chi_squared.log_sf(float(z @ z), len(z) - rank)
+
+    def polynomials(self, more: int = _MORE_DEGREES) -> Iterator[Background]:
+        """Of the same degree and `more` higher ones, in x and log x, and within Exp if possible."""
         own = [term.degree for term in self._terms if isinstance(term, Polynomial)]
         lowest = max(own, default=1)
         for exp in (False,) if self._counts else (False, True):
             for log_x in (False, True):
-                for degree in range(lowest, lowest + _MORE_DEGREES + 1):
+                for degree in range(lowest, lowest + more + 1):
                     yield self._with(Polynomial(degree, log_x), (Polynomial, Spline), exp)
 
     def splines(self) -> Iterator[Background]:
@@ -193,3 +210,18 @@ def better_background(
         to_beat -= max(trials.gain_of_correlation(), 0.0)
     cost, best = trials.best_of([*trials.polynomials(), *trials.seasons(), *trials.splines()])
     return best if cost < to_beat - _EVIDENCE < math.inf else None
+
+
+def sound_polynomial(analysis: Analysis, residuals: Residuals) -> Background | None:
+    """Where a fit is poor: a polynomial of that degree, on other axes, which leaves no bump at all.
+
+    A misfit can take up so much of the series that it passes for the bump, and spares the rest.
+    """
+    design = residuals.design
+    if design is None or not design.terms_of(Polynomial) or residuals.estimated_sigma is not None:
+        return None
+    trials = _Trials(analysis, residuals, design)
+    if trials.log_chance(design.background) > math.log(_POOR):
+        return None
+    best = max(trials.polynomials(more=0), key=trials.log_chance)
+    return best if trials.log_chance(best) > math.log(_SOUND) else None

@@ -40,14 +40,37 @@ _RESIDUAL_BLUR = 0.02
 
 
 class DrawnWindows(NamedTuple):
-    """The windows of a batch, with their bins one after another."""
+    """The windows of a batch, with their groups and their bins one after another."""
 
-    window: Ints
-    row: Ints  # of each bin: its experiment
+    window: Ints  # of each experiment, in `Injection.windows`
+    owner: Ints  # of each group: its experiment
+    group: Ints
+    member: Ints  # of each bin: the place of its group in that list
     bins: Ints
     counts: Floats
-    log_weight: Floats  # of each experiment, so far
-    promise: Floats  # the log of the root mean square of its final weight, roughly
+
+    @property
+    def row(self) -> Ints:
+        """The experiment of each bin."""
+        return self.owner[self.member]
+
+    def only(self, kept: Bools) -> DrawnWindows:
+        """Those of some experiments."""
+        groups = kept[self.owner]
+        bins = groups[self.member]
+        return DrawnWindows(
+            window=self.window[kept],
+            owner=(np.cumsum(kept) - 1)[self.owner[groups]],
+            group=self.group[groups],
+            member=(np.cumsum(groups) - 1)[self.member[bins]],
+            bins=self.bins[bins],
+            counts=self.counts[bins],
+        )
+
+
+def firsts_of(labels: Ints) -> Ints:
+    """Where each stretch of equal labels begins."""
+    return np.flatnonzero(np.diff(labels, prepend=-1))
 
 
 class Injection:
@@ -61,7 +84,9 @@ class Injection:
         self._blur = _WEIGHT_BLUR + refits.estimate_dispersion * 2 * t / math.sqrt(refits.dof)
         bands = [proposal.bands_of(refits, side, self._aim) for side in refits.sides]
         self._kind = bands[0].kind
-        self._log_shares = np.array([band.log_shares for band in bands])
+        # By side, tilt, kind and band.
+        self._log_shares = np.array([band.log_shares.swapaxes(1, 2) for band in bands])
+        self._band_edges = np.cumsum(np.exp(self._log_shares), axis=-1)[..., :-1]
         self._shifts = np.array([band.shifts.T for band in bands])  # by side, kind and band
         self.windows = proposal.windows_of(refits, bands, self._aim)
         self.log_guess = float(logsumexp(self.windows.log_chance))  # of p, to a factor of 100
@@ -70,9 +95,13 @@ class Injection:
         self._cumulative = np.cumsum(np.exp(self._log_choice))
         self._rows = proposal.group_rows(refits)
 
-    def _promise(self, group: Ints, counts: Floats, side: Ints, firsts: Ints) -> Floats:
-        """What the rest of the histogram will do to the weight of windows with these groups."""
+    def _promise(self, drawn: DrawnWindows) -> Floats:
+        """The log of what the other bins will do to each window's weight, as a root mean square."""
         refits = self._refits
+        group = drawn.group
+        counts = np.add.reduceat(drawn.counts, firsts_of(drawn.member))
+        side = self.windows.side[drawn.window][drawn.owner]
+        firsts = firsts_of(drawn.owner)
         rows = self._rows[group]
         distribution = refits.group_distribution.at(group)
         mean = refits.grouped(refits.mean)[group]
@@ -90,36 +119,43 @@ class Injection:
         reaches = log_ndtr(-lacking / (2 * pull + self._blur) - 2 * pull)
         return np.asarray((pull * pull + reaches + log_ndtr(clear)) / 2)
 
+    def _band_index(self, window: Ints, group: Ints) -> tuple[Ints, Ints, Ints]:
+        """The side, tilt and kind of groups that lie in these windows."""
+        return self.windows.side[window], self.windows.tilt[window], self._kind[group]
+
     def draw_windows(self, rng: np.random.Generator, size: int) -> DrawnWindows:
         """Choose `size` windows, and draw their counts."""
         refits = self._refits
-        windows = self.windows
         chosen = np.searchsorted(self._cumulative, rng.random(size) * self._cumulative[-1])
-        length = windows.length[chosen]
-        row = np.repeat(np.arange(size), length)
-        firsts = np.cumsum(length) - length
-        group = windows.start[chosen][row] + np.arange(len(row)) - firsts[row]
-        side = windows.side[chosen][row]
-        log_shares = self._log_shares[side, windows.tilt[chosen][row], :, self._kind[group]]
-        totals = np.cumsum(np.exp(log_shares), axis=1)
-        band = (totals < rng.random((len(row), 1)) * totals[:, -1:]).sum(axis=1)
+        length = self.windows.length[chosen]
+        owner = np.repeat(np.arange(size), length)
+        before = np.cumsum(length) - length
+        group = (self.windows.start[chosen] - before)[owner] + np.arange(len(owner))
+        side, tilt, kind = self._band_index(chosen[owner], group)
+        band = (self._band_edges[side, tilt, kind] < rng.random((len(group), 1))).sum(axis=1)
 
         bins, member = refits.bins_of(group)
-        mean = refits.mean[bins, None]
-        distribution = refits.distribution.at((bins, None))
-        shifts = self._shifts[side[member], self._kind[group[member]]]
-        moved = distribution.mean(refits.model.offset[bins, None] + shifts)  # by bin and band
-        counts = distribution.draw(rng, np.take_along_axis(moved, band[member, None], 1))
+        distribution = refits.distribution.at(bins)
+        moved = distribution.mean(
+            refits.model.offset[bins] + self._shifts[side, kind, band][member]
+        )
+        return DrawnWindows(chosen, owner, group, member, bins, distribution.draw(rng, moved))
 
-        edges = np.flatnonzero(np.diff(member, prepend=-1))
-        by_bin = distribution.log_ratio(counts, moved, mean)
-        counts = counts[:, 0]
-        mixed = np.add.reduceat(by_bin, edges) + log_shares
+    def window_log_weights(self, drawn: DrawnWindows) -> Floats:
+        """The log of how much likelier each window's counts are in noise than they were here."""
+        refits = self._refits
+        side, tilt, kind = self._band_index(drawn.window[drawn.owner], drawn.group)
+        distribution = refits.distribution.at((drawn.bins, None))
+        link = refits.model.offset[drawn.bins, None] + self._shifts[side, kind][drawn.member]
+        by_bin = distribution.log_ratio(  # and by band
+            drawn.counts[:, None], distribution.mean(link), refits.mean[drawn.bins, None]
+        )
+        mixed = (
+            np.add.reduceat(by_bin, firsts_of(drawn.member)) + self._log_shares[side, tilt, kind]
+        )
         top = mixed.max(axis=1)
         by_group = top + np.log(np.exp(mixed - top[:, None]).sum(axis=1))
-        log_weight = -np.add.reduceat(by_group, firsts) - self._log_choice[chosen]
-        promise = log_weight + self._promise(group, np.add.reduceat(counts, edges), side, firsts)
-        return DrawnWindows(chosen, row[member], bins, counts, log_weight, promise)
+        return -np.add.reduceat(by_group, firsts_of(drawn.owner)) - self._log_choice[drawn.window]
 
     def _offsetting_means(self, counts: Floats, inside: Bools) -> Floats:
         """For the other bins: those that leave the fit, on average, where it was."""
@@ -132,17 +168,15 @@ class Injection:
         shift = np.linalg.solve(others, -pull[:, :, None])[:, :, 0] @ model.columns.T
         return refits.distribution.mean(model.offset + np.clip(shift, -_MAX_OFFSET, _MAX_OFFSET))
 
-    def _completed(self, drawn: DrawnWindows, kept: Bools, rng: np.random.Generator) -> Floats:
-        """The log weight that the other bins add to each `kept` window; -inf if it fails."""
+    def _completed(self, drawn: DrawnWindows, rng: np.random.Generator) -> Floats:
+        """The log weight that the other bins add to each window; -inf if it fails."""
         refits = self._refits
         windows = self.windows
-        chosen = drawn.window[kept]
+        chosen = drawn.window
         counts = np.zeros((len(chosen), len(refits.mean)))
-        wanted = kept[drawn.row]
-        place = (np.cumsum(kept) - 1)[drawn.row[wanted]], drawn.bins[wanted]
         inside = np.zeros(counts.shape, dtype=bool)
-        inside[place] = True
-        counts[place] = drawn.counts[wanted]
+        inside[drawn.row, drawn.bins] = True
+        counts[drawn.row, drawn.bins] = drawn.counts
         offsetting = self._offsetting_means(counts, inside)
         counts = np.where(inside, counts, refits.distribution.draw(rng, offsetting))
 
@@ -161,10 +195,11 @@ class Injection:
         Most windows would add next to nothing. Few of those are completed, and weigh the more.
         """
         drawn = self.draw_windows(rng, size)
-        promise = np.nan_to_num(drawn.promise, nan=-1e300, neginf=-1e300)
+        log_weight = self.window_log_weights(drawn)
+        promise = np.nan_to_num(log_weight + self._promise(drawn), nan=-1e300, neginf=-1e300)
         good = np.quantile(promise, 1 - _SURELY_COMPLETED, method="lower")
         least = min(max(_LEAST_CHANCE, _CHEAP_BINS / len(self._refits.mean)), 1.0)
         log_chance = np.clip(promise - good, np.log(least), 0.0)
         kept = rng.random(size) < np.exp(log_chance)
-        weights = (drawn.log_weight - log_chance)[kept] + self._completed(drawn, kept, rng)
+        weights = (log_weight - log_chance)[kept] + self._completed(drawn.only(kept), rng)
         return np.asarray(weights[weights > -np.inf])

@@ -7,13 +7,12 @@ runs are independent, so their expected number gives p. docs/method.md has the d
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .. import Bools, Floats, Ints
+from .. import Floats, Ints
 from . import likelihood
-from .injection import Injection
+from .injection import DrawnWindows, Injection, firsts_of
 from .refits import Refits
 
 # With fewer groups than this, one heavy run leaves too little room for another.
@@ -33,99 +32,89 @@ _MOST_BIAS_IF_RARE = 0.04
 _RARE = 1e-3
 
 
-class _Stretches(NamedTuple):
-    """Windows with the group on either side, bin after bin."""
-
-    window: Ints  # of each bin
-    bins: Ints
-    counts: Floats
-    log_weight: Floats  # of each window
-    side: Floats
-    groups: Ints  # of all windows, one after another,
-    group_firsts: Ints  # with their first bins in this list,
-    owner: Ints  # their windows,
-    inside: Bools  # and whether they lie within them
-
-
 def _sums(values: Floats, labels: Ints) -> Floats:
     """Of the stretches of rows that have the same label."""
-    return np.add.reduceat(values, np.flatnonzero(np.diff(labels, prepend=-1)))
+    return np.add.reduceat(values, firsts_of(labels))
 
 
 class LongInjection:
-    """Estimates p from windows and their neighbours alone."""
+    """Estimates p from windows alone."""
 
     def __init__(self, refits: Refits, injection: Injection) -> None:
         self._refits = refits
         self._injection = injection
 
-    def _draw(self, rng: np.random.Generator, size: int) -> _Stretches:
-        refits = self._refits
-        windows = self._injection.windows
-        drawn = self._injection.draw_windows(rng, size)
-        start = windows.start[drawn.window]
-        stop = start + windows.length[drawn.window]
-        first = np.maximum(start - 1, 0)
-        length = np.minimum(stop + 1, len(refits.firsts)) - first
-        owner = np.repeat(np.arange(size), length)
-        groups = np.arange(len(owner)) + (first - np.cumsum(length) + length)[owner]
-        inside = (start[owner] <= groups) & (groups < stop[owner])
-
-        bins, member = refits.bins_of(groups)
-        beside = bins[~inside[member]]
-        counts = np.empty(len(bins))
-        counts[inside[member]] = drawn.counts
-        counts[~inside[member]] = refits.distribution.at(beside).draw(rng, refits.mean[beside])
-        side = np.take(refits.sides, windows.side[drawn.window])
-        firsts = np.flatnonzero(np.diff(member, prepend=-1))
-        return _Stretches(
-            owner[member], bins, counts, drawn.log_weight, side, groups, firsts, owner, inside
-        )
-
-    def _pulls(self, drawn: _Stretches) -> tuple[Floats, Floats, Floats]:
+    def _pulls(self, drawn: DrawnWindows) -> tuple[Floats, Floats, Floats]:
         """Each bin's row of the model and its information; and each window's pull on the fit."""
         mean = self._refits.mean[drawn.bins]
         distribution = self._refits.distribution.at(drawn.bins)
         rows = self._refits.orthonormal[drawn.bins]
         score = distribution.slopes(drawn.counts, mean)[0]
-        return rows, distribution.slopes(mean, mean)[1], _sums(rows * score[:, None], drawn.window)
+        return rows, distribution.slopes(mean, mean)[1], _sums(rows * score[:, None], drawn.row)
 
     def is_accurate(self, rng: np.random.Generator) -> bool:
         """Whether the windows that matter pull so little that the fit responds linearly."""
-        drawn = self._draw(rng, WINDOWS)
+        drawn = self._injection.draw_windows(rng, WINDOWS)
         rows, information, pulls = self._pulls(drawn)
         pull = np.linalg.norm(pulls, axis=1)
         # The error of a fitted link is about the skewness of the counts that it rests on.
-        leverage = _sums(information * (rows * rows).sum(axis=1), drawn.window)
-        skewness = np.sqrt(leverage / np.maximum(_sums(information, drawn.window), 1e-300))
+        leverage = _sums(information * (rows * rows).sum(axis=1), drawn.row)
+        skewness = np.sqrt(leverage / np.maximum(_sums(information, drawn.row), 1e-300))
         bias = np.mean(skewness * (pull / 2 + pull**3 / 6))
         is_rare = self._injection.log_guess < math.log(_RARE)
         allowed = _MOST_BIAS_IF_RARE if is_rare else _MOST_BIAS
         return bool(np.mean(pull * pull) <= _MOST_PULL and bias <= allowed)
 
-    def _heavy_runs(self, drawn: _Stretches, rng: np.random.Generator) -> Floats:
-        """For each window, its weight if it is a run that reaches t, and otherwise 0."""
+    def _fitted(self, bins: Ints, member: Ints, parameters: Floats) -> Floats:
+        """The fitted means of groups, from a row of `parameters` for each of their `bins`."""
         refits = self._refits
+        link = refits.model.offset[bins] + (refits.orthonormal[bins] * parameters).sum(axis=1)
+        return _sums(refits.distribution.at(bins).mean(link), member)
+
+    def _chance_to_end(self, group: Ints, side: Floats, parameters: Floats) -> Floats:
+        """That each of these groups, if it exists, ends a run on its `side`."""
+        refits = self._refits
+        nearest = np.clip(group, 0, len(refits.firsts) - 1)
+        bins, member = refits.bins_of(nearest)
+        fitted = self._fitted(bins, member, parameters[member])
+        mean = _sums(refits.mean[bins], member)
+        last_below = np.where(side > 0, np.floor(fitted), np.ceil(fitted) - 1)
+        below = refits.group_distribution.at(nearest).at_most(np.maximum(last_below, 0), mean)
+        ends = np.where(side > 0, below, np.where(last_below < 0, 1.0, 1 - below))
+        return np.where(group == nearest, ends, 1.0)
+
+    def _heavy_runs(self, drawn: DrawnWindows, rng: np.random.Generator) -> Floats:
+        """The weights of those windows that are runs and reach t."""
+        refits = self._refits
+        windows = self._injection.windows
         rows, information, pulls = self._pulls(drawn)
         others = rng.standard_normal(refits.model.rank)
         # The other bins lack the window's share of the information.
-        lacking = _sums(rows * (information * (rows @ others))[:, None], drawn.window)
+        lacking = _sums(rows * (information * (rows @ others))[:, None], drawn.row)
         parameters = pulls + others - lacking / 2
-        link = refits.model.offset[drawn.bins] + (rows * parameters[drawn.window]).sum(axis=1)
-        fitted = np.add.reduceat(refits.distribution.at(drawn.bins).mean(link), drawn.group_firsts)
-        counts = np.add.reduceat(drawn.counts, drawn.group_firsts)
+        fitted = self._fitted(drawn.bins, drawn.member, parameters[drawn.row])
+        counts = _sums(drawn.counts, drawn.member)
 
-        in_run = likelihood.sides(counts, fitted) == drawn.side[drawn.owner]
-        weight = refits.group_distribution.at(drawn.groups).weight(
+        side = np.take(refits.sides, windows.side[drawn.window])
+        on_side = likelihood.sides(counts, fitted) == side[drawn.owner]
+        weight = refits.group_distribution.at(drawn.group).weight(
             counts, fitted, refits.by_deviance
         )
-        is_the_run = _sums((in_run != drawn.inside).astype(float), drawn.owner) == 0
-        reaches = _sums(np.where(drawn.inside, weight, 0.0), drawn.owner) >= self._injection.t
-        return np.exp(np.where(is_the_run & reaches, drawn.log_weight, -np.inf))
+        heavy = _sums(np.where(on_side, weight, -np.inf), drawn.owner) >= self._injection.t
+        if not heavy.any():
+            return np.empty(0)
+
+        drawn = drawn.only(heavy)
+        start = windows.start[drawn.window]
+        weights = np.exp(self._injection.window_log_weights(drawn))
+        for neighbour in (start - 1, start + windows.length[drawn.window]):
+            weights *= self._chance_to_end(neighbour, side[heavy], parameters[heavy])
+        return np.asarray(weights)
 
     def pvalue(self, rng: np.random.Generator, size: int) -> Floats:
         """One estimate of p, from `size` windows that share the pull of the other bins."""
-        runs = self._heavy_runs(self._draw(rng, size), rng)
+        weights = self._heavy_runs(self._injection.draw_windows(rng, size), rng)
+        runs = np.pad(weights, (0, size - len(weights)))
         # The scatter of their mean would make exp(-mean) too large by this much.
         scatter = runs.var() / (2 * size)
         return np.array([-math.expm1(-runs.mean() - scatter)])

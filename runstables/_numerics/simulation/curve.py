@@ -21,7 +21,7 @@ from .sampling import Estimate
 # Each knot lies this many times as far out as the one before.
 _RATIO = 1.4
 
-# A cell in which the curve bends too much is halved, at most this often.
+# A cell in which the curve bends too much is halved, at most this often; in a quick curve, once.
 _MOST_HALVINGS = 4
 
 # Of a knot's distance from the line through its neighbours, the spline misses at most this share.
@@ -191,7 +191,7 @@ class SimulatedCurve:
         return cells
 
     def _refine(self, t: Floats) -> None:
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(1 if self._tail.quick else _MOST_HALVINGS):
             for low, high in self._rough_cells():
                 inside = np.unique(t[(low < t) & (t < high)]).tolist()
                 for value in inside if len(inside) <= _FEW else [(low + high) / 2]:

@@ -41,6 +41,12 @@ _LEEWAY = 1.4
 # A costly sample aims at this share of the accepted error, so that it is seldom made twice.
 _THRIFT = 0.85
 
+# A quick estimate has at most this many times the forced runs that plan it.
+_MOST_IF_QUICK = 3
+
+# Below this p-value it has any error that can be trusted, which is less than 0.06 sigma there.
+_ROUGH_BELOW = 1e-6
+
 
 class Precision(NamedTuple):
     """The relative errors for p-values of `down_to` or more."""
@@ -121,7 +127,7 @@ class SimulatedTail:
     sampler: Sampler
     size: int | None = None  # the number of experiments, if the caller fixes it
     goal: float | None = None  # the relative error, if the caller sets it
-    quick: bool = False  # whether the first sample may stand, if it reaches the goal
+    quick: bool = False  # whether the first sample may stand, and the goal may be missed
 
     def estimate(self, t: float) -> Estimate:
         """P(T >= t), or an upper limit on it where no estimate can be trusted."""
@@ -192,9 +198,13 @@ class SimulatedTail:
         if self.size is not None:
             return self.sampler.forced(t, max(self.size, plan.fewest_given), stage=1)
         most = int(plan.most_forced * self._allowance(plan))
+        if self.quick:
+            most = min(most, _MOST_IF_QUICK * plan.planning)
         found = self.sampler.forced(t, min(plan.planning, most), stage=0)
         usual = next(p for p in plan.forced if math.exp(found.logp) >= p.down_to)
         precision = self._precision(usual)
+        if self.quick and math.exp(found.logp) < _ROUGH_BELOW:
+            precision = precision._replace(accept=max(precision.accept, plan.trusted_error))
         if self.quick and found.relative_error <= precision.accept:
             return found
         stage = 0
