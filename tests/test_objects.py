@@ -108,7 +108,7 @@ def test_a_histogram_is_fitted_at_its_bin_centres():
     h = hist.Hist.new.Var(np.geomspace(1, 100, 21)).Double()
     h[...] = 5 + 3 * h.axes[0].centers
     assert rt.fitted_runs_test(h, degree=1).statistic < 1e-20
-    h[...] = np.rint(1e4 * np.exp(-h.axes[0].centers / 50))
+    h[...] = np.rint(1e5 * np.exp(-h.axes[0].centers / 50) * h.axes[0].widths)
     assert rt.counts_runs_test(h, degree=1, rng=0).statistic < 0.01
 
 

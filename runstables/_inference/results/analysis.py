@@ -14,8 +14,8 @@ from ..._types import Alternative, Flag, Origin, Real, Whole
 from ..residuals.model import Series, SingleModel
 from ..runs import HeaviestRun
 
-# In log p: some four errors of the difference of two rough estimates.
-_CLOSE = 0.7
+# In log p: two to eight errors of the difference of two rough estimates.
+_CLOSE = 1.2
 
 
 @dataclass(slots=True)

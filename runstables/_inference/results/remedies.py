@@ -155,6 +155,13 @@ class _Trials:
         z, rank = self._misfits(background, self._sample)
         return chi_squared.log_sf(float(z @ z), len(z) - rank)
 
+    def is_monotonic(self, background: Background, residuals: Residuals) -> bool:
+        """Whether its fit to Gaussian points only falls or only rises."""
+        z, _ = self._misfits(background, self._sample)
+        sigma = residuals.sigma[self._sample]
+        steps = np.diff(residuals.observed[self._sample] - z * sigma) / sigma[1:]
+        return bool(min(steps[steps > 0].sum(), -steps[steps < 0].sum()) < 1)
+
     def polynomials(self, more: int = _MORE_DEGREES) -> Iterator[Background]:
         """Of the same degree and `more` higher ones, in x and log x, and within Exp if possible."""
         own = [term.degree for term in self._terms if isinstance(term, Polynomial)]
@@ -224,4 +231,7 @@ def sound_polynomial(analysis: Analysis, residuals: Residuals) -> Background | N
     if trials.log_chance(design.background) > math.log(_POOR):
         return None
     best = max(trials.polynomials(more=0), key=trials.log_chance)
-    return best if trials.log_chance(best) > math.log(_SOUND) else None
+    if trials.log_chance(best) < math.log(_SOUND):
+        return None
+    # The exponential of a parabola can be the bump itself.
+    return None if isinstance(best, Exp) and not trials.is_monotonic(best, residuals) else best

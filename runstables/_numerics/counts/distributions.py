@@ -93,6 +93,18 @@ class CountDistribution:
         """The log of how much likelier the count is if its mean is `moved`."""
         return _log_power(moved, mean, count) - (moved - mean)
 
+    def shifted_log_ratio(
+        self, bins: Ints, count: Floats, means: Floats, member: Ints, shifts: Floats
+    ) -> Floats:
+        """`log_ratio` of groups of `bins`, for each column of `shifts` of their links.
+
+        `member` is the group of each of these bins, and `means` has those of all bins.
+        """
+        own = self.at((bins, None))
+        mean = means[bins, None]
+        by_bin = own.log_ratio(count[:, None], own.mean(own.link(mean) + shifts[member]), mean)
+        return np.add.reduceat(by_bin, np.flatnonzero(np.diff(member, prepend=-1)))
+
     def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
         """A random count for each mean."""
         return np.asarray(rng.poisson(mean), dtype=float)
@@ -126,6 +138,15 @@ class CountDistribution:
 @dataclass(frozen=True, eq=False)
 class Poisson(CountDistribution):
     """Counts whose variance is their mean."""
+
+    def shifted_log_ratio(
+        self, bins: Ints, count: Floats, means: Floats, member: Ints, shifts: Floats
+    ) -> Floats:
+        """Only the totals of a group matter."""
+        total = np.bincount(member, count)[:, None]
+        return np.asarray(
+            total * shifts - np.bincount(member, means[bins])[:, None] * np.expm1(shifts)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,21 +79,20 @@ class Injection:
     def __init__(self, refits: Refits, t: float) -> None:
         self._refits = refits
         self.t = t
-        # An estimate of the dispersion grows with the run, which must so be heavier to reach t.
-        self._aim = t * (1 + t / refits.dof) if refits.estimate_dispersion else t
         self._blur = _WEIGHT_BLUR + refits.estimate_dispersion * 2 * t / math.sqrt(refits.dof)
-        bands = [proposal.bands_of(refits, side, self._aim) for side in refits.sides]
+        bands = [proposal.bands_of(refits, side, self.t) for side in refits.sides]
         self._kind = bands[0].kind
         # By side, tilt, kind and band.
         self._log_shares = np.array([band.log_shares.swapaxes(1, 2) for band in bands])
         self._band_edges = np.cumsum(np.exp(self._log_shares), axis=-1)[..., :-1]
         self._shifts = np.array([band.shifts.T for band in bands])  # by side, kind and band
-        self.windows = proposal.windows_of(refits, bands, self._aim)
+        self.windows = proposal.windows_of(refits, bands, self.t)
         self.log_guess = float(logsumexp(self.windows.log_chance))  # of p, to a factor of 100
         self._log_choice = _CAUTION * self.windows.log_chance
         self._log_choice -= logsumexp(self._log_choice)
         self._cumulative = np.cumsum(np.exp(self._log_choice))
         self._rows = proposal.group_rows(refits)
+        self._others = proposal.of_other_bins(refits, t)
 
     def _promise(self, drawn: DrawnWindows) -> Floats:
         """The log of what the other bins will do to each window's weight, as a root mean square."""
@@ -113,7 +112,7 @@ class Injection:
         clear = np.minimum.reduceat(z / (np.linalg.norm(rows, axis=1) + _RESIDUAL_BLUR), firsts)
         pull = np.linalg.norm(np.add.reduceat(rows * z[:, None], firsts), axis=1)
         pull = np.minimum(pull, np.sqrt(self.t))
-        lacking = self._aim - np.add.reduceat(
+        lacking = self.t - np.add.reduceat(
             distribution.weight(counts, mean, refits.by_deviance), firsts
         )
         reaches = log_ndtr(-lacking / (2 * pull + self._blur) - 2 * pull)
@@ -145,14 +144,10 @@ class Injection:
         """The log of how much likelier each window's counts are in noise than they were here."""
         refits = self._refits
         side, tilt, kind = self._band_index(drawn.window[drawn.owner], drawn.group)
-        distribution = refits.distribution.at((drawn.bins, None))
-        link = refits.model.offset[drawn.bins, None] + self._shifts[side, kind][drawn.member]
-        by_bin = distribution.log_ratio(  # and by band
-            drawn.counts[:, None], distribution.mean(link), refits.mean[drawn.bins, None]
+        by_band = refits.distribution.shifted_log_ratio(
+            drawn.bins, drawn.counts, refits.mean, drawn.member, self._shifts[side, kind]
         )
-        mixed = (
-            np.add.reduceat(by_bin, firsts_of(drawn.member)) + self._log_shares[side, tilt, kind]
-        )
+        mixed = by_band + self._log_shares[side, tilt, kind]
         top = mixed.max(axis=1)
         by_group = top + np.log(np.exp(mixed - top[:, None]).sum(axis=1))
         return -np.add.reduceat(by_group, firsts_of(drawn.owner)) - self._log_choice[drawn.window]
@@ -178,14 +173,17 @@ class Injection:
         inside[drawn.row, drawn.bins] = True
         counts[drawn.row, drawn.bins] = drawn.counts
         offsetting = self._offsetting_means(counts, inside)
-        counts = np.where(inside, counts, refits.distribution.draw(rng, offsetting))
+        counts = np.where(inside, counts, self._others.draw(rng, offsetting))
 
         found = refits.heaviest(counts)
         start = windows.start[chosen]
         hit = (found.t >= self.t) & (found.side == np.take(refits.sides, windows.side[chosen]))
         hit &= (found.start == start) & (found.stop == start + windows.length[chosen])
         added = np.full(len(chosen), -np.inf)
-        outside = refits.distribution.log_ratio(counts[hit], offsetting[hit], refits.mean)
+        outside = self._others.log_ratio(counts[hit], offsetting[hit], refits.mean)
+        if self._others is not refits.distribution:
+            outside += refits.distribution.weight(counts[hit], refits.mean, by_deviance=False) / 2
+            outside -= self._others.weight(counts[hit], refits.mean, by_deviance=False) / 2
         added[hit] = -(outside * ~inside[hit]).sum(axis=1)
         return added
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .. import Floats, Ints
-from .distributions import CountDistribution
+from .distributions import CountDistribution, NegativeBinomial
 from .refits import Refits
 
 # The counts on one side of a mean are divided into this many bands, equal in root deviance.
@@ -48,6 +48,27 @@ _FEW_COUNTS = 100
 # The bound on p takes its bands from this weight, beyond which its tilts leave next to nothing.
 _BOUND_T = 60.0
 _BOUND_TILTS = _TILTS <= 0.72
+
+# A run adds about this many times its weight to Pearson's sum.
+_PEARSON_PER_WEIGHT = 1.25
+
+# The other bins keep this share of their dispersion. Below a half, weights have no finite variance.
+_LEAST_DISPERSION = 0.55
+
+
+def of_other_bins(refits: Refits, t: float) -> CountDistribution:
+    """How the bins beside a window are drawn.
+
+    A run raises an estimate of the dispersion, so it reaches t mostly where the rest is calm.
+    """
+    usual = refits.distribution
+    if not refits.estimate_dispersion or not isinstance(usual, NegativeBinomial):
+        return usual
+    dispersion = 1 / usual.shape
+    calmer = dispersion - _PEARSON_PER_WEIGHT * t / refits.dof * (
+        dispersion + 1 / refits.mean.mean()
+    )
+    return NegativeBinomial.dispersed(np.maximum(calmer, _LEAST_DISPERSION * dispersion))
 
 
 def _counts_at(distribution: CountDistribution, mean: Floats, side: int, depth: Floats) -> Floats:

@@ -33,7 +33,7 @@ _MOST_WINDOWS = 1000
 _PILOT = 600
 
 # A sample of this many bins takes some seconds.
-_CHEAP_BINS = 5 * 10**7
+_CHEAP_BINS = 25 * 10**6
 
 # A sample has at most this many bins, which take some minutes.
 MOST_BINS = 10**9
@@ -107,7 +107,11 @@ class CountsSampler(Sampler):
             plain=Precision(0.0, aim=0.034, accept=0.04),
             fewest_plain=_PILOT,
             most_plain=most,
-            forced=(Precision(3e-4, aim=0.035, accept=0.049), Precision(0.0, 0.07, 0.19)),
+            forced=(
+                Precision(3e-4, aim=0.035, accept=0.049),
+                Precision(1e-13, aim=0.07, accept=0.19),
+                Precision(0.0, aim=0.15, accept=TRUSTED_ERROR),
+            ),
             planning=4000,
             fewest_forced=4000,
             fewest_given=4000,

@@ -44,8 +44,9 @@ _THRIFT = 0.85
 # A quick estimate has at most this many times the forced runs that plan it.
 _MOST_IF_QUICK = 3
 
-# Below this p-value it has any error that can be trusted, which is less than 0.06 sigma there.
+# Below this p-value it may have the second as its error, which is less than 0.1 sigma there.
 _ROUGH_BELOW = 1e-6
+_ROUGHEST = 0.4
 
 
 class Precision(NamedTuple):
@@ -158,9 +159,12 @@ class SimulatedTail:
         if rough >= plan.forced_below or enough_given:
             return self._counted(t, rough, plan)
         found = self._forced(t, plan)
-        if found.relative_error <= plan.trusted_error:
+        if found.relative_error <= (_ROUGHEST if self._may_be_rough(found) else plan.trusted_error):
             return found
         return self._counted(t, rough, plan) if rough >= _COUNTABLE else None
+
+    def _may_be_rough(self, found: Estimate) -> bool:
+        return self.quick and found.logp < math.log(_ROUGH_BELOW)
 
     def _precision(self, usual: Precision) -> Precision:
         if self.goal is None:
@@ -203,8 +207,10 @@ class SimulatedTail:
         found = self.sampler.forced(t, min(plan.planning, most), stage=0)
         usual = next(p for p in plan.forced if math.exp(found.logp) >= p.down_to)
         precision = self._precision(usual)
-        if self.quick and math.exp(found.logp) < _ROUGH_BELOW:
-            precision = precision._replace(accept=max(precision.accept, plan.trusted_error))
+        if self._may_be_rough(found):
+            precision = precision._replace(accept=max(precision.accept, _ROUGHEST))
+        if usual.accept >= plan.trusted_error and self.goal is None:
+            most = min(most, plan.cheap_forced)  # so deep that a limit will do instead
         if self.quick and found.relative_error <= precision.accept:
             return found
         stage = 0
