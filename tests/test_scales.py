@@ -182,15 +182,15 @@ def test_each_bump_is_listed_once_and_the_first_is_the_result(test):
     assert (first.start, first.weight, first.pvalue) == (result.run.start, *result)
 
 
-def test_many_runs_of_a_slow_null_get_safe_limits():
+def test_every_run_of_known_counts_gets_bounds_that_cover_the_truth():
     counts = np.arange(38, 10, -1)
     observed = np.column_stack([counts, 0 * counts]).ravel()
     # Every run is one bin long, so p is that of the largest of the counts.
     listed = rt.counts_runs_test(observed, np.tile([10, 0], len(counts))).runs()
     truth = -np.expm1(len(counts) * stats.poisson.logcdf(counts - 1, 10))
-    assert len(listed) == np.sum(truth <= 0.05) and any(run.upper_limit for run in listed)
+    assert len(listed) == np.sum(truth <= 0.05) and not any(run.upper_limit for run in listed)
     for run, p in zip(listed, truth, strict=False):
-        assert run.pvalue >= p if run.upper_limit else run.pvalue == pytest.approx(p)
+        assert run.pvalue - run.error <= p <= run.pvalue < 1.05 * p
 
 
 def test_runs_checks_its_arguments():
