@@ -23,6 +23,7 @@ GROUPS = (
     "files",
     "footprint",
     "calibration",
+    "backgrounds",
     "cautions",
 )
 
@@ -36,10 +37,13 @@ def main() -> int:
     parser.add_argument(
         "--histogram", type=Path, metavar="CSV", help="counts in the columns observed, expected"
     )
+    parser.add_argument(
+        "--spectrum", type=Path, metavar="CSV", help="a gamma spectrum: energy in keV, counts"
+    )
     options = parser.parse_args()
     for group in set(options.groups) - set(GROUPS):
         parser.error(f"there is no group {group!r}")
-    for path in (options.peer, options.histogram):
+    for path in (options.peer, options.histogram, options.spectrum):
         if path and not path.is_file():
             parser.error(f"{path} is not a file")
 
@@ -49,7 +53,7 @@ def main() -> int:
     missed = False
     for group in options.groups or GROUPS:
         with tempfile.TemporaryDirectory() as scratch:
-            chosen = Options(Path(scratch), options.peer, options.histogram)
+            chosen = Options(Path(scratch), options.peer, options.histogram, options.spectrum)
             for row in import_module(f".{group}", __package__).run(chosen):
                 print(row, flush=True)
                 missed |= not row.holds

@@ -11,7 +11,18 @@ import runstables as rt
 from examples import omega
 
 from .data import bump_hunter
-from .measuring import LINEAR, SAME, Floats, Options, Row, allocated, cost, draw, memory, times
+from .measuring import (
+    LINEAR,
+    SAME,
+    Options,
+    Row,
+    allocated,
+    cost,
+    draw,
+    draw_counts,
+    memory,
+    times,
+)
 
 
 def _six_sigma(n: int) -> partial[rt.FittedRunsTestResult]:
@@ -43,12 +54,6 @@ def _gaussian() -> Iterator[Row]:
     yield memory("its memory at n = 200, 2,000,000 / 50,000 experiments", many, few, SAME)
 
 
-def _pseudo_experiments(expected: Floats) -> None:
-    rng = np.random.default_rng(0)
-    for _ in range(1000):
-        rng.poisson(expected, (10, len(expected)))
-
-
 def _counts() -> Iterator[Row]:
     test = partial(rt.counts_runs_test, omega.COUNTS, degree=1, x=omega.MASS, rng=0)
     ours, theirs = times(test, bump_hunter(np.array(omega.COUNTS), np.full(50, 20.0)), rounds=3)
@@ -70,7 +75,7 @@ def _counts() -> Iterator[Row]:
         ("noise in 10,000 falling bins", rng.poisson(falling), falling),
     ):
         bounds = partial(rt.counts_runs_test, observed, expected)
-        ours, bare = times(bounds, partial(_pseudo_experiments, expected), rounds=3)
+        ours, bare = times(bounds, partial(draw_counts, expected, 10_000), rounds=3)
         yield cost(f"bounds / drawing 10,000 pseudo-experiments, {name}", ours, bare, 2)
 
 

@@ -30,6 +30,7 @@ class Options(NamedTuple):
     scratch: Path
     peer: Path | None
     histogram: Path | None
+    spectrum: Path | None
 
 
 class Row(NamedTuple):
@@ -134,3 +135,10 @@ def draw(normals: int) -> None:
     rng, buffer = np.random.Generator(np.random.SFC64(0)), np.empty(2**15)
     for first in range(0, normals, len(buffer)):
         rng.standard_normal(out=buffer[: normals - first])
+
+
+def draw_counts(expected: Any, histograms: int) -> None:
+    """Poisson counts, ten histograms at a time."""
+    rng = np.random.default_rng(0)
+    for _ in range(histograms // 10):
+        rng.poisson(expected, (10, len(expected)))

@@ -187,7 +187,7 @@ def test_every_run_of_known_counts_gets_bounds_that_cover_the_truth():
     observed = np.column_stack([counts, 0 * counts]).ravel()
     # Every run is one bin long, so p is that of the largest of the counts.
     listed = rt.counts_runs_test(observed, np.tile([10, 0], len(counts))).runs()
-    truth = -np.expm1(len(counts) * stats.poisson.logcdf(counts - 1, 10))
+    truth = -np.expm1(len(counts) * np.log1p(-stats.poisson.sf(counts - 1, 10)))
     assert len(listed) == np.sum(truth <= 0.05) and not any(run.upper_limit for run in listed)
     for run, p in zip(listed, truth, strict=False):
         assert run.pvalue - run.error <= p <= run.pvalue < 1.05 * p
