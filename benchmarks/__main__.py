@@ -24,6 +24,7 @@ GROUPS = (
     "footprint",
     "calibration",
     "backgrounds",
+    "batches",
     "cautions",
 )
 

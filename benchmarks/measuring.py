@@ -111,6 +111,18 @@ def allocated(work: Work) -> int:
         tracemalloc.stop()
 
 
+def passing(work: Work) -> int:
+    """The most bytes that `work` holds at once, beyond what it returns."""
+    tracemalloc.start()
+    try:
+        result = work()
+        kept, peak = tracemalloc.get_traced_memory()
+        del result
+        return peak - kept
+    finally:
+        tracemalloc.stop()
+
+
 def python(*arguments: Any, cwd: Path = ROOT) -> str:
     """The output of a fresh interpreter, which may cache its bytecode as an installed one has."""
     env = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}

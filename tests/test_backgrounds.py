@@ -162,14 +162,15 @@ def test_a_long_histogram_agrees_with_whole_experiments(monkeypatch, level, heig
     assert abs(long.pvalue - whole.pvalue) < 4 * np.hypot(long.error, whole.error)
 
 
-def test_the_limit_of_a_hopeless_fit_allows_for_a_column_that_alternates():
+def test_the_limit_of_a_hopeless_fit_allows_for_columns_that_alternate():
     """Such a fit makes neighbours agree. Large counts are Gaussian, so the other test knows p."""
-    design = np.column_stack([np.ones(6), [1, -1, 1, -1, 1, -1], [0, 0, 1, -1, 0, 0]])
-    counts = 10**6 + 20_500 * np.array([0, 0, 1, 1, 0, 0])
+    i = np.arange(160)
+    design = np.cos(np.pi * np.outer(i + 0.5, [0, *range(130, 160)]) / 160)
+    counts = np.rint(1e6 + 9000 * np.exp(-0.5 * ((i - 80) / 3) ** 2))
     limit = rt.counts_runs_test(counts, design=design, rng=0)
     truth = rt.fitted_runs_test(counts, 0, np.sqrt(limit.fitted), design=design, rng=0)
-    assert limit.upper_limit and not limit.n_resamples and not truth.upper_limit
-    assert truth.logpvalue < limit.logpvalue < 0.25 * truth.logpvalue
+    assert limit.upper_limit and not limit.n_resamples
+    assert truth.logpvalue < rt.logpvalue(truth.statistic / 2, 160) < limit.logpvalue < -50
 
 
 def test_unequal_bins_are_no_bump():

@@ -203,7 +203,7 @@ def test_zero_against_zero_ends_a_run():
         ([1, 2], [2, 0], {}, r"observed\[1\] is 2; this bin's expectation is 0"),
         ([1, 2], 2, {"rtol": 0}, "rtol must be positive"),
         ([1, 2], 2, {"weight": "pearson"}, "weight must be one of"),
-        ([[1, 2]], 2, {}, "takes one series"),
+        ([[1, 2], [1, 0.5]], 2, {}, r"series \[1\]: observed\[1\] is 0.5"),
     ],
 )
 def test_bad_counts_are_named(observed, expected, options, message):

@@ -6,12 +6,15 @@ import numbers
 import warnings
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from .. import _checks
 from .._distribution.nulls.base import Sampling
 from .._errors import BracketWarning
 from .._types import Alternative, NanPolicy, Rng, ScalesArgument, Weight
 from .inputs import backgrounds, histograms
 from .inputs.backgrounds import Terms
+from .inputs.batches import BatchX
 from .inputs.bins import MAX_RELATIVE_SIGMA
 from .inputs.observations import Observations
 from .inputs.scales import Scales
@@ -66,12 +69,15 @@ def _check_combination(given: dict[str, Any], fitting: bool, dispersed: bool, x:
         raise ValueError("x is for a fit; give degree or background too")
 
 
-def _warn_of_bracket(bounds: tuple[float, float], rtol: float | None) -> None:
+def _warn_of_bracket(result: CountsRunsTestResult, rtol: float | None) -> None:
+    wide = np.flatnonzero(result.upper_limit)
+    bounds = [np.ravel(bound)[wide[0]] for bound in result.pvalue_bounds]
+    which = f" of the first of {len(wide)} series" if np.ndim(result.pvalue) else ""
     aim = "0.01 sigma" if rtol is None else f"rtol = {rtol:g}"
     remedy = "; giving rtol lifts the limit on work" if rtol is None else ""
     warnings.warn(
-        f"the p-value lies between {bounds[0]:.4g} and {bounds[1]:.4g}, and these bounds did "
-        f"not close to {aim}. The upper bound is reported{remedy}.",
+        f"the p-value{which} lies between {bounds[0]:.4g} and {bounds[1]:.4g}, and these bounds "
+        f"did not close to {aim}. The upper bound is reported{remedy}.",
         BracketWarning,
         stacklevel=3,
     )
@@ -97,6 +103,7 @@ def counts_runs_test(
     rng: Rng = None,
     workers: int = 1,
     nan_policy: NanPolicy = "raise",
+    axis: int = -1,
 ) -> CountsRunsTestResult:
     """Test a histogram of independent counts for a bump, on a known or a fitted background.
 
@@ -140,11 +147,15 @@ def counts_runs_test(
         For a fit, as for `fitted_runs_test`. Experiments with a forced run are at least 4000.
     nan_policy
         "raise", or "omit" to leave out bins with NaN.
+    axis
+        Along which each histogram of a batch lies. Arrays of one dimension serve every histogram.
+        Those with the same known expectation and gaps share one computation, whose bounds may lie
+        five times as far apart. Others are tested one by one, in `workers` processes.
 
     Returns
     -------
     CountsRunsTestResult
-        T, its p-value with bounds, and its run.
+        T, its p-value with bounds, and its run. For a batch, its fields are arrays.
 
     Examples
     --------
@@ -170,7 +181,7 @@ def counts_runs_test(
     if n_resamples is not None and not simulated:
         raise ValueError("n_resamples is for a fit; give degree or background too")
 
-    data = Observations(given, -1, nan_policy)
+    data = Observations(given, axis, nan_policy, along_axis=True)
     hypothesis = CountedBins(
         alternative,
         sizes,
@@ -178,11 +189,11 @@ def counts_runs_test(
         conditional=bool(conditional),
         rtol=rtol,
         background=terms,
-        x=x,
+        x=BatchX(x, data),
         dispersion=dispersion,
-        sampling=Sampling.checked(n_resamples, rng, workers) if simulated else None,
+        sampling=Sampling.checked(n_resamples, rng if simulated else 0, workers),
     )
     result = run_test(data, hypothesis, CountsRunsTestResult)
-    if result.upper_limit and not simulated:
-        _warn_of_bracket(result.pvalue_bounds, rtol)
+    if np.any(result.upper_limit) and not simulated:
+        _warn_of_bracket(result, rtol)
     return result

@@ -9,6 +9,7 @@ from .._distribution.nulls.base import Sampling
 from .._types import Alternative, NanPolicy, Rng, ScalesArgument
 from .inputs import backgrounds, correlations
 from .inputs.backgrounds import Background
+from .inputs.batches import BatchX
 from .inputs.observations import Observations
 from .inputs.scales import Scales
 from .residuals.fitted import FittedBackground
@@ -37,6 +38,7 @@ def fitted_runs_test(
     ar: ArrayLike | None = None,
     ar_order: int | None = None,
     scales: ScalesArgument = None,
+    axis: int = -1,
 ) -> FittedRunsTestResult:
     """Fit `observed - expected` by weighted least squares, and test the residuals for a bump.
 
@@ -48,7 +50,7 @@ def fitted_runs_test(
     Parameters
     ----------
     observed, expected, alternative
-        As for `runs_test`, for one series.
+        As for `runs_test`.
     sigma
         None estimates a common sigma from the residuals, with n - rank degrees of freedom.
     background
@@ -75,11 +77,15 @@ def fitted_runs_test(
         p-value is approximate; docs/figures.md has its calibration.
     scales
         As for `runs_test`. The fit is made once, to all points, and its residuals are merged.
+    axis
+        Along which each series of a batch lies. `expected`, `sigma` and `x` of one dimension serve
+        every series. Series with the same x, gaps and, up to a factor, sigmas share one simulation.
+        Others, and all with a curve or `ar_order`, are tested one by one, in `workers` processes.
 
     Returns
     -------
     FittedRunsTestResult
-        T, its p-value and its run, with the fit.
+        T, its p-value and its run, with the fit. For a batch, its fields are arrays.
 
     Examples
     --------
@@ -99,13 +105,13 @@ def fitted_runs_test(
     if fitted is None:
         raise ValueError(backgrounds.ONE_BACKGROUND)
     arguments = {"observed": observed, "expected": expected, "sigma": 1 if sigma is None else sigma}
-    data = Observations(arguments, -1, nan_policy)
+    data = Observations(arguments, axis, nan_policy, along_axis=True)
     hypothesis = FittedBackground(
         alternative,
         sizes,
         sampling,
         background=fitted,
-        x=x,
+        x=BatchX(x, data),
         correlation=correlations.checked(covariance, ar, sigma, data),
         ar_order=order,
         estimate_sigma=sigma is None or ar_order is not None,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypedDict, overload
 
@@ -14,9 +13,10 @@ from .._numerics.runs import BLOCK
 from .._types import Alternative, NanPolicy, Scalar, ScalesArgument, SourceName
 from . import runs
 from .inputs import correlations
-from .inputs.observations import Observations
+from .inputs.batches import BATCH_POINTS
+from .inputs.observations import Observations, index_of
 from .inputs.scales import SINGLE, Scales
-from .residuals.known import BATCH_POINTS, KnownBackground
+from .residuals.known import KnownBackground
 from .results.types import RunsTestResult
 from .route import run_test
 
@@ -107,9 +107,9 @@ def statistic(
         if not data.batch_shape:
             (series,) = hypothesis.model(data).scan()
             return np.float64(runs.heaviest(series, alternative).weight)
-        t = np.empty(math.prod(data.batch_shape))
+        t = np.empty(data.count)
         for model in hypothesis.models(data):
-            t[model.index] = runs.heaviest_weights(model.series()[0], alternative)
+            t[index_of(model.rows)] = runs.heaviest_weights(model.series()[0], alternative)
     return t.reshape(data.batch_shape)
 
 

@@ -10,8 +10,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._numerics.simulation.threads import in_processes
 from . import runs
-from .inputs.observations import Observations
+from .inputs.observations import Observations, naming
 from .residuals.model import Hypothesis, Model
 from .results import batches
 from .results.analysis import Analysis, AnyScaleResult, ScaleResult, contenders, deciding
@@ -34,18 +35,40 @@ def _test_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResul
     return results
 
 
+def _analysis(data: Observations, hypothesis: Hypothesis) -> Analysis:
+    single = hypothesis.model(data)
+    by_scale = _test_each_scale(single, hypothesis)
+    return Analysis(single, hypothesis.alternative, by_scale, deciding(by_scale))
+
+
+def _entry_alone(task: tuple[list[int], Observations, Hypothesis]) -> batches.Entry:
+    """Test one series of a batch, perhaps in another process."""
+    index, data, hypothesis = task
+    with naming(index), np.errstate(all="ignore"):
+        analysis = _analysis(data, hypothesis)
+    return batches.entry_of(analysis.model, analysis.best)
+
+
 def run_test(data: Observations, hypothesis: Hypothesis, kind: type[Result]) -> Result:
     """Test each series of `data` for a bump, and return a result of this `kind`."""
     data.keep()
     with np.errstate(all="ignore"):  # huge residuals overflow to infinite weights, as they should
         if not data.batch_shape:
-            single = hypothesis.model(data)
-            by_scale = _test_each_scale(single, hypothesis)
-            analysis = Analysis(single, hypothesis.alternative, by_scale, deciding(by_scale))
-            return result_of(kind, analysis)  # step 4: the result
+            return result_of(kind, _analysis(data, hypothesis))  # step 4: the result
 
-        test_alone = partial(run_test, hypothesis=hypothesis, kind=kind)
-        batch = batches.Collector(data, hypothesis.alternative, test_alone)
-        for model in hypothesis.models(data):
-            batch.add(model, deciding(_test_each_scale(model, hypothesis)))
-        return batch.result(kind)
+        batch = batches.Collector(data, hypothesis.alternative)
+        for model in hypothesis.models(data):  # series that share a null distribution
+            batch.add_together(model, deciding(_test_each_scale(model, hypothesis)))
+        rest = batch.rows_left()
+        tasks = ((data.batch_index(row), data.of_row(row), hypothesis.of_row(row)) for row in rest)
+        entries = in_processes(_entry_alone, tasks, len(rest), hypothesis.workers, "testing series")
+        for row, entry in zip(rest, entries, strict=True):
+            batch.add(row, entry)
+        return batch.result(kind, partial(_test_of_row, data, hypothesis, kind))
+
+
+def _test_of_row(
+    data: Observations, hypothesis: Hypothesis, kind: type[Result], row: int
+) -> Result:
+    data.verify(row)
+    return run_test(data.of_row(row), hypothesis.of_row(row), kind)

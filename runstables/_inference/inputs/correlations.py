@@ -33,6 +33,13 @@ class Correlation(ABC):
         """The standard deviation that the whitener divides by."""
         return 1.0
 
+    def coloured(self, white: Floats, position: Ints) -> Floats:
+        """The rows of noise that whiten to these."""
+        if len(position) > MAX_COVARIANCE:
+            raise ValueError(f"correlated noise is simulated for up to {MAX_COVARIANCE} points")
+        matrix = self.whitener(position)(np.eye(len(position)))
+        return np.asarray(np.linalg.solve(matrix.T, white.T).T)
+
 
 class Covariance(Correlation):
     """The argument `covariance`."""

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import operator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,24 @@ _MISSING = 'data must be finite (nan_policy="omit" leaves out NaN)'
 
 # A dot product of fewer numbers than this starts no threads.
 _FEW = 4096
+
+
+# Some series of a batch.
+Rows: TypeAlias = "range | Ints"
+
+
+def index_of(rows: Rows) -> slice | Ints:
+    """The same rows, as NumPy takes them quickest."""
+    return slice(rows.start, rows.stop) if isinstance(rows, range) else rows
+
+
+@contextmanager
+def naming(index: list[int]) -> Iterator[None]:
+    """Make an error say in which series of a batch it arose."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"series {index}: {error}") from error
 
 
 class ResidualBlock(NamedTuple):
@@ -59,7 +79,10 @@ class Observations:
     edges: Floats | None = None  # of each bin of `observed`, the lower and the upper
     expected_variance: Floats | None = None
 
-    def __init__(self, arguments: dict[str, Any], axis: int, nan_policy: NanPolicy) -> None:
+    def __init__(
+        self, arguments: dict[str, Any], axis: int, nan_policy: NanPolicy, along_axis: bool = False
+    ) -> None:
+        """If `along_axis`, an array of one dimension serves every series, whichever their axis."""
         _checks.option("nan_policy", nan_policy, NanPolicy)
         self.nan_policy = nan_policy
         self._given: dict[str, NDArray[Any]] = {}
@@ -78,6 +101,7 @@ class Observations:
         if not all_bare:
             self._read_bins_and_units(arguments)
         self._arrays = list(self._given.values())
+        self._along_axis = along_axis
         self._align(axis)
 
     @property
@@ -124,7 +148,8 @@ class Observations:
         axis = axis % observed.ndim - observed.ndim
 
         shape = observed.shape
-        for name, array in self._given.items():
+        for name, given in self._given.items():
+            array = self._upright(given, axis)
             try:
                 wider = np.broadcast_shapes(shape, array.shape)
             except ValueError:
@@ -133,14 +158,21 @@ class Observations:
             whole = array.ndim >= -axis and array.shape[axis] == observed.shape[axis]
             if wider is None or not array.size or (wider != shape and not whole):
                 raise ValueError(
-                    f"{name} has shape {array.shape}, which does not match "
+                    f"{name} has shape {given.shape}, which does not match "
                     f"the shape {observed.shape} of observed"
                 )
             shape = wider
         return shape, axis
 
+    def _upright(self, array: NDArray[Any], axis: int) -> NDArray[Any]:
+        return (
+            array.reshape(-1, *[1] * (-axis - 1)) if self._along_axis and array.ndim == 1 else array
+        )
+
     def _aligned(self, array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-        return np.moveaxis(np.broadcast_to(array, shape), self._axis, -1) if array.ndim else array
+        if not array.ndim:
+            return array
+        return np.moveaxis(np.broadcast_to(self._upright(array, self._axis), shape), self._axis, -1)
 
     def keep(self) -> None:
         """Make later reading safe from what the caller does to the arrays: copy or watch them."""
@@ -149,9 +181,9 @@ class Observations:
         self._arrays = [self._kept(array) if array.ndim else array for array in self._arrays]
 
     def _kept(self, array: NDArray[Any]) -> NDArray[Any]:
-        if array.size <= COPIED:
+        if array.size <= COPIED and not self.batch_shape:
             return array.copy()
-        # What is merely broadcast is small, however large it looks.
+        # What is merely broadcast is small, however large it looks, and tells that it is shared.
         own = array[tuple(slice(None if stride else 1) for stride in array.strides)]
         if own.size <= COPIED:
             return np.broadcast_to(own.copy(), array.shape)
@@ -163,33 +195,33 @@ class Observations:
         for watched in self._watched:
             watched.verify(None if row is None else self.batch_index(row)[0])
 
-    def _blocks(
-        self, arrays: list[NDArray[Any]], rows: range, columns: slice
-    ) -> list[NDArray[Any]]:
+    def _blocks(self, arrays: list[NDArray[Any]], rows: Rows, columns: slice) -> list[NDArray[Any]]:
         if not (self.batch_shape or columns.start) and columns.stop >= self.length:
             return arrays
         index: tuple[Any, ...] = (columns,)
         if len(self.batch_shape) == 1:
-            index = (slice(rows.start, rows.stop), columns)
+            index = (index_of(rows), columns)
         elif self.batch_shape:
-            index = (*np.unravel_index(np.arange(rows.start, rows.stop), self.batch_shape), columns)
+            index = (*np.unravel_index(rows, self.batch_shape), columns)
         return [array[index] if array.ndim else array for array in arrays]
 
     def _refuse(
-        self, name: str, values: NDArray[Any], bad: Bools, rows: range, first: int, rule: str
+        self, name: str, values: NDArray[Any], bad: Bools, rows: Rows, first: int, rule: str
     ) -> None:
         """Raise for the first `bad` element of a block, by its index in the caller's own array."""
         if not bad.any():
             return
         row, column = divmod(int(bad.argmax()), bad.shape[-1])
-        place = self.batch_index(rows[row])
+        place = self.batch_index(int(rows[row]))
         place.insert(len(self.shape) + self._axis, first + column)
         shape = self._given[name].shape
+        if self._along_axis and len(shape) == 1:
+            place = [first + column]
         own = zip(place[len(place) - len(shape) :], shape, strict=True)
         index = tuple(min(i, side - 1) for i, side in own)
         raise _checks.ElementError(name, index, f"is {values.flat[bad.argmax()]}; {rule}")
 
-    def _screen(self, rows: range, columns: slice) -> tuple[list[NDArray[Any]], Bools, Bools]:
+    def _screen(self, rows: Rows, columns: slice) -> tuple[list[NDArray[Any]], Bools, Bools]:
         """A block of each array, which of its points are masked, and which hold NaN."""
         blocks = list(np.broadcast_arrays(*self._blocks(self._arrays, rows, columns)))
         masked = np.zeros(blocks[0].shape, dtype=bool)
@@ -210,7 +242,7 @@ class Observations:
                 self._refuse(name, block, (block <= 0) & used, rows, first, rule)
         return blocks, masked, missing
 
-    def residuals(self, rows: range, columns: slice) -> ResidualBlock:
+    def residuals(self, rows: Rows, columns: slice) -> ResidualBlock:
         """A block, from observed, expected and sigma. The caller silences NumPy's warnings."""
         observed, expected, sigma = self._blocks(self._arrays, rows, columns)
         z = _arrays.difference(observed, expected)
@@ -225,7 +257,7 @@ class Observations:
         spoiled = np.asarray(missing.any(axis=-1)) if self.nan_policy == "propagate" else None
         return ResidualBlock(z, ~(masked | missing), spoiled)
 
-    def whole_residuals(self, rows: range) -> ResidualBlock:
+    def whole_residuals(self, rows: Rows) -> ResidualBlock:
         """`residuals` of whole series, with no temporary array of their size."""
         if self.length <= BLOCK:
             return self.residuals(rows, slice(0, BLOCK))
@@ -243,6 +275,42 @@ class Observations:
                 spoiled |= block.spoiled
         return ResidualBlock(z, used, spoiled)
 
+    @property
+    def count(self) -> int:
+        """The number of series."""
+        return math.prod(self.batch_shape)
+
+    @property
+    def may_have_gaps(self) -> bool:
+        """Whether points can be left out."""
+        return bool(self._masks) or self.nan_policy != "raise"
+
+    def varies(self, name: str) -> bool:
+        """Whether the series have each their own array of this name."""
+        array = self._arrays[self.names.index(name)]
+        return any(
+            step and size > 1 for step, size in zip(array.strides[:-1], array.shape, strict=False)
+        )
+
+    def screened(self, rows: Rows) -> tuple[dict[str, NDArray[Any]], Bools]:
+        """Each array at these rows of a batch, checked, and which of their points to use."""
+        blocks, masked, missing = self._screen(rows, slice(0, self.length))
+        return dict(zip(self._given, blocks, strict=True)), ~(masked | missing)
+
+    def at(self, name: str, rows: Rows, position: Ints) -> NDArray[Any]:
+        """One array at these rows and points, unchecked. It may be a single number."""
+        (block,) = self._blocks([self._arrays[self.names.index(name)]], rows, slice(0, self.length))
+        return block if not block.ndim or len(position) == self.length else block[:, position]
+
+    def like_observed(self, name: str, array: NDArray[Any]) -> NDArray[Any]:
+        """Another array of the caller's with a value for each point, with the series last."""
+        try:
+            return self._aligned(array, self.shape)
+        except ValueError:
+            raise ValueError(
+                f"{name} has shape {array.shape}, but observed has the shape {self.shape}"
+            ) from None
+
     def batch_index(self, row: int) -> list[int]:
         """The index of a row in the batch."""
         return [int(i) for i in np.unravel_index(row, self.batch_shape)]
@@ -254,7 +322,6 @@ class Observations:
 
     def of_row(self, row: int) -> Observations:
         """One series of the batch, as the data of a test of its own."""
-        self.verify(row)
         blocks, masked, _ = self._screen(range(row, row + 1), slice(0, self.length))
         arrays = {name: block[0] for name, block in zip(self._given, blocks, strict=True)}
         arrays["observed"] = np.ma.masked_array(arrays["observed"], masked[0])

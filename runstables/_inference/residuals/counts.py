@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -25,14 +26,16 @@ from ..._numerics.counts.sampler import CountsSampler
 from ..._numerics.simulation.importance_sampling import SimulatedTail
 from ..._numerics.simulation.threads import Workers
 from ..._types import Alternative
-from ..inputs import designs, histograms
+from .. import runs
+from ..inputs import batches, designs, histograms
 from ..inputs.backgrounds import Terms
-from ..inputs.bins import MAX_EXPECTED, MAX_TAIL, BinChecks
+from ..inputs.batches import BatchX
+from ..inputs.bins import MAX_COUNT, MAX_EXPECTED, MAX_TAIL, BinChecks
 from ..inputs.designs import Design
-from ..inputs.observations import Observations
+from ..inputs.observations import Observations, Rows, naming
 from ..inputs.scales import Scales
 from . import count_fits
-from .model import Hypothesis, Residuals, Series, SingleModel
+from .model import Hypothesis, Model, Residuals, Series, SingleModel
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
@@ -85,7 +88,7 @@ def _bounds(found: OneOrMany) -> tuple[Any, Any]:
 
 @dataclass
 class CountedBins(Hypothesis):
-    """The hypothesis of `counts_runs_test`. `sampling` is None if nothing is fitted."""
+    """The hypothesis of `counts_runs_test`."""
 
     alternative: Alternative
     scales: Scales
@@ -93,9 +96,9 @@ class CountedBins(Hypothesis):
     conditional: bool
     rtol: float | None
     background: Terms | None
-    x: Any
+    x: BatchX
     dispersion: float | Literal["estimate"] | None
-    sampling: Sampling | None
+    sampling: Sampling
 
     def histogram(self, position: Ints, arrays: dict[str, Floats]) -> Histogram:
         """The bins as the arguments describe them, before any fit and without dispersion."""
@@ -104,11 +107,16 @@ class CountedBins(Hypothesis):
             distribution, mean, SIDES[self.alternative], self.by_deviance, self.conditional
         )
 
-    def model(self, data: Observations) -> SingleModel:
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the null distribution depends on the counts."""
+        return self.background is not None or self.dispersion == "estimate"
+
+    def model(self, data: Observations) -> _KnownCounts:
         columns, kept = data.single_series("counts_runs_test")
         design = None
         if self.background is not None:
-            design, complete = designs.checked(data, kept, self.background, self.x)
+            design, complete = designs.checked(data, kept, self.background, self.x.of_row(0))
             columns = [array[complete] for array in columns]
             kept = design.rows
         arrays = {
@@ -120,10 +128,24 @@ class CountedBins(Hypothesis):
         x = data.bin_centres(kept) if design is None else design.x.shown
         variance = None if "expected_sigma" in arrays else data.expected_variance
         counts = _Counts(data.length, kept, x, arrays["observed"], variance, design)
-        if self.sampling is not None:
+        if self.is_fitted:
             return _FittedCounts(self, counts, histogram, self.sampling)
         given = None if isinstance(self.dispersion, str) else self.dispersion
         return _KnownCounts(self, counts, CountNulls(self, histogram, given), None)
+
+    def models(self, data: Observations) -> Iterator[Model]:
+        for group in [] if self.is_fitted else batches.sharing(data, data.names[1:]):
+            with naming(data.batch_index(int(group[0]))):
+                first = self.model(data.of_row(int(group[0])))
+            for rows in batches.blocks(group, data.length):
+                yield _CountRows(self, first, data, rows)
+
+    def of_row(self, row: int) -> Hypothesis:
+        return replace(self, x=self.x.only(row), sampling=self.sampling._replace(workers=1))
+
+    @property
+    def workers(self) -> int:
+        return self.sampling.workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,11 +211,15 @@ class _RefittedNulls(CountNulls):
         self._sampling = sampling
         self._estimate = hypothesis.dispersion == "estimate"
 
-    def _at(self, scale: int) -> NullDistribution:
+    def refits(self, scale: int) -> Refits:
         bins = self.histogram
-        refits = Refits(self._model, bins, min(scale, len(bins.expected)), self._estimate)
+        return Refits(self._model, bins, min(scale, len(bins.expected)), self._estimate)
+
+    def _at(self, scale: int) -> NullDistribution:
         seed, size, threads = self._sampling
-        sampler = CountsSampler(refits, seed, bins.conditional, Workers(threads))
+        sampler = CountsSampler(
+            self.refits(scale), seed, self.histogram.conditional, Workers(threads)
+        )
         return SimulatedNull(SimulatedTail(sampler, size, self._rtol), "histograms")
 
 
@@ -218,31 +244,57 @@ def count_fields(found: OneOrMany) -> dict[str, Any]:
 class _KnownCounts(SingleModel):
     """One histogram and its means. `rank` is None unless they were fitted."""
 
+    nulls: CountNulls
+
     def __init__(
         self, hypothesis: CountedBins, counts: _Counts, nulls: CountNulls, rank: int | None
     ) -> None:
         self._hypothesis = hypothesis
         self._counts = counts
-        self._nulls = nulls
+        self.nulls = nulls
         self._histogram = nulls.histogram
         self._rank = rank
 
-    def _at_scale(self, scale: int, share: float = 1.0) -> Series:
+    @property
+    def position(self) -> Ints:
+        """Of the bins in the caller's array."""
+        return self._counts.position
+
+    def _at_scale(self, counts: Floats, scale: int, share: float = 1.0) -> Series:
         bins = merged(self._histogram, scale)
-        count = groups.sums(self._counts.observed, scale)
+        count = groups.sums(counts, scale)
         mean = bins.expected
         side = np.sign(count - mean) if self._rank is None else likelihood.sides(count, mean)
-        z = deviance_residuals(bins.distribution, count, mean, side)
         weight = bins.distribution.weight(count, mean, bins.by_deviance)
-        return Series(z, self._counts.position, scale, share, weight)
+        return Series(side, self.position, scale, share, weight)
+
+    def series_of(self, counts: Floats) -> list[Series]:
+        """Those of any counts against these means. Many histograms have a row each."""
+        shares = self._hypothesis.scales.shares(len(self.position), self._rank or 0)
+        return [self._at_scale(counts, scale, share) for scale, share in shares.items()]
+
+    def _drawn(self, signal: Floats, rng: np.random.Generator, size: int) -> Floats:
+        distribution = self._histogram.distribution
+        mean = np.clip(self._histogram.expected + signal, 0.0, distribution.largest())
+        return distribution.draw(rng, np.broadcast_to(mean, (size, len(mean))))
+
+    def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
+        found = self.series_of(self._drawn(signal, rng, size))
+        return [runs.heaviest_weights(series, self._hypothesis.alternative) for series in found]
+
+    def room_for(self, shape: Floats) -> float:
+        mean = self._histogram.expected
+        most = np.minimum(self._histogram.distribution.largest(), MAX_EXPECTED)
+        room = np.where(shape > 0, most - mean, mean)[shape != 0]
+        return float((room / np.abs(shape[shape != 0])).min())
 
     def series(self) -> list[Series]:
-        shares = self._hypothesis.scales.shares(len(self._counts.position), self._rank or 0)
-        return [self._at_scale(scale, share) for scale, share in shares.items()]
+        return self.series_of(self._counts.observed)
 
     def residuals(self) -> Residuals:
         counts = self._counts
         mean = self._histogram.expected
+        side = self._at_scale(counts.observed, 1).z
         return Residuals(
             length=counts.length,
             position=counts.position,
@@ -250,13 +302,13 @@ class _KnownCounts(SingleModel):
             observed=counts.observed,
             expected=mean,
             sigma=np.sqrt(self._histogram.distribution.variance(mean)),
-            z=self._at_scale(1).z,
+            z=deviance_residuals(self._histogram.distribution, counts.observed, mean, side),
             name="deviance residual",
             rank=self._rank,
             counts=True,
             expected_variance=counts.expected_variance,
             design=counts.design,
-            dispersion=self._nulls.dispersion,
+            dispersion=self.nulls.dispersion,
         )
 
     def _mean_from(self, bins: Bools) -> Floats:
@@ -268,7 +320,7 @@ class _KnownCounts(SingleModel):
         )
 
     def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        return self._nulls.at(scale)
+        return self.nulls.at(scale)
 
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
         background = self._hypothesis.background
@@ -277,7 +329,7 @@ class _KnownCounts(SingleModel):
             "rank": self._rank or 0,
             "fitted": None if background is None else self.residuals().fitted(),
             "background": background,
-            "estimated_dispersion": self._nulls.dispersion if is_estimate else None,
+            "estimated_dispersion": self.nulls.dispersion if is_estimate else None,
         }
 
 
@@ -289,6 +341,8 @@ def normal_scores(distribution: CountDistribution, count: Floats, mean: Floats) 
 
 class _FittedCounts(_KnownCounts):
     """One histogram whose background or dispersion is fitted. `template` is it before that."""
+
+    nulls: _RefittedNulls
 
     def __init__(
         self, hypothesis: CountedBins, counts: _Counts, template: Histogram, sampling: Sampling
@@ -329,3 +383,42 @@ class _FittedCounts(_KnownCounts):
             template.distribution.at(points), template.expected[points], design.at(points), count
         )
         return normal_scores(self._histogram.distribution.at(points), count, mean), model.rank
+
+    @cached_property
+    def _refits(self) -> list[Refits]:
+        return [self.nulls.refits(series.scale) for series in self.series()]
+
+    def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
+        counts = self._drawn(signal, rng, size)
+        return [refits.heaviest(counts).t for refits in self._refits]
+
+
+class _CountRows(Model):
+    """Some histograms of a batch, which share the known means of the `first`."""
+
+    def __init__(
+        self, hypothesis: CountedBins, first: _KnownCounts, data: Observations, rows: Rows
+    ) -> None:
+        self.rows = rows
+        self.nulls = first.nulls
+        self._first = first
+        self._counts = data.at("observed", rows, first.position).astype(float)
+        bins = first.nulls.histogram
+        most = np.minimum(bins.distribution.largest(), MAX_COUNT) * (bins.expected > 0)
+        least = np.where(bins.expected < bins.distribution.largest(), 0.0, bins.expected)
+        count = self._counts
+        is_sound = ((count >= least) & (count <= most) & (count == np.floor(count))).all(axis=1)
+        if not is_sound.all():  # the checks of one histogram say what is wrong
+            row = int(rows[is_sound.argmin()])
+            alone = data.of_row(row)
+            with naming(data.batch_index(row)):
+                hypothesis.model(alone)
+
+    def series(self) -> list[Series]:
+        return self._first.series_of(self._counts)
+
+    def null(self, scale: int, n: int | Ints) -> NullDistribution:
+        return self._first.null(scale, n)
+
+    def own_fields(self, found: OneOrMany) -> dict[str, Any]:
+        return self._first.own_fields(found)

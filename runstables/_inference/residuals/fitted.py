@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -24,21 +27,25 @@ from ..._numerics.simulation.importance_sampling import SimulatedTail
 from ..._numerics.simulation.threads import Workers
 from ..._tables import store
 from ..._types import Alternative
-from ..inputs import designs
+from .. import runs
+from ..inputs import batches, designs
 from ..inputs.backgrounds import Background, Curve, Terms
+from ..inputs.batches import BatchX
 from ..inputs.correlations import Autoregression, Correlation
 from ..inputs.designs import Design
-from ..inputs.observations import Observations
+from ..inputs.observations import Observations, Rows, naming
 from ..inputs.scales import Scales
 from . import least_squares
 from .model import (
     STANDARDISED,
     WHITENED,
     Hypothesis,
+    Model,
     Residuals,
     Series,
     SingleModel,
     gaussian_series,
+    with_gaps,
 )
 
 if TYPE_CHECKING:
@@ -116,13 +123,13 @@ def _fit(
     return fit, found
 
 
-def _studentized(found: Residuals, rank: int) -> Residuals:
-    """The residuals in units of the sigma that they suggest."""
-    size = np.abs(found.z).max()
-    if size == 0:
+def _estimated_sigma(z: Floats, rank: int) -> Floats:
+    """The sigma that the residuals of each series suggest, as a column."""
+    size = np.abs(z).max(axis=-1, keepdims=True)
+    if not size.all():
         raise ValueError("sigma cannot be estimated: the model fits the data exactly")
-    spread = float(size * np.linalg.norm(found.z / size) / np.sqrt(len(found.z) - rank))
-    return replace(found, z=found.z / spread, sigma=found.sigma * spread, estimated_sigma=spread)
+    length = np.linalg.norm(z / size, axis=-1, keepdims=True)
+    return np.asarray(size * length / np.sqrt(z.shape[-1] - rank))
 
 
 @dataclass
@@ -133,7 +140,7 @@ class FittedBackground(Hypothesis):
     scales: Scales
     sampling: Sampling
     background: Background
-    x: Any
+    x: BatchX
     correlation: Correlation | None
     ar_order: int
     estimate_sigma: bool
@@ -151,9 +158,9 @@ class FittedBackground(Hypothesis):
         )
         return degree
 
-    def model(self, data: Observations) -> SingleModel:
+    def model(self, data: Observations) -> _FittedModel:
         arrays, kept = data.single_series("fitted_runs_test")
-        design, complete = designs.checked(data, kept, self.background, self.x)
+        design, complete = designs.checked(data, kept, self.background, self.x.of_row(0))
         y, mean, sigma = (array[complete] for array in arrays)
         points = _Points(y, mean, sigma.astype(float))
         degree = self._table_for(design, points.sigma)
@@ -178,8 +185,33 @@ class FittedBackground(Hypothesis):
             doubtful=_doubtful(self.background, tangent),
         )
         if self.estimate_sigma:
-            found = _studentized(found, noise.rank)
-        return _FittedModel(self, points, found, FittedNulls(self, noise, degree), tangent)
+            spread = _estimated_sigma(found.z, noise.rank).item()
+            found = replace(
+                found, z=found.z / spread, sigma=found.sigma * spread, estimated_sigma=spread
+            )
+        return _FittedModel(self, design, points, found, FittedNulls(self, noise, degree), tangent)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the fit is the same projection, whatever the data."""
+        return isinstance(self.background, Terms) and not self.ar_order
+
+    def models(self, data: Observations) -> Iterator[Model]:
+        if not (self.is_linear and self.x.is_shared):
+            return
+        for group in batches.sharing(data, ["sigma"]):
+            with naming(data.batch_index(int(group[0]))):
+                first = self.model(data.of_row(int(group[0])))
+            first.nulls.series = len(group)
+            for rows in batches.blocks(group, data.length):
+                yield _FittedRows(first, data, rows)
+
+    def of_row(self, row: int) -> Hypothesis:
+        return replace(self, x=self.x.only(row), sampling=self.sampling._replace(workers=1))
+
+    @property
+    def workers(self) -> int:
+        return self.sampling.workers
 
 
 def _doubtful(background: Background, tangent: Tangent | None) -> tuple[str, ...]:
@@ -226,15 +258,67 @@ class FittedNulls:
         return found
 
 
-@dataclass(frozen=True)
 class _FittedModel(SingleModel):
     """One series and its fit. `tangent` is that of a background which is not linear."""
 
-    hypothesis: FittedBackground
-    points: _Points
-    fit: Residuals
     nulls: FittedNulls
-    tangent: Tangent | None
+
+    def __init__(
+        self,
+        hypothesis: FittedBackground,
+        design: Design,
+        points: _Points,
+        fit: Residuals,
+        nulls: FittedNulls,
+        tangent: Tangent | None,
+    ) -> None:
+        self.hypothesis = hypothesis
+        self.design = design
+        self.points = points
+        self.fit = fit
+        self.nulls = nulls
+        self.tangent = tangent
+
+    @cached_property
+    def _basis(self) -> Basis:
+        """Of a linear fit, before any whitening."""
+        if self.hypothesis.correlation is None:
+            return self.nulls.noise.basis
+        return self.design.basis(self.points.sigma.min() / self.points.sigma)
+
+    def fit_of_rows(self, z: Floats) -> least_squares.Fit:
+        """The same linear fit of other series, given in units of their sigmas."""
+        return _linear_fit(z, self._basis, self.design.rows, self.hypothesis.correlation, 0)
+
+    def _refitted(self, signal: Floats, white: Floats) -> Floats:
+        """The residuals of whole fits, each to the background, the signal and a row of noise."""
+        hypothesis = self.hypothesis
+        points = self.points
+        ar = self.fit.estimated_ar
+        correlation = Autoregression(ar) if ar else hypothesis.correlation
+        noise = white if correlation is None else correlation.coloured(white, self.design.rows)
+        data = self.fit.expected + signal + noise * points.sigma * (self.fit.estimated_sigma or 1.0)
+        options = self.design, hypothesis.correlation, hypothesis.ar_order, True
+        found = np.zeros(data.shape)
+        for z, y in zip(found, data, strict=True):
+            with contextlib.suppress(ValueError):  # a fit that fails finds nothing
+                z[:] = _fit(points._replace(observed=y), *options)[0].z
+        return found / (self.fit.estimated_sigma or 1.0)
+
+    def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
+        noise = self.nulls.noise
+        if self.hypothesis.is_linear:
+            shift = self.fit_of_rows(signal / self.points.sigma).z / (
+                self.fit.estimated_sigma or 1.0
+            )
+            z = noise.draw(rng, size) + shift
+        else:
+            z = self._refitted(signal, rng.standard_normal((size, noise.n)))
+        if noise.studentize:
+            found = z.any(axis=1)
+            z[found] /= _estimated_sigma(z[found], noise.rank)
+        merged = self.nulls.merged(z, self.fit.position)
+        return [runs.heaviest_weights(series, self.hypothesis.alternative) for series in merged]
 
     def residuals(self) -> Residuals:
         return self.fit
@@ -265,4 +349,40 @@ class _FittedModel(SingleModel):
             "background": background,
             "parameters": curve and tuple(curve.parameters.tolist()),
             "parameter_errors": curve and tuple(curve.errors.tolist()),
+        }
+
+
+class _FittedRows(Model):
+    """Some series of a batch, which share the fit and the null distribution of the `first`."""
+
+    nulls: FittedNulls
+
+    def __init__(self, first: _FittedModel, data: Observations, rows: Rows) -> None:
+        self.rows = rows
+        self.nulls = first.nulls
+        self._first = first
+        position = first.design.rows
+        z = data.whole_residuals(rows).z
+        fit = first.fit_of_rows(z if len(position) == data.length else z[:, position])
+        self._fitted = data.at("observed", rows, position) - fit.left * data.at(
+            "sigma", rows, position
+        )
+        self._z = fit.z
+        self._spread = None
+        if first.hypothesis.estimate_sigma:
+            with naming(data.batch_index(int(rows[fit.z.any(axis=1).argmin()]))):
+                self._spread = _estimated_sigma(fit.z, fit.basis.rank)
+            self._z = fit.z / self._spread
+
+    def series(self) -> list[Series]:
+        return self.nulls.merged(self._z, self._first.design.rows)
+
+    def null(self, scale: int, n: int | Ints) -> NullDistribution:
+        return self.nulls.at(scale)
+
+    def own_fields(self, found: OneOrMany) -> dict[str, Any]:
+        design = self._first.design
+        return self._first.own_fields(found) | {
+            "estimated_sigma": None if self._spread is None else self._spread[:, 0],
+            "fitted": with_gaps(self._fitted, design.rows, design.length),
         }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import get_args
@@ -16,6 +15,8 @@ from ..._distribution.options import LookupOptions
 from ..._numerics import Floats, Ints
 from ..._numerics.runs import BLOCK
 from ..._types import Alternative
+from .. import runs
+from ..inputs.batches import BATCH_POINTS
 from ..inputs.correlations import Correlation
 from ..inputs.observations import OVERFLOW, Observations
 from ..inputs.scales import SINGLE, Scales
@@ -32,9 +33,6 @@ from .model import (
 )
 
 EXACT = {alternative: LookupOptions(alternative) for alternative in get_args(Alternative)}
-
-# The series of a batch are taken this many points at a time, which is worth a lookup of arrays.
-BATCH_POINTS = 2**18
 
 # The rows of data that is a single series.
 _ONE = range(1)
@@ -72,10 +70,9 @@ class KnownBackground(Hypothesis):
         return _OneSeries(self, data)
 
     def models(self, data: Observations) -> Iterator[Model]:
-        count = math.prod(data.batch_shape)
         step = max(1, self.batch_points // data.length)
-        for first in range(0, count, step):
-            yield from self._models_of(data, range(first, min(first + step, count)))
+        for first in range(0, data.count, step):
+            yield from self._models_of(data, range(first, min(first + step, data.count)))
 
     def _models_of(self, data: Observations, rows: range) -> Iterator[Model]:
         z, used, spoiled = data.whole_residuals(rows)
@@ -183,3 +180,14 @@ class _OneSeries(SingleModel):
             name=STANDARDISED if correlation is None else WHITENED,
             expected_variance=data.expected_variance,
         )
+
+    def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
+        (_, _, sigma), kept = self._data.single_series("runs_test")
+        shifts = self._known.merged(signal / sigma, kept)
+        shape = (size, len(kept))
+        noise = gaussian_series(
+            rng.standard_normal(shape), kept, self._known.scales.shares(len(kept))
+        )
+        for series, shift in zip(noise, shifts, strict=True):
+            series.z = series.z + shift.z
+        return [runs.heaviest_weights(series, self._known.alternative) for series in noise]

@@ -38,14 +38,15 @@ class Fit(NamedTuple):
 
 
 def ordinary(y: Floats, basis: Basis) -> Fit:
-    """The fit to independent points of unit variance."""
-    if not np.isfinite(y).all():
+    """The fit to independent points of unit variance. Many series have a row each."""
+    size = np.abs(y).mean(axis=-1, keepdims=True)
+    if not np.isfinite(size).all() and not np.isfinite(y).all():
         raise ValueError(OVERFLOW)
-    z = y
-    for _ in range(2):  # the second pass removes what rounding left of a large model
-        z = z - basis.fitted(z)
+    z = y - basis.fitted(y)
+    z -= basis.fitted(z)  # the second pass removes what rounding left of a large model
     # A residual that is 0 but for rounding must end a run, not join one at random.
-    z[(np.abs(z) <= ROUNDING * np.abs(y).mean()) | basis.pinned] = 0.0
+    z[np.abs(z) <= ROUNDING * size] = 0.0
+    z[..., basis.pinned] = 0.0
     return Fit(z, z, basis)
 
 
@@ -56,7 +57,7 @@ def _solve(start: Fit, whiten: Whitener) -> tuple[Fit, Floats]:
     whitened, triangle = np.linalg.qr(whiten(columns.T.copy()).T)
     spread = np.linalg.solve(triangle.T, columns.T).T
     fit = ordinary(y, DenseBasis(whitened))
-    return fit._replace(left=start.left - spread @ (y @ whitened)), spread
+    return fit._replace(left=start.left - (y @ whitened) @ spread.T), spread
 
 
 def generalised(start: Fit, whiten: Whitener) -> Fit:

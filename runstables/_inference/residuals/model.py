@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from ..._distribution.nulls.pvalue import OneOrMany
 from ..._numerics import Bools, Floats, Ints, groups
 from ..._types import Alternative
 from ..inputs.designs import Design
-from ..inputs.observations import Observations
+from ..inputs.observations import Observations, Rows
 
 # What residuals are called in a plot.
 STANDARDISED = "residual / sigma"
@@ -60,6 +61,15 @@ def gaussian_series(z: Floats, position: Ints | range, shares: dict[int, float])
     return [Series(values, position, scale, share) for (scale, share), values in merged]
 
 
+def with_gaps(values: Floats, position: Ints, length: int) -> Floats:
+    """Values at `position` along the last axis, with NaN at the other places up to `length`."""
+    if len(position) == length:
+        return values
+    everywhere = np.full((*values.shape[:-1], length), np.nan)
+    everywhere[..., position] = values
+    return everywhere
+
+
 @dataclass(frozen=True)
 class Residuals:
     """One series, at the points that a test used."""
@@ -93,21 +103,17 @@ class Residuals:
 
     def fitted(self) -> Floats:
         """The expectation at each of the caller's points; NaN at those left out."""
-        everywhere = np.full(self.length, np.nan)
-        everywhere[self.position] = self.expected
-        return everywhere
+        return with_gaps(self.expected.copy(), self.position, self.length)
 
 
 class Model(ABC):
     """Series that share what is assumed of their background and their noise."""
 
     # Which series of a batch these are.
-    rows: range | Ints = range(1)
+    rows: Rows = range(1)
 
-    @property
-    def index(self) -> slice | Ints:
-        """`rows`, as NumPy takes them quickest."""
-        return slice(self.rows.start, self.rows.stop) if isinstance(self.rows, range) else self.rows
+    # What holds the null distributions, if n alone does not tell them.
+    nulls: object = None
 
     @abstractmethod
     def series(self) -> list[Series]:
@@ -141,6 +147,14 @@ class SingleModel(Model):
         """The residuals and the rank of another fit, made to these `points` as if independent."""
         raise NotImplementedError
 
+    @abstractmethod
+    def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
+        """T at each scale, of `size` experiments with this `signal` added at the points used."""
+
+    def room_for(self, shape: Floats) -> float:
+        """The largest factor on `shape` that the expectation can take."""
+        return math.inf
+
 
 class Hypothesis(ABC):
     """What the options of a test say of the background, the noise and the bump."""
@@ -151,6 +165,15 @@ class Hypothesis(ABC):
     def model(self, data: Observations) -> SingleModel:
         """The model of one series."""
 
+    @abstractmethod
     def models(self, data: Observations) -> Iterator[Model]:
-        """Models that between them hold each series of a batch once."""
-        yield self.model(data)
+        """Models of the series of a batch that can be tested together. The rest go one by one."""
+
+    def of_row(self, row: int) -> Hypothesis:
+        """The same for one series of a batch."""
+        return self
+
+    @property
+    def workers(self) -> int:
+        """How many may test series one by one."""
+        return 1

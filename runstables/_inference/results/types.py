@@ -2,47 +2,77 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar, cast, overload
 
 import numpy as np
 
-from ..._numerics import Floats
-from ..._types import Alternative, Flag, Origin, Real, Whole
+from ... import _checks
+from ..._numerics import Floats, Ints
+from ..._text import pvalue_text
+from ..._types import Alternative, Flag, Origin, Real, Rng, Whole
 from ..inputs.backgrounds import Background, Columns, Curve, Polynomial
 from ..inputs.observations import Observations
 from ..inputs.safekeeping import ChangedDataError
 from .analysis import Analysis
 from .cautions import UNCHECKED, cautions_of
 from .listing import USUAL_ALPHA, SignificantRun, significant_runs
+from .sensitivity import critical_values, sensitivity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
+    from typing_extensions import Self
 
-# A printed batch shows this many cautions at most.
-_SHOWN_OF_A_BATCH = 10
+# A printed batch shows this many series at most, with their cautions.
+_SHOWN_OF_A_BATCH = 5
+
+THREE_SIGMA = 0.00135
 
 
 class Batch(NamedTuple):
-    """What the result of a batch rests on: its data, and how to test one series of it."""
+    """What the result of a batch rests on: its data, and how to test one row of it."""
 
     data: Observations
-    test_alone: Callable[[Observations], AnyResult]
+    test_alone: Callable[[int], AnyResult]
+    share_a_null: bool
 
-    def cautions(self, pvalue: Floats) -> Iterator[str]:
-        """Those of the significant series, which are tested again one by one."""
-        for row in np.flatnonzero(pvalue <= USUAL_ALPHA).tolist():
+    def cautions(self, rows: Ints) -> Iterator[str]:
+        """Those of these series, which are tested again one by one."""
+        for row in rows.tolist():
             try:
-                alone = self.test_alone(self.data.of_row(row))
+                alone = self.test_alone(row)
             except ChangedDataError:
                 yield UNCHECKED
                 return
             for sentence in alone.cautions:
                 yield f"Series {self.data.batch_index(row)}: {sentence}"
+
+    def summary(self, result: AnyResult) -> Iterator[str]:
+        """The lines that a batch prints as."""
+        count = self.data.count
+        p = result.pvalue.ravel()
+        yield (
+            f"{count:,} series, alternative {result.alternative}: "
+            f"{np.count_nonzero(p <= USUAL_ALPHA):,} have p <= {USUAL_ALPHA}, where noise gives "
+            f"{USUAL_ALPHA * count:,.1f}. The most significant:"
+        )
+        best = np.lexsort((-result.statistic.ravel(), result.logpvalue.ravel()))[:_SHOWN_OF_A_BATCH]
+        for row in best.tolist():
+            index = self.data.batch_index(row)
+            at = tuple(index)
+            relation = "<=" if result.upper_limit[at] else "="
+            yield (
+                f"  {index}  T = {result.statistic[at]:.6g}, "
+                f"p {relation} {pvalue_text(result.logpvalue[at])} "
+                f"({result.significance[at]:.3g} sigma), "
+                f"run [{result.run.start[at]}:{result.run.stop[at]}]"
+            )
+        yield "Each p-value covers its own series, and not the number of series."
+        yield from (f"caution: {text}" for text in self.cautions(best[p[best] <= USUAL_ALPHA]))
 
 
 def _background_text(background: Background | None) -> str | None:
@@ -109,30 +139,20 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
 
     def __str__(self) -> str:
         analysis = self._analysis
-        if isinstance(analysis, Analysis):
-            where = (
-                f"heaviest run [{self.run.start}:{self.run.stop}]" if self.run.stop else "no run"
-            )
-            details = f"{where}, alternative {self.alternative}, source {self.source}"
-            lines = [analysis.headline(), details, analysis.scale_text(), self._about_the_fit()]
-            cautions = self.cautions
-        else:
-            lines = [repr(self)]
-            cautions = tuple(islice(self._cautions(), _SHOWN_OF_A_BATCH))
-        return "\n".join([*filter(None, lines), *(f"caution: {text}" for text in cautions)])
+        if isinstance(analysis, Batch):
+            return "\n".join(analysis.summary(self))
+        where = f"heaviest run [{self.run.start}:{self.run.stop}]" if self.run.stop else "no run"
+        details = f"{where}, alternative {self.alternative}, source {self.source}"
+        lines = [analysis.headline(), details, analysis.scale_text(), self._about_the_fit()]
+        return "\n".join([*filter(None, lines), *(f"caution: {text}" for text in self.cautions)])
 
     def _about_the_fit(self) -> str | None:
         return None
 
     def _one_series(self, what: str) -> Analysis:
         if not isinstance(self._analysis, Analysis):
-            raise ValueError(f"{what} shows one series; test that series of the batch alone")
+            raise ValueError(f"{what} is for one series; take it from the batch with series(index)")
         return self._analysis
-
-    def _cautions(self) -> Iterable[str]:
-        if isinstance(self._analysis, Analysis):
-            return cautions_of(self._analysis)
-        return self._analysis.cautions(np.asarray(self.pvalue))
 
     @cached_property
     def cautions(self) -> tuple[str, ...]:
@@ -140,7 +160,11 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
 
         They are worked out when first asked for. A batch has those of its series with p <= 0.05.
         """
-        return tuple(self._cautions())
+        if isinstance(self._analysis, Analysis):
+            return cautions_of(self._analysis)
+        return tuple(
+            self._analysis.cautions(np.flatnonzero(np.asarray(self.pvalue) <= USUAL_ALPHA))
+        )
 
     @cached_property
     def _usual_runs(self) -> list[SignificantRun]:
@@ -172,6 +196,95 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         if type(alpha) is float and alpha == USUAL_ALPHA:
             return list(self._usual_runs)
         return significant_runs(self._one_series("runs()"), alpha)
+
+    def series(self, index: int | tuple[int, ...]) -> Self:
+        """One series of a batch, tested alone, as a result with `runs()` and `plot()`.
+
+        Parameters
+        ----------
+        index
+            Its place in the arrays of this result.
+
+        Returns
+        -------
+        RunsTestResult
+            Of the same kind. A simulated p-value agrees with the batch's within their errors.
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> batch = rt.runs_test([[0.3, -1.2, 0.5], [0.4, 3.1, 2.9]])
+        >>> batch.series(batch.pvalue.argmin()).run
+        Run(start=0, stop=3)
+        """
+        if not isinstance(self._analysis, Batch):
+            raise ValueError("this is the result of one series already")
+        shape = self._analysis.data.batch_shape
+        row = np.arange(math.prod(shape)).reshape(shape)[index]
+        if np.ndim(row):
+            raise ValueError(f"index must name one series of a batch of shape {shape}, not {index}")
+        return cast("Self", self._analysis.test_alone(int(row)))
+
+    def critical_value(self, alpha: float) -> float | dict[int, float]:
+        """The T that this very test needs for p <= alpha, with its fit and its noise.
+
+        Parameters
+        ----------
+        alpha
+            The global p-value, between 0 and 1.
+
+        Returns
+        -------
+        float or dict
+            With several scales, the T for each scale, at its share of alpha. Where p is simulated,
+            that of this T is alpha to about 3%. A batch has one if its series share a null.
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> round(rt.fitted_runs_test([0.0] * 100, degree=1).critical_value(0.05), 1)
+        14.2
+        """
+        if isinstance(self._analysis, Batch) and self._analysis.share_a_null:
+            return self._analysis.test_alone(0).critical_value(alpha)
+        found = critical_values(self._one_series("a critical value, unless all share it,"), alpha)
+        return found if len(found) > 1 else next(iter(found.values()))
+
+    def sensitivity(
+        self, shape: ArrayLike, *, alpha: float = THREE_SIGMA, power: float = 0.5, rng: Rng = None
+    ) -> float:
+        """How large a signal of this shape would have had to be, for the test to find it.
+
+        The signal is added to simulated noise on the background, and each experiment is fitted
+        and merged as the data were. This is no confidence limit: the observed T plays no part.
+
+        Parameters
+        ----------
+        shape
+            What the signal adds to each of the caller's points. For a dip it is negative.
+        alpha
+            The global p-value that counts as found. The default is 3 sigma.
+        power
+            The share of experiments in which it is to be found. That is met to about 0.01.
+        rng
+            As for `simulate`.
+
+        Returns
+        -------
+        float
+            The factor on `shape`. If no factor is enough, as for a shape that the background
+            absorbs, a ValueError says so.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import runstables as rt
+        >>> line = np.exp(-0.5 * ((np.arange(100) - 40) / 2) ** 2)
+        >>> round(rt.runs_test(np.zeros(100)).sensitivity(line, rng=0), 1)
+        2.2
+        """
+        analysis = self._one_series("sensitivity()")
+        return sensitivity(analysis, shape, alpha, power, _checks.seed_from(rng))
 
     def plot(
         self,

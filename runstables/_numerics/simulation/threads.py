@@ -1,4 +1,4 @@
-"""Simulation in threads, which suffice: NumPy releases the interpreter lock while it draws."""
+"""Work in parallel. Threads suffice to simulate: NumPy releases the lock while it draws."""
 
 from __future__ import annotations
 
@@ -29,3 +29,15 @@ class Workers(NamedTuple):
 
         pool = Parallel(n_jobs=self.threads, backend="threading", return_as="generator")
         return self.tracked(pool(delayed(work)(task) for task in tasks), len(tasks))
+
+
+def in_processes(
+    work: Callable[[Task], Outcome], tasks: Iterable[Task], total: int, workers: int, label: str
+) -> Iterable[Outcome]:
+    """The outcome of each of `total` tasks, in order, for work that holds the interpreter lock."""
+    if workers == 1 or total < 2:
+        return _progress.tracked(map(work, tasks), total, label)
+    from joblib import Parallel, delayed
+
+    pool = Parallel(n_jobs=workers, return_as="generator")
+    return _progress.tracked(pool(delayed(work)(task) for task in tasks), total, label)

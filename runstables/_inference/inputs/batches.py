@@ -1,0 +1,88 @@
+"""The series of a batch that share a null distribution, and those with an x of their own."""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ... import _arrays, _dates
+from ..._numerics import Bools, Floats
+from .observations import Observations, Rows
+
+# The series of a batch are taken this many points at a time, which is worth a lookup of arrays.
+BATCH_POINTS = 2**18
+
+# Fewer series than this are tested sooner one by one than from a curve of their own.
+FEWEST_SHARING = 8
+
+# Sigmas are alike if their ratios agree to this, which only rounding explains.
+_SAME_RATIO = 2.0**-36
+
+
+def blocks(rows: Rows, length: int, points: int = BATCH_POINTS) -> Iterator[Rows]:
+    """These series of `length` points, a few at a time."""
+    step = max(1, points // length)
+    return (rows[first : first + step] for first in range(0, len(rows), step))
+
+
+def _ratios(sigma: Floats, used: Bools) -> Floats:
+    """Sigmas but for a factor, without their last digits."""
+    first = np.take_along_axis(sigma, used.argmax(axis=1)[:, None], axis=1)
+    return np.rint(np.log(sigma / first) / _SAME_RATIO)
+
+
+def sharing(data: Observations, names: list[str]) -> list[Rows]:
+    """Groups of series with the same gaps, and the same arrays of these `names`.
+
+    Sigmas may differ by a factor. Series with few others like them are in no group.
+    """
+    own = [name for name in names if data.varies(name)]
+    if not own and not data.may_have_gaps:
+        return [range(data.count)] if data.count >= FEWEST_SHARING else []
+    labels: dict[bytes, int] = {}
+    label = np.empty(data.count, dtype=np.int64)
+    for rows in blocks(range(data.count), data.length):
+        arrays, used = data.screened(rows)
+        if data.nan_policy == "propagate" and any(np.isnan(a).any() for a in arrays.values()):
+            raise ValueError("this test cannot propagate NaN; nan_policy must be 'raise' or 'omit'")
+        marks = [np.packbits(used, axis=1)]
+        for name in own:
+            values = arrays[name].astype(float)
+            values = _ratios(values, used) if name == "sigma" else values
+            marks.append(np.ascontiguousarray(np.where(used, values + 0.0, 0.0)).view(np.uint8))
+        keys = (hashlib.blake2b(row.tobytes(), digest_size=16).digest() for row in np.hstack(marks))
+        label[rows] = [labels.setdefault(key, len(labels)) for key in keys]
+    if len(labels) == 1 and data.count >= FEWEST_SHARING:
+        return [range(data.count)]
+    order = np.argsort(label, kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(label))[:-1])
+    return [rows for rows in groups if len(rows) >= FEWEST_SHARING]
+
+
+class BatchX:
+    """The argument x of a batch: one for all series, or with the shape of `observed`."""
+
+    def __init__(self, x: Any, data: Observations) -> None:
+        self._shape = data.batch_shape
+        self.is_shared = x is None or not data.batch_shape or np.ndim(x) < 2
+        self._x = x
+        if x is not None and data.batch_shape:  # it is read again later, so it is copied
+            times = _dates.as_times(x)
+            values, mask = (times, None) if times is not None else _arrays.real_and_mask("x", x)
+            values = values.copy() if mask is None else np.where(mask, np.nan, values)
+            self._x = values if self.is_shared else data.like_observed("x", values)
+
+    def of_row(self, row: int) -> Any:
+        """That of one series."""
+        return self._x if self.is_shared else self._x[np.unravel_index(row, self._shape)]
+
+    def only(self, row: int) -> BatchX:
+        """The same for a test of that series alone."""
+        alone = copy.copy(self)
+        alone._x = self.of_row(row)
+        alone.is_shared = True
+        return alone
