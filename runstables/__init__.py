@@ -24,6 +24,8 @@ if _typing.TYPE_CHECKING:
     from ._distribution.custom import custom_pvalue
     from ._distribution.frozen import RunsDistribution, distribution
     from ._distribution.samples import simulate
+    from ._inference.bumps.find import find_bumps
+    from ._inference.bumps.result import Bump, FoundBumps
     from ._inference.counts import counts_runs_test
     from ._inference.fitted import fitted_runs_test
     from ._inference.inputs.backgrounds import Columns, Curve, Exp, Periodic, Polynomial, Spline
@@ -38,11 +40,13 @@ if _typing.TYPE_CHECKING:
 
 __all__ = [
     "BracketWarning",
+    "Bump",
     "Columns",
     "CountsRunsTestResult",
     "Curve",
     "Exp",
     "FittedRunsTestResult",
+    "FoundBumps",
     "Lookup",
     "Periodic",
     "Polynomial",
@@ -59,6 +63,7 @@ __all__ = [
     "critical_value",
     "custom_pvalue",
     "distribution",
+    "find_bumps",
     "fitted_runs_test",
     "logcdf",
     "logpvalue",
@@ -78,6 +83,9 @@ _HOMES = {
     "simulate": "._distribution.samples",
     "counts_runs_test": "._inference.counts",
     "fitted_runs_test": "._inference.fitted",
+    "find_bumps": "._inference.bumps.find",
+    "Bump": "._inference.bumps.result",
+    "FoundBumps": "._inference.bumps.result",
     "Columns": "._inference.inputs.backgrounds",
     "Curve": "._inference.inputs.backgrounds",
     "Exp": "._inference.inputs.backgrounds",

@@ -54,7 +54,7 @@ class Abscissa:
             values = given[points.position]
         self.label = label if label is not None else "index" if values is None else "x"
         self.values: Floats = points.position.astype(float)
-        self._dated = False
+        self.dated = False
         if values is None:
             return
         dated = values.dtype.kind == "M"
@@ -62,14 +62,14 @@ class Abscissa:
         steps = np.diff(numbers)
         if np.isfinite(numbers).all() and ((steps >= 0).all() or (steps <= 0).all()):
             self.values = numbers
-            self._dated = dated
+            self.dated = dated
         else:
             self.label = f"index ({self.label} is not monotonic)"
 
     def mark(self, axes: Axes, label: str, ticks: int = 8) -> None:
         """Label the axis of x, and give it ticks for numbers or dates."""
         axes.set_xlabel(printable(label), **AS_TYPED)
-        if self._dated:
+        if self.dated:
             locator = dates.AutoDateLocator(minticks=2, maxticks=ticks)  # type: ignore[no-untyped-call]
             axes.xaxis.set_major_locator(locator)
             axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

@@ -67,3 +67,21 @@ class OneTest(NamedTuple):
     tail: TailCurve
     headline: list[str]
     cautions: tuple[str, ...]
+
+
+class BumpMark(NamedTuple):
+    """A bump, as a slice of the caller's array."""
+
+    start: int
+    stop: int
+    is_above: bool
+    significance: float
+
+
+class AllBumps(NamedTuple):
+    """The result of a search for every bump."""
+
+    points: Points
+    bumps: list[BumpMark]
+    headline: str
+    cautions: tuple[str, ...]

@@ -27,7 +27,7 @@ RUN = "#d55e00"
 FURTHER = "#c99a00"
 
 
-def _groups(x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+def extremes(x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
     """The extremes of groups of neighbours, so that no spike is lost."""
     starts = np.linspace(0, len(x), min(GROUPS, len(x)), endpoint=False).astype(np.int64)
     return x[starts], np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
@@ -47,9 +47,9 @@ def draw_data(axes: Axes, x: Floats, points: Points) -> None:
         axes.plot(x, mean, color=MODEL, label=model, drawstyle=steps, snap=False)
     else:
         axes.fill_between(
-            *_groups(x, y, y), color=DATA, alpha=0.5, lw=0.5, label="observed (range)"
+            *extremes(x, y, y), color=DATA, alpha=0.5, lw=0.5, label="observed (range)"
         )
-        band = _groups(x, mean - sigma, mean + sigma)
+        band = extremes(x, mean - sigma, mean + sigma)
         axes.fill_between(*band, color=MODEL, alpha=0.6, lw=0.5, label=f"{model} \u00b1 sigma")
     scale_for(axes, points)
 
@@ -80,7 +80,7 @@ def draw_residuals(axes: Axes, x: Floats, z: Floats, in_run: Bools) -> None:
     """As stems, with those of the heaviest run in its colour."""
     axes.axhline(0, color=MODEL, lw=1)
     if len(x) > MAX_POINTS:
-        axes.fill_between(*_groups(x, z, z), color=DATA, alpha=0.5, lw=0.5)
+        axes.fill_between(*extremes(x, z, z), color=DATA, alpha=0.5, lw=0.5)
     else:
         colours = np.where(in_run, RUN, DATA)
         axes.vlines(x, 0, z, colors=colours.tolist(), lw=1 if len(x) <= 150 else 0.5)

@@ -101,6 +101,10 @@ class Residuals:
         with np.errstate(invalid="ignore"):
             return (self.observed - self.expected) / self.sigma
 
+    def within(self, start: int, stop: int) -> slice:
+        """The points that lie in this slice of the caller's array."""
+        return slice(*np.searchsorted(self.position, [start, stop]).tolist())
+
     def fitted(self) -> Floats:
         """The expectation at each of the caller's points; NaN at those left out."""
         return with_gaps(self.expected.copy(), self.position, self.length)

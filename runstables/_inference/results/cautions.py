@@ -14,6 +14,7 @@ from ..inputs import histograms
 from ..inputs.backgrounds import Background, Spline, linear_part
 from ..inputs.safekeeping import ChangedDataError
 from ..residuals.model import WHITENED, Residuals
+from . import rows
 from .analysis import Analysis
 from .remedies import better_background, flags_for, sound_polynomial
 from .sidebands import Sidebands, sidebands_of
@@ -62,8 +63,18 @@ _GEARY_SPREAD = math.sqrt(1 - 3 / math.pi)
 _WRONG_MODEL = "unless the model is what is wrong"
 
 
-def _correlation(sidebands: Sidebands, residuals: Residuals, variance: float) -> str | None:
-    """Neighbouring residuals go together."""
+def variance_of(sidebands: Sidebands, residuals: Residuals) -> tuple[float, int] | None:
+    """That of the residuals kept, and its degrees of freedom; None if they tell nothing."""
+    z = sidebands.z[sidebands.kept]
+    dof = len(z) - (residuals.rank or 0)
+    total = float(z @ z)
+    return (total / dof, dof) if dof >= _FEWEST and 0 < total < math.inf else None
+
+
+def harmful_correlation(
+    sidebands: Sidebands, residuals: Residuals, variance: float
+) -> float | None:
+    """That of neighbouring residuals, if it is beyond chance and makes p too small."""
     z = sidebands.z * sidebands.kept
     pairs = int((sidebands.kept[1:] & sidebands.kept[:-1]).sum())
     count = int(sidebands.kept.sum())
@@ -75,6 +86,13 @@ def _correlation(sidebands: Sidebands, residuals: Residuals, variance: float) ->
     needed = _NEEDS.strong_sigmas if r > _NEEDS.strong_correlation else _NEEDS.correlation_sigmas
     clear = r > max(needed / math.sqrt(pairs), _NEEDS.least_correlation)
     if not clear or variance * (1 + r) / (1 - r) <= 1:  # generous sigmas can make up for it
+        return None
+    return r
+
+
+def _correlation(r: float | None, residuals: Residuals) -> str | None:
+    """Neighbouring residuals go together."""
+    if r is None:
         return None
     if residuals.counts:
         remedy = "if bins fluctuate together, use runs_test with covariance= (--covariance)"
@@ -90,11 +108,16 @@ def _correlation(sidebands: Sidebands, residuals: Residuals, variance: float) ->
     )
 
 
+def is_too_wide(variance: float, dof: int, residuals: Residuals) -> bool:
+    """Whether residuals of this variance are larger than their sigmas."""
+    if residuals.estimated_sigma is not None or variance < _NEEDS.least_scatter**2:
+        return False
+    return chi_squared.log_sf(variance * dof, dof) <= math.log(_NEEDS.scatter_pvalue)
+
+
 def _scatter(variance: float, dof: int, residuals: Residuals) -> str | None:
     """The residuals are larger than their sigmas."""
-    if residuals.estimated_sigma is not None or variance < _NEEDS.least_scatter**2:
-        return None
-    if chi_squared.log_sf(variance * dof, dof) > math.log(_NEEDS.scatter_pvalue):
+    if not is_too_wide(variance, dof, residuals):
         return None
     if residuals.counts:
         return (
@@ -110,7 +133,7 @@ def _scatter(variance: float, dof: int, residuals: Residuals) -> str | None:
     )
 
 
-def _heavy_tails(z: Floats) -> str | None:
+def heavy_tails(z: Floats) -> str | None:
     """Some residuals are far larger than the rest."""
     size = np.abs(z)
     largest = float(size.max())
@@ -173,13 +196,11 @@ def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
     if len(residuals.z) < _FEWEST:
         return [None]
     sidebands = sidebands_of(analysis, residuals)
-    z = sidebands.z[sidebands.kept]
-    dof = len(z) - (residuals.rank or 0)
-    total = float(z @ z)
-    if dof < _FEWEST or not 0 < total < math.inf:
+    measured = variance_of(sidebands, residuals)
+    if measured is None:
         return [None]
-    variance = total / dof
-    correlation = _correlation(sidebands, residuals, variance)
+    variance, dof = measured
+    correlation = _correlation(harmful_correlation(sidebands, residuals, variance), residuals)
     scatter = _scatter(variance, dof, residuals)
     remedy = None
     if analysis.best.p.pvalue < _NEEDS.significant and residuals.name != WHITENED:
@@ -188,15 +209,14 @@ def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
         # Correlation is no option for counts, and cannot explain residuals far beyond their sigmas.
         may_be_noise = not residuals.counts and not (scatter and variance > _NEEDS.gross_scatter**2)
         remedy = better_background(analysis, residuals, may_be_noise)
-    return [_misfit(remedy), correlation, scatter, _heavy_tails(z)]
+    return [_misfit(remedy), correlation, scatter, heavy_tails(sidebands.z[sidebands.kept])]
 
 
 def _one_value(analysis: Analysis, residuals: Residuals) -> str | None:
     """A significant run is one point, or one value repeated."""
     if not analysis.best.p.pvalue < _NEEDS.significant or len(residuals.z) == 1:
         return None
-    ends = [analysis.best.run.start, analysis.best.run.stop]
-    run = slice(*np.searchsorted(residuals.position, ends).tolist())
+    run = residuals.within(analysis.best.run.start, analysis.best.run.stop)
     size = np.abs(residuals.z[run])
     values = residuals.observed[run]
     weight = np.square(size / size.max())
@@ -218,7 +238,7 @@ def _one_value(analysis: Analysis, residuals: Residuals) -> str | None:
     )
 
 
-def _common_factor(residuals: Residuals) -> str | None:
+def common_factor(residuals: Residuals) -> str | None:
     """A histogram that was filled with whole weights can pass for counts."""
     if not residuals.counts:
         return None
@@ -263,14 +283,17 @@ def cautions_of(analysis: Analysis) -> tuple[str, ...]:
             residuals = analysis.model.residuals()
         except ChangedDataError:
             return (UNCHECKED,)
+        run = analysis.best.run
         misfit, *of_the_noise = _of_the_noise(analysis, residuals)
         found = [
             misfit,
             unequal_bins(residuals.edges),
+            rows.out_of_order(residuals.x),
+            rows.across_a_gap(residuals.x, [residuals.within(run.start, run.stop)]),
             _doubtful_curve(residuals),
             _one_value(analysis, residuals),
             *of_the_noise,
-            _common_factor(residuals),
+            common_factor(residuals),
             _uncertain_expectation(residuals),
         ]
     return tuple(sentence for sentence in found if sentence)

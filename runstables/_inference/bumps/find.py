@@ -1,0 +1,195 @@
+"""The list of every bump in one series."""
+
+from __future__ import annotations
+
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ... import _checks
+from ..._distribution.nulls.pvalue import over_all_scales, picked
+from ..._distribution.nulls.tabulated import TabulatedNull
+from ..._numerics import Floats
+from ..._types import Alternative, NanPolicy, ScalesArgument
+from ..inputs import backgrounds, designs, histograms
+from ..inputs.backgrounds import Terms
+from ..inputs.bins import BinChecks
+from ..inputs.designs import Design
+from ..inputs.observations import Observations
+from ..inputs.scales import Scales
+from ..residuals.known import EXACT
+from ..residuals.model import Residuals
+from .result import Bump, FoundBumps
+from .search import Findings, Search
+from .spectra import CountSpectrum, GaussianSpectrum, Spectrum
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+def _check_size(design: Design) -> None:
+    n = len(design.rows)
+    _checks.leaves_residuals(design.name, design.parameters, n)
+    pieces = max((spline.pieces for spline in design.splines), default=0)
+    if pieces > n:
+        raise ValueError(f"{design.name} gives {pieces} pieces: more parameters than points")
+    _checks.fit_size(design.name, max(design.parameters - pieces, 1), n)
+
+
+def _spectrum(data: Observations, background: Terms, x: Any, counts: bool) -> Spectrum:
+    arrays, kept = data.single_series("find_bumps")
+    design, complete = designs.checked(data, kept, background, x)
+    _check_size(design)
+    observed, *sigma = (array[complete].astype(float) for array in arrays)
+    if not counts:
+        return GaussianSpectrum(observed, design, sigma[0] if sigma else None)
+    BinChecks(design.rows).counts("observed", observed)
+    if data.edges is None:
+        return CountSpectrum(observed, design, np.ones(len(observed)))
+    return CountSpectrum(observed, design, histograms.relative_widths(data.edges[design.rows]))
+
+
+def _centre(design: Design, run: slice, mask: slice, excess: Floats) -> float | np.datetime64:
+    """Noise can put the mean x of a weak bump anywhere, so it is kept within the run."""
+    x = design.x.values
+    within = x[run] - x[run.start]
+    mean = np.nan_to_num(excess @ (x[mask] - x[run.start]) / excess.sum())
+    offset = float(np.clip(mean, within.min(), within.max()))
+    if design.x.shown is None or design.x.shown.dtype.kind != "M":
+        return float(x[run.start] + offset)
+    date: np.datetime64 = design.x.shown[run.start] + np.timedelta64(round(offset * 864e8), "us")
+    return date
+
+
+def _bumps(search: Search, found: Findings) -> list[Bump]:
+    spectrum = search.spectrum
+    rows = spectrum.design.rows
+    scales = np.array([run.scale for run in found.bumps], dtype=np.int64)
+    null = TabulatedNull(-(-len(rows) // scales), EXACT[search.alternative])
+    each = null.pvalues(np.array([run.weight for run in found.bumps]))
+    pvalues = over_all_scales(each, np.array([search.shares[run.scale] for run in found.bumps]))
+    bumps = []
+    for i, (run, mask) in enumerate(zip(found.bumps, found.masks, strict=True)):
+        excess = spectrum.observed[mask] - found.fit.mean[mask]
+        p = picked(pvalues, i)
+        bumps.append(
+            Bump(
+                start=int(rows[run.start]),
+                stop=int(rows[run.stop - 1]) + 1,
+                centre=_centre(spectrum.design, slice(run.start, run.stop), mask, excess),
+                side="above" if run.side > 0 else "below",
+                scale=run.scale,
+                weight=run.weight,
+                pvalue=p.pvalue,
+                significance=p.significance,
+                excess=float(excess.sum()),
+                excess_error=spectrum.variance_of_sum(found.fit, mask) ** 0.5,
+                logpvalue=p.logpvalue,
+            )
+        )
+    return sorted(bumps, key=attrgetter("centre"))
+
+
+def search_in(
+    data: Observations,
+    background: Terms,
+    *,
+    x: Any,
+    counts: bool,
+    alpha: float,
+    alternative: Alternative,
+    scales: Scales,
+) -> FoundBumps:
+    """`find_bumps`, once its arguments are checked."""
+    with np.errstate(all="ignore"):
+        spectrum = _spectrum(data, background, x, counts)
+        design = spectrum.design
+        n = len(design.rows)
+        search = Search(spectrum, alpha, alternative, scales.shares(n, design.parameters))
+        found = search.run()
+        estimated_sigma = None if counts or "sigma" in data.names else found.fit.spread
+        residuals = Residuals(
+            length=data.length,
+            position=design.rows,
+            x=design.x.shown,
+            observed=spectrum.observed,
+            expected=found.fit.mean,
+            sigma=spectrum.sigma(found.fit),
+            z=spectrum.scores(found.fit),
+            rank=design.parameters,
+            estimated_sigma=estimated_sigma,
+            counts=counts,
+            edges=None if counts or data.edges is None else data.edges[design.rows],
+        )
+        bumps = _bumps(search, found) if found.bumps else []
+    fitted = residuals.fitted()
+    return FoundBumps(
+        bumps, fitted, n, alpha, alternative, estimated_sigma, search, found, residuals
+    )
+
+
+def find_bumps(
+    observed: ArrayLike | Any,
+    background: Terms,
+    *,
+    x: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    counts: bool = False,
+    alpha: float = 0.05,
+    alternative: Alternative = "greater",
+    scales: ScalesArgument = None,
+    nan_policy: NanPolicy = "raise",
+) -> FoundBumps:
+    """List every bump of one series, on a background that is fitted to the points between them.
+
+    The chance that the list has any false entry is at most `alpha`. Nothing is simulated.
+
+    Parameters
+    ----------
+    observed
+        The points in order, or a histogram. Masked points are left out.
+    background
+        `Polynomial`, `Spline`, `Periodic`, `Columns` or a sum of them. For counts it is that of
+        the logarithm of the mean, over a histogram's bin widths.
+    x, nan_policy
+        As for `fitted_runs_test`.
+    sigma
+        The standard deviation of Gaussian points: one number, or one for each. None estimates it.
+    counts
+        Whether the points are Poisson counts. Dips in means below about 4 need `scales`.
+    alpha
+        The largest global p-value to list.
+    alternative, scales
+        As for `runs_test`: peaks, dips or both; and for wide, weak bumps, the groups to try.
+
+    Returns
+    -------
+    FoundBumps
+        The bumps and the background. A search that would mask most points raises ValueError.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import runstables as rt
+    >>> y = np.random.default_rng(0).normal(9 * np.sin(np.arange(900) / 200))
+    >>> y[[300, 301, 302, 640, 641]] += 6
+    >>> [round(bump.centre) for bump in rt.find_bumps(y, rt.Spline(100)).bumps]
+    [301, 641]
+    """
+    _checks.option("alternative", alternative, Alternative)
+    alpha = _checks.level("alpha", alpha)
+    sizes = Scales.checked(scales)
+    terms = backgrounds.linear(backgrounds.checked(background), "find_bumps fits linear terms")
+    assert terms is not None
+    if not isinstance(counts, bool | np.bool_):
+        raise TypeError(f"counts must be True or False, not {counts!r:.60}")
+    if counts and sigma is not None:
+        raise ValueError("counts take no sigma: the spread of a count follows from its mean")
+    if counts:
+        histograms.require_counts("observed", observed, "Give its errors as sigma instead.")
+    arguments = {"observed": observed} | ({} if sigma is None else {"sigma": sigma})
+    data = Observations(arguments, -1, nan_policy)
+    return search_in(
+        data, terms, x=x, counts=bool(counts), alpha=alpha, alternative=alternative, scales=sizes
+    )
