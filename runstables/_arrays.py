@@ -16,8 +16,20 @@ _PLAIN = _NUMBERS | {np.ndarray}
 # Integers are subtracted in two halves, each of which a float holds exactly.
 _LOW_BITS = 32
 
+# Some rounding steps of single precision.
+_SINGLE_ROUNDING = 1e-6
+
 # A type with none of these attributes has no mask, unit or bins, and hides no other array.
-_MARKS = ("unit", "units", "magnitude", "dims", "__dask_graph__", "uncertainty", "variances")
+_MARKS = (
+    "unit",
+    "units",
+    "magnitude",
+    "dims",
+    "__dask_graph__",
+    "uncertainty",
+    "variances",
+    "dictionary_encode",
+)
 
 
 @cache
@@ -46,16 +58,33 @@ def bare_numbers(value: Any) -> NDArray[Any] | None:
     return array if array.dtype.kind in "iuf" and type(array) is np.ndarray else None
 
 
-def unit_of(value: Any) -> Any:
-    """The unit of an array of astropy or pint, also within xarray; None if there is none."""
-    if hasattr(type(value), "dims") and hasattr(value.data, "magnitude"):
-        value = value.data
+def _any_unit(value: Any) -> Any:
+    """That of astropy or pint, even if dimensionless; or the text in xarray's attributes."""
+    if hasattr(type(value), "dims") and hasattr(type(value), "attrs"):
+        text = value.attrs.get("units")
+        own = _any_unit(value.data)
+        return text.strip() or None if own is None and isinstance(text, str) else own
     for attribute in ("unit", "units"):
         if hasattr(type(value), attribute):
             unit = getattr(value, attribute)
-            # A column of dates calls its resolution a unit.
-            return None if isinstance(unit, str) or str(unit) in ("", "dimensionless") else unit
+            return None if isinstance(unit, str) else unit  # dates call their resolution a unit
     return None
+
+
+def _is_one(unit: Any) -> bool:
+    return str(unit) in ("", "1", "dimensionless")
+
+
+def unit_of(value: Any) -> Any:
+    """The unit of an array of astropy or pint, also within xarray; None if there is none."""
+    unit = _any_unit(value)
+    return None if isinstance(unit, str) or _is_one(unit) else unit
+
+
+def decoded(value: Any) -> Any:
+    """An array of Arrow without its dictionary, through which NumPy would see nulls as values."""
+    is_encoded = hasattr(type(value), "dictionary_encode") and hasattr(value.type, "index_type")
+    return value.cast(value.type.value_type) if is_encoded else value
 
 
 def _from_rows(name: str, rows: list[Any] | tuple[Any, ...]) -> Any:
@@ -89,7 +118,7 @@ def _unwrapped(name: str, value: Any) -> Any:
         return np.ma.masked_array(value.data, False if value.mask is None else value.mask)
     if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
         return np.ma.masked_array(np.asarray(getattr(value, "unmasked", value)), value.mask)  # type: ignore[attr-defined]
-    return value
+    return decoded(value)
 
 
 def _of_objects(name: str, array: NDArray[Any], is_column: bool) -> NDArray[Any]:
@@ -139,13 +168,44 @@ def float_array(name: str, value: object) -> Floats:
     )
 
 
+def _goes_with(own: Any, unit: Any, is_error: bool) -> bool:
+    """Whether numbers in the unit `own` can stand beside observations in `unit`."""
+    if own is None or (_is_one(own) and (unit is None or _is_one(unit))):
+        return True
+    if unit is None:  # a mere label may be that of plain observations, unless it is a share of them
+        return isinstance(own, str) and own not in ("%", "percent")
+    if isinstance(own, str) or isinstance(unit, str):
+        return str(own) == str(unit)
+    # A difference of magnitudes, or of temperatures, has a unit of its own.
+    of_difference = (str(getattr(unit, "function_unit", unit)), f"delta_{unit}")
+    return bool(own == unit) or (is_error and str(own) in of_difference)
+
+
 def require_same_units(arguments: dict[str, Any]) -> None:
     """Plain numbers are taken in the unit of the first argument; no other unit is stripped."""
-    (first, unit), *others = ((name, unit_of(value)) for name, value in arguments.items())
+    (first, unit), *others = ((name, _any_unit(value)) for name, value in arguments.items())
     for name, own in others:
-        if own is not None and (unit is None or own != unit):
-            has = "has no unit" if unit is None else f"is in {unit}"
-            raise ValueError(f"{first} {has} but {name} is in {own}; convert them first")
+        if not _goes_with(own, unit, is_error=name.endswith("sigma")):
+            has = "has no unit" if unit is None or _is_one(unit) else f"is in {unit}"
+            other = "is dimensionless" if _is_one(own) else f"is in {own}"
+            raise ValueError(f"{first} {has} but {name} {other}; convert them first")
+
+
+def is_dimensionless(value: Any) -> bool:
+    """Whether `value` says that it is, which plain numbers do not."""
+    unit = _any_unit(value)
+    return unit is not None and _is_one(unit)
+
+
+def as_counts(values: NDArray[Any]) -> Floats:
+    """As floats. Single precision leaves counts a few rounding steps from whole numbers."""
+    found: Floats = values.astype(float)
+    if values.dtype.kind != "f" or values.itemsize != 4:
+        return found
+    whole = np.rint(found)
+    return np.where(
+        np.abs(found - whole) <= np.minimum(_SINGLE_ROUNDING * whole, 0.1), whole, found
+    )
 
 
 def difference(a: NDArray[Any], b: NDArray[Any]) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._arrays import decoded
 from ._numerics import Floats
 
 MICROSECONDS = "datetime64[us]"
@@ -18,6 +19,9 @@ _LAST_YEAR = 2199
 
 # Fewer numbers than this may look like dates by chance.
 _FEWEST = 3
+
+# The same for codes that hold a week or a day of the year, which more numbers resemble.
+_FEWEST_CODES = 6
 
 
 def _in_utc(value: object) -> np.datetime64:
@@ -31,6 +35,7 @@ def _in_utc(value: object) -> np.datetime64:
 
 def as_times(x: Any) -> NDArray[Any] | None:
     """x as datetime64 in UTC or as timedelta64, with NaT where it is masked; None for numbers."""
+    x = decoded(x)
     accessor = getattr(x, "dt", x)
     if getattr(accessor, "tz", None) is not None and hasattr(accessor, "tz_convert"):
         x = accessor.tz_convert(None)
@@ -82,6 +87,34 @@ def from_digits(x: Floats) -> Floats | None:
     found = np.full(len(x), np.nan)
     found[given] = 1e6 * (86400 * days.astype(np.int64) + 3600 * hour + 60 * minute + second)
     return found
+
+
+def _has_parts(year: Floats, part: Floats, most: int) -> bool:
+    """Whether these could be several years, each with its weeks, months or days up to `most`."""
+    is_year = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR)
+    return bool((is_year & (part >= 1) & (part <= most)).all() and np.ptp(year))
+
+
+def calendar_code(x: Floats) -> str | None:
+    """The format of numbers that spell dates, if they jump where a year or a month ends."""
+    if not len(x) or not _FIRST_YEAR <= np.nan_to_num(x[0], nan=_FIRST_YEAR) < 1e14:
+        return None
+    x = np.unique(x[np.isfinite(x)])
+    if len(x) < _FEWEST_CODES:
+        return None
+    hundredths = np.rint(100 * x)
+    if (x != np.floor(x)).any():
+        is_code = np.allclose(hundredths, 100 * x, 0, 1e-6) and len(np.unique(hundredths % 100)) > 4
+        codes = {12: "%Y.%m", 53: "%G.%V"} if is_code else {}
+        return next((codes[k] for k in codes if _has_parts(*np.divmod(hundredths, 100), k)), None)
+    for code, base, most in (("%Y%m", 100, 12), ("%G%V", 100, 53), ("%Y%j", 1000, 366)):
+        if _has_parts(*np.divmod(x, base), most):
+            return code
+    for code, century in (("%Y%m%d", 0), ("%y%m%d", 2 * 10**7)):
+        is_day = 10**7 + 10**5 <= x[0] + century <= x[-1] + century < 10**8 and x[0] > 10**5
+        if is_day and np.ptp(x // 100) and from_digits(x + century) is not None:
+            return code
+    return None
 
 
 def from_microseconds(x: Floats) -> NDArray[np.datetime64]:

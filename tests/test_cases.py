@@ -13,7 +13,10 @@ from .support import CASES
 REMEDIES = {
     "two_line_header.txt": "--observed 4",
     "hep_rapidity.csv": "--observed dsig/dy",
-    "profile.cif": None,  # its counts are written as 494(22)
+    "profile.cif": "--observed 1 --expected 4 --sigma 1",
+    "year_week.csv": "--date-format %G%V",
+    "hep_two_owners.yaml": "--sigma 'stat +'",
+    "thousands.csv": "--decimal .",
     "formula_rows.xlsx": None,
 }
 
@@ -21,21 +24,29 @@ REMEDIES = {
 @pytest.mark.parametrize(
     "case", json.loads((CASES / "cases.json").read_text()), ids=lambda c: c["file"]
 )
-def test_cases(cli, case):
+def test_cases(cli, case, tmp_path, monkeypatch):
     command = ["test", CASES / case["file"], *shlex.split(case["args"]), "--json"]
     outcome = cli(*command)
+    said = outcome.err if outcome.status else " ".join(outcome.json["cautions"])
+    if case.get("caution") or (outcome.status and "says" in case):
+        assert re.search(case.get("says", "."), said, re.I), said
     if outcome.status:
         assert case.get("may_refuse") and outcome.status == 2, outcome.err
         offered = re.search(r"--data-lines \d+:\d+", outcome.err)
         remedy = REMEDIES.get(case["file"], offered and offered[0])
+        if conversion := re.search(r'python -c "(.*)" FILE', outcome.err):
+            monkeypatch.chdir(tmp_path)
+            monkeypatch.setattr("sys.argv", ["-c", str(command[1])])
+            exec(conversion[1], {})
+            command[1], remedy = next(tmp_path.iterdir()), ""
         if remedy is None:
-            assert re.search("--data-lines 8:23|spreadsheet program", outcome.err)
+            assert "spreadsheet program" in outcome.err
             return
-        outcome = cli(*command, *remedy.split())
-    assert (outcome.json["statistic"], outcome.json["n"]) == (
-        pytest.approx(case["T"], rel=1e-5),
-        case["n"],
-    )
+        if case["file"] == "hep_two_owners.yaml":
+            del command[4:6]
+        outcome = cli(*command, *shlex.split(remedy))
+    assert outcome.json["n"] == case["n"]
+    assert case["T"] is None or outcome.json["statistic"] == pytest.approx(case["T"], rel=1e-5)
 
 
 ROWS = "1 9.5 0.5\n2 11.0 0.5\n3 10.5 0.5\n"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from argparse import Namespace
 from typing import NamedTuple
@@ -24,6 +25,8 @@ USUAL_NAMES = {
 ERRORS_OF = {"sigma": "observed", "expected_sigma": "expected"}
 
 _LISTED = 40
+
+_BAND = re.compile(r"(.+)\[(\d{1,9})\]")
 
 _ALTERNATIVES = {
     "observed": "",
@@ -72,8 +75,25 @@ def _one_of(table: Table, role: str, matches: list[int]) -> int:
     return matches[0]
 
 
-def _named(table: Table, role: str, asked: str, owner: int | None) -> int:
-    """Of errors with the same name, those of the column `owner` are meant."""
+def _own_errors(table: Table, role: str, asked: str, matches: list[int], owner: int) -> list[int]:
+    """Of errors with the same name, those of the column `owner`. HEPData's are never another's."""
+    own = [j for j in matches if table.owner.get(j) == owner]
+    if own or not table.is_hepdata or not all(j in table.owner for j in matches):
+        return own or matches
+    names = " or ".join(quoted(table.names[j]) for j, k in table.owner.items() if k == owner)
+    whose = f"{quoted(asked)} is an error of {table.label(table.owner[matches[0]])}"
+    if not names:  # so no other error can have been meant
+        table.notes.append(f"{whose}; {table.label(owner)} has none")
+        return matches
+    raise ValueError(
+        f"{table.name}: {whose}, and not of {table.label(owner)}, which has {names}. "
+        "To use it all the same, give "
+        f"{flag(role)} {matches[0] + 1}."
+    )
+
+
+def named(table: Table, role: str, asked: str, owner: int | None = None) -> int:
+    """The column of this name or number, or one band of it. Errors are sought of `owner`."""
     wanted = folded(asked)
     for matches in (
         [j for j, name in enumerate(table.names) if name == asked.strip()],
@@ -82,10 +102,12 @@ def _named(table: Table, role: str, asked: str, owner: int | None) -> int:
         [j for j, name in table.aliases.items() if folded(name) == wanted],
     ):
         if matches and wanted:
-            own = [j for j in matches if owner is not None and table.owner.get(j) == owner]
-            return _one_of(table, role, own or matches)
+            own = matches if owner is None else _own_errors(table, role, asked, matches, owner)
+            return _one_of(table, role, own)
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(table.names):
         return int(wanted) - 1
+    if band := _BAND.fullmatch(asked.strip()):
+        return table.band(named(table, role, band[1]), int(band[2]))
     why = (
         ""
         if any(table.names)
@@ -99,6 +121,10 @@ def _named(table: Table, role: str, asked: str, owner: int | None) -> int:
 def _usual(table: Table, role: str, taken: set[int]) -> int | None:
     free = [j for j in table.present if j not in taken and (role == "x" or j not in table.binned)]
     matches = [j for j in free if bare(table.names[j]) in USUAL_NAMES[role]]
+    if not table.owner:  # a path stands for its last part, but an error's label for no role
+        matches = matches or [
+            j for j in free if folded(table.aliases.get(j, "")) in USUAL_NAMES[role]
+        ]
     matches = matches or [j for j in free if j == table.defaults.get(role)]
     if role == "x":  # an x that nobody asked for is no reason to refuse
         matches = [j for j in matches if j in table.numeric | table.dated]
@@ -124,9 +150,11 @@ def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
     """The roles that the test needs, and those that it uses if a name offers them."""
     needed = ["observed"]
     welcome = ["x"]
-    (welcome if fits.is_asked_for(options) else needed).append("expected")
+    searching = options.command == "find"
+    if not searching:
+        (welcome if fits.is_asked_for(options) else needed).append("expected")
     if not (options.counts or options.estimate_sigma or options.covariance is not None):
-        (needed if options.ar_order is None else welcome).append("sigma")
+        (welcome if searching or options.ar_order is not None else needed).append("sigma")
     return needed, welcome
 
 
@@ -137,12 +165,12 @@ def choose(table: Table, options: Namespace) -> Roles:
     (needed, welcome) = _wanted(options)
     asked = asked_for(options)
     chosen = {
-        role: [_named(table, role, name, None) for name in names]
+        role: [named(table, role, name) for name in names]
         for role, names in asked.items()
         if role not in ERRORS_OF
     }
-    if len(table.present) == 1:
-        chosen.setdefault("observed", table.present)
+    if table.is_lone_column:
+        chosen.setdefault("observed", [j for j in table.present if j not in table.derived])
         standard = {} if options.counts else {"expected": 0.0, "sigma": 1.0}
         constants = {
             r: value for r, value in standard.items() if r in needed and r not in asked
@@ -150,7 +178,7 @@ def choose(table: Table, options: Namespace) -> Roles:
 
     def of_errors(role: str) -> list[int]:
         (owner,) = chosen.get(ERRORS_OF[role], [None])
-        return [_named(table, role, name, owner) for name in asked[role]]
+        return [named(table, role, name, owner) for name in asked[role]]
 
     # Errors that were asked for by a name of their own are not free for another role.
     reserved = {
@@ -169,7 +197,7 @@ def choose(table: Table, options: Namespace) -> Roles:
         chosen[role] = of_errors(role)
         if len(set(chosen[role])) < len(chosen[role]):
             raise ValueError(f"{flag(role)} names the same column twice")
-    if fits.is_asked_for(options) and not options.counts and "expected" not in chosen:
+    if "expected" in welcome and not options.counts and "expected" not in chosen:
         constants.setdefault("expected", 0.0)  # the fit is the expectation
 
     missing = [role for role in needed if role not in chosen and role not in constants]

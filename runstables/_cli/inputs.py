@@ -4,42 +4,72 @@ from __future__ import annotations
 
 import warnings
 from argparse import Namespace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _dates
 from .._inference.inputs import histograms
-from .._numerics import Bools, Floats
-from .._reading import cells
+from .._numerics import Bools, Floats, Ints
 from .._reading.table import OMIT_HINT, Column, Request, Table
-from .._text import counted
-from . import fits, window
+from .._text import counted, quoted
+from . import conditions, fits, window
 from .columns import ERRORS_OF, Roles, flag
 
-# A code for missing values matches to this share, as after storage in single precision.
-_CODE_TOLERANCE = 1e-7
+
+def requests_for(table: Table, roles: Roles, options: Namespace) -> list[Request]:
+    """What to read: the columns of each role, and then those of the conditions."""
+    # Whether a gap matters may depend on a selection or on a code, which are looked at later.
+    selects = options.x_range is not None or options.where or options.missing
+    lenient = options.nan_policy == "omit" or bool(selects)
+    requests = []
+    for role, columns in roles.columns.items():
+        for j in columns:
+            if role == "x":
+                date_format = conditions.date_format_of(options)
+                requests.append(Request(j, "x", lenient or options.x is None, date_format))
+            elif role in ERRORS_OF:
+                is_own = [j] == roles.columns.get(ERRORS_OF[role])
+                requests.append(Request(j, "error", lenient, in_brackets=is_own))
+            else:
+                requests.append(Request(j, "number", lenient))
+    asked = conditions.of(table, options, roles.columns.get("x", [None])[0])
+    return requests + [condition.request for condition in asked]
 
 
 class Inputs:
-    """`values` has an array or a constant for each role. Rows left out are masked in `observed`."""
+    """`values` has an array or a constant for each role. Rows left out are masked in `observed`.
 
-    def __init__(self, table: Table, roles: Roles, options: Namespace) -> None:
+    `piece` is some rows that have been read already, of a table that is too long to hold.
+    """
+
+    def __init__(
+        self, table: Table, roles: Roles, options: Namespace, piece: list[Column] | None = None
+    ) -> None:
         self.table = table
         self._options = options
         self._omit = options.nan_policy == "omit"
         self.columns = dict(roles.columns)
-        self._read = self._read_columns()
-        self.x = self._usable_x()
+        self._conditions = conditions.of(table, options, self.columns.get("x", [None])[0])
+        if options.counts:
+            table.require_counts(self.columns["observed"][0])
+        found = iter(piece or table.read(requests_for(table, roles, options)))
+        self._read = {
+            role: [next(found) for _ in columns] for role, columns in self.columns.items()
+        }
         self.rows = len(self._read["observed"][0].values)
+        self.unselected = ~conditions.all_hold(self._conditions, list(found), self.rows)
+        self.x = self._usable_x()
         self.outside = np.zeros(self.rows, dtype=bool)
         if options.x_range is not None:
             if self.x is None:
                 raise ValueError("--x-range needs a column of x; give --x COL")
-            self.outside = window.outside(options.x_range, self.x)
-        self._unused = self.outside.copy()
-        self._leave_out_missing()
+            self.outside = window.outside(options.x_range, self.x) & ~self.unselected
+        self._unused = self.outside | self.unselected
+        if piece is None:
+            self._require_rows()
+        self._leave_out_missing(is_whole=piece is None)
 
         self.values: dict[str, Any] = dict(roles.constants)
         self.values |= {role: found[0].values for role, found in self._read.items()}
@@ -47,36 +77,70 @@ class Inputs:
         if "design" in self._read:
             self.values["design"] = [column.values for column in self._read["design"]]
         self._leave_out_impossible()
-        if self._unused.all():
+        if self._unused.all() and piece is None:
             raise ValueError(f"{table.name}: no row is left to test")
-        if self._unused.any():
-            self.values["observed"] = np.ma.masked_where(self._unused, self.values["observed"])
+        self._mask_observed()
         self._match_expectation()
         self._check_x()
+        self.order: Ints | None = None  # the row of the file for each point, if they are sorted
+        if options.sort:
+            self._sort()
 
-    def _read_columns(self) -> dict[str, list[Column]]:
-        options = self._options
-        requests = []
-        # Whether a gap matters may depend on the window or on a code, which are looked at later.
-        lenient = self._omit or options.x_range is not None or bool(options.missing)
-        for role, columns in self.columns.items():
-            use: Literal["number", "error", "x"] = "error" if role in ERRORS_OF else "number"
-            if role == "x":
-                requests.append(Request(columns[0], "x", lenient or options.x is None))
-            else:
-                requests += [Request(j, use, lenient) for j in columns]
-        if options.counts:
-            self.table.require_counts(self.columns["observed"][0])
-        found = iter(self.table.read(requests))
-        return {role: [next(found) for _ in columns] for role, columns in self.columns.items()}
+    def _require_rows(self) -> None:
+        if self.unselected.all():
+            asked = " and ".join(map(quoted, self._options.where))
+            raise ValueError(f"{self.table.name}: no row meets --where {asked}")
+        if self._options.x_range is not None and self.x is not None:  # noqa: SIM102
+            if (self._unused | np.isnan(self.x.values)).all():
+                raise window.no_row_within(self._options.x_range, self.x)
+        is_alternating = (
+            self.unselected.any() and (self.unselected[1:] | self.unselected[:-1]).all()
+        )
+        if is_alternating and self._options.ar and not self._options.sort:
+            raise ValueError(
+                "--ar counts the rows that --where leaves out as gaps, and here every row has "
+                "one; --sort closes them"
+            )
+
+    def _mask_observed(self) -> None:
+        """Under the mask lie the values of the rows left out, unless they belong to other data."""
+        observed = self.values["observed"]
+        if self._options.counts and self._read["observed"][0].is_single:
+            observed = observed.astype(np.float32)  # the test allows for its rounding
+        if self._unused.any():
+            measured = self.columns["observed"] + self.columns.get("sigma", [])
+            by_value = any(condition.request.column in measured for condition in self._conditions)
+            is_other = self.outside if by_value else self.outside | self.unselected
+            observed = np.ma.masked_where(self._unused, np.where(is_other, np.nan, observed))
+        self.values["observed"] = observed
+
+    def _sort(self) -> None:
+        """The rows that --where leaves out go to the end."""
+        if self.x is None:
+            raise ValueError("--sort needs a column of x; give --x COL")
+        order = np.lexsort((self.x.values, self.unselected))
+        self.order = order
+        for role, values in self.values.items():
+            if role == "design":
+                self.values[role] = [column[order] for column in values]
+            elif isinstance(values, np.ndarray):
+                self.values[role] = values[order]
+        self.x = self.x._replace(values=self.x.values[order])
+
+    def file_rows(self, points: Ints) -> Ints:
+        """The rows of the file, from 0, that these points of the test came from."""
+        return points if self.order is None else self.order[points]
 
     def _usable_x(self) -> Column | None:
         if "x" not in self._read:
+            if self._options.date_format:
+                raise ValueError("--date-format needs a column of x; give --x COL")
             return None
         (x,) = self._read["x"]
         (j,) = self.columns["x"]
         options = self._options
         needed = options.x is not None or options.x_range is not None or options.log_x
+        needed = needed or options.sort
         # A fit must not turn to row numbers for the sake of a gap.
         broken = x.has_text or np.isinf(x.values).any() or not fits.depends_on_x(options)
         if not needed and broken and not np.isfinite(x.values).all():
@@ -85,9 +149,16 @@ class Inputs:
             )
             del self._read["x"], self.columns["x"]
             return None
-        if not x.dates and (dates := _dates.from_digits(x.values)) is not None:
+        if x.dates or options.date_format or options.command == "monitor":
+            return x
+        if (dates := _dates.from_digits(x.values)) is not None:
             self.table.notes.append(f"{self.table.label(j)} is taken as dates, written as digits")
             x = self._read["x"][0] = Column(dates, dates=True)
+        elif fits.depends_on_x(options) and (code := _dates.calendar_code(x.values)):
+            raise ValueError(
+                f"{self.table.name}, {self.table.label(j)}: looks like dates, which jump where a "
+                f"year or month ends; give --date-format {code}, or --date-format none for numbers"
+            )
         return x
 
     def _each(self) -> list[tuple[str, int, Column]]:
@@ -107,19 +178,17 @@ class Inputs:
             )
             self._unused |= rows
 
-    def _leave_out_missing(self) -> None:
+    def _leave_out_missing(self, is_whole: bool) -> None:
         none = np.zeros(self.rows, dtype=bool)
-        codes = [cells.number(code.replace(",", "."), ".") for code in self._options.missing]
         coded = none.copy()
         gaps = none.copy()
         for role, j, column in self._each():
-            if (lacking := np.isnan(column.values)).all():
+            if (lacking := np.isnan(column.values)).all() and is_whole:
                 raise ValueError(f"{self.table.name}, {self.table.label(j)}: holds no numbers")
             gaps |= lacking
             coded |= none if column.coded is None else column.coded
-            for code in codes if role != "x" else []:
-                if code is not None:
-                    coded |= np.isclose(column.values, code, _CODE_TOLERANCE, 0)
+            if role != "x" and self._options.missing:
+                coded |= window.codes(self._options.missing, column.values)
         self._leave_out(coded, "with a code for a missing value")
         for _, j, column in self._each() if gaps.any() and not self._omit else []:
             if (lacking := np.isnan(column.values) & ~self._unused).any():
@@ -137,7 +206,9 @@ class Inputs:
         (observed,) = self.columns["observed"]
         (reference,) = self.columns.get(measured, self.columns["observed"])
         percent = np.full(self.rows, True) if table.is_percent(j, reference) else column.percent
-        if percent is None:
+        if percent is not None and self._read["observed"][0].percent is not None:
+            values = np.where(percent, values / 100, values)  # a workbook shows both in percent
+        elif percent is None:
             factor = table.factor(j, observed)
             values = values if factor == 1 else factor * values
         else:
@@ -172,6 +243,8 @@ class Inputs:
             zero = (values["sigma"] == 0) & ~self._unused
             if zero.any() and not self._omit:
                 advice = "" if (zero | self._unused).all() else f", and {OMIT_HINT}"
+                if not values["observed"][zero].any():
+                    advice = ". These look like empty bins with errors of root N: use --counts"
                 place = self.table.place(int(zero.argmax()), self.columns["sigma"][0])
                 raise ValueError(f"{place}: sigma is 0.0; every sigma must be positive{advice}")
             self._leave_out(zero, "with a sigma of 0")
@@ -191,7 +264,9 @@ class Inputs:
         own = [k for k, owner in table.owner.items() if owner == j]
         if any(k in columns for k in own for columns in self.columns.values()):
             return
-        if column.histogram is not None:  # the test weighs its variances for a caution
+        if (
+            column.histogram is not None and not self._options.sort
+        ):  # the test weighs its variances for a caution
             self.values["expected"] = column.histogram
         elif own:
             remedy = flag("expected_sigma" if self._options.counts else "sigma")
@@ -209,11 +284,11 @@ class Inputs:
             place = self.table.place(int(rows[np.isinf(x).argmax()]), j)
             raise ValueError(f"{place}: x must be finite; --x-range LOW:HIGH leaves such rows out")
         steps = np.diff(x)
-        if (steps > 0).any() and (steps < 0).any():
+        if not self._options.sort and (steps > 0).any() and (steps < 0).any():
             turn = rows[max((steps > 0).argmax(), (steps < 0).argmax()) + 1]
             warnings.warn(
                 f"{self.table.place(int(turn), j)}: x is not monotonic; "
-                "the rows are tested in file order",
+                "the rows are tested in file order, unless you give --sort",
                 stacklevel=1,
             )
 
@@ -222,7 +297,8 @@ class Inputs:
         """Those of the bins, if the observations are a histogram and no expectation is given."""
         if "expected" in self.columns or self._options.expected_value is not None:
             return None
-        return histograms.edges(self._read["observed"][0].histogram)
+        edges = histograms.edges(self._read["observed"][0].histogram)
+        return edges if edges is None or self.order is None else edges[self.order]
 
     def x_values(self) -> NDArray[Any] | None:
         """x as numbers, or as NumPy's dates."""

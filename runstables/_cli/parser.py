@@ -5,17 +5,18 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Callable
-from decimal import Decimal, InvalidOperation
 from importlib import import_module
 from typing import Any, NoReturn, get_args
 
 from .._text import printable
-from .._types import Alternative, Method, Weight
-from . import generator_flags
+from .._types import Alternative, Method
+from . import data_flags, generator_flags
+from .values import natural, number, numbers
 
 EXAMPLES = """\
 examples:
   runstables test spectrum.csv --plot spectrum.png
+  runstables find spectrum.csv --smooth 20
   runstables pvalue 20 1000
   runstables critical 0.05,0.01,0.001 5,10,25,50,100,500,1000
   runstables export c --out runstables.h"""
@@ -33,6 +34,14 @@ examples:
   runstables test histogram.csv --counts --fit-degree 2 --log-x
   runstables test dijet.csv --fit-degree 4 --log-x --log-y
   runstables test cases.txt --counts --fit-degree 1 --period 52 --estimate-dispersion"""
+
+FIND_EXAMPLES = """\
+It needs a background: --smooth, --fit-degree, --period or --design. Without a column of
+errors or --counts, sigma is estimated.
+
+examples:
+  runstables find gamma.csv --counts --x energy --observed counts --smooth 40 --plot lines.png
+  runstables find flux.fits --observed FLUX --x TIME --smooth 2 --alternative less --out dips.csv"""
 
 CRITICAL_EXAMPLES = """\
 Part several levels or several n by commas. With spaces, values below 1 are the levels.
@@ -55,9 +64,9 @@ _SIGNED = (
     "--scales",
     "--missing",
     "--x-range",
+    "--where",
+    "--events",
 )
-
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -79,46 +88,6 @@ class _Version(argparse.Action):
 
         print(version_line())
         parser.exit()
-
-
-def number(text: str) -> int | float:
-    """Whole numbers stay exact, also when written as 1e15."""
-    try:
-        value = Decimal(text)
-        whole = value.is_finite() and value.adjusted() < 30 and value == int(value)
-        return int(value) if whole else float(value)
-    except (InvalidOperation, ValueError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
-
-
-def _numbers(text: str) -> list[int | float]:
-    return [number(part) for part in text.strip(",").split(",")]
-
-
-def _scales(text: str) -> str | list[int | float]:
-    return text if text == "auto" else _numbers(text)
-
-
-def _natural(text: str) -> int:
-    value = number(text)
-    if not isinstance(value, int) or value < 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
-    return value
-
-
-def _delimiter(text: str) -> str:
-    character = _DELIMITER_NAMES.get(text, text)
-    if len(character) != 1 or character.isalnum() or character in '\r\n".+-':
-        raise argparse.ArgumentTypeError(f"{text!r} is not one punctuation mark, tab or space")
-    return character
-
-
-def _line_range(text: str) -> tuple[int | None, int | None]:
-    match = re.fullmatch(r"([1-9]\d{0,9})?(?::([1-9]\d{0,9})?)?", text)
-    if not match:
-        raise argparse.ArgumentTypeError(f"{text!r} is not FIRST:LAST, with lines counted from 1")
-    first, last = (int(end) if end else None for end in match.groups())
-    return first, last
 
 
 def _runner(module: str, name: str) -> Callable[[argparse.Namespace], int]:
@@ -151,126 +120,9 @@ def _command(
             "table only reads; exact only computes; montecarlo uses simulation",
         )
         parser.add_argument(
-            "--fit-degree", type=_natural, metavar="D", help="after a polynomial fit of degree D"
+            "--fit-degree", type=natural, metavar="D", help="after a polynomial fit of degree D"
         )
     return parser
-
-
-def _add_test_flags(test: argparse.ArgumentParser) -> None:
-    test.add_argument(
-        "file", metavar="FILE", help="text, HEPData, .npy, .xlsx, ROOT or FITS; - is standard input"
-    )
-    test.add_argument("--plot", metavar="FILE", help="draw the result as .png, .svg or .pdf")
-    test.add_argument(
-        "--scales",
-        type=_scales,
-        metavar="auto|1,4,16",
-        help="for wide bumps, also test the rows merged into groups of these sizes",
-    )
-
-    group = test.add_argument_group("columns")
-    group.add_argument("--observed", metavar="COL", help="the measurements")
-    either = group.add_mutually_exclusive_group()
-    either.add_argument("--expected", metavar="COL", help="their expectation")
-    either.add_argument("--expected-value", type=float, metavar="V", help="one for all rows")
-    either = group.add_mutually_exclusive_group()
-    either.add_argument(
-        "--sigma", action="append", metavar="COL", help="their errors; several add in quadrature"
-    )
-    either.add_argument("--sigma-value", type=float, metavar="V", help="one for all rows")
-    either.add_argument("--estimate-sigma", action="store_true", help="from a fit's residuals")
-    group.add_argument("--x", metavar="COL", help="positions or ISO dates, also for a fit")
-
-    group = test.add_argument_group("rows")
-    group.add_argument(
-        "--x-range", metavar="LOW:HIGH", help="test only these x; either end may be left off"
-    )
-    group.add_argument(
-        "--missing",
-        action="append",
-        default=[],
-        metavar="VALUE",
-        help="leave out rows with this code",
-    )
-    group.add_argument(
-        "--nan-policy",
-        choices=("raise", "omit"),
-        default="raise",
-        help="refuse rows with an empty or unreadable cell or a sigma of 0 (the default), "
-        "or leave them out",
-    )
-
-    group = test.add_argument_group(
-        "a fitted background, whose terms add (for dates, x is in days)"
-    )
-    group.add_argument("--fit-degree", type=_natural, metavar="D", help="a polynomial")
-    group.add_argument("--log-x", action="store_true", help="in log x, for a falling spectrum")
-    group.add_argument(
-        "--smooth", type=float, metavar="SPACING", help="a spline with pieces this long in x"
-    )
-    group.add_argument(
-        "--period", type=float, action="append", metavar="P", help="a season; may be repeated"
-    )
-    group.add_argument("--harmonics", type=_natural, metavar="K", help="of each season (default 1)")
-    group.add_argument(
-        "--design", action="append", metavar="COL", help="a column to fit; may be repeated"
-    )
-    group.add_argument("--log-y", action="store_true", help="fit the exponential of all that")
-    group.add_argument(
-        "--resamples", type=_natural, metavar="K", help="experiments to simulate (default: enough)"
-    )
-    group.add_argument("--seed", type=_natural, metavar="S", help="of that simulation (default 0)")
-
-    group = test.add_argument_group("correlated noise")
-    either = group.add_mutually_exclusive_group()
-    either.add_argument("--covariance", metavar="FILE", help="a square matrix, as text or .npy")
-    either.add_argument(
-        "--ar", type=_numbers, metavar="C1,C2", help="the coefficients of autoregressive noise"
-    )
-    either.add_argument(
-        "--ar-order", type=_natural, metavar="P", help="estimate P of them, and sigma, in the fit"
-    )
-
-    group = test.add_argument_group("counts")
-    group.add_argument("--counts", action="store_true", help="the data are Poisson counts")
-    group.add_argument("--trials", metavar="COL", help="make the counts binomial")
-    group.add_argument(
-        "--expected-sigma",
-        action="append",
-        metavar="COL",
-        help="the errors of the expectation; several add in quadrature",
-    )
-    either = group.add_mutually_exclusive_group()
-    either.add_argument(
-        "--dispersion", type=float, metavar="D", help="the variance is mean + D * mean**2"
-    )
-    either.add_argument("--estimate-dispersion", action="store_true", help="find that D")
-    group.add_argument("--weight", choices=get_args(Weight), help="of a bin (default deviance)")
-    group.add_argument(
-        "--conditional", action="store_true", help="give p among histograms that have a run"
-    )
-    group.add_argument(
-        "--rtol", type=float, help="the relative error of p (default: 0.01 sigma without a fit)"
-    )
-    group.add_argument(
-        "--omit-zero-expected",
-        action="store_true",
-        help="leave out bins that have counts but an expectation of 0",
-    )
-
-    group = test.add_argument_group("file layout, where detection needs help")
-    group.add_argument("--delimiter", type=_delimiter, metavar="C", help="a mark, tab or space")
-    group.add_argument("--decimal", choices=(".", ","), metavar="C", help="the mark: . or ,")
-    group.add_argument("--encoding", help="such as cp1251")
-    group.add_argument("--header-line", type=_natural, metavar="N", help="0 if there is none")
-    group.add_argument(
-        "--data-lines",
-        type=_line_range,
-        default=(None, None),
-        metavar="FIRST:LAST",
-        help="the lines that hold the rows; either end may be left off",
-    )
-    group.add_argument("--sheet", metavar="NAME", help="the table of a workbook, FITS or YAML file")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -283,7 +135,19 @@ def _parser() -> argparse.ArgumentParser:
         "--version", action=_Version, nargs=0, help="show the versions of package and tables"
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    _add_test_flags(_command(commands, "test", "data", "test a file for a bump", TEST_EXAMPLES))
+    test = _command(commands, "test", "data", "test a file for a bump", TEST_EXAMPLES)
+    data_flags.add_to(test, "test")
+
+    find = _command(commands, "find", "search", "list every bump in a file", FIND_EXAMPLES)
+    find.add_argument(
+        "--alpha",
+        type=float,
+        default=0.05,
+        metavar="A",
+        help="the chance of any false entry (default 0.05)",
+    )
+    find.add_argument("--out", metavar="TABLE.csv", help="write the list as CSV")
+    data_flags.add_to(find, "find")
 
     example = "example:\n  runstables pvalue 20 1000"
     pvalue = _command(commands, "pvalue", "distribution", "the p-value of T for N points", example)
@@ -293,8 +157,8 @@ def _parser() -> argparse.ArgumentParser:
     critical = _command(
         commands, "critical", "distribution", "the T whose p-value is ALPHA", CRITICAL_EXAMPLES
     )
-    critical.add_argument("alpha", type=_numbers, metavar="ALPHA", help="such as 0.05,0.01")
-    critical.add_argument("n", type=_numbers, nargs="+", metavar="N", help="such as 10,100")
+    critical.add_argument("alpha", type=numbers, metavar="ALPHA", help="such as 0.05,0.01")
+    critical.add_argument("n", type=numbers, nargs="+", metavar="N", help="such as 10,100")
 
     tables = commands.add_parser(
         "tables",

@@ -1,4 +1,4 @@
-"""The flag --x-range."""
+"""The flags --x-range and --missing."""
 
 from __future__ import annotations
 
@@ -7,12 +7,15 @@ import math
 import numpy as np
 
 from .. import _dates
-from .._numerics import Bools
+from .._numerics import Bools, Floats
 from .._reading import cells
 from .._reading.table import Column
 
 # The unit of a date that is written with so many characters, or digits.
 _UNITS = {len("2024"): "Y", len("2024-03"): "M", len("2024-03-31"): "D"}
+
+# A code for missing values matches to this share, as after storage in single precision.
+_CODE_TOLERANCE = 1e-7
 
 
 def _bound(text: str, dates: bool, upper: bool) -> float | None:
@@ -30,18 +33,35 @@ def _bound(text: str, dates: bool, upper: bool) -> float | None:
     return float(following.astype(_dates.MICROSECONDS).astype(np.int64) - 1)
 
 
-def outside(x_range: str, x: Column) -> Bools:
-    """The rows whose x lies outside LOW:HIGH. Times hold colons, so each colon is tried."""
+def ends(x_range: str, dates: bool) -> tuple[float, float]:
+    """LOW and HIGH. Times hold colons, so each colon is tried."""
     splits = [(x_range[:i], x_range[i + 1 :]) for i, mark in enumerate(x_range) if mark == ":"]
     for first, last in splits:
-        low = _bound(first.strip(), x.dates, False)
-        high = _bound(last.strip(), x.dates, True)
+        low = _bound(first.strip(), dates, False)
+        high = _bound(last.strip(), dates, True)
         if low is not None and high is not None:
-            rows: Bools = (x.values < low) | (x.values > high)
-            if (rows | np.isnan(x.values)).all():
-                ends = np.nanmin(x.values), np.nanmax(x.values)
-                span = " to ".join(_dates.text(end) if x.dates else f"{end:.12g}" for end in ends)
-                raise ValueError(f"--x-range {x_range}: holds no row; x goes from {span}")
-            return rows
-    example = "2024-03-01:2024-03-31, since x is dates" if x.dates else "100:250"
+            return low, high
+    example = "2024-03-01:2024-03-31, since x is dates" if dates else "100:250"
     raise ValueError(f"--x-range {x_range}: is not LOW:HIGH, such as {example}")
+
+
+def outside(x_range: str, x: Column) -> Bools:
+    """The rows whose x lies outside LOW:HIGH."""
+    low, high = ends(x_range, x.dates)
+    return np.asarray((x.values < low) | (x.values > high))
+
+
+def no_row_within(x_range: str, x: Column) -> ValueError:
+    """The error for a range that misses the data."""
+    both = np.nanmin(x.values), np.nanmax(x.values)
+    span = " to ".join(_dates.text(end) if x.dates else f"{end:.12g}" for end in both)
+    return ValueError(f"--x-range {x_range}: holds no row; x goes from {span}")
+
+
+def codes(missing: list[str], values: Floats) -> Bools:
+    """The values that are one of these codes."""
+    found = np.zeros(len(values), dtype=bool)
+    for text in missing:
+        if (code := cells.number(text.replace(",", "."), ".")) is not None:
+            found |= np.isclose(values, code, _CODE_TOLERANCE, 0)
+    return found

@@ -169,7 +169,7 @@ def runs_test(
     ar
         For noise that is a stationary autoregression, its coefficients: z[i] is ar[0] * z[i - 1]
         + ar[1] * z[i - 2] + ... plus fresh noise. `sigma` stays each point's whole standard
-        deviation. With more than one coefficient, the points may have no gaps.
+        deviation.
     scales
         For bumps of unknown width: also test the points merged into groups of these sizes.
         "auto" is 1, 4, 16, ... The p-value covers all scales tried, and is never too small.

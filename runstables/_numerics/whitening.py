@@ -92,3 +92,51 @@ class GappedInnovations:
             memory = self.coefficient ** np.diff(self.position)
             z[..., 1:] = (z[..., 1:] - memory * z[..., :-1]) / np.sqrt(1 - memory * memory)
         return z
+
+
+@dataclass(frozen=True, eq=False)
+class KalmanInnovations:
+    """Of an autoregression of any order that is seen at `position` only.
+
+    A point whose predecessors were all seen has the usual innovation. Kalman's filter serves the
+    others; its state is the last `order` values, the latest first.
+    """
+
+    unbroken: Innovations
+    position: Ints
+
+    def _stationary(self) -> Floats:
+        """The covariance of the state, with nothing seen."""
+        predictors = self.unbroken.predictors[1:-1]
+        correlations = [1.0]
+        for predictor in predictors:
+            correlations.append(float(predictor @ correlations[::-1]))
+        lags = np.arange(len(correlations))
+        return np.asarray(np.array(correlations)[np.abs(lags - lags[:, None])])
+
+    def __call__(self, z: Floats) -> Floats:
+        coefficients = self.unbroken.predictors[-1]
+        order = len(coefficients)
+        step = np.vstack([coefficients, np.eye(order)[:-1]])
+        stationary = self._stationary()
+        position = self.position
+        is_usual = np.zeros(len(position), dtype=bool)
+        is_usual[order:] = position[order:] - position[:-order] == order
+
+        found = self.unbroken(z.copy())
+        state = np.zeros((*z.shape[:-1], order))
+        covariance = stationary
+        for i in np.flatnonzero(~is_usual).tolist():
+            if i and is_usual[i - 1]:
+                state = z[..., i - order : i][..., ::-1]
+                covariance = np.zeros((order, order))
+            with np.errstate(under="ignore"):
+                ahead = np.linalg.matrix_power(step, int(position[i] - position[max(i - 1, 0)]))
+                state = state @ ahead.T
+                covariance = stationary + ahead @ (covariance - stationary) @ ahead.T
+            surprise = z[..., i] - state[..., 0]
+            found[..., i] = surprise / math.sqrt(covariance[0, 0])
+            gain = covariance[0] / covariance[0, 0]
+            state = state + surprise[..., None] * gain
+            covariance = covariance - np.outer(gain, covariance[0])
+        return found

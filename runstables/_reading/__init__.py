@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import io
+from typing import IO
+
 import numpy as np
 
 from .._numerics import Floats
-from . import arrays, astro, extras, hepdata, hepdata_yaml, source
+from . import astro, extras, fits, foreign, hepdata, hepdata_yaml, jcamp, numpy_files, source
 from .delimited import TextTable
 from .table import Hints, Table
 
@@ -26,7 +29,11 @@ def _astronomical(name: str, text: str, hints: Hints, kind: str) -> Table:
     return table
 
 
-def _from_text(name: str, text: str, hints: Hints) -> Table:
+def from_text(name: str, text: str, hints: Hints) -> Table:
+    """The table in a text of any format."""
+    foreign.refuse_json(name, text)
+    if jcamp.is_jcamp(text):
+        return _without_lines(jcamp.read(name, text), hints)
     described = (
         hints.places_rows or hints.header_line is not None or hints.delimiter or hints.decimal
     )
@@ -43,27 +50,53 @@ def _without_lines(table: Table, hints: Hints) -> Table:
     return table
 
 
-def read(path: str, hints: Hints) -> Table:
-    """The table in `path`, or in standard input if that is "-". Its content tells its format."""
-    name = source.display_name(path)
-    content = source.content(path)
-    if content.startswith(source.NPY_MAGIC):
-        return _without_lines(arrays.read_npy(name, content), hints)
-    if content.startswith(source.FITS_MAGIC):
-        return _without_lines(astro.read_fits(name, content, hints), hints)
-    if content.startswith(source.ROOT_MAGIC):
-        from .root import RootTable
+def _from_open_file(name: str, head: bytes, file: str | IO[bytes], hints: Hints) -> Table | None:
+    """The formats whose libraries read only what is asked for; None for any other."""
+    if head.startswith(source.ROOT_MAGIC):
+        from . import root
 
-        return _without_lines(RootTable(name, content), hints)
+        return root.read(name, file, hints)
+    if head.startswith(source.HDF5_MAGIC):
+        from . import hdf5
+
+        return hdf5.read(name, file)
+    if head.startswith(source.PARQUET_MAGIC):
+        from .parquet import ParquetTable
+
+        return ParquetTable(name, file)
+    return None
+
+
+def _from_arrays(name: str, content: bytes, hints: Hints) -> Table | None:
+    if content.startswith(source.NPY_MAGIC):
+        return numpy_files.read_npy(name, content)
+    if content.startswith(source.ZIP_MAGIC) and numpy_files.is_npz(content):
+        return numpy_files.read_npz(name, content)
+    if content.startswith(source.FITS_MAGIC):
+        return fits.read(name, content, hints)
+    return _from_open_file(name, content, io.BytesIO(content), hints)
+
+
+def read(path: str, hints: Hints, stream: IO[bytes] | None = None) -> Table:
+    """The table in `path`, or in standard input if that is "-". Its content tells its format.
+
+    `stream` is that file, if it is open already.
+    """
+    name = source.display_name(path)
+    if table := _from_open_file(name, source.head(path), path, hints):
+        return _without_lines(table, hints)
+    content = source.content(path, stream)
+    if table := _from_arrays(name, content, hints):
+        return _without_lines(table, hints)
     if content.startswith(source.ZIP_MAGIC):
         from .workbook import sheet_text
 
         text, notes = sheet_text(name, content, hints.sheet)
-        hints = hints._replace(delimiter="\t")
+        hints = hints._replace(delimiter="\t", workbook=True)
     else:
         text, notes = source.decode(name, content, hints)
     del content
-    table = _from_text(name, text, hints)
+    table = from_text(name, text, hints)
     table.notes[:0] = notes
     return table
 

@@ -1,90 +1,226 @@
-"""Tables whose columns are arrays already, such as NumPy's .npy files."""
+"""What all formats share whose columns are arrays: dates, gaps, bands, units and limits."""
 
 from __future__ import annotations
 
-import io
-from typing import Any
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _dates
 from .._numerics import Floats
-from . import cells
-from .table import OMIT_HINT, Column, Request, Table, check_width
+from .._text import printable, quoted
+from . import cells, extras
+from .table import MAX_BYTES, MAX_COLUMNS, MAX_LINES, OMIT_HINT, Column, Request, Table, check_width
+
+# Where rows can be read in pieces, these many are.
+PIECE = 2**18
 
 
-def _as_dates(values: NDArray[Any]) -> Floats | None:
-    """Of a column of dates, or of text that is ISO dates."""
+class Stored(NamedTuple):
+    """A column that is read only when it is needed. `load` gives some of its rows."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    load: Callable[[slice], NDArray[Any]]
+    unit: str | None = None
+
+    @classmethod
+    def of(cls, array: NDArray[Any]) -> Stored:
+        """An array that has been read already."""
+        return cls(array.shape, array.dtype, array.__getitem__)
+
+    def band(self, k: int) -> Stored:
+        """The k-th value of each row, from 0."""
+        return self._replace(shape=self.shape[:1], load=lambda rows: self.load(rows)[:, k])
+
+
+def _text(cell: Any) -> str:
+    return (cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell)).strip()
+
+
+def _as_dates(values: NDArray[Any], date_format: str | None = None) -> Floats | None:
+    """Of a column of dates, or of cells that spell dates in this format or else in ISO's."""
     plain = np.ma.getdata(values)
-    if values.ndim == 1 and values.dtype.kind == "M":
-        found = np.where(
-            np.isnat(plain), np.nan, plain.astype(_dates.MICROSECONDS).astype(np.int64)
-        )
-    elif (
-        values.ndim == 1 and values.dtype.kind in "US" and cells.date(_text(values[0])) is not None
-    ):
-        found = np.array([cells.date(_text(cell)) for cell in plain], dtype=float)
+    if values.ndim != 1 or not len(values):
+        return None
+    if values.dtype.kind == "M":
+        ticks = plain.astype(_dates.MICROSECONDS).astype(np.int64)
+        found = np.where(np.isnat(plain), np.nan, ticks)
+    elif date_format or (values.dtype.kind in "USO" and cells.date(_text(values[0])) is not None):
+        texts = (_text(cell).removesuffix(".0") for cell in plain)
+        found = np.array([cells.date(text, date_format) for text in texts], dtype=float)
     else:
         return None
     return np.where(np.ma.getmaskarray(values), np.nan, found)
 
 
-def _text(cell: Any) -> str:
-    return (cell.decode("ascii", "replace") if isinstance(cell, bytes) else str(cell)).strip()
+def _is_percent(unit: str | None) -> bool:
+    return unit in ("%", "percent")
 
 
 class ArrayTable(Table):
-    """Columns that a library has read."""
+    """Columns that a library reads. `kind` names the format in the error for a damaged file."""
 
-    def __init__(self, name: str, names: list[str], arrays: list[NDArray[Any]]) -> None:
+    def __init__(
+        self,
+        name: str,
+        names: list[str],
+        arrays: Sequence[Stored | NDArray[Any]],
+        kind: str = "table",
+    ) -> None:
         super().__init__(name)
         check_width(name, len(arrays))
-        if not arrays or not len(arrays[0]):
+        if not any(array.shape[0] for array in arrays):
             raise ValueError(f"{name}: is empty")
-        self.names = names
-        self._arrays = arrays
-        self.numeric = {j for j, x in enumerate(arrays) if x.dtype.kind in "iuf" and x.ndim == 1}
-        self.dated = {j for j, x in enumerate(arrays) if _as_dates(x[:1]) is not None}
+        self._kind = kind
+        self._stored: list[Stored] = []
+        for title, array in zip(names, arrays, strict=True):
+            self._add(title, array if isinstance(array, Stored) else Stored.of(array))
+
+    def _add(self, title: str, stored: Stored) -> int:
+        j = len(self.names)
+        self.names.append(title)
+        self._stored.append(stored)
+        if len(stored.shape) == 1 and stored.dtype.kind in "iufb":
+            self.numeric.add(j)
+        elif len(stored.shape) == 1 and _as_dates(self._load(j, slice(1))) is not None:
+            self.dated.add(j)
+        return j
+
+    def _load(self, column: int, rows: slice) -> NDArray[Any]:
+        """Limits are checked before anything is read."""
+        stored = self._stored[column]
+        count = len(range(stored.shape[0])[rows])
+        size = count * math.prod(stored.shape[1:]) * stored.dtype.itemsize
+        if count > MAX_LINES or size > MAX_BYTES:
+            raise ValueError(
+                f"{self.name}, {self.label(column)}: has the shape {stored.shape}, and the limits "
+                f"are {MAX_LINES} rows and {MAX_BYTES // 2**30} GiB"
+            )
+        with extras.reading(self.name, self._kind):
+            return stored.load(rows)
 
     def first(self, column: int) -> str:
-        return _text(self._arrays[column][0])
+        row = self._load(column, slice(1))
+        return " ".join(_text(row[0]).split()) if len(row) else ""
 
-    def _column(self, request: Request) -> Column:
-        j = request.column
-        where = f"{self.name}, {self.label(request.column)}"
-        dates = _as_dates(self._arrays[j]) if request.use == "x" else None
-        if dates is None and j not in self.numeric:
-            problem = (
-                "holds dates, and only --x takes those"
-                if j in self.dated
-                else "does not hold single real numbers"
+    def band(self, column: int, k: int) -> int:
+        stored = self._stored[column]
+        bands = stored.shape[1] if len(stored.shape) == 2 else 0
+        if not 1 <= k <= bands:
+            has = f"{bands} bands, counted from 1" if bands else "no bands"
+            raise ValueError(f"{self.name}, {self.label(column)}: has {has}")
+        j = self._add(f"{self.names[column] or column + 1}[{k}]", stored.band(k - 1))
+        self.derived.add(column)
+        return j
+
+    def is_percent(self, column: int, reference: int) -> bool:
+        units = [self._stored[j].unit for j in (column, reference)]
+        if not any(units):
+            return super().is_percent(column, reference)
+        return _is_percent(units[0]) and not _is_percent(units[1])
+
+    def factor(self, column: int, reference: int) -> float:
+        unit = self._stored[column].unit
+        wanted = self._stored[reference].unit
+        if unit and wanted and unit != wanted:
+            raise ValueError(
+                f"{self.name}: {self.label(column)} is in {quoted(unit)} but "
+                f"{self.label(reference)} is in {quoted(wanted)}; convert one of them"
             )
-            raise ValueError(f"{where}: {problem}")
-        values = np.ma.filled(self._arrays[j].astype(float), np.nan) if dates is None else dates
+        return 1.0
+
+    def _refusal(self, j: int) -> ValueError:
+        shape = self._stored[j].shape
+        problem = "does not hold single real numbers"
+        if j in self.dated:
+            problem = "holds dates, and only --x takes those"
+        elif len(shape) == 2:
+            problem += (
+                f", but {shape[1]} in each row; pick one, as in '{self.names[j] or j + 1}[1]'"
+            )
+        return ValueError(f"{self.name}, {self.label(j)}: {printable(problem)}")
+
+    def _column(self, request: Request, array: NDArray[Any], first_row: int = 0) -> Column:
+        j = request.column
+        if array.ndim != 1:
+            raise self._refusal(j)
+        if request.equal_to is not None:
+            return Column(
+                np.array([_text(cell) == request.equal_to for cell in array], dtype=float)
+            )
+        dates = _as_dates(array, request.date_format) if request.use == "x" else None
+        if dates is None and j not in self.numeric:
+            raise self._refusal(j)
+        values = np.ma.filled(array.astype(float, copy=False), np.nan) if dates is None else dates
         missing = np.isnan(values)
         if missing.any() and not (request.lenient or missing.all()):
-            raise ValueError(
-                f"{self.place(int(missing.argmax()), j)}: the value is NaN or masked; {OMIT_HINT}"
-            )
-        return Column(values, dates is not None)
+            place = self.place(first_row + int(missing.argmax()), j)
+            raise ValueError(f"{place}: the value is NaN or masked; {OMIT_HINT}")
+        is_single = array.dtype.kind == "f" and array.dtype.itemsize == 4
+        return Column(values, dates is not None, is_single=is_single)
+
+    def _length(self, requests: list[Request]) -> int:
+        lengths = {self.label(r.column): self._stored[r.column].shape[0] for r in requests}
+        if len(set(lengths.values())) > 1:
+            each = ", ".join(f"{label} has {length}" for label, length in lengths.items())
+            raise ValueError(f"{self.name}: the columns differ in their numbers of rows: {each}")
+        return max(lengths.values())
 
     def read(self, requests: list[Request]) -> list[Column]:
-        return [self._column(request) for request in requests]
+        if not self._length(requests):
+            raise ValueError(f"{self.name}, {self.label(requests[0].column)}: is empty")
+        return [self._column(r, self._load(r.column, slice(None))) for r in requests]
+
+    def pieces(self, requests: list[Request]) -> Iterator[list[Column]]:
+        for first in range(0, self._length(requests), PIECE):
+            rows = slice(first, first + PIECE)
+            yield [self._column(r, self._load(r.column, rows), first) for r in requests]
 
 
-def read_npy(name: str, content: bytes) -> Table:
-    """One column, rows by columns, or records with named fields."""
-    try:
-        array = np.load(io.BytesIO(content), allow_pickle=False)
-    except Exception as error:  # a damaged header can raise nearly anything
-        raise ValueError(f"{name}: is not a readable .npy file of numbers ({error})") from None
-    if not array.size:
-        raise ValueError(f"{name}: is empty")
-    if array.ndim == 1 and array.dtype.names:
-        return ArrayTable(name, list(array.dtype.names), [array[f] for f in array.dtype.names])
-    if array.ndim not in (1, 2):
-        raise ValueError(f"{name}: has shape {array.shape}; it must be rows by columns")
-    check_width(name, array.size // len(array))
-    columns = list(array.reshape(len(array), -1).T)
-    return ArrayTable(name, [""] * len(columns), columns)
+def columns_of(title: str, stored: Stored, is_alone: bool) -> dict[str, Stored]:
+    """Those of a named array: its fields, its columns if it `is_alone` in a file, or itself."""
+    if stored.dtype.names:
+        fields = {}
+        for field in stored.dtype.names:
+            kind = stored.dtype[field]
+            load = partial(_field, stored, field)
+            fields[field if is_alone else f"{title}/{field}"] = Stored(
+                stored.shape + kind.shape, kind.base, load
+            )
+        return fields
+    if len(stored.shape) == 2 and stored.shape[0] == 1 < stored.shape[1] <= MAX_LINES:
+        return {title: stored._replace(shape=stored.shape[1:], load=partial(_only_row, stored))}
+    if len(stored.shape) == 2 and stored.shape[1] == 1:
+        return {title: stored.band(0)}
+    if len(stored.shape) == 2 and is_alone and stored.shape[1] <= MAX_COLUMNS:
+        return {f"{title}[{k + 1}]": stored.band(k) for k in range(stored.shape[1])}
+    return {title: stored}
+
+
+def _only_row(stored: Stored, rows: slice) -> NDArray[Any]:
+    return stored.load(slice(1))[0, rows]
+
+
+def _field(stored: Stored, field: str, rows: slice) -> NDArray[Any]:
+    """astropy keeps the mask of a field in a field of its own."""
+    records = stored.load(rows)
+    has_mask = f"{field}.mask" in (stored.dtype.names or ())
+    return (
+        np.ma.masked_array(records[field], records[f"{field}.mask"]) if has_mask else records[field]
+    )
+
+
+def named_arrays(name: str, arrays: dict[str, Stored], kind: str) -> Table:
+    """The table of a file's arrays. A column also answers to the last part of its path."""
+    arrays = {title: stored for title, stored in arrays.items() if stored.shape}
+    columns: dict[str, Stored] = {}
+    for title, stored in arrays.items():
+        columns |= columns_of(title, stored, len(arrays) == 1)
+    table = ArrayTable(name, list(columns), list(columns.values()), kind)
+    table.aliases = {j: title.rpartition("/")[2] for j, title in enumerate(columns) if "/" in title}
+    return table

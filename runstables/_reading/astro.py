@@ -1,18 +1,16 @@
-"""FITS, ECSV and IPAC tables, through astropy."""
+"""astropy's tables with their units, and the text formats ECSV and IPAC."""
 
 from __future__ import annotations
 
-import io
 import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._text import quoted
 from . import extras
 from .arrays import ArrayTable
-from .table import Hints, Table, folded, pick
+from .table import Table
 
 # Keywords and comments, then the names between bars, then the types.
 _IPAC = re.compile(
@@ -30,6 +28,8 @@ def _array(column: Any) -> NDArray[Any]:
 
 
 class AstropyTable(ArrayTable):
+    """A table that astropy has read."""
+
     def __init__(self, name: str, table: Any) -> None:
         from astropy.table import represent_mixins_as_columns
 
@@ -47,9 +47,15 @@ class AstropyTable(ArrayTable):
         )
         self._units = [getattr(column, "unit", None) for column in columns.values()]
 
+    def band(self, column: int, k: int) -> int:
+        self._units.append(self._units[column])
+        return super().band(column, k)
+
     def factor(self, column: int, reference: int) -> float:
         unit = self._units[column]
         wanted = self._units[reference]
+        if unit == getattr(wanted, "function_unit", wanted):  # an error in mag, of ABmag
+            return 1.0
         if unit is None or unit == wanted or (wanted is None and str(unit) != "%"):
             return 1.0
         try:
@@ -62,45 +68,6 @@ class AstropyTable(ArrayTable):
 
     def is_percent(self, column: int, reference: int) -> bool:
         return str(self._units[column]) == "%" and str(self._units[reference]) != "%"
-
-
-def _sole_holder(tables: list[Any], hints: Hints) -> int | None:
-    """The only table that has all the columns asked for, if there is just one."""
-    asked = set(map(folded, hints.asked))
-    holders = [
-        i
-        for i, t in enumerate(tables)
-        if t.data.dtype.names and asked <= set(map(folded, t.data.dtype.names))
-    ]
-    return holders[0] if asked and len(holders) == 1 and hints.sheet is None else None
-
-
-def read_fits(name: str, content: bytes, hints: Hints) -> Table:
-    extras.require(name, "FITS", "astropy")
-    from astropy import table
-    from astropy.io import fits
-
-    with extras.reading(name, "FITS file"):
-        parts = fits.open(io.BytesIO(content))
-        tables = [
-            p
-            for p in parts
-            if isinstance(p, fits.BinTableHDU | fits.TableHDU) or len(getattr(p, "shape", ())) == 1
-        ]
-        tables = [part for part in tables if part.data is not None]
-        titles = [part.name for part in tables]
-        holder = _sole_holder(tables, hints)
-        chosen = tables[pick(name, titles, hints.sheet) if holder is None else holder]
-        if chosen.data.dtype.names:
-            found: Table = AstropyTable(name, table.Table.read(chosen))
-        else:
-            found = ArrayTable(name, [chosen.name], [chosen.data])
-    if len(tables) > 1:
-        found.notes.append(
-            f"table {quoted(chosen.name)} of {', '.join(map(quoted, titles[:40]))} "
-            "(--sheet picks another)"
-        )
-    return found
 
 
 def text_format(text: str) -> str | None:

@@ -38,6 +38,8 @@ class Block:
 class BlockTable(Table):
     """The shared bins, then the other columns of each block in turn."""
 
+    is_hepdata = True
+
     def __init__(self, name: str, blocks: list[Block], hints: Hints, delimiter: str = ",") -> None:
         super().__init__(name)
         self._hints = hints
@@ -56,7 +58,7 @@ class BlockTable(Table):
         self.binned = set(range(blocks[0].bins))
         variable = None
         for k, title in enumerate(self.names):
-            if any(map(cells.is_value, self._cells(k))):
+            if any(map(cells.is_value, self.texts(k))):
                 self.numeric.add(k)
             if not ERROR.search(title) or variable is None:
                 variable = k
@@ -67,20 +69,20 @@ class BlockTable(Table):
         if self.binned:
             self.defaults["x"] = 0
 
-    def _cells(self, column: int) -> list[str]:
+    def texts(self, column: int) -> list[str]:
         block, j = self._origin[column]
         return block.cells(j)
 
     def _is_symmetric(self, lower: int) -> bool:
         """Whether this column of errors differs from the one before only in sign."""
-        for pair in zip(self._cells(lower - 1), self._cells(lower), strict=True):
+        for pair in zip(self.texts(lower - 1), self.texts(lower), strict=True):
             up, down = (cells.number(cell.rstrip("%").replace(",", "."), ".") for cell in pair)
             if up is not None and down is not None and abs(up) != abs(down):
                 return False
         return True
 
     def first(self, column: int) -> str:
-        return self._cells(column)[0]
+        return self.texts(column)[0]
 
     def line_of(self, row: int, column: int) -> int | None:
         numbers = self._origin[column][0].lines
@@ -100,7 +102,7 @@ class BlockTable(Table):
                 f"{self.name}: the block with {self.label(j)} has other bins than the first{alone}"
             )
         # An error that a bin lacks is written as nothing.
-        texts = [cell or "0" for cell in self._cells(j)] if j in self.owner else self._cells(j)
+        texts = [cell or "0" for cell in self.texts(j)] if j in self.owner else self.texts(j)
         convert = Converter(self, request, texts, decimal, self._hints)
         values = []
         for row, cell in enumerate(texts):
@@ -117,5 +119,5 @@ class BlockTable(Table):
 
     def read(self, requests: list[Request]) -> list[Column]:
         wanted = [request.column for request in requests]
-        decimal = decimal_mark(self, self._hints, wanted, self._cells, self._delimiter)
+        decimal = decimal_mark(self, self._hints, wanted, self.texts, self._delimiter)
         return [self._column(request, decimal) for request in requests]

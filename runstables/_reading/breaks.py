@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Iterable
 
 from . import cells
@@ -33,33 +35,58 @@ def bordering(outwards: Iterable[Line]) -> list[Line]:
     return found
 
 
+def _place(row: list[str]) -> float | None:
+    """The first cell, as a number or a date."""
+    number = cells.number(row[0].replace(",", "."), ".") if row else None
+    return cells.date(row[0]) if row and number is None else number
+
+
 class Seams:
-    """Watches the rows that are read cell by cell for the beginning of another table."""
+    """Watches the rows that are read cell by cell for the beginning of another table.
 
-    def __init__(self, shape: Shape, first_rows: list[list[str]], names: list[str]) -> None:
+    `headings` are the cells of the header, and of the units below it.
+    """
+
+    def __init__(
+        self, shape: Shape, first_rows: list[list[str]], headings: list[list[str]]
+    ) -> None:
         self._shape = shape
-        self._names = names
+        self._headings = headings
         self._text_lines: list[int] = []
-        self._rising = [
-            cells.number(row[0].replace(",", "."), ".") for row in first_rows[:3] if row
-        ]
+        self._heading_line: int | None = None
+        self._first = [place for row in first_rows[:3] if (place := _place(row)) is not None]
+        self._last_row = first_rows[:3][-1] if first_rows else []
+        steps = [b - a for a, b in itertools.pairwise(self._first)]
+        is_steady = len(steps) == 2 and shape.width > 1 and steps[0] * steps[1] > 0
+        self._direction = math.copysign(1, steps[0]) if is_steady else 0
 
-    def _restarts(self, row: list[str]) -> bool:
-        """After a blank line or a comment, a rising first column is back at its first value."""
-        values = [value for value in self._rising if value is not None]
-        rising = len(values) == 3 and values[0] < values[1] < values[2] and self._shape.width > 1
-        return rising and cells.number(row[0].replace(",", "."), ".") == values[0]
+    def is_repeated_heading(self, line: int, row: list[str]) -> bool:
+        """Whether to pass over this row. The next one must then go on from the last."""
+        if not self._direction or row not in self._headings:
+            return False
+        self._heading_line = self._heading_line or line
+        return True
+
+    def _goes_on(self, row: list[str]) -> bool:
+        before = _place(self._last_row)
+        after = _place(row)
+        return before is not None and after is not None and (after - before) * self._direction > 0
 
     def seam_before(self, line: int, row: list[str], after_gap: bool) -> int | None:
         """The line of a seam, if this row follows one, such as a second header or "NO NO NO"."""
         filled = [cell for cell in row if not cells.is_missing(cell)]
         if filled and not any(map(cells.resembles_number, filled)):
             # A label among gaps is a row, and so is one bad cell in a lone column.
-            if len(filled) == len(row) or row == self._names:
+            if len(filled) == len(row) or row in self._headings:
                 self._text_lines.append(line)
             return None
         text = self._text_lines
+        heading = self._heading_line if self._heading_line and not self._goes_on(row) else None
         self._text_lines = []
+        self._heading_line = None
+        self._last_row = row
         if len(text) > 1 or (text and len(self._shape.numeric) > 1):
             return text[0]
-        return line if after_gap and self._restarts(row) else None
+        # After a blank line or a comment, a rising first column is back at its first value.
+        restarts = after_gap and self._direction > 0 and _place(row) == self._first[0]
+        return heading or (line if restarts else None)

@@ -33,6 +33,7 @@ _DATE = re.compile(
     r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?)?)?",
     re.ASCII,
 )
+_BRACKETED = re.compile(r"([+-]?\d+(?:[.,](\d*))?)\((\d+(?:\.\d+)?)\)([eE][+-]?\d+)?", re.ASCII)
 _EPOCH = datetime.datetime(1970, 1, 1)
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
@@ -60,6 +61,8 @@ def number(cell: str, decimal: str, grouping: bool = False) -> float | None:
     """The value of a cell, or None. One that reads either way is grouped only with `grouping`."""
     cell = _plain(cell)
     match = _NUMBER[decimal].fullmatch(cell)
+    if match is None and (bracketed := _BRACKETED.fullmatch(cell)):
+        return number(bracketed[1] + (bracketed[4] or ""), decimal, grouping)
     if match is None:
         return float(cell) if _INFINITE.fullmatch(cell) else None
     sign, whole, fraction, exponent, bare_exponent = match.groups("")
@@ -72,8 +75,34 @@ def number(cell: str, decimal: str, grouping: bool = False) -> float | None:
     return float(f"{sign}{whole}.{fraction[1:]}e{exponent or bare_exponent or 0}")
 
 
-def date(cell: str) -> float | None:
-    """An ISO 8601 date or time as microseconds since 1970 in UTC, or None."""
+def error_in_brackets(cell: str) -> float | None:
+    """The 0.20 of 4.12(20): whole numbers in brackets count the last digits."""
+    match = _BRACKETED.fullmatch(_plain(cell))
+    if match is None:
+        return None
+    _, decimals, error, exponent = match.groups("")
+    return float(error + exponent) / 10.0 ** (0 if "." in error else len(decimals))
+
+
+def _formatted_date(cell: str, date_format: str) -> float | None:
+    """A week without a weekday means its Monday."""
+    if "%V" in date_format:
+        date_format = date_format.replace("%Y", "%G")
+    if re.search("%[VWU]", date_format) and not re.search("%[uwaA]", date_format):
+        cell += " 1"
+        date_format += " %u"
+    try:
+        time = datetime.datetime.strptime(cell, date_format)
+    except (ValueError, re.error):
+        return None
+    since = time.replace(tzinfo=None) - _EPOCH - (time.utcoffset() or datetime.timedelta())
+    return since / datetime.timedelta(microseconds=1)
+
+
+def date(cell: str, date_format: str | None = None) -> float | None:
+    """A date or time in this format, or in ISO 8601, as microseconds since 1970 in UTC; or None."""
+    if date_format is not None:
+        return _formatted_date(cell, date_format)
     match = _DATE.fullmatch(cell)
     if match is None:
         return None

@@ -27,7 +27,7 @@ def decimal_mark(
     """The mark of the wanted columns, or else that of the others."""
     if hints.decimal:
         return hints.decimal
-    for columns in (wanted, table.numeric):
+    for columns in (wanted,) if hints.workbook else (wanted, table.numeric):
         if mark := cells.decimal_mark(cell.rstrip("% ") for j in columns for cell in sample(j)):
             return mark
     for j in wanted:
@@ -49,15 +49,28 @@ class Converter:
         self, table: Table, request: Request, sample: list[str], decimal: str, hints: Hints
     ) -> None:
         self.request = request
-        self.dates = request.use == "x" and request.column in table.dated
+        self.dates = request.use == "x" and (
+            request.column in table.dated or bool(request.date_format)
+        )
+        self._in_brackets = request.in_brackets and any(map(cells.error_in_brackets, sample))
+        # Whether the cells are plain numbers or ISO dates, which NumPy can read.
+        self.is_plain = (
+            request.equal_to is None and not request.date_format and not self._in_brackets
+        )
         self._decimal = decimal
         self._hints = hints
         self._percent_rows: list[int] = []
         self._coded_rows: list[int] = []
         self._has_text = False
-        readable = cells.is_value if request.use == "error" else cells.is_number
-        self._any_number = self.dates or any(map(readable, sample))
+        self._takes_percent = request.use == "error" or hints.workbook
+        readable = cells.is_value if self._takes_percent else cells.is_number
+        self._any_number = self.dates or request.equal_to is not None or any(map(readable, sample))
         text = [cell for cell in sample if not (cells.is_missing(cell) or cell in hints.missing)]
+        if request.date_format and text and all(self._value(cell) is None for cell in text):
+            raise ValueError(
+                f"{table.name}, {table.label(request.column)}: {quoted(text[0])} is no date in "
+                f"the --date-format {quoted(request.date_format)}"
+            )
         if text and not self._any_number:
             raise ValueError(f"{table.name}, {table.label(request.column)}: {self._kind(text[0])}")
 
@@ -66,7 +79,9 @@ class Converter:
             return f"holds dates, such as {quoted(cell)}, and only --x takes those"
         if cells.is_value(cell):
             return f"holds percentages, such as {quoted(cell)}, and only errors may be those"
-        wanted = "numbers or ISO dates (2024-03-31)" if self.request.use == "x" else "numbers"
+        wanted = "numbers"
+        if self.request.use == "x":
+            wanted += " or ISO dates (2024-03-31), or spell its dates, as in --date-format %d.%m.%Y"
         return f"holds text, such as {quoted(cell)}; choose a column of {wanted}"
 
     def _failed(self, cell: str) -> float:
@@ -77,6 +92,13 @@ class Converter:
                 "and save it"
             )
         # A number with the other decimal mark is never left out as if it were missing.
+        if self._in_brackets and cells.is_number(cell):
+            raise CellError(f"{quoted(cell)} has no error in brackets, as the other cells have")
+        if cells.reads_either_way(cell) and not self.dates:
+            raise CellError(
+                f"{quoted(cell)} is unclear; give --decimal {self._decimal} if its mark groups "
+                "thousands, as the other cells suggest, or else mend the cell"
+            )
         if cells.is_number(cell) and not self.dates:
             other = "," if self._decimal == "." else "."
             raise CellError(
@@ -88,20 +110,36 @@ class Converter:
             return math.nan
         if not self._any_number:
             raise CellError("the column has no number in its first rows, nor in its last")
-        kind = "an ISO date" if self.dates else "a number"
+        kind = (
+            "a number"
+            if not self.dates
+            else "such a date"
+            if self.request.date_format
+            else "an ISO date"
+        )
         problem = f"{quoted(cell)} is not {kind}" if cell else "the cell is empty"
         raise CellError(f"{problem}; {OMIT_HINT}")
 
+    def _value(self, cell: str) -> float | None:
+        if self.dates:
+            return cells.date(cell, self.request.date_format)
+        if self._in_brackets:
+            return cells.error_in_brackets(cell)
+        return cells.number(cell, self._decimal, grouping=self._hints.decimal is not None)
+
     def __call__(self, cell: str, row: int) -> float:
+        if self.request.equal_to is not None:
+            return float(cell == self.request.equal_to)
         if cell in self._hints.missing and not cells.is_number(cell):
             self._coded_rows.append(row)
             return math.nan
-        if self.request.use == "error" and cell.endswith("%"):
+        in_percent = self._takes_percent and cell.endswith("%")
+        if in_percent:
             self._percent_rows.append(row)
-            cell = cell[:-1]
-        grouping = self._hints.decimal is not None
-        value = cells.date(cell) if self.dates else cells.number(cell, self._decimal, grouping)
-        return self._failed(cell) if value is None else value
+        value = self._value(cell[:-1] if in_percent else cell)
+        if value is None:
+            return self._failed(cell)
+        return value / 100 if in_percent and self.request.use != "error" else value
 
     def column(self, values: Floats) -> Column:
         rows = np.arange(len(values))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import csv
 import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,6 +63,34 @@ class TextTable(Table):
         ends = ((hints.first_line, found.first.text), (hints.last_line, last))
         self._hashes_label = any(n and breaks.is_labelled_row(end, found.shape) for n, end in ends)
         self._lines = np.empty(0, dtype=np.int64)
+        self._headings = [self.names]
+        if (heading := found.header) is not None:
+            below = (line for line in found.titles if line > heading)
+            self._headings += [found.shape.cells(line.text) for line in (heading, *below)]
+            if COMMENT.match(heading.text) and self._headings[1][0].endswith(self.names[0]):
+                self.aliases[0] = self._headings[1][0]  # in "% yield", the mark is part of the name
+
+    def continued(self, text: str, number: int) -> TextTable | None:
+        """Further lines with the same layout, from line `number` on; None if they hold no row."""
+        last = self._hints.last_line
+        ends = (
+            itertools.islice(lines(self.name, text, 0, number), max(last - number + 1, 0), None)
+            if last
+            else iter(())
+        )
+        text = text[: next(ends, Line(0, len(text), "")).offset]
+        content = (
+            line for line in lines(self.name, text, 0, number) if not self._is_comment(line.text)
+        )
+        rows = (self._shape.cells(line.text) for line in content)
+        if not any(any(row) and row not in self._headings for row in rows):
+            return None
+        following = copy.copy(self)
+        following._text = text
+        following._first = Line(number, 0, self._first.text)
+        following._layout = replace(self._layout, above=[])
+        following.notes = []
+        return following
 
     def _sampled(self, column: int) -> list[str]:
         return [row[column] for row in self._sample if column < len(row)]
@@ -123,11 +153,20 @@ class TextTable(Table):
             return False
         return not (self._hashes_label and breaks.is_labelled_row(line, self._shape))
 
-    def _has_clock(self, converter: Converter) -> bool:
-        """Whether a column of days is followed by one of their times."""
-        j = converter.request.column
-        days = converter.dates and all(len(cell) <= len("2024-03-31") for cell in self._sampled(j))
-        return days and any(map(_CLOCK.fullmatch, self._sampled(j + 1)))
+    def _cell_count(self, request: Request) -> int:
+        """Those that make one value: a time may follow its day, and a format have spaces."""
+        j = request.column
+        if request.date_format:
+            words = len(request.date_format.split())
+            return words if not any(" " in cell for cell in self._sampled(j)) else 1
+        days = request.use == "x" and j in self.dated
+        days = days and all(len(cell) <= len("2024-03-31") for cell in self._sampled(j))
+        return 2 if days and any(map(_CLOCK.fullmatch, self._sampled(j + 1))) else 1
+
+    def _converter(self, request: Request, decimal: str) -> Converter:
+        part = slice(request.column, request.column + self._cell_count(request))
+        sample = [" ".join(row[part]) for row in self._sample if request.column < len(row)]
+        return Converter(self, request, sample, decimal, self._hints)
 
     def _misfit(self, row: list[str], line: int, request: Request) -> float:
         if request.lenient:
@@ -142,6 +181,9 @@ class TextTable(Table):
         """The records of a block, which must all belong to one table."""
         rows = []
         for line, row in self._records(block, number):
+            if self._seams.is_repeated_heading(line, row):
+                self._skipped.append(line)
+                continue
             after_gap = bool(self._skipped) and self._skipped[-1] == line - 1
             seam = self._seams.seam_before(line, row, after_gap and line > self._first.number)
             if seam is not None and not (self._hints.first_line and self._hints.last_line):
@@ -158,13 +200,13 @@ class TextTable(Table):
     ) -> tuple[Floats, Ints]:
         rows = self._rows(block, number)
         values = []
-        clocks = [self._has_clock(converter) for converter in converters]
+        counts = [self._cell_count(converter.request) for converter in converters]
         for i, (line, row) in enumerate(rows, first_row):
             fits = self._shape.fits(row)
-            for convert, clock in zip(converters, clocks, strict=True):
+            for convert, count in zip(converters, counts, strict=True):
                 j = convert.request.column
                 try:
-                    cell = " ".join(row[j : j + 2 if clock else j + 1])
+                    cell = " ".join(row[j : j + count])
                     values.append(
                         convert(cell, i) if fits else self._misfit(row, line, convert.request)
                     )
@@ -216,15 +258,13 @@ class TextTable(Table):
         return list(itertools.islice(after, SAMPLE_LINES))
 
     def read(self, requests: list[Request]) -> list[Column]:
-        wanted = [request.column for request in requests]
+        wanted = [r.column for r in requests if r.equal_to is None and not r.date_format]
         shape = self._shape
         decimal = decimal_mark(self, self._hints, wanted, self._sampled, shape.delimiter)
-        converters = [
-            Converter(self, r, self._sampled(r.column), decimal, self._hints) for r in requests
-        ]
-        by_numpy = not any(map(self._has_clock, converters))
+        converters = [self._converter(request, decimal) for request in requests]
+        by_numpy = all(c.is_plain and self._cell_count(c.request) == 1 for c in converters)
         self._skipped: list[int] = []
-        self._seams = breaks.Seams(shape, self._layout.first_rows, self.names)
+        self._seams = breaks.Seams(shape, self._layout.first_rows, self._headings)
         pieces = []
         numbers = []
         number = self._first.number
@@ -245,7 +285,7 @@ class TextTable(Table):
         self._check_summary(table[:, -1])
         self._check_ends(self._below(number - 1))
         if between := [line for line in self._skipped if line < self._lines[-1]]:
-            what = counted(len(between), "blank or comment line")
+            what = counted(len(between), "blank, header or comment line")
             self.notes.append(f"{what} among the rows, first at line {between[0]}")
         return [
             converter.column(column) for converter, column in zip(converters, table, strict=True)

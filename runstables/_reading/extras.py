@@ -15,6 +15,7 @@ _EXTRAS = {
     "uproot": ("hep", "uproot"),
     "yaml": ("hep", "PyYAML"),
     "astropy": ("astro", "astropy"),
+    "pyarrow": ("parquet", "pyarrow"),
 }
 
 
@@ -38,6 +39,8 @@ def reading(name: str, kind: str) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
+    except MemoryError:
+        raise
     except Exception as error:
         if str(error).startswith(name):
             raise

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from . import cells
 from .cells import COMMENT, SPACES
 from .lines import SAMPLE_LINES, Line
-from .shape import Shape
+from .shape import MARKS, Shape
 from .table import Hints
 
 RULE = re.compile(r"[-=_*+|~\s,;]*[-=_*~]{3}[-=_*+|~\s,;]*")
@@ -95,7 +95,31 @@ def names_in(line: Line, shape: Shape, hints: Hints) -> list[str] | None:
             lone_title = len(shape.numeric) > 1 and not any(names[1:])
             if not lone_title and not all(map(cells.is_number, above_numbers)):
                 return names
+    # Other separators than the rows have: the names must then be ones that the command needs.
+    for mark in (SPACES, *MARKS) if not COMMENT.match(line.text) else ():
+        names = cells.split(line.text, mark)
+        is_other = mark != shape.delimiter and shape.delimiter not in line.text.replace(SPACES, "")
+        is_prose = any(map(_PROSE.fullmatch, names)) or any(map(cells.is_number, names))
+        if (
+            is_other
+            and len(names) == shape.width > 1
+            and not is_prose
+            and any(map(hints.recognises, names))
+        ):
+            return names
     return None
+
+
+def given_names(line: Line, shape: Shape, hints: Hints) -> list[str]:
+    """Those of a line that the user has called the header. They may be numbers."""
+    if names := names_in(line, shape, hints):
+        return names
+    row = shape.cells(line.text)
+    # R gives its row numbers no name. Names that are also numbers of columns would mislead.
+    could_be_columns = any(name.isdecimal() and float(name) <= shape.width for name in row)
+    if len(row) == shape.width - 1 and _counts_rows(shape) and not could_be_columns:
+        return ["", *row]
+    return row if len(row) == shape.width or shape.delimiter != SPACES else []
 
 
 def _of_two_lines(upper: Header, lower: Header, shape: Shape, hints: Hints) -> Header:

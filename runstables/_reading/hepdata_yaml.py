@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from .blocks import Block, BlockTable
@@ -24,31 +26,55 @@ MAX_NODES = 5 * 10**6
 _INFINITE = re.compile(r"^([-+]?)\.inf$", re.IGNORECASE)
 
 
-def _check_size(name: str, text: str, loader: Any) -> None:
-    """Before anything is built: a few aliases can stand for billions of values."""
+def _merged(pairs: list[Any]) -> dict[str, Any]:
+    """A mapping from its keys and values in turn. Its own keys win over those that "<<" brings."""
+    own = dict(zip(pairs[::2], pairs[1::2], strict=True))
+    brought = own.pop("<<", [])
+    for other in brought if isinstance(brought, list) else [brought]:
+        own = other | own
+    return own
+
+
+def _built(name: str, events: Iterable[Any]) -> list[Any]:
+    """The documents, with every value as text. That builds no objects, and loses no digit.
+
+    Values are counted as they come, since a few aliases can stand for billions.
+    """
     import yaml
 
-    sizes: dict[str | None, int] = {}
-    opened: list[tuple[str | None, int]] = []
+    items: list[Any] = []
+    outer: list[tuple[list[Any], str | None, int]] = []
+    anchors: dict[str | None, tuple[Any, int]] = {}
     count = 0
-    for event in yaml.parse(text, loader):
+    for event in events:
+        kind = type(event)
         tag = getattr(event, "tag", None)
         if tag and not re.fullmatch(r"!|tag:yaml.org,2002:[a-z]+", tag):
             raise ValueError(f"{name}: has the tag {tag[:80]}, and only plain YAML is read")
-        if isinstance(event, yaml.CollectionStartEvent):
-            opened.append((event.anchor, count))
-        elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before = opened.pop()
-            sizes[anchor] = count - before
-        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
-        if count > MAX_NODES or len(opened) > MAX_DEPTH:
+        count += 1
+        if kind is yaml.ScalarEvent:
+            items.append(sys.intern(event.value))
+            anchors[event.anchor] = items[-1], 1
+        elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
+            outer.append((items, event.anchor, count))
+            items = []
+        elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
+            whole = _merged(items) if kind is yaml.MappingEndEvent else items
+            items, anchor, before = outer.pop()
+            items.append(whole)
+            anchors[anchor] = whole, count - before
+        elif kind is yaml.AliasEvent:
+            value, size = anchors[event.anchor]
+            items.append(value)
+            count += size
+        if count > MAX_NODES or len(outer) > MAX_DEPTH:
             raise ValueError(
                 f"{name}: passes a limit for YAML: {MAX_NODES} values, {MAX_DEPTH} deep"
             )
+    return items
 
 
 def _documents(name: str, text: str) -> list[Any]:
-    """With every value as text, which builds no objects and keeps numbers as they were written."""
     require(name, "HEPData's YAML", "yaml")
     import yaml
 
@@ -56,11 +82,11 @@ def _documents(name: str, text: str) -> list[Any]:
         raise ValueError(
             f"{name}: is larger than the limit for YAML, {MAX_CHARACTERS // 2**20} MiB"
         )
-    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
     try:
-        _check_size(name, text, loader)
-        return list(yaml.load_all(text, loader))
-    except yaml.YAMLError as error:
+        return _built(name, yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)))
+    except KeyError as error:
+        raise ValueError(f"{name}: is not valid YAML (the alias {error} is unknown)") from None
+    except (yaml.YAMLError, TypeError) as error:
         raise ValueError(f"{name}: is not valid YAML ({' '.join(str(error).split())})") from None
 
 

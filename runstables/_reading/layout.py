@@ -32,6 +32,7 @@ class Layout:
     first_rows: list[list[str]]
     above: list[Line]
     titles: list[Line]  # the lines above the rows that are neither header, comment nor blank
+    header: Line | None = None
 
 
 def _is_content(line: Line, shape: Shape) -> bool:
@@ -138,9 +139,7 @@ def _header(name: str, above: list[Line], shape: Shape, hints: Hints) -> header.
     line = next((line for line in above if line.number == hints.header_line), None)
     if line is None:
         raise ValueError(f"{name}: --header-line {hints.header_line} is not above the rows")
-    row = shape.cells(line.text)
-    certain = row if len(row) == shape.width or shape.delimiter != SPACES else []
-    return header.Header(line, header.names_in(line, shape, hints) or certain)
+    return header.Header(line, header.given_names(line, shape, hints))
 
 
 def _layout(name: str, text: str, shape: Shape, hints: Hints) -> Layout:
@@ -160,7 +159,9 @@ def _layout(name: str, text: str, shape: Shape, hints: Hints) -> Layout:
     ):
         shape = replace(shape, early_width=len(rows[0]))
     titles = [x for x in above if x is not line and _is_content(x, shape)]
-    found = Layout(shape, first, names + [""] * (shape.width - len(names)), rows, above, titles)
+    found = Layout(
+        shape, first, names + [""] * (shape.width - len(names)), rows, above, titles, line
+    )
     if hints.first_line is None:
         if hints.header_line is None and line is None:
             _check_first_row(name, found)

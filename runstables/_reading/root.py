@@ -1,33 +1,27 @@
-"""ROOT files, through uproot. Each one-dimensional histogram is a column, as are its errors."""
+"""ROOT files, through uproot: their one-dimensional histograms, or the branches of a tree."""
 
 from __future__ import annotations
 
-import io
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._inference.inputs import histograms
 from .._numerics import Floats
 from . import extras
-from .table import OMIT_HINT, Column, Request, Table, check_width
+from .arrays import ArrayTable, Stored
+from .table import OMIT_HINT, Column, Hints, Request, Table, check_width, pick
+
+_TREES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
 
 class RootTable(Table):
     """Column 0 is the bin centres, and each histogram's column is followed by its errors."""
 
-    def __init__(self, name: str, content: bytes) -> None:
+    def __init__(self, name: str, file: Any, keys: list[str]) -> None:
         super().__init__(name)
-        extras.require(name, "ROOT", "uproot")
-        import uproot
-
-        with extras.reading(name, "ROOT file"):
-            file = uproot.open(io.BytesIO(content))
-            kinds = file.classnames(cycle=False)
-        keys = [key for key, kind in kinds.items() if kind.startswith("TH1") or kind == "TProfile"]
-        if not keys:
-            raise ValueError(f"{name}: holds no one-dimensional histogram")
         check_width(name, 2 * len(keys) + 1)
         self._load = cache(file.__getitem__)
         self.names = ["bin centre", *(title for key in keys for title in (key, f"{key} error"))]
@@ -42,6 +36,15 @@ class RootTable(Table):
         with extras.reading(self.name, "ROOT file"):
             return self._load(self.names[self.owner.get(column, column or self._binning)])
 
+    def _errors(self, column: int, histogram: Any) -> Any:
+        """As ROOT gives them. A profile stores what its errors are to mean."""
+        mode = histogram.member("fErrorMode") if histogram.kind == "MEAN" else 0
+        if not mode:
+            return histogram.errors()
+        meaning = "the spread of the entries" if mode < 3 else "one over the root of the weights"
+        self.notes.append(f"{self.label(column)} is {meaning}, by the profile's error mode")
+        return histogram.errors(error_mode=mode)
+
     def _column(self, column: int) -> Column:
         histogram = self._histogram(column)
         if not column:
@@ -54,7 +57,7 @@ class RootTable(Table):
             np.ma.asarray(histograms.contents("", histogram), float), np.nan
         )
         if column in self.owner:
-            return Column(np.where(np.isnan(contents), np.nan, histogram.errors()))
+            return Column(np.where(np.isnan(contents), np.nan, self._errors(column, histogram)))
         return Column(contents, histogram=histogram)
 
     def first(self, column: int) -> str:
@@ -80,3 +83,52 @@ class RootTable(Table):
                     f"{OMIT_HINT}"
                 )
         return found
+
+
+def _entries(branch: Any, flatten: bool, rows: slice) -> NDArray[Any]:
+    """If `flatten`, each of the values that an entry holds is an event of its own."""
+    import awkward
+
+    values = branch.array(entry_start=rows.start, entry_stop=rows.stop, library="ak")
+    return np.asarray(awkward.to_numpy(awkward.flatten(values, None) if flatten else values))
+
+
+def _tree(name: str, tree: Any, hints: Hints) -> Table:
+    """A branch is read only once it is used, since a tree may have thousands."""
+    titles = list(tree.keys())
+    stored = []
+    for title in titles:
+        load = partial(_entries, tree[title], hints.events)
+        shape: tuple[int, ...] = (tree.num_entries,)
+        if not hints.events and any(text.startswith(f"{title}[") for text in hints.asked):
+            shape += load(slice(1)).shape[1:]
+        stored.append(Stored(shape, np.dtype(float), load))
+    return _TreeTable(name, titles, stored, "ROOT file")
+
+
+class _TreeTable(ArrayTable):
+    def first(self, column: int) -> str:
+        try:
+            return super().first(column)
+        except ValueError:  # a branch of objects is no reason to refuse the others
+            return "(no single number)"
+
+
+def read(name: str, file: str | IO[bytes], hints: Hints) -> Table:
+    """The histograms, unless events are asked for or there are none."""
+    extras.require(name, "ROOT", "uproot")
+    import uproot
+
+    with extras.reading(name, "ROOT file"):
+        # uproot would take a path with a colon for an address, so it gets an open file.
+        stream = open(file, "rb") if isinstance(file, str) else file  # noqa: SIM115
+        root = uproot.open(stream, array_cache=None)
+        kinds = root.classnames(cycle=False)
+        keys = [key for key, kind in kinds.items() if kind.startswith("TH1") or kind == "TProfile"]
+        trees = [key for key, kind in kinds.items() if kind in _TREES]
+        if trees and (hints.events or not keys):
+            return _tree(name, root[trees[pick(name, trees, hints.sheet)]], hints)
+    if not keys or hints.events:
+        wanted = "tree of events" if hints.events else "one-dimensional histogram, and no tree"
+        raise ValueError(f"{name}: holds no {wanted}")
+    return RootTable(name, root, keys)

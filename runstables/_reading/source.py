@@ -11,11 +11,12 @@ import os
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from .._text import printable
+from . import foreign
 from .table import MAX_BYTES, MAX_LINE_LENGTH, MAX_LINES, Hints
 
 # The first bytes of each binary format.
@@ -23,11 +24,14 @@ NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = b"PK\x03\x04"
 ROOT_MAGIC = b"root\x00"
 FITS_MAGIC = b"SIMPLE  ="
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+PARQUET_MAGIC = b"PAR1\x15"  # with the first byte of a page, since a text may begin with PAR1
+MAGICS = (NPY_MAGIC, ZIP_MAGIC, ROOT_MAGIC, FITS_MAGIC, HDF5_MAGIC, PARQUET_MAGIC)
 
 # A piece this long with no line end holds a line over the limit in any encoding.
 _PIECE = 4 * MAX_LINE_LENGTH + 8
 
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
@@ -63,11 +67,12 @@ def _too_large(name: str) -> ValueError:
 
 def _binary(name: str) -> ValueError:
     return ValueError(
-        f"{name}: is a binary file, and not .npy, .xlsx, ROOT or FITS; save it as CSV"
+        f"{name}: is a binary file, and not of NumPy, Excel, HDF5, Parquet, ROOT or FITS; "
+        "save it as CSV"
     )
 
 
-def _wide_encoding(head: bytes) -> str | None:
+def wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, by its mark or by the zero half of nearly every character."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
@@ -82,8 +87,9 @@ def _wide_encoding(head: bytes) -> str | None:
 def _pieces(name: str, stream: Any) -> Iterator[bytes]:
     """All of `stream`, refused as soon as it is seen to pass a limit."""
     piece = stream.read(_PIECE)
-    is_text = not piece.startswith((NPY_MAGIC, ZIP_MAGIC, ROOT_MAGIC, FITS_MAGIC, *_DECOMPRESSORS))
-    if is_text and not _wide_encoding(piece):
+    is_text = not piece.startswith((*MAGICS, *DECOMPRESSORS))
+    foreign.refuse_binary(name, piece)
+    if is_text and not wide_encoding(piece):
         head = piece[:_HEAD]
         if len(head.translate(None, _CONTROLS)) < (1 - _MAX_CONTROL_SHARE) * len(head):
             raise _binary(name)
@@ -118,11 +124,24 @@ def _read_file(name: str, path: str) -> bytes:
         return stream.read(size)
 
 
-def content(path: str) -> bytes:
-    """The bytes of the file, decompressed."""
+def head(path: str) -> bytes:
+    """The first bytes of an ordinary file; none of anything that cannot be read twice."""
+    try:
+        if path != "-" and os.path.isfile(path):
+            with open(path, "rb") as stream:
+                return stream.read(16)
+    except OSError:
+        pass  # `content` says why
+    return b""
+
+
+def content(path: str, stream: IO[bytes] | None = None) -> bytes:
+    """The bytes of the file, decompressed. `stream` is it, if it is open already."""
     name = display_name(path)
     try:
-        if path == "-":
+        if stream is not None:
+            data = _read_limited(name, stream)
+        elif path == "-":
             if sys.stdin is None:
                 raise ValueError(f"{name}: is closed")
             data = _read_limited(name, sys.stdin.buffer)
@@ -135,7 +154,7 @@ def content(path: str) -> bytes:
     except OSError as error:
         raise ValueError(f"{name}: cannot be read ({error.strerror})") from None
 
-    for magic, decompress in _DECOMPRESSORS.items():
+    for magic, decompress in DECOMPRESSORS.items():
         if data.startswith(magic):
             try:
                 return _read_limited(name, decompress(io.BytesIO(data)))
@@ -156,7 +175,7 @@ def _code_page(data: bytes, hints: Hints) -> str:
 
 def decode(name: str, data: bytes, hints: Hints) -> tuple[str, list[str]]:
     """The text, with every line ending in a line feed, and a note if the encoding was a guess."""
-    encoding = hints.encoding or _wide_encoding(data)
+    encoding = hints.encoding or wide_encoding(data)
     notes = []
     try:
         text = data.decode(encoding or "utf-8")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from .._numerics import Bools, Floats
@@ -33,6 +34,8 @@ class Hints(NamedTuple):
     last_line: int | None = None
     sheet: str | None = None
     missing: tuple[str, ...] = ()  # codes for a missing value
+    events: bool = False  # whether the rows are events, to be binned
+    workbook: bool = False  # whether the text holds a workbook's numbers, where 7% is 0.07
 
     @property
     def places_rows(self) -> bool:
@@ -50,6 +53,9 @@ class Request(NamedTuple):
     column: int
     use: Literal["number", "error", "x"] = "number"
     lenient: bool = False  # a cell with no number gives NaN, and no error
+    date_format: str | None = None
+    equal_to: str | None = None  # gives 1 for each cell with this text, and 0 for any other
+    in_brackets: bool = False  # gives the 20 of 412(20)
 
 
 class Column(NamedTuple):
@@ -61,6 +67,7 @@ class Column(NamedTuple):
     coded: Bools | None = None  # which cells held a word that stands for a missing value
     has_text: bool = False  # whether some NaN stands for text, and not for a gap
     histogram: object = None  # the object that it came from, which knows its own variances
+    is_single: bool = False  # whether it was stored in single precision
 
 
 def folded(name: str) -> str:
@@ -98,6 +105,9 @@ def pick(name: str, titles: list[str], wanted: str | None) -> int:
 class Table(ABC):
     """Columns are counted from 0 here, and from 1 in all that a user sees."""
 
+    # Whether it is HEPData's, where variables share their bins and the names of their errors.
+    is_hepdata = False
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.names: list[str] = []  # "" for a column with none
@@ -108,6 +118,7 @@ class Table(ABC):
         self.owner: dict[int, int] = {}  # for a column of errors, the column they are errors of
         self.aliases: dict[int, str] = {}  # further names, for a flag to ask for
         self.defaults: dict[str, int] = {}  # the column of a role, if no name says otherwise
+        self.derived: set[int] = set()  # those that are worked out from a header
         self.notes: list[str] = []  # what was passed over or guessed
 
     @abstractmethod
@@ -117,6 +128,23 @@ class Table(ABC):
     @abstractmethod
     def first(self, column: int) -> str:
         """The column's first cell."""
+
+    def pieces(self, requests: list[Request]) -> Iterator[list[Column]]:
+        """The same as `read`, some rows at a time if the format allows."""
+        yield self.read(requests)
+
+    def band(self, column: int, k: int) -> int:
+        """Add a column with the k-th value, from 1, of each cell of this one; return its number."""
+        raise ValueError(f"{self.name}, {self.label(column)}: has a single value in each row")
+
+    def texts(self, column: int) -> list[str]:
+        """The cells of a column of bins, in HEPData."""
+        return []
+
+    @property
+    def is_lone_column(self) -> bool:
+        """Whether the file holds just one."""
+        return len(set(self.present) - self.derived) == 1
 
     def columns(self, wanted: list[int], omit: bool) -> list[Floats]:
         return [column.values for column in self.read([Request(j, lenient=omit) for j in wanted])]

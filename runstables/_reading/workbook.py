@@ -7,30 +7,39 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any
 
 from .._text import quoted
 from . import extras
-from .cells import UNSAVED, is_number
+from .cells import UNSAVED, is_value
 from .table import MAX_BYTES, check_width, folded
 
 _EXCEL_ROWS = 2**20
 
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+
+
+def _shown(cell: Any) -> Any:
+    """A number that is shown in percent is stored as a fraction. A quoted % is only a label."""
+    if type(cell.value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format):
+        return f"{Decimal(repr(cell.value)).scaleb(2):f}%"
+    return cell.value
 
 
 def _rows(sheet: Any, formulas: Any) -> Iterator[list[Any]]:
     """`formulas` is the same sheet with its formulas in place of their values, or None."""
     sheet.reset_dimensions()  # some programs store a wrong size, which would hide rows
     if formulas is None:
-        yield from sheet.iter_rows(values_only=True)
+        yield from ([_shown(cell) for cell in row] for row in sheet.iter_rows())
         return
     formulas.reset_dimensions()
     for values, written in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
         yield [
             UNSAVED
             if (cell.value, cell.data_type, twin.data_type) == (None, "n", "f")
-            else cell.value
+            else _shown(cell)
             for cell, twin in zip(values, written, strict=True)
         ]
 
@@ -81,7 +90,7 @@ def sheet_text(name: str, content: bytes, wanted: str | None) -> tuple[str, list
                     name, _rows(sheet, None if written is None else written[sheet.title])
                 )
                 unsaved |= UNSAVED in text
-                if any(is_number(cell[0]) for cell in re.finditer(r"[^\t\n]+", text)):
+                if any(is_value(cell[0]) for cell in re.finditer(r"[^\t\n]+", text)):
                     note = f"sheet {quoted(sheet.title)} of {titles} (--sheet picks another)"
                     return text, [note] if len(book.worksheets) > 1 else []
     if unsaved:

@@ -128,8 +128,9 @@ def cautions_of(search: Search, found: Findings, residuals: Residuals) -> tuple[
         sentences = [
             _too_stiff(search.spectrum, found) or _too_supple(search, found),
             cautions.unequal_bins(residuals.edges),
-            rows.out_of_order(residuals.x),
-            rows.across_a_gap(residuals.x, [slice(run.start, run.stop) for run in found.bumps]),
+            *rows.of_rows(
+                residuals, search.alternative, [slice(b.start, b.stop) for b in found.bumps]
+            ),
             *_of_the_noise(Sidebands(residuals.z, found.fit.kept), residuals),
             cautions.common_factor(residuals),
         ]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _checks
+from ... import _arrays, _checks
 from ..._distribution.nulls.pvalue import over_all_scales, picked
 from ..._distribution.nulls.tabulated import TabulatedNull
 from ..._numerics import Floats
@@ -44,6 +44,7 @@ def _spectrum(data: Observations, background: Terms, x: Any, counts: bool) -> Sp
     observed, *sigma = (array[complete].astype(float) for array in arrays)
     if not counts:
         return GaussianSpectrum(observed, design, sigma[0] if sigma else None)
+    observed = _arrays.as_counts(arrays[0][complete])
     BinChecks(design.rows).counts("observed", observed)
     if data.edges is None:
         return CountSpectrum(observed, design, np.ones(len(observed)))
@@ -120,6 +121,7 @@ def search_in(
             rank=design.parameters,
             estimated_sigma=estimated_sigma,
             counts=counts,
+            given=data.given_values(),
             edges=None if counts or data.edges is None else data.edges[design.rows],
         )
         bumps = _bumps(search, found) if found.bumps else []

@@ -3,20 +3,33 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ... import _arrays, _checks
 from ..._numerics import Floats, Ints
-from ..._numerics.whitening import GappedInnovations, Innovations, SymmetricRoot, Whitener
+from ..._numerics.whitening import (
+    GappedInnovations,
+    Innovations,
+    KalmanInnovations,
+    SymmetricRoot,
+    Whitener,
+)
 from .observations import Observations
 from .safekeeping import COPIED, Watched
 
-# A covariance matrix of this size takes 800 MB, and some minutes to whiten.
+# A covariance matrix of this size takes 800 MB. Whitening takes twice that again, and minutes.
 MAX_COVARIANCE = 10_000
 
 MAX_ORDER = 1000
+
+# After each gap, as many points as the order take its cube in products.
+MAX_ORDER_WITH_GAPS = 100
+
+# A matrix is checked this many rows at a time.
+_ROWS = 256
 
 # Two mirrored correlations may differ by this much, as after single precision.
 _ASYMMETRY = 1e-6
@@ -64,22 +77,27 @@ class Covariance(Correlation):
         """That of the points at `position`, checked."""
         if self._watched is not None:
             self._watched.verify()
-        matrix = self._matrix
-        if len(position) < len(matrix):
-            matrix = matrix[np.ix_(position, position)]
+        correlation: Floats = self._matrix[np.ix_(position, position)]
 
-        def refuse(bad: Any, rule: str) -> None:
-            if bad.any():
-                i, j = (int(position[k]) for k in np.unravel_index(bad.argmax(), bad.shape))
-                problem = f"is {self._matrix[i, j]}; {rule.format(self._matrix[j, i])}"
-                raise _checks.ElementError("covariance", (i, j), problem)
+        def refuse(is_bad: Callable[[slice], Any], rule: str) -> None:
+            for first in range(0, len(position), _ROWS):
+                if (bad := is_bad(slice(first, first + _ROWS))).any():
+                    row, column = np.unravel_index(bad.argmax(), bad.shape)
+                    i = int(position[first + row])
+                    j = int(position[column])
+                    problem = f"is {self._matrix[i, j]}; {rule.format(self._matrix[j, i])}"
+                    raise _checks.ElementError("covariance", (i, j), problem)
 
-        refuse(~np.isfinite(matrix), "it must be finite")
-        refuse(np.diag(matrix.diagonal() <= 0), "a positive definite matrix has positive variances")
-        sigma = self.sigma(position)
-        correlation: Floats = matrix / sigma / sigma[:, None]
+        refuse(lambda rows: ~np.isfinite(correlation[rows]), "it must be finite")
         refuse(
-            np.abs(correlation - correlation.T) > _ASYMMETRY,
+            lambda rows: (position[rows, None] == position) & (correlation[rows] <= 0),
+            "a positive definite matrix has positive variances",
+        )
+        sigma = self.sigma(position)
+        correlation /= sigma
+        correlation /= sigma[:, None]
+        refuse(
+            lambda rows: np.abs(correlation[rows] - correlation[:, rows].T) > _ASYMMETRY,
             "the matrix is not symmetric, since the mirrored element is {}",
         )
         return correlation
@@ -93,7 +111,11 @@ class Covariance(Correlation):
                 f"covariance is for up to {MAX_COVARIANCE} points, not {len(position)}; "
                 "test a part of them, or describe the noise by ar"
             )
-        values, vectors = np.linalg.eigh(self._correlation_matrix(position))
+        from scipy.linalg import eigh
+
+        # In place, and by the method that needs no further matrices of this size.
+        matrix = self._correlation_matrix(position).T
+        values, vectors = eigh(matrix, overwrite_a=True, check_finite=False, driver="evr")
         root = SymmetricRoot(self.sigma(position), values, vectors)
         if not root.is_definite:
             raise ValueError(
@@ -128,12 +150,12 @@ class Autoregression(Correlation):
             return self._innovations
         if order == 1:
             return GappedInnovations(float(self._coefficients[0]), np.asarray(position))
-        gap = position[int((np.diff(position) > 1).argmax())] + 1
-        raise ValueError(
-            f"point {gap} is left out, but an autoregression of order {order} needs the {order} "
-            "points before each one. Gaps are handled for order 1 and for covariance; "
-            "otherwise test each unbroken stretch."
-        )
+        if order > MAX_ORDER_WITH_GAPS:
+            raise ValueError(
+                f"an autoregression with gaps may have the order {MAX_ORDER_WITH_GAPS} at most, "
+                f"not {order}; test each unbroken stretch"
+            )
+        return KalmanInnovations(self._innovations, np.asarray(position))
 
 
 def checked(covariance: object, ar: object, sigma: Any, data: Observations) -> Correlation | None:
@@ -145,7 +167,10 @@ def checked(covariance: object, ar: object, sigma: Any, data: Observations) -> C
     if sigma is not None and (np.ndim(sigma) or sigma != 1):
         raise ValueError("give covariance or sigma, not both: the sigmas are on its diagonal")
     unit = _arrays.unit_of(covariance)
-    if unit is not None and (data.unit is None or unit != data.unit**2):
+    own = getattr(data.unit, "function_unit", data.unit)  # differences of ABmag are in mag
+    if own is not None and _arrays.is_dimensionless(covariance):
+        raise ValueError(f"covariance is dimensionless, but observed is in {own}; convert it")
+    if unit is not None and (own is None or unit != own**2):
         raise ValueError(
             f"covariance is in {unit}, not in the square of observed's unit; convert it"
         )

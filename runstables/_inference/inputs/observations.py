@@ -342,3 +342,7 @@ class Observations:
     def bin_centres(self, positions: Ints) -> Floats | None:
         """x of the points at `positions`, if `observed` is a histogram that knows it."""
         return None if self.edges is None else self.edges[positions].mean(axis=1)
+
+    def given_values(self) -> NDArray[Any]:
+        """All of `observed`, with what lies under its mask."""
+        return self._arrays[0]

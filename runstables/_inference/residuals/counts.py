@@ -9,7 +9,9 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ... import _arrays
 from ..._distribution import samples
 from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.counts import CountsNull
@@ -120,14 +122,19 @@ class CountedBins(Hypothesis):
             columns = [array[complete] for array in columns]
             kept = design.rows
         arrays = {
-            name: array.astype(float) for name, array in zip(data.names, columns, strict=True)
+            name: _arrays.as_counts(array)
+            if name in ("observed", "trials")
+            else array.astype(float)
+            for name, array in zip(data.names, columns, strict=True)
         }
         if design is not None and arrays.keys() == {"observed"} and data.edges is not None:
             arrays["expected"] = histograms.relative_widths(data.edges[kept])
         histogram = self.histogram(kept, arrays)
         x = data.bin_centres(kept) if design is None else design.x.shown
         variance = None if "expected_sigma" in arrays else data.expected_variance
-        counts = _Counts(data.length, kept, x, arrays["observed"], variance, design)
+        counts = _Counts(
+            data.length, kept, x, arrays["observed"], variance, design, data.given_values().copy()
+        )
         if self.is_fitted:
             return _FittedCounts(self, counts, histogram, self.sampling)
         given = None if isinstance(self.dispersion, str) else self.dispersion
@@ -158,6 +165,7 @@ class _Counts:
     observed: Floats
     expected_variance: Floats | None
     design: Design | None
+    given: NDArray[Any]  # with the bins left out
 
 
 class CountNulls:
@@ -308,6 +316,7 @@ class _KnownCounts(SingleModel):
             counts=True,
             expected_variance=counts.expected_variance,
             design=counts.design,
+            given=counts.given,
             dispersion=self.nulls.dispersion,
         )
 
@@ -402,7 +411,7 @@ class _CountRows(Model):
         self.rows = rows
         self.nulls = first.nulls
         self._first = first
-        self._counts = data.at("observed", rows, first.position).astype(float)
+        self._counts = _arrays.as_counts(data.at("observed", rows, first.position))
         bins = first.nulls.histogram
         most = np.minimum(bins.distribution.largest(), MAX_COUNT) * (bins.expected > 0)
         least = np.where(bins.expected < bins.distribution.largest(), 0.0, bins.expected)

@@ -181,6 +181,7 @@ class FittedBackground(Hypothesis):
             estimated_ar=fit.ar,
             expected_variance=data.expected_variance,
             design=design,
+            given=data.given_values().copy(),
             edges=None if data.edges is None or mean.any() else data.edges[design.rows],
             doubtful=_doubtful(self.background, tangent),
         )

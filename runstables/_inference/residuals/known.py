@@ -179,6 +179,7 @@ class _OneSeries(SingleModel):
             z=z,
             name=STANDARDISED if correlation is None else WHITENED,
             expected_variance=data.expected_variance,
+            given=data.given_values(),
         )
 
     def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:

@@ -93,6 +93,7 @@ class Residuals:
     edges: Floats | None = None  # of a histogram's bins, if the model ignores their widths
     # The parameters of a curve that the data barely constrain.
     doubtful: tuple[str, ...] = ()
+    given: NDArray[Any] | None = None  # each of the caller's observations, used or not
 
     def standardised(self) -> Floats:
         """Residuals of unit variance: Pearson's for counts, and NaN where a count cannot vary."""

@@ -288,8 +288,7 @@ def cautions_of(analysis: Analysis) -> tuple[str, ...]:
         found = [
             misfit,
             unequal_bins(residuals.edges),
-            rows.out_of_order(residuals.x),
-            rows.across_a_gap(residuals.x, [residuals.within(run.start, run.stop)]),
+            *rows.of_rows(residuals, analysis.alternative, [residuals.within(run.start, run.stop)]),
             _doubtful_curve(residuals),
             _one_value(analysis, residuals),
             *of_the_noise,

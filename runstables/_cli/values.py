@@ -1,0 +1,49 @@
+"""The kinds of value that flags take."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from decimal import Decimal, InvalidOperation
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+def number(text: str) -> int | float:
+    """Whole numbers stay exact, also when written as 1e15."""
+    try:
+        value = Decimal(text)
+        whole = value.is_finite() and value.adjusted() < 30 and value == int(value)
+        return int(value) if whole else float(value)
+    except (InvalidOperation, ValueError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def numbers(text: str) -> list[int | float]:
+    return [number(part) for part in text.strip(",").split(",")]
+
+
+def scales(text: str) -> str | list[int | float]:
+    return text if text == "auto" else numbers(text)
+
+
+def natural(text: str) -> int:
+    value = number(text)
+    if not isinstance(value, int) or value < 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
+    return value
+
+
+def delimiter(text: str) -> str:
+    character = _DELIMITER_NAMES.get(text, text)
+    if len(character) != 1 or character.isalnum() or character in '\r\n".+-':
+        raise argparse.ArgumentTypeError(f"{text!r} is not one punctuation mark, tab or space")
+    return character
+
+
+def line_range(text: str) -> tuple[int | None, int | None]:
+    match = re.fullmatch(r"([1-9]\d{0,9})?(?::([1-9]\d{0,9})?)?", text)
+    if not match:
+        raise argparse.ArgumentTypeError(f"{text!r} is not FIRST:LAST, with lines counted from 1")
+    first, last = (int(end) if end else None for end in match.groups())
+    return first, last
