@@ -80,6 +80,8 @@ def run(options: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         print("generate: interrupted; give the same command to resume", file=sys.stderr)
         return 1
+    except MemoryError:
+        raise
     except Exception as error:  # whatever a lost worker or scheduler raises, the advice holds
         print(
             printable_lines(f"generate: {type(error).__name__}: {error}\n")

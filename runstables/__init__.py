@@ -7,6 +7,7 @@ J. Stat. Plan. Inference 141 (2011) 3437. The names below are the whole public i
 import typing as _typing
 from importlib import import_module as _import_module
 
+from . import _forks  # noqa: F401
 from ._distribution.functions import (
     Lookup,
     cdf,
@@ -30,6 +31,7 @@ if _typing.TYPE_CHECKING:
     from ._inference.fitted import fitted_runs_test
     from ._inference.inputs.backgrounds import Columns, Curve, Exp, Periodic, Polynomial, Spline
     from ._inference.known import runs_test, statistic
+    from ._inference.monitor import Alarm, Monitor
     from ._inference.results.listing import SignificantRun
     from ._inference.results.types import (
         CountsRunsTestResult,
@@ -39,6 +41,7 @@ if _typing.TYPE_CHECKING:
     )
 
 __all__ = [
+    "Alarm",
     "BracketWarning",
     "Bump",
     "Columns",
@@ -48,6 +51,7 @@ __all__ = [
     "FittedRunsTestResult",
     "FoundBumps",
     "Lookup",
+    "Monitor",
     "Periodic",
     "Polynomial",
     "Run",
@@ -84,6 +88,8 @@ _HOMES = {
     "counts_runs_test": "._inference.counts",
     "fitted_runs_test": "._inference.fitted",
     "find_bumps": "._inference.bumps.find",
+    "Alarm": "._inference.monitor",
+    "Monitor": "._inference.monitor",
     "Bump": "._inference.bumps.result",
     "FoundBumps": "._inference.bumps.result",
     "Columns": "._inference.inputs.backgrounds",

@@ -11,3 +11,18 @@ class UpperLimitWarning(UserWarning):
 
 class BracketWarning(UserWarning):
     """The bounds on the p-value of a counts test could not be brought within `rtol`."""
+
+
+# More than HDF5 needs for its own buffers and for any table.
+_SPARE_BYTES = 2**25
+
+
+def require_memory(error: Exception) -> None:
+    """Raise MemoryError if that is what a library's `error` may stand for.
+
+    C libraries report a failed allocation as they do a damaged file.
+    """
+    try:
+        bytearray(_SPARE_BYTES)
+    except MemoryError:
+        raise MemoryError("too little memory is left to read this file") from error

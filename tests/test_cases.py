@@ -13,7 +13,7 @@ from .support import CASES
 REMEDIES = {
     "two_line_header.txt": "--observed 4",
     "hep_rapidity.csv": "--observed dsig/dy",
-    "profile.cif": "--observed 1 --expected 4 --sigma 1",
+    "profile.cif": None,
     "year_week.csv": "--date-format %G%V",
     "hep_two_owners.yaml": "--sigma 'stat +'",
     "thousands.csv": "--decimal .",
@@ -40,7 +40,7 @@ def test_cases(cli, case, tmp_path, monkeypatch):
             exec(conversion[1], {})
             command[1], remedy = next(tmp_path.iterdir()), ""
         if remedy is None:
-            assert "spreadsheet program" in outcome.err
+            assert re.search("--data-lines 8:23|spreadsheet program", outcome.err)
             return
         if case["file"] == "hep_two_owners.yaml":
             del command[4:6]

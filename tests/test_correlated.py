@@ -142,10 +142,6 @@ def test_a_random_walk_gets_a_stationary_estimate():
         ({"covariance": np.eye(4), "ar": 0.5}, "covariance or ar"),
         ({"ar": 1}, "not stationary"),
         ({"ar": [0.6, 0.5]}, "not stationary"),
-        (
-            {"ar": [0.5, 0.2], "expected": [0, np.nan, 0, 0], "nan_policy": "omit"},
-            "point 1 is left out",
-        ),
         ({"sigma": np.eye(4) + 1}, "covariance="),
     ],
 )

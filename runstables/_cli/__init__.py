@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import io
-import os
 import sys
 import warnings
 
 from .._errors import TableError
-from .output import complain
+from .output import complain, discard_the_rest
 from .parser import parse
 
 
@@ -34,8 +33,7 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         return _run(sys.argv[1:] if arguments is None else arguments)
     except BrokenPipeError:
-        # Python flushes standard output again at exit, and would report the same failure.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_the_rest()
     except (ValueError, TypeError) as error:
         complain(f"error: {error}")
         return 2

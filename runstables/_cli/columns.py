@@ -151,7 +151,7 @@ def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
     needed = ["observed"]
     welcome = ["x"]
     searching = options.command == "find"
-    if not searching:
+    if not searching and getattr(options, "memory", None) is None:
         (welcome if fits.is_asked_for(options) else needed).append("expected")
     if not (options.counts or options.estimate_sigma or options.covariance is not None):
         (welcome if searching or options.ar_order is not None else needed).append("sigma")

@@ -64,7 +64,7 @@ def _add_rows(parser: ArgumentParser, command: str) -> None:
         choices=("raise", "omit"),
         default="raise",
         help="refuse rows with an empty or unreadable cell or a sigma of 0 (the default), "
-        "or leave them out",
+        "or leave them out (that of monitor)",
     )
     group.add_argument(
         "--where",

@@ -17,6 +17,8 @@ def export(options: Namespace) -> int:
         raise ValueError("--prefix is for C; a Python file takes the name given to --out")
     if options.out != "-":
         check_destination("--out", options.out)
+    elif sys.stdout is None:
+        raise OSError("standard output is closed")
     if options.language == "python":
         made = python.export(options.alternative)
     else:

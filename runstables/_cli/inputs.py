@@ -51,6 +51,10 @@ class Inputs:
         self._options = options
         self._omit = options.nan_policy == "omit"
         self.columns = dict(roles.columns)
+        self.warnings: list[
+            str
+        ] = []  # those of a piece are not issued, since there is no end to them
+        self._is_whole = piece is None
         self._conditions = conditions.of(table, options, self.columns.get("x", [None])[0])
         if options.counts:
             table.require_counts(self.columns["observed"][0])
@@ -67,9 +71,9 @@ class Inputs:
                 raise ValueError("--x-range needs a column of x; give --x COL")
             self.outside = window.outside(options.x_range, self.x) & ~self.unselected
         self._unused = self.outside | self.unselected
-        if piece is None:
+        if self._is_whole:
             self._require_rows()
-        self._leave_out_missing(is_whole=piece is None)
+        self._leave_out_missing()
 
         self.values: dict[str, Any] = dict(roles.constants)
         self.values |= {role: found[0].values for role, found in self._read.items()}
@@ -77,7 +81,7 @@ class Inputs:
         if "design" in self._read:
             self.values["design"] = [column.values for column in self._read["design"]]
         self._leave_out_impossible()
-        if self._unused.all() and piece is None:
+        if self._unused.all() and self._is_whole:
             raise ValueError(f"{table.name}: no row is left to test")
         self._mask_observed()
         self._match_expectation()
@@ -85,6 +89,15 @@ class Inputs:
         self.order: Ints | None = None  # the row of the file for each point, if they are sorted
         if options.sort:
             self._sort()
+
+    def _warn(self, message: str) -> None:
+        self.warnings.append(message)
+        if self._is_whole:
+            warnings.warn(message, stacklevel=1)
+
+    def without_unused(self, arrays: list[Floats | None]) -> list[Floats | None]:
+        """These columns, with NaN in the rows that are left out."""
+        return [None if x is None else np.where(self._unused, np.nan, x) for x in arrays]
 
     def _require_rows(self) -> None:
         if self.unselected.all():
@@ -172,18 +185,17 @@ class Inputs:
         rows = rows & ~self._unused
         if rows.any():
             first = self.table.row_place(int(rows.argmax()), self.columns["observed"][0])
-            warnings.warn(
+            self._warn(
                 f"omitted {counted(int(rows.sum()), 'row')} {reason}, first at {first}",
-                stacklevel=1,
             )
             self._unused |= rows
 
-    def _leave_out_missing(self, is_whole: bool) -> None:
+    def _leave_out_missing(self) -> None:
         none = np.zeros(self.rows, dtype=bool)
         coded = none.copy()
         gaps = none.copy()
         for role, j, column in self._each():
-            if (lacking := np.isnan(column.values)).all() and is_whole:
+            if (lacking := np.isnan(column.values)).all() and self._is_whole:
                 raise ValueError(f"{self.table.name}, {self.table.label(j)}: holds no numbers")
             gaps |= lacking
             coded |= none if column.coded is None else column.coded
@@ -286,10 +298,9 @@ class Inputs:
         steps = np.diff(x)
         if not self._options.sort and (steps > 0).any() and (steps < 0).any():
             turn = rows[max((steps > 0).argmax(), (steps < 0).argmax()) + 1]
-            warnings.warn(
+            self._warn(
                 f"{self.table.place(int(turn), j)}: x is not monotonic; "
                 "the rows are tested in file order, unless you give --sort",
-                stacklevel=1,
             )
 
     @property
@@ -307,6 +318,6 @@ class Inputs:
         return _dates.from_microseconds(self.x.values) if self.x.dates else self.x.values
 
     def x_at(self, row: int) -> float | str | None:
-        if self.x is None:
+        if self.x is None or np.isnan(self.x.values[row]):
             return None
         return _dates.text(self.x.values[row]) if self.x.dates else float(self.x.values[row])

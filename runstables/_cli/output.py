@@ -21,17 +21,17 @@ def complain(message: str) -> None:
         print(f"runstables: {printable_lines(message)}", file=sys.stderr)
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
     """JSON has no NaN and no infinity, so they become null."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(_finite(value), indent=2, allow_nan=False))
+    print(json.dumps(finite(value), indent=2, allow_nan=False))
 
 
 def print_fields(fields: Iterable[tuple[str, str]]) -> None:
@@ -48,3 +48,8 @@ def check_destination(flag: str, path: str) -> None:
         raise ValueError(f"{flag} {path}: its folder does not exist")
     if not os.access(path if os.path.exists(path) else folder, os.W_OK):
         raise ValueError(f"{flag} {path}: cannot be written to")
+
+
+def discard_the_rest() -> None:
+    """After a broken pipe. Python flushes standard output again at exit, and would fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -43,6 +43,14 @@ examples:
   runstables find gamma.csv --counts --x energy --observed counts --smooth 40 --plot lines.png
   runstables find flux.fits --observed FLUX --x TIME --smooth 2 --alternative less --out dips.csv"""
 
+MONITOR_EXAMPLES = """\
+Each alarm is one line, printed at once. Samples count from 0. A row with an empty or unreadable
+cell is a missing sample, unless --nan-policy is raise.
+
+examples:
+  runstables monitor rates.csv --counts --observed counts --memory 64 --false-alarm-rate 1e-6
+  tail -f volts.txt | runstables monitor - --memory 500 --estimate-sigma --false-alarm-rate 1e-9"""
+
 CRITICAL_EXAMPLES = """\
 Part several levels or several n by commas. With spaces, values below 1 are the levels.
 
@@ -148,6 +156,20 @@ def _parser() -> argparse.ArgumentParser:
     )
     find.add_argument("--out", metavar="TABLE.csv", help="write the list as CSV")
     data_flags.add_to(find, "find")
+
+    monitor = _command(commands, "monitor", "watch", "watch a stream for bumps", MONITOR_EXAMPLES)
+    monitor.add_argument(
+        "--false-alarm-rate",
+        type=float,
+        required=True,
+        metavar="R",
+        help="for each sample of noise",
+    )
+    monitor.add_argument(
+        "--memory", type=natural, metavar="M", help="learn the baseline from about M samples"
+    )
+    data_flags.add_to(monitor, "monitor")
+    monitor.set_defaults(nan_policy="omit")
 
     example = "example:\n  runstables pvalue 20 1000"
     pvalue = _command(commands, "pvalue", "distribution", "the p-value of T for N points", example)

@@ -62,8 +62,16 @@ def heading(plan: ExportSize, alternative: Alternative, error: float) -> list[st
     ]
 
 
+def source(*path: str) -> str:
+    """The text of a file of the package."""
+    file = resources.files("runstables")
+    for part in path:
+        file = file / part
+    return file.read_text(encoding="ascii")
+
+
 def fill(template: str, numbers: list[str]) -> str:
     """The template with `numbers` in place of its lines from BEGIN NUMBERS to END NUMBERS."""
-    source = (resources.files(__package__) / "templates" / template).read_text(encoding="ascii")
-    before, after = re.split(r"(?m)^.*BEGIN NUMBERS(?s:.*)END NUMBERS.*$", source)
+    text = source("_export", "templates", template)
+    before, after = re.split(r"(?m)^.*BEGIN NUMBERS(?s:.*)END NUMBERS.*$", text)
     return before + "\n".join(numbers) + after

@@ -58,11 +58,16 @@ def _pvalue(fitted: Curves, t: Floats, n: Ints) -> Floats:
 
 
 def _table(name: str, table: Floats) -> list[str]:
-    lines = [f"static const float runstables_{name}_[{len(table)}][{table.shape[1]}] = {{"]
+    """It lies within a function, so that even an unoptimised program links it only if used."""
+    lines = [
+        f"static inline const float *runstables_{name}_(uint32_t row)",
+        "{",
+        f"    static const float table[{len(table)}][{table.shape[1]}] = {{",
+    ]
     for row in table:
         text = "{" + ", ".join(f"{value:.{PLAN.decimals}f}f" for value in row) + "},"
-        lines += textwrap.wrap(text, 100, initial_indent="    ", subsequent_indent="     ")
-    return [*lines, "};"]
+        lines += textwrap.wrap(text, 100, initial_indent=8 * " ", subsequent_indent=9 * " ")
+    return [*lines, "    };", "    return table[row];", "}"]
 
 
 def export(alternative: Alternative, prefix: str = "runstables") -> assembly.Export:
@@ -88,6 +93,8 @@ def export(alternative: Alternative, prefix: str = "runstables") -> assembly.Exp
         *_table("line", np.array(fitted[1:])),
     ]
     names = {"runstables_": f"{prefix}_", "RUNSTABLES_": f"{prefix.upper()}_"}
-    body = re.sub("|".join(names), lambda m: names[m[0]], assembly.fill("header.h", numbers))
+    monitor = assembly.source("_export", "templates", "monitor.h")
+    body = assembly.fill("header.h", numbers).replace('#include "monitor.h"\n', monitor)
+    body = re.sub("|".join(names), lambda m: names[m[0]], body)
     heading = "\n * ".join(assembly.heading(PLAN, alternative, error))
     return assembly.Export(f"/* {heading}\n */\n{body}", error)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from typing import Any
 
@@ -20,9 +21,16 @@ PLAN = ExportSize(
 def _table(name: str, table: Floats) -> list[str]:
     lines = [f"{name} = ("]
     for row in np.rint(-table * 10**PLAN.decimals).astype(np.int64):
-        pieces = textwrap.wrap(" ".join(map(str, row)), 93)
+        pieces = textwrap.wrap(" ".join(map(str, np.diff(row, 2, prepend=[0, 0]))), 93)
         lines += [f'    "{piece} "' for piece in pieces[:-1]] + [f'    "{pieces[-1]}",']
     return [*lines, ")"]
+
+
+def _monitor() -> str:
+    """The package's own steps for one sample, and the class that offers them."""
+    steps = assembly.source("_numerics", "streams", "one_by_one.py")
+    offered = assembly.source("_export", "templates", "lite_monitor.py")
+    return "".join(re.split(r"(?m)^from .*\n", text, maxsplit=1)[1] for text in (steps, offered))
 
 
 def export(alternative: Alternative) -> assembly.Export:
@@ -37,7 +45,7 @@ def export(alternative: Alternative) -> assembly.Export:
         *_table("_ROWS", fitted.rows),
         *_table("_LINE", np.array(fitted[1:])),
     ]
-    body = assembly.fill("lite.py", numbers)
+    body = assembly.fill("lite.py", numbers) + "\n" + _monitor()
 
     module: dict[str, Any] = {}
     exec(body, module)  # the error is measured on the very text that is written

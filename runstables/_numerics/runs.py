@@ -26,7 +26,7 @@ def weigh(z: Floats, two_sided: bool) -> tuple[Floats, NDArray[Any]]:
     return weight, z > _ZERO
 
 
-def _stretches(weight: Floats, side: NDArray[Any], breaks: Ints) -> tuple[Ints, Floats]:
+def stretches(weight: Floats, side: NDArray[Any], breaks: Ints) -> tuple[Ints, Floats]:
     """The edges and weights of the stretches on one side that do not cross `breaks`."""
     is_edge = np.ones(len(side) + 1, dtype=bool)
     np.not_equal(side[1:], side[:-1], out=is_edge[1:-1])
@@ -38,13 +38,13 @@ def _stretches(weight: Floats, side: NDArray[Any], breaks: Ints) -> tuple[Ints, 
 
 def heaviest_weights(weight: Floats, side: NDArray[Any], firsts: Ints) -> Floats:
     """T of each of the series that lie end to end, beginning at `firsts`."""
-    edges, sums = _stretches(weight, side, firsts)
+    edges, sums = stretches(weight, side, firsts)
     return np.maximum.reduceat(sums, np.searchsorted(edges, firsts))
 
 
 def heaviest_runs(weight: Floats, side: NDArray[Any], firsts: Ints) -> tuple[Floats, Ints, Ints]:
     """`heaviest_weights`, with the start and stop of the first stretch that has that weight."""
-    edges, sums = _stretches(weight, side, firsts)
+    edges, sums = stretches(weight, side, firsts)
     first_stretch = np.searchsorted(edges, firsts)
     best = np.maximum.reduceat(sums, first_stretch)
     hits = np.flatnonzero(sums == np.repeat(best, np.diff(first_stretch, append=len(sums))))
@@ -67,7 +67,7 @@ def heaviest_run(
         if not len(weight):
             continue
         n += len(weight)
-        edges, sums = _stretches(weight, side, np.zeros(1, dtype=np.int64))
+        edges, sums = stretches(weight, side, np.zeros(1, dtype=np.int64))
         if open_side and side[0] == open_side:
             sums[0] += open_weight
         else:
@@ -112,7 +112,7 @@ def heaviest_short_run(weight: Floats, side: NDArray[Any]) -> tuple[float, int, 
 def count_reaching(z: Floats, t: float) -> tuple[Ints, Ints]:
     """The runs of weight t or more in each row of residuals: those above, and all of them."""
     weight, side = weigh(z.ravel(), two_sided=True)
-    edges, sums = _stretches(weight, side, np.arange(0, z.size, z.shape[1]))
+    edges, sums = stretches(weight, side, np.arange(0, z.size, z.shape[1]))
     heavy = edges[:-1][sums >= t]
     row = heavy // z.shape[1]
     return np.bincount(row[side[heavy] > 0], minlength=len(z)), np.bincount(row, minlength=len(z))
@@ -126,7 +126,7 @@ def heavy_runs(
     first = 0
     size = BLOCK
     while first < n:
-        edges, sums = _stretches(*weighed(slice(first, first + size)), np.zeros(1, dtype=np.int64))
+        edges, sums = stretches(*weighed(slice(first, first + size)), np.zeros(1, dtype=np.int64))
         if first + size < n:  # the last stretch may go on, and begins the next block
             edges = edges[:-1]
             sums = sums[:-1]

@@ -145,7 +145,7 @@ class ArrayTable(Table):
             )
         return ValueError(f"{self.name}, {self.label(j)}: {printable(problem)}")
 
-    def _column(self, request: Request, array: NDArray[Any], first_row: int = 0) -> Column:
+    def _column(self, request: Request, array: NDArray[Any]) -> Column:
         j = request.column
         if array.ndim != 1:
             raise self._refusal(j)
@@ -159,7 +159,7 @@ class ArrayTable(Table):
         values = np.ma.filled(array.astype(float, copy=False), np.nan) if dates is None else dates
         missing = np.isnan(values)
         if missing.any() and not (request.lenient or missing.all()):
-            place = self.place(first_row + int(missing.argmax()), j)
+            place = self.place(int(missing.argmax()), j)
             raise ValueError(f"{place}: the value is NaN or masked; {OMIT_HINT}")
         is_single = array.dtype.kind == "f" and array.dtype.itemsize == 4
         return Column(values, dates is not None, is_single=is_single)
@@ -178,8 +178,9 @@ class ArrayTable(Table):
 
     def pieces(self, requests: list[Request]) -> Iterator[list[Column]]:
         for first in range(0, self._length(requests), PIECE):
+            self.first_row = first
             rows = slice(first, first + PIECE)
-            yield [self._column(r, self._load(r.column, rows), first) for r in requests]
+            yield [self._column(r, self._load(r.column, rows)) for r in requests]
 
 
 def columns_of(title: str, stored: Stored, is_alone: bool) -> dict[str, Stored]:

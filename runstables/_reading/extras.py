@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
+from .._errors import require_memory
 from .._text import missing_extra
 
 # For each module, its extra and its package.
@@ -44,5 +45,6 @@ def reading(name: str, kind: str) -> Iterator[None]:
     except Exception as error:
         if str(error).startswith(name):
             raise
+        require_memory(error)
         problem = " ".join(str(error).split())[:200]
         raise ValueError(f"{name}: is not a readable {kind} ({problem})") from None

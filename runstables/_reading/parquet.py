@@ -78,10 +78,10 @@ class ParquetTable(ArrayTable):
             yield self.read(requests)
             return
         batches = self._file.iter_batches(PIECE, columns=list(set(titles)))
-        first = 0
-        while first < self._rows:
+        self.first_row = 0
+        while self.first_row < self._rows:
             with extras.reading(self.name, _KIND):
                 batch = next(batches)
                 arrays = [_array(batch.column(title)) for title in titles]
-            yield [self._column(*pair, first) for pair in zip(requests, arrays, strict=True)]
-            first += len(batch)
+            yield [self._column(*pair) for pair in zip(requests, arrays, strict=True)]
+            self.first_row += len(batch)

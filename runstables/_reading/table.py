@@ -119,6 +119,7 @@ class Table(ABC):
         self.aliases: dict[int, str] = {}  # further names, for a flag to ask for
         self.defaults: dict[str, int] = {}  # the column of a role, if no name says otherwise
         self.derived: set[int] = set()  # those that are worked out from a header
+        self.first_row = 0  # of the piece that was read last
         self.notes: list[str] = []  # what was passed over or guessed
 
     @abstractmethod
@@ -168,7 +169,7 @@ class Table(ABC):
 
     def row_place(self, row: int, column: int) -> str:
         line = self.line_of(row, column)
-        return f"row {row + 1}" if line is None else f"line {line}"
+        return f"row {self.first_row + row + 1}" if line is None else f"line {line}"
 
     @property
     def present(self) -> list[int]:

@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import TableError
+from .._errors import TableError, require_memory
 from .._files import write_whole
 from .._numerics.interpolation.spline import Grid
 
@@ -115,9 +115,10 @@ def read(
             arrays = {name: dataset[()] for name, dataset in file.items()}
         checked = {name: value for name, value in attributes.items() if name != "sha256"}
         intact = attributes["sha256"] == _checksum(checked, arrays)
-    except TableError:
+    except (TableError, MemoryError):
         raise
     except Exception as error:  # h5py reports damage through many exception types
+        require_memory(error)
         raise TableError(f"{path}: is truncated, damaged or not a table. {remedy}") from error
 
     if not intact:

@@ -1,9 +1,9 @@
-/* P-values of the weighted-runs statistic T of Beaujean and Caldwell (2011).
+/* The weighted-runs statistic T of Beaujean and Caldwell (2011): its p-values, and a monitor.
  *
- * The residuals must be independent and standard normal, and n must be fixed beforehand.
- * C99 or C++, single precision, no heap and no mutable globals. Every translation unit that
- * looks up a p-value holds its own copy of the tables. Names that end in _ are private.
- * Do not compile with -ffast-math, which removes the checks for NaN.
+ * The monitor, at the end of this file, watches a stream with no end and needs no table.
+ * For a p-value, the residuals must be independent and standard normal, and n must be fixed
+ * beforehand. Every translation unit that looks one up holds its own copy of the tables.
+ * C99 or C++, single precision, no heap and no mutable globals. Names that end in _ are private.
  */
 #ifndef RUNSTABLES_H_INCLUDED
 #define RUNSTABLES_H_INCLUDED
@@ -14,6 +14,8 @@
 #define RUNSTABLES_OK 0
 #define RUNSTABLES_UPPER_LIMIT 1 /* the p-value is below RUNSTABLES_MIN_PVALUE */
 #define RUNSTABLES_BAD_INPUT 2
+#define RUNSTABLES_ALARM 3
+#define RUNSTABLES_IMPRECISE 4 /* the baseline is too many sigmas for single precision */
 
 #define RUNSTABLES_MIN_PVALUE 1e-12f
 
@@ -26,6 +28,40 @@
 #define RUNSTABLES_CAST_(type, value) ((type)(value))
 #endif
 
+/* With -ffast-math a compiler takes every float to be finite, so these work on the bits. */
+#define RUNSTABLES_INFINITE_BITS_ 0x7F800000u
+
+typedef union {
+    float value;
+    uint32_t bits;
+} runstables_word_;
+
+static inline uint32_t runstables_size_bits_(float x)
+{
+    volatile runstables_word_ word;
+    word.value = x;
+    return word.bits & 0x7FFFFFFFu;
+}
+
+static inline int runstables_is_nan_(float x)
+{
+    return runstables_size_bits_(x) > RUNSTABLES_INFINITE_BITS_;
+}
+
+static inline int runstables_is_finite_(float x)
+{
+    return runstables_size_bits_(x) < RUNSTABLES_INFINITE_BITS_;
+}
+
+/* Sets *result to NaN. */
+static inline int runstables_refuse_(float *result)
+{
+    volatile runstables_word_ word;
+    word.bits = 0x7FC00000u;
+    *result = word.value;
+    return RUNSTABLES_BAD_INPUT;
+}
+
 /* Coefficients of cubic B-splines in sqrt(t). Row n - 1 gives log p. For n beyond the rows,
  * p = 1 - exp(-slope * (n - rows + offset)); the line holds the offset and log slope. */
 /* BEGIN NUMBERS: `runstables export c` defines these. Without that, nothing links. */
@@ -33,7 +69,7 @@ extern const int RUNSTABLES_ABOVE_, RUNSTABLES_BELOW_;
 extern const uint32_t RUNSTABLES_ROWS_;
 extern const float RUNSTABLES_ROW_CELLS_, RUNSTABLES_ROW_SCALE_;
 extern const float RUNSTABLES_LINE_CELLS_, RUNSTABLES_LINE_SCALE_, RUNSTABLES_LINE_START_;
-extern const float *const runstables_rows_[], *const runstables_line_[];
+const float *runstables_rows_(uint32_t row), *runstables_line_(uint32_t row);
 /* END NUMBERS */
 
 /* The spline at x cells from its start. Working in differences keeps the rounding small. */
@@ -66,14 +102,14 @@ static inline float runstables_tail_(float root, uint32_t n)
     if (n <= RUNSTABLES_ROWS_) {
         x = root * RUNSTABLES_ROW_SCALE_;
         if (x >= RUNSTABLES_ROW_CELLS_) return 0.0f;
-        return expf(runstables_spline_(runstables_rows_[n - 1u], x));
+        return expf(runstables_spline_(runstables_rows_(n - 1u), x));
     }
     x = (root - RUNSTABLES_LINE_START_) * RUNSTABLES_LINE_SCALE_;
     if (x <= 0.0f) return 1.0f;
     if (x >= RUNSTABLES_LINE_CELLS_) return 0.0f;
     length = RUNSTABLES_CAST_(float, n - RUNSTABLES_ROWS_)
-             + runstables_spline_(runstables_line_[0], x);
-    return runstables_one_minus_exp_(length * expf(runstables_spline_(runstables_line_[1], x)));
+             + runstables_spline_(runstables_line_(0), x);
+    return runstables_one_minus_exp_(length * expf(runstables_spline_(runstables_line_(1), x)));
 }
 
 /* Sets *p to P(T >= t) for n points; t <= 0 gives 1.
@@ -83,11 +119,9 @@ static inline int runstables_pvalue(float t, uint32_t n, float *p)
 {
     float tail;
     if (!p) return RUNSTABLES_BAD_INPUT;
-    if (n == 0u || !(t > 0.0f || t <= 0.0f)) {
-        *p = NAN;
-        return RUNSTABLES_BAD_INPUT;
-    }
-    tail = t > 0.0f ? runstables_tail_(sqrtf(t), n) : 1.0f;
+    if (n == 0u || runstables_is_nan_(t)) return runstables_refuse_(p);
+    /* A quick square root fails at both ends of the floats, where p is constant anyway. */
+    tail = t > 0.0f ? runstables_tail_(sqrtf(t > 1e4f ? 1e4f : t < 1e-30f ? 1e-30f : t), n) : 1.0f;
     *p = tail > 1.0f ? 1.0f : tail < RUNSTABLES_MIN_PVALUE ? RUNSTABLES_MIN_PVALUE : tail;
     return tail < RUNSTABLES_FLOOR_ ? RUNSTABLES_UPPER_LIMIT : RUNSTABLES_OK;
 }
@@ -100,10 +134,8 @@ static inline int runstables_critical_value(float alpha, uint32_t n, float *t)
     float low = 0.0f, high = 16.0f; /* in sqrt(t); the curves end before that */
     int step;
     if (!t) return RUNSTABLES_BAD_INPUT;
-    if (n == 0u || !(alpha >= RUNSTABLES_MIN_PVALUE && alpha <= 1.0f)) {
-        *t = NAN;
-        return RUNSTABLES_BAD_INPUT;
-    }
+    if (n == 0u || !runstables_is_finite_(alpha) || alpha < RUNSTABLES_MIN_PVALUE || alpha > 1.0f)
+        return runstables_refuse_(t);
     for (step = 0; step < 32; ++step) {
         const float middle = 0.5f * (low + high);
         if (runstables_tail_(middle, n) > alpha) low = middle;
@@ -136,7 +168,7 @@ static inline void runstables_reset(runstables_accumulator *a)
 static inline int runstables_push(runstables_accumulator *a, float z)
 {
     const int side = z > 0.0f ? RUNSTABLES_ABOVE_ : z < 0.0f ? -RUNSTABLES_BELOW_ : 0;
-    if (!a || !(fabsf(z) < INFINITY) || a->n == 0xFFFFFFFFu) return RUNSTABLES_BAD_INPUT;
+    if (!a || !runstables_is_finite_(z) || a->n == 0xFFFFFFFFu) return RUNSTABLES_BAD_INPUT;
     if (side != a->side_) {
         a->side_ = side;
         a->begin_ = a->n;
@@ -153,5 +185,7 @@ static inline int runstables_push(runstables_accumulator *a, float z)
     }
     return RUNSTABLES_OK;
 }
+
+#include "monitor.h"
 
 #endif

@@ -1,15 +1,15 @@
-"""P-values of the weighted-runs statistic T of Beaujean and Caldwell (2011).
+"""The weighted-runs statistic T of Beaujean and Caldwell (2011): its p-values, and a monitor.
 
-For CPython and MicroPython. The residuals must be independent and standard normal, and n must be
-fixed beforehand. Below the domain of the tables, p is computed. The stated error needs double
-precision. Bad input raises ValueError.
+For CPython and MicroPython. `Monitor` watches a stream with no end. For a p-value, the residuals
+must be independent and standard normal, and n must be fixed beforehand. Below the domain of the
+tables, p is computed. The stated error needs double precision. Bad input raises ValueError.
 """
 
 from math import exp, log, pi, sqrt
 
 # Coefficients of cubic B-splines in sqrt(t), in multiples of _UNIT. Row n - 1 gives log p. For n
 # beyond the rows, p = 1 - exp(-slope * (n - rows + offset)); the line holds the offset and log
-# slope. They are text, parsed when first needed, so that importing is quick.
+# slope. They are second differences, as text that is parsed when first needed: small and quick.
 # BEGIN NUMBERS: `runstables export python` defines these. Without that, every lookup raises.
 ALTERNATIVE = ""
 _UNIT = _ROW_SCALE = _LINE_SCALE = _LINE_START = float("nan")
@@ -44,7 +44,10 @@ def _size(n: float) -> int:
 def _spline(curve: str, x: float) -> float:
     """The spline at x cells from its start, or minus infinity beyond its end."""
     if curve not in _parsed:
-        _parsed[curve] = [int(word) * _UNIT for word in curve.split()]
+        values = [0, 0]
+        for word in curve.split():
+            values.append(int(word) + 2 * values[-1] - values[-2])
+        _parsed[curve] = [value * _UNIT for value in values[2:]]
     c = _parsed[curve]
     if x >= len(c) - 3:
         return -_INFINITY

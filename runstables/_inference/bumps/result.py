@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import html
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from ... import _dates
+from ..._forks import cached_property
 from ..._numerics import Floats
 from ..._text import counted, pvalue_text
 from ..._types import Alternative

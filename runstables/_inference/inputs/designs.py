@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ... import _checks
 from ..._distribution.samples import checked_design
+from ..._forks import cached_property
 from ..._numerics import Bools, Floats, Ints
 from ..._numerics.fits.basis import Basis, DenseBasis, design_basis, polynomial_basis
 from ..._numerics.fits.splines import LocalSplines

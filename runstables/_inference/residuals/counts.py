@@ -5,7 +5,6 @@ from __future__ import annotations
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.counts import CountsNull
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._distribution.nulls.simulated import SimulatedNull
+from ..._forks import cached_property
 from ..._numerics import Bools, Floats, Ints, groups
 from ..._numerics.counts import likelihood
 from ..._numerics.counts.bracket import Histogram

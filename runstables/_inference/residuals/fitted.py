@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..._distribution.nulls.pvalue import OneOrMany
 from ..._distribution.nulls.simulated import SimulatedNull
 from ..._distribution.nulls.tabulated import TabulatedNull
 from ..._distribution.options import LookupOptions
+from ..._forks import cached_property
 from ..._numerics import Bools, Floats, Ints
 from ..._numerics.fits.basis import Basis, DenseBasis, design_basis
 from ..._numerics.fits.noise import FittedNoise

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar, cast, overload
 
 import numpy as np
 
 from ... import _checks
+from ..._forks import cached_property
 from ..._numerics import Floats, Ints
 from ..._text import pvalue_text
 from ..._types import Alternative, Flag, Origin, Real, Rng, Whole

@@ -10,10 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import Floats
-
-# A count is lowered by the first where excesses are sought, and raised by the second for deficits.
-EXCESS_MOVE = 1 / 20
-DEFICIT_MOVE = 1 / 3
+from ..streams.one_by_one import DEFICIT_MOVE, EXCESS_MOVE
 
 
 def moved_residuals(count: Floats, mean: Floats) -> Floats:

@@ -7,11 +7,11 @@ are estimated only where they are needed, and more are added where the curve ben
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._forks import cached_property
 from .. import Bools, Floats, Ints
 from ..exact.recurrence import log1mexp
 from . import sampling

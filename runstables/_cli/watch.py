@@ -1,0 +1,88 @@
+"""The command `monitor`: the alarms of a file, or of standard input as it arrives."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from argparse import Namespace
+
+from .._inference.monitor import Alarm, Monitor
+from .._reading import streams
+from .._reading.table import Table
+from . import columns, loading, output
+from .columns import Roles
+from .inputs import Inputs, requests_for
+
+
+def _monitor(options: Namespace, roles: Roles) -> Monitor:
+    if options.memory is not None and (
+        "expected" in roles.columns or "expected" in roles.constants
+    ):
+        raise ValueError("give --memory or an expectation, not both: a memory learns it")
+    if options.estimate_sigma and options.memory is None:
+        raise ValueError("--estimate-sigma needs --memory")
+    return Monitor(
+        options.false_alarm_rate,
+        expected=roles.constants.get("expected", 0.0),
+        sigma=None if options.estimate_sigma else roles.constants.get("sigma", 1.0),
+        counts=options.counts,
+        memory=options.memory,
+        scales=options.scales,
+        alternative=options.alternative,
+    )
+
+
+def _line(alarm: Alarm, x: float | str | None, as_json: bool) -> str:
+    if as_json:
+        return json.dumps(output.finite(dataclasses.asdict(alarm) | {"x": x}))
+    where = "" if x is None else f", x = {x:.12g}" if isinstance(x, float) else f", x = {x}"
+    return (
+        f"alarm at sample {alarm.at}{where}: a run {alarm.side} the baseline since sample "
+        f"{alarm.start}, of weight {alarm.weight:.4g} at scale {alarm.scale}"
+    )
+
+
+class _Watch:
+    """One monitor, fed from one table after another."""
+
+    def __init__(self, options: Namespace) -> None:
+        self._options = options
+        self._has_warned = False
+
+    def begin(self, table: Table) -> None:
+        """Choose the columns, from the first table."""
+        self._roles = columns.choose(table, self._options)
+
+    def _take(self, monitor: Monitor, inputs: Inputs) -> None:
+        if inputs.warnings and not self._has_warned:
+            output.complain(f"warning: {inputs.warnings[0]}; this is said only once")
+            self._has_warned = True
+        values = inputs.values
+        given = [values[role] if role in inputs.columns else None for role in ("expected", "sigma")]
+        first = monitor.samples
+        with loading.locating(inputs):
+            alarms = monitor.push(values["observed"], *inputs.without_unused(given))
+        for alarm in alarms:
+            x = inputs.x_at(alarm.at - first)
+            print(_line(alarm, x, self._options.json), flush=True)
+
+    def run(self) -> None:
+        options = self._options
+        monitor = None
+        for table in streams.tables(options.file, loading.hints(options), self.begin):
+            if monitor is None:
+                monitor = _monitor(options, self._roles)
+            for piece in table.pieces(requests_for(table, self._roles, options)):
+                self._take(monitor, Inputs(table, self._roles, options, piece))
+
+
+def monitor(options: Namespace) -> int:
+    """The command `monitor`. A closed pipe or Ctrl-C is its usual end."""
+    loading.check_flags(options)
+    try:
+        _Watch(options).run()
+    except BrokenPipeError:
+        output.discard_the_rest()
+    except KeyboardInterrupt:
+        pass
+    return 0

@@ -1,0 +1,201 @@
+"""A monitor for a stream with no end."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from .. import _arrays
+from .._checks import require
+from .._numerics import Floats, Ints
+from .._numerics.streams import arrays
+from .._numerics.streams.arrays import Judged
+from .._numerics.streams.one_by_one import LARGEST, StreamMonitor
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+# An array is taken this many samples at a time, which stay in cache.
+_BLOCK = 2**15
+
+# Single numbers of these types need no array.
+_PLAIN = frozenset((float, int, np.float64, np.int64, np.int32, np.int16, np.uint16))
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A run has reached its threshold. Samples count from 0, missing ones included.
+
+    Attributes
+    ----------
+    at
+        The sample that raised the alarm.
+    start
+        The first sample of the run.
+    scale
+        The size of its groups; the smallest, if several scales raise the alarm at once.
+    side
+        "above" or "below" the baseline.
+    weight
+        That of the run so far.
+    """
+
+    at: int
+    start: int
+    scale: int
+    side: Literal["above", "below"]
+    weight: float
+
+
+def _alarm(at: int, start: int, scale: int, side: int, weight: float) -> Alarm:
+    return Alarm(at, start, scale, "above" if side > 0 else "below", weight)
+
+
+class Monitor(StreamMonitor):
+    """Raises an alarm at each bump of an endless stream, with a fixed state and no window.
+
+    It can be pickled and copied, and then goes on as the original would.
+
+    Parameters
+    ----------
+    false_alarm_rate
+        For each sample of noise: 1e-6 is one false alarm in a million samples. It is exact for one
+        scale of known Gaussian noise, and otherwise errs on the safe side.
+    expected, sigma
+        The baseline and the noise. `sigma=None` learns the noise, and needs `memory`.
+    counts
+        Whether the samples are Poisson counts.
+    memory
+        Learn the baseline, and its drift, from about this many samples: 16 to 10**6. The first so
+        many raise no alarm. A bump that lasts longer than that is learnt as baseline.
+    scales
+        For bumps of unknown length, the sizes of groups to follow too. "auto" is 1, 4, 16, 64 and
+        256, up to a quarter of the memory.
+    alternative
+        Runs above the baseline ("greater"), below it ("less"), or either ("two-sided").
+
+    Examples
+    --------
+    >>> import runstables as rt
+    >>> monitor = rt.Monitor(1e-6, expected=10.0, sigma=0.5)
+    >>> monitor.push([9.5, 12.0, 12.0, 11.0, 12.5, 9.9])
+    [Alarm(at=3, start=1, scale=1, side='above', weight=36.0)]
+    """
+
+    def __copy__(self) -> Monitor:
+        return copy.deepcopy(self)
+
+    def __repr__(self) -> str:
+        return f"<Monitor of the scales {list(self.thresholds)}, after {self.samples} samples>"
+
+    def _checked(self, observed: object, expected: object, sigma: object) -> list[Floats]:
+        """As arrays of one dimension or none. The first bad sample is refused."""
+        given = {"observed": observed, "expected": expected, "sigma": sigma}
+        _arrays.require_same_units(given)
+        found = {name: _arrays.float_array(name, value) for name, value in given.items()}
+        if self._counts:
+            counts = _arrays.as_counts(_arrays.real_and_mask("observed", observed)[0])
+            found["observed"] = np.where(np.isnan(found["observed"]), np.nan, counts)
+        y, mean, spread = found.values()
+        for name, values in found.items():
+            if values.ndim > 1 or values.shape not in ((), y.shape):
+                raise ValueError(
+                    f"{name} has shape {values.shape}; a monitor takes one stream, and expected "
+                    "and sigma as numbers or with the shape of observed"
+                )
+            if values.size and not -LARGEST <= values.min() <= values.max() <= LARGEST:
+                require(~(np.abs(values) > LARGEST), name, values, "it must be finite")
+        require(~(spread < 1 / LARGEST), "sigma", spread, "it must be positive")
+        if self._counts:
+            is_bad = (y < 0) | (y > np.floor(y))
+            require(~is_bad, "observed", y, "a count is a whole number, and not negative")
+        if self._counts and self._baseline is None:
+            require(
+                ~(mean < 1 / LARGEST), "expected", mean, "counts need a positive one, or a memory"
+            )
+        return [np.atleast_1d(y), mean, spread]
+
+    def _judged(self, observed: Floats, expected: Floats, sigma: Floats) -> Judged:
+        """For samples of which none is missing."""
+        baseline = self._baseline
+        if baseline is None and self._counts:
+            mean = np.broadcast_to(expected, observed.shape)
+            return Judged(observed, mean, mean)
+        if baseline is None:
+            return Judged((observed - expected) / sigma)
+        expected, sigma = arrays.learnt(baseline, observed, sigma)
+        is_judged = sigma > 0
+        if self._counts:
+            upper = np.maximum(expected, baseline.floor)
+            return Judged(*(x * is_judged for x in (observed, upper, np.maximum(expected, 0.0))))
+        z = (observed - expected) / sigma
+        return Judged(z if is_judged.all() else np.where(is_judged, z, 0.0))
+
+    def _advance_block(self, block: list[Floats]) -> list[Alarm]:
+        at: Ints | range = range(self._samples, self._samples + len(block[0]))
+        self._samples += len(at)
+        if any(np.isnan(values.min()) for values in block):
+            present = np.flatnonzero(~np.isnan(block[0] + block[1] + block[2]))
+            block = [values[present] if values.ndim else values for values in block]
+            at = at[0] + present
+        if not len(at):
+            return []
+        judged = self._judged(*block)
+        heavy = [found for run in self._runs for found in arrays.heavy_stretches(run, judged, at)]
+        self._is_raised = any(run.weight >= run.threshold for run in self._runs)
+        return [
+            _alarm(int(at[x.first]), x.start, x.scale, x.side, x.weight)
+            for x in arrays.raising(heavy)
+        ]
+
+    def push(
+        self,
+        observed: ArrayLike,
+        expected: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+    ) -> list[Alarm]:
+        """Take in the next samples. However a stream is cut, its alarms are the same.
+
+        An alarm is raised when some scale's run reaches its threshold while none was there.
+        Bad input raises an error, and leaves the monitor as it was.
+
+        Parameters
+        ----------
+        observed
+            A number, or an array of one dimension. NaN and masked values are missing samples.
+        expected, sigma
+            For these samples alone, in place of the monitor's own: numbers, or one for each.
+
+        Returns
+        -------
+        list of Alarm
+            Those that these samples raise.
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> monitor = rt.Monitor(1e-6, counts=True, expected=4, alternative="less")
+        >>> [alarm.at for count in [5, 3, 4] + 9 * [0] for alarm in monitor.push(count)]
+        [8]
+        """
+        if expected is not None or sigma is not None:
+            self._check_given(expected, sigma)
+        expected = self._expected if expected is None else expected
+        sigma = self._sigma if sigma is None else sigma
+        if type(observed) in _PLAIN and type(expected) in _PLAIN and type(sigma) in _PLAIN:
+            sample = float(observed), float(expected), float(sigma)  # type: ignore[arg-type]
+            self._check(*sample)
+            run = self._advance(*sample)
+            if run is None:
+                return []
+            return [_alarm(self._samples - 1, run.start, run.size, run.side, run.weight)]
+        alarms = []
+        with np.errstate(all="ignore"):
+            given = self._checked(observed, expected, sigma)
+            for first in range(0, len(given[0]), _BLOCK):
+                part = slice(first, first + _BLOCK)
+                alarms += self._advance_block([x[part] if x.ndim else x for x in given])
+        return alarms

@@ -1,0 +1,215 @@
+"""The monitor's steps for many samples at once, with the very bits of one sample at a time.
+
+Arrays do what is alike for all samples. Whatever is rare, such as a clipped error or a run near its
+threshold, goes through the steps for single samples.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import Floats, Ints, runs
+from ..counts.moved import moved_residuals
+from .one_by_one import (
+    CLIP_COUNTS,
+    CLIP_SIGMAS,
+    STUCK_REPEATS,
+    VARIANCE_MEMORIES,
+    Baseline,
+    OpenRun,
+)
+
+# A filter takes this many samples at first, and twice as many after each stretch that it completes.
+_FIRST_STRETCH = 4096
+
+# After a filter that got less far than this, as many samples are taken singly.
+_FEW = 64
+
+# Groups of up to this size are added column by column.
+_NARROW = 32
+
+# Arrays add a run's weights in another order, which changes them by far less than this share.
+_ROUNDING = 1e-6
+
+
+class Judged(NamedTuple):
+    """What each sample adds to its groups: a residual, or a count and its two means."""
+
+    value: Floats
+    upper: Floats | None = None
+    lower: Floats | None = None
+
+
+class HeavyStretch(NamedTuple):
+    """A run is at or above its threshold after the samples `first` to `stop` - 1 of a block."""
+
+    first: int
+    stop: int
+    start: int  # of the run, in the stream
+    scale: int
+    side: int
+    weight: float  # at `first`
+
+
+def _filtered(baseline: Baseline, values: Floats, sigma: Floats, forecast: Floats) -> int:
+    """Learn from the samples before the first that is clipped or stuck, and return their number.
+
+    `forecast` is filled in, and so is `sigma` if it is learnt.
+    """
+    from scipy.signal import lfilter
+
+    theta = baseline.theta
+    poles = [1.0, -2 * theta, theta * theta]
+    error = lfilter([1.0, -2.0, 1.0], poles, values, zi=[-baseline.forecast, baseline.level])[0]
+    level = np.append(baseline.level, values - theta * theta * error)
+    ahead = np.append(baseline.forecast, -(level[:-1] - 2 * values + 2 * theta * error))
+    if baseline.learns_sigma:
+        gain = 1 / (VARIANCE_MEMORIES * baseline.memory)
+        later = lfilter([gain], [1.0, gain - 1], error * error, zi=[(1 - gain) * baseline.variance])
+        variance = np.append(baseline.variance, later[0])
+        np.sqrt(variance[:-1], out=sigma)
+    if baseline.counts:
+        limit = CLIP_SIGMAS * np.sqrt(np.maximum(ahead[:-1], baseline.floor)) + CLIP_COUNTS
+    else:
+        limit = CLIP_SIGMAS * sigma
+    is_rare = np.abs(error) > limit
+    if baseline.learns_sigma:
+        repeats = np.append(
+            np.arange(STUCK_REPEATS, 0, -1) <= baseline.repeats, values[0] == baseline.last
+        )
+        repeats = np.append(repeats, values[1:] == values[:-1])
+        is_stuck = repeats[STUCK_REPEATS:].copy()
+        for back in range(1, STUCK_REPEATS):
+            is_stuck &= repeats[STUCK_REPEATS - back : -back]
+        is_rare |= is_stuck
+    count = int(is_rare.argmax()) if is_rare.any() else len(values)
+    forecast[:count] = ahead[:count]
+    baseline.seen += count
+    baseline.level = float(level[count])
+    baseline.forecast = float(ahead[count])
+    if baseline.learns_sigma and count:
+        baseline.variance = float(variance[count])
+        baseline.last = float(values[count - 1])
+        baseline.repeats = int(repeats[count : count + STUCK_REPEATS][::-1].argmin())
+    return count
+
+
+def learnt(baseline: Baseline, values: Floats, given_sigma: Floats) -> tuple[Floats, Floats]:
+    """The forecast and the sigma of each sample. The sigma is 0 while it cannot be judged."""
+    forecast = np.empty(len(values))
+    sigma = np.array(np.broadcast_to(given_sigma, values.shape))
+    i = 0
+    stretch = _FIRST_STRETCH
+    while i < len(values):
+        singly = _FEW
+        if baseline.seen > VARIANCE_MEMORIES * baseline.memory + 2:  # the gains are constant
+            part = slice(i, i + stretch)
+            count = _filtered(baseline, values[part], sigma[part], forecast[part])
+            i += count
+            singly = 0 if count == stretch else 1 if count >= _FEW else _FEW
+            stretch = 2 * stretch if count == stretch else min(max(4 * count, _FEW), _FIRST_STRETCH)
+        for value in values[i : i + singly].tolist():
+            forecast[i] = baseline.forecast
+            own = math.sqrt(baseline.variance) if baseline.learns_sigma else float(sigma[i])
+            sigma[i] = own if baseline.seen >= baseline.memory else 0.0
+            baseline.learn(value, own)
+            i += 1
+    return forecast, sigma
+
+
+def _group_sums(values: Floats, size: int, filled: int, carried: float) -> tuple[Floats, float]:
+    """Those of the groups that are completed, added in order; and the sum of the one left open."""
+    if size == 1:
+        return values, 0.0
+    head = min(size - filled, len(values))
+    first = np.cumsum(np.append(carried, values[:head]))[-1]
+    if filled + head < size:
+        return values[:0], float(first)
+    whole = (len(values) - head) // size
+    rows = values[head : head + whole * size].reshape(whole, size)
+    sums = np.empty(whole + 1)
+    sums[0] = first
+    if size > _NARROW:
+        sums[1:] = np.cumsum(rows, axis=1)[:, -1]
+    else:
+        sums[1:] = rows[:, 0]
+        for column in rows.T[1:]:
+            sums[1:] += column
+    return sums, float(np.cumsum(np.append(0.0, values[head + whole * size :]))[-1])
+
+
+def _runs_to_follow(run: OpenRun, sums: list[Floats]) -> list[range]:
+    """Of these groups: the first stretch, the last, and the runs that may reach the threshold."""
+    z = sums[0]
+    if run.counts:
+        above = np.maximum(moved_residuals(z, sums[1]), 0.0) if run.seeks_above else 0.0
+        z = above + (np.minimum(moved_residuals(z, sums[2]), 0.0) if run.seeks_below else 0 * z)
+    weight, side = runs.weigh(z if run.seeks_above else -z, run.seeks_above and run.seeks_below)
+    edges, weights = runs.stretches(weight, side, np.zeros(1, dtype=np.int64))
+    is_wanted = weights >= run.threshold / run.factor * (1 - _ROUNDING)
+    is_wanted[[0, -1]] = True
+    found = []
+    for i in np.flatnonzero(is_wanted).tolist():
+        start, stop = edges[i : i + 2].tolist()
+        found.append(range(start if side[start] else stop - 1, stop))
+    return found
+
+
+def heavy_stretches(run: OpenRun, judged: Judged, at: Ints | range) -> list[HeavyStretch]:
+    """Take a block into one scale. `at` is the number of each of its samples in the stream."""
+    filled = run.filled
+    opened = run.first if filled else int(at[0])
+    carried = (run.total, run.upper, run.lower)
+    pairs = zip(judged, carried, strict=True)
+    grouped = [_group_sums(x, run.size, filled, own) for x, own in pairs if x is not None]
+    sums = [whole for whole, _ in grouped]
+    count = len(sums[0])
+
+    def end_of(group: int) -> int:
+        return (group + 1) * run.size - filled - 1 if group < count else len(at)
+
+    found = []
+    if run.weight >= run.threshold:
+        found.append(HeavyStretch(-1, end_of(0), run.start, run.size, run.side, run.weight))
+    following = 0
+    for groups in _runs_to_follow(run, sums) if count else []:
+        if groups.start != following:
+            run.side = 0
+            run.weight = 0.0
+        following = groups.stop
+        for group in groups:
+            run.first = int(at[end_of(group - 1) + 1]) if group else opened
+            run.total = float(sums[0][group])
+            if run.counts:
+                run.upper = float(sums[1][group])
+                run.lower = float(sums[2][group])
+            run.close_group()
+            if run.weight < run.threshold:
+                continue
+            if found and found[-1].stop == end_of(group):
+                found[-1] = found[-1]._replace(stop=end_of(group + 1))
+            else:
+                ends = end_of(group), end_of(group + 1)
+                found.append(HeavyStretch(*ends, run.start, run.size, run.side, run.weight))
+
+    run.filled = (filled + len(at)) % run.size
+    run.first = int(at[-run.filled]) if count and run.filled else opened
+    run.total = grouped[0][1]
+    if run.counts:
+        run.upper = grouped[1][1]
+        run.lower = grouped[2][1]
+    return found
+
+
+def raising(stretches: list[HeavyStretch]) -> list[HeavyStretch]:
+    """Those that begin while no other is under way. Of two that begin at once, the finer."""
+    found = []
+    raised_until = -2
+    for stretch in sorted(stretches, key=lambda stretch: (stretch.first, stretch.scale)):
+        if stretch.first > raised_until and stretch.first >= 0:
+            found.append(stretch)
+        raised_until = max(raised_until, stretch.stop)
+    return found

@@ -1,0 +1,323 @@
+"""The monitor, one sample at a time. docs/method.md defines it.
+
+`runstables export python` copies this file, so it keeps to what MicroPython has.
+"""
+
+from math import exp, log, sqrt
+
+# A count is lowered by the first where excesses are sought, and raised by the second for deficits.
+# Heavy runs of counts then come less often than those of Gaussian noise.
+EXCESS_MOVE = 1 / 20
+DEFICIT_MOVE = 1 / 3
+
+# An error is clipped at so many sigmas, plus so many counts, or a burst drags the baseline along.
+CLIP_SIGMAS = 4.0
+CLIP_COUNTS = 2.0
+
+# Excesses are judged against at least this many counts in a memory. Less cannot be learnt.
+FEWEST_COUNTS = 5.0
+
+# A variance is learnt over this many memories.
+VARIANCE_MEMORIES = 4
+
+# A sensor that has repeated its value this often is stuck, and teaches nothing about its noise.
+STUCK_REPEATS = 3
+
+# With less memory than the first, the rate of false alarms does not hold.
+LEAST_MEMORY = 16
+MOST_MEMORY = 10**6
+
+# No number may be larger than this, nor a sigma smaller than its inverse, or squares overflow.
+LARGEST = 1e100
+
+# A scale's groups may raise alarms at this rate at most. Only every fourth begins a run at all.
+_HIGHEST_RATE = 0.1
+
+_AUTO_SCALES = (1, 4, 16, 64, 256)
+
+_SIDES = {"greater": (True, False), "less": (False, True), "two-sided": (True, True)}
+
+
+def threshold_for(rate: float) -> float:
+    """The weight that runs on one side of Gaussian noise reach at this rate for each sample."""
+    from math import erf, erfc
+
+    low = 0.0
+    high = 2000.0
+    for _ in range(60):
+        t = (low + high) / 2
+        # The sum over lengths l of 2**-(l + 2) P(chi2_l >= t), in closed form.
+        found = (exp(-0.375 * t) * (1 + erf(sqrt(t / 8))) + 2 * erfc(sqrt(t / 2))) / 12
+        if found > rate:
+            low = t
+        else:
+            high = t
+    return high
+
+
+def _real(name: str, value: object) -> float:
+    try:
+        if not isinstance(value, (str, bytes, bool)):
+            return float(value)  # type: ignore[arg-type]
+    except (TypeError, OverflowError):
+        pass
+    raise ValueError(f"{name} must be a number, not {value!r}")
+
+
+def _whole(name: str, value: object, least: int, most: int) -> int:
+    number = _real(name, value)
+    if not least <= number <= most or number != int(number):
+        raise ValueError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
+    return int(number)
+
+
+def _group_rates(sizes: "list[int]", rate: float) -> "list[float]":
+    """The finest scale has half of the false alarms, and the others share the rest."""
+    shares = [1.0] if len(sizes) == 1 else [0.5] + [0.5 / (len(sizes) - 1)] * (len(sizes) - 1)
+    return [sizes[i] * shares[i] * rate for i in range(len(sizes))]
+
+
+def _sizes(scales: object, rate: float, memory: "int | None") -> "list[int]":
+    if isinstance(scales, str):
+        if scales != "auto":
+            raise ValueError(f'scales must be "auto" or a list of group sizes, not {scales!r}')
+        sizes = [size for size in _AUTO_SCALES if memory is None or 4 * size <= memory]
+        while len(sizes) > 1 and _group_rates(sizes, rate)[-1] > _HIGHEST_RATE:
+            sizes.pop()
+    else:
+        given = _each(1 if scales is None else scales, 1)
+        sizes = sorted([_whole("each of scales", size, 1, 10**9) for size in given])
+    if not sizes or len(set(sizes)) < len(sizes):
+        raise ValueError("scales must hold at least one group size, and none twice")
+    if max(_group_rates(sizes, rate)) > _HIGHEST_RATE:
+        raise ValueError(
+            f"false_alarm_rate = {rate} asks for an alarm in more than every tenth group of "
+            f"{sizes[-1]}; lower it, or leave out that scale"
+        )
+    return sizes
+
+
+def _each(values: object, count: int) -> "list[object]":
+    """The items of an iterable, or `count` times anything else."""
+    try:
+        return [values] * count if isinstance(values, str) else list(values)  # type: ignore[call-overload]
+    except TypeError:
+        return [values] * count
+
+
+def _deviance(count: float, mean: float) -> float:
+    return max(2 * (count * log(count / mean) - (count - mean)), 0.0)
+
+
+class OpenRun:
+    """At one scale: the group that is being filled, and the run that the last one belongs to."""
+
+    def __init__(
+        self, size: int, threshold: float, alternative: str, counts: bool, damping: float
+    ) -> None:
+        self.size = size
+        self.threshold = threshold
+        self.seeks_above, self.seeks_below = _SIDES[alternative]
+        self.counts = counts
+        self.factor = damping if counts else damping / size  # of a group's weight
+        self.filled = 0
+        self.first = 0  # the sample that began the group
+        self.total = 0.0  # of its residuals or counts
+        self.upper = 0.0  # for counts, what an excess is judged against,
+        self.lower = 0.0  # and what a deficit is
+        self.side = 0  # of the run: 1, -1, or 0 if there is none
+        self.start = 0
+        self.weight = 0.0
+
+    def close_group(self) -> None:
+        """The group joins the run, ends it, or begins another."""
+        total = self.total
+        side = 0
+        weight = 0.0
+        if not self.counts:
+            side = self.seeks_above if total > 0 else -self.seeks_below if total < 0 else 0
+            weight = total * total
+        elif self.seeks_above and total - EXCESS_MOVE > self.upper:
+            side = 1
+            weight = _deviance(total - EXCESS_MOVE, self.upper)
+        elif self.seeks_below and total + DEFICIT_MOVE < self.lower:
+            side = -1
+            weight = _deviance(total + DEFICIT_MOVE, self.lower)
+        if side != self.side:
+            self.side = side
+            self.start = self.first
+            self.weight = 0.0
+        if side:
+            self.weight += weight * self.factor
+        self.filled = 0
+        self.total = self.upper = self.lower = 0.0
+
+
+class Baseline:
+    """Brown's double exponential smoothing, and if `learns_sigma`, the variance about it."""
+
+    def __init__(self, memory: int, counts: bool, learns_sigma: bool) -> None:
+        self.memory = memory
+        self.theta = 1 - 1 / memory
+        self.counts = counts
+        self.learns_sigma = learns_sigma
+        self.floor = FEWEST_COUNTS / memory
+        self.seen = 0
+        self.level = 0.0
+        self.forecast = 0.0  # of the next sample: the level plus the slope
+        self.variance = 0.0
+        self.last = 0.0
+        self.repeats = 0
+
+    def _clipped(self, error: float, sigma: float) -> float:
+        if self.counts:
+            limit = CLIP_SIGMAS * sqrt(max(self.forecast, self.floor)) + CLIP_COUNTS
+        else:
+            limit = CLIP_SIGMAS * sigma
+        return min(max(error, -limit), limit) if limit and self.seen > self.memory else error
+
+    def learn(self, value: float, sigma: float) -> None:
+        """Take in one sample, whose noise is `sigma`."""
+        if self.learns_sigma:
+            self.repeats = self.repeats + 1 if self.seen and value == self.last else 0
+            self.last = value
+            if self.repeats >= STUCK_REPEATS:
+                return
+        self.seen += 1
+        k = self.seen
+        if k == 1:
+            self.level = self.forecast = value
+            return
+        theta = self.theta
+        error = self._clipped(value - self.forecast, sigma)
+        if k > 3 * self.memory and error == value - self.forecast:
+            # The same as below, in the order of arithmetic that a filter of arrays has.
+            self.forecast = -(self.level - 2 * value + 2 * theta * error)
+            self.level = value - theta * theta * error
+        else:
+            # At first the gains are those of a straight line through all samples so far.
+            slope = self.forecast - self.level
+            slope += max((1 - theta) ** 2, 6 / (k * (k + 1))) * error
+            gain = max(1 - theta * theta, 2 * (2 * k - 1) / (k * (k + 1)))
+            self.level = self.forecast + gain * error
+            self.forecast = self.level + slope
+        if self.learns_sigma and k > 2:
+            gain = 1 / min(VARIANCE_MEMORIES * self.memory, k - 2)
+            self.variance = (1 - gain) * self.variance + gain * (error * error)
+
+
+class StreamMonitor:
+    """The state of a monitor, with its checks and its step for one sample."""
+
+    def __init__(
+        self,
+        false_alarm_rate: float,
+        *,
+        expected: float = 0.0,
+        sigma: "float | None" = 1.0,
+        counts: bool = False,
+        memory: "int | None" = None,
+        scales: object = None,
+        alternative: str = "greater",
+    ) -> None:
+        rate = _real("false_alarm_rate", false_alarm_rate)
+        if not 1 / LARGEST <= rate <= _HIGHEST_RATE:
+            raise ValueError(f"false_alarm_rate must lie between 1e-100 and 0.1, not {rate}")
+        if not (isinstance(alternative, str) and alternative in _SIDES):
+            raise ValueError(f"alternative must be greater, less or two-sided, not {alternative!r}")
+        self._counts = bool(counts)
+        self._expected = _real("expected", expected)
+        self._sigma = 1.0 if sigma is None else _real("sigma", sigma)
+        if counts and self._sigma != 1:
+            raise ValueError("counts take no sigma: the spread of a count follows from its mean")
+        learns_sigma = sigma is None and not counts
+        self._baseline = None
+        damping = 1.0
+        if memory is not None:
+            memory = _whole("memory", memory, LEAST_MEMORY, MOST_MEMORY)
+            self._baseline = Baseline(memory, self._counts, learns_sigma)
+            # The forecast has noise of its own, which a learnt variance includes already.
+            damping = 1.0 if learns_sigma else ((1 + self._baseline.theta) / 2) ** 4
+        elif learns_sigma:
+            raise ValueError("sigma=None learns sigma, which needs a memory")
+        self._check_given(self._expected or None, None)
+        # Counts without a memory may get their expectation with each sample instead.
+        first = self._expected or 1.0
+        if first != first or self._sigma != self._sigma:
+            raise ValueError("expected and sigma must be numbers, not NaN")
+        self._check(0.0, first, self._sigma)
+
+        sizes = _sizes(scales, rate, memory)
+        sides = 2 if alternative == "two-sided" else 1
+        rates = _group_rates(sizes, rate)
+        self._runs = [
+            OpenRun(sizes[i], threshold_for(rates[i] / sides), alternative, self._counts, damping)
+            for i in range(len(sizes))
+        ]
+        self._is_raised = False
+        self._samples = 0
+
+    @property
+    def samples(self) -> int:
+        """The number of samples so far, missing ones included."""
+        return self._samples
+
+    @property
+    def thresholds(self) -> "dict[int, float]":
+        """For each scale, the weight at which its run raises an alarm."""
+        return {run.size: run.threshold for run in self._runs}
+
+    def _check_given(self, expected: object, sigma: object) -> None:
+        if expected is not None and self._baseline is not None:
+            raise ValueError("give expected or memory, not both: a memory learns the expectation")
+        if sigma is not None and (self._counts or (self._baseline and self._baseline.learns_sigma)):
+            raise ValueError(
+                "this monitor takes no sigma: it follows from the counts, or is learnt"
+            )
+
+    def _check(self, observed: float, expected: float, sigma: float) -> None:
+        """NaN passes, as a missing sample."""
+        if abs(observed) > LARGEST or abs(expected) > LARGEST:
+            raise ValueError(f"observed is {observed} and expected {expected}; they must be finite")
+        if sigma < 1 / LARGEST or sigma > LARGEST:
+            raise ValueError(f"sigma is {sigma}; it must be positive and finite")
+        if self._counts and (observed < 0 or observed % 1 > 0):
+            raise ValueError(f"observed is {observed}; a count is a whole number, and not negative")
+        if self._counts and self._baseline is None and expected < 1 / LARGEST:
+            raise ValueError(f"expected is {expected}; counts need a positive one, or a memory")
+
+    def _advance(self, observed: float, expected: float, sigma: float) -> "OpenRun | None":
+        """Take in one checked sample. Returns the run that raises an alarm, if any."""
+        at = self._samples
+        self._samples = at + 1
+        if observed != observed or expected != expected or sigma != sigma:
+            return None
+        upper = expected
+        baseline = self._baseline
+        if baseline is not None:
+            expected = baseline.forecast
+            upper = max(expected, baseline.floor)
+            sigma = sqrt(baseline.variance) if baseline.learns_sigma else sigma
+            is_judged = baseline.seen >= baseline.memory and sigma > 0
+            baseline.learn(observed, sigma)
+            if not is_judged:
+                observed = expected = upper = 0.0
+                sigma = 1.0
+        counts = self._counts
+        value = observed if counts else (observed - expected) / sigma
+        heavy = None
+        for run in self._runs:
+            if not run.filled:
+                run.first = at
+            run.filled += 1
+            run.total += value
+            if counts:
+                run.upper += upper
+                run.lower += max(expected, 0.0)
+            if run.filled == run.size:
+                run.close_group()
+            if run.weight >= run.threshold and heavy is None:
+                heavy = run
+        was_raised = self._is_raised
+        self._is_raised = heavy is not None
+        return None if was_raised else heavy

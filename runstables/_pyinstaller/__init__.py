@@ -1,0 +1,8 @@
+"""Tells PyInstaller where its hook for this package is."""
+
+import os
+
+
+def hook_folders() -> list[str]:
+    """The entry point "hook-dirs"."""
+    return [os.path.dirname(__file__)]
