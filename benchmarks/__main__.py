@@ -25,6 +25,8 @@ GROUPS = (
     "calibration",
     "backgrounds",
     "batches",
+    "bumps",
+    "streams",
     "cautions",
 )
 

@@ -11,11 +11,12 @@ import pytest
 import runstables as rt
 from runstables._export import c, python
 
-from .support import heaviest
+from . import streams
+from .support import ALTERNATIVES, heaviest
 
 PROGRAMS = Path(__file__).parent / "programs"
 WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wdouble-promotion", "-Werror"]
-OK, UPPER_LIMIT, BAD_INPUT = range(3)
+OK, UPPER_LIMIT, BAD_INPUT, ALARM, IMPRECISE = range(5)
 
 # Halves add up exactly, and give zeros and ties.
 STREAM = (np.random.default_rng(5).integers(-4, 5, 300) / 2).tolist()
@@ -89,12 +90,52 @@ def check_c_report(output, alternative, count):
     return error
 
 
+def write_c_streams(folder):
+    """The header, and the streams that programs/watch.c runs through its monitor."""
+    arrays, entries = [], []
+    for i, (options, y, _) in enumerate(streams.cases()):
+        bits = ",".join(f"{word}u" for word in np.array(y, np.float32).view(np.uint32))
+        arrays.append(f"static const uint32_t values{i}[] = {{{bits}}};\n")
+        fields = [
+            f"{streams.RATE}f, {options.get('expected', 0.0)}f",
+            f"{options.get('sigma', 1.0) or 0.0}f",
+            f"{options.get('memory', 0)}u, {int('counts' in options)}",
+            str(ALTERNATIVES.index(options.get("alternative", "greater"))),
+            "{" + ", ".join(map(str, options.get("scales", [0]))) + "}",
+        ]
+        entries.append(f"{{{{{', '.join(fields)}}}, values{i}, {len(y)}}}")
+    (folder / "runstables.h").write_text(text("c", "greater"))
+    (folder / "streams.h").write_text(
+        "".join(arrays) + f"static const struct stream streams[] = {{{', '.join(entries)}}};\n"
+    )
+
+
+def check_c_alarms(output):
+    """Returns the size of the state."""
+    lines = {}
+    for key, *numbers in map(str.split, output.splitlines()):
+        lines.setdefault(key, []).append([int(number) for number in numbers])
+    for i, (_, _, truth) in enumerate(streams.cases()):
+        for key in (f"early{i}", f"late{i}"):  # the latter passes sample 2**32
+            found = [[*x[:3], "above" if x[3] > 0 else "below", x[4] / 1e4] for x in lines[key]]
+            streams.assert_same(found, truth, 2e-4)
+    truth = [streams.threshold(10.0**-k) for k in range(2, 13)]
+    assert np.ravel(lines["threshold"]) / 1e4 == pytest.approx(truth, abs=3e-4)
+    assert lines["infinity"] == lines["nan"] == [[BAD_INPUT]] and lines["changed"] == [[0]]
+    assert lines["large"] == [[IMPRECISE]] * 3 and lines["drift"] == [[OK]]
+    return lines["state"][0][0]
+
+
 def write_python_program(folder, alternative, count):
     t, n = points(count, 10**15)
     t[4:40] = np.linspace(200, 1700, 36)
     (folder / "runstables_lite.py").write_text(text("python", alternative))
     cases = {"points": list(zip(t.tolist(), n.tolist(), strict=True)), "stream": STREAM}
     cases["levels"] = [*LEVELS, (1e-200, 50)]
+    cases["streams"] = [
+        (options, [None if value != value else value for value in y])
+        for options, y, _ in streams.cases()
+    ]
     (folder / "cases.json").write_text(json.dumps(cases))
     (folder / "report.py").write_text((PROGRAMS / "report.py").read_text())
     return cases
@@ -112,4 +153,6 @@ def check_python_report(output, alternative, cases):
     states = [[*heaviest(STREAM[:i], alternative), i] for i in range(1, len(STREAM) + 1)]
     assert report["states"] == states
     assert report["statistic"] == states[-1][0]
-    assert report["refused"] == [True] * 12
+    assert report["refused"] == [True] * 14
+    for found, (_, _, truth) in zip(report["alarms"], streams.cases(), strict=True):
+        streams.assert_same(found, truth, 1e-9)

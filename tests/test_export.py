@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
 import runstables as rt
@@ -17,11 +18,11 @@ needs_compilers = pytest.mark.skipif(
     not (shutil.which("cc") and shutil.which("c++")), reason="needs C and C++ compilers"
 )
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-AS_C, AS_CPP = ["cc", "-std=c99"], ["c++", "-std=c++17", "-x", "c++"]
+AS_C, AS_CPP = ["cc", "-std=c99", "-O1"], ["c++", "-std=c++17", "-O1", "-x", "c++"]
 
 
 def compile_and_run(folder, compiler, *sources):
-    command = [*compiler, *WARNINGS, "-O1", "-I.", *sources, "-lm", "-o", "program"]
+    command = [*compiler, *WARNINGS, "-I.", *sources, "-lm", "-o", "program"]
     subprocess.run(command, cwd=folder, check=True)
     env = {"ASAN_OPTIONS": "detect_leaks=0"}  # that check needs ptrace, and there is no heap
     return subprocess.run(
@@ -38,6 +39,36 @@ def test_c_header_under_the_sanitizers(tmp_path, alternative, compiler):
     sources = (PROGRAMS / "report.c", PROGRAMS / "device.c")
     output = compile_and_run(tmp_path, compiler + SANITIZERS, *sources)
     exports.check_c_report(output, alternative, 10_000)
+
+
+@needs_compilers
+@pytest.mark.parametrize("level", ["-O0", "-O3"])
+def test_fast_math_still_refuses_nan(write, tmp_path, level):
+    write(exports.text("c", "greater"), "runstables.h")
+    main = write(
+        '#include <stdio.h>\n#include <stdlib.h>\n#include "runstables.h"\n'
+        'int main(void) { const char *texts[] = {"nan", "inf", "-inf", "10"}; int i;\n'
+        "for (i = 0; i < 4; ++i) { float p, t, x = strtof(texts[i], 0); runstables_accumulator a;\n"
+        'runstables_reset(&a); printf("%d ", runstables_pvalue(x, 20, &p));\n'
+        'printf("%d %d %.3f\\n", runstables_critical_value(x, 20, &t), runstables_push(&a, x),\n'
+        "(double)p); } return 0; }\n",
+        "main.c",
+    )
+    lines = compile_and_run(tmp_path, [*AS_C, level, "-ffast-math"], main).splitlines()
+    assert lines == ["2 2 2 nan", "1 2 2 0.000", "0 2 2 1.000", f"0 2 0 {rt.pvalue(10, 20):.3f}"]
+
+
+@needs_compilers
+@pytest.mark.parametrize(
+    "compiler", [AS_C + SANITIZERS, AS_CPP, [*AS_C, "-O3", "-ffast-math"], [*AS_C, "-O0"]]
+)
+def test_the_c_monitor_follows_the_definition_and_links_no_table(tmp_path, compiler):
+    exports.write_c_streams(tmp_path)
+    sources = (PROGRAMS / "watch.c", PROGRAMS / "device_monitor.c")
+    assert exports.check_c_alarms(compile_and_run(tmp_path, compiler, *sources)) <= 200
+    first = re.search(r"table\[46\]\[\d+\] = \{\s*\{(.*?)\}", exports.text("c", "greater"), re.S)[1]
+    row = np.array(re.findall(r"[-\d.]+", first), dtype=np.float32).tobytes()
+    assert len(row) > 200 and row[:40] not in (tmp_path / "program").read_bytes()
 
 
 @needs_compilers
@@ -99,5 +130,5 @@ def test_the_monitors_in_the_docs_raise_their_alarm(write, tmp_path, language):
     else:
         write(exports.text("python", "greater"), "runstables_lite.py")
         output = python("-S", write(source, "monitor.py"), cwd=tmp_path).stdout
-    # Samples 2300 to 2304 are each 3 sigma high, between two that are low.
-    assert output == f"window 2: samples 300 to 304, T = 45.0, p = {rt.pvalue(45, 1000):.1e}\n"
+    # Samples from 2300 on are each 3 sigma high, so the fourth takes the run beyond 33.9.
+    assert output == "alarm at 2303: a run since 2300, of weight 36.0\n"

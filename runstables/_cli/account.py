@@ -69,11 +69,10 @@ class Account:
     def _flattened(self) -> str | None:
         """HEPData lists a table in two variables row by row."""
         table = self._table
-        used = self._inputs.file_rows(self._residuals.position).tolist()
         axes = [j for j in sorted(table.binned) if not table.names[j].endswith((" LOW", " HIGH"))]
         for j in axes if table.is_hepdata else []:
             cells = table.texts(j)
-            values = [cells[row] for row in used]
+            values = [cells[row] for row in self._inputs.file_rows(self._residuals.position)]
             if 1 < len(set(values)) < len(values):
                 remedy = shlex.quote(f"{table.names[j]} == {values[0]}")
                 return (

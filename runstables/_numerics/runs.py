@@ -47,7 +47,10 @@ def heaviest_runs(weight: Floats, side: NDArray[Any], firsts: Ints) -> tuple[Flo
     edges, sums = stretches(weight, side, firsts)
     first_stretch = np.searchsorted(edges, firsts)
     best = np.maximum.reduceat(sums, first_stretch)
-    hits = np.flatnonzero(sums == np.repeat(best, np.diff(first_stretch, append=len(sums))))
+    counts = np.empty_like(first_stretch)
+    counts[:-1] = first_stretch[1:] - first_stretch[:-1]
+    counts[-1] = len(sums) - first_stretch[-1]
+    hits = np.flatnonzero(sums == np.repeat(best, counts))
     winner = hits[np.searchsorted(hits, first_stretch)]
     return best, edges[winner], edges[winner + 1]
 

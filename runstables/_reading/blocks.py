@@ -91,7 +91,7 @@ class BlockTable(Table):
     def _column(self, request: Request, decimal: str) -> Column:
         j = request.column
         block = self._origin[request.column][0]
-        if block.places() != self._leading.places():
+        if block is not self._leading and block.places() != self._leading.places():
             alone = (
                 f"; --header-line {block.lines[0] - 1} "
                 f"--data-lines {block.lines[0]}:{block.lines[-1]} reads it alone"

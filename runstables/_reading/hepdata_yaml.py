@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import re
 import sys
 from collections import Counter
@@ -91,7 +92,8 @@ def _documents(name: str, text: str) -> list[Any]:
 
 
 def _cell(value: str) -> str:
-    return _INFINITE.sub(r"\1inf", value.strip())
+    value = value.strip()
+    return _INFINITE.sub(r"\1inf", value) if value.endswith(("f", "F")) else value
 
 
 def _title(variable: Any) -> str:
@@ -119,11 +121,11 @@ def _measurements(variable: Any) -> list[tuple[str, list[str]]]:
     errors: dict[str, list[str]] = {}
     for row, value in enumerate(values):
         labels = [_cell(error.get("label", "error")) for error in value.get("errors") or []]
-        repeats = Counter(labels)
-        seen = Counter[str]()
+        repeated = Counter(labels) - Counter(set(labels)) if len(labels) > 1 else ()
+        seen = dict.fromkeys(labels, 0)
         for label, error in zip(labels, value.get("errors") or [], strict=True):
             seen[label] += 1
-            title = f"{label}_{seen[label]}" if repeats[label] > 1 else label
+            title = f"{label}_{seen[label]}" if label in repeated else label
             if "symerror" in error:
                 plus = _cell(error["symerror"])
                 minus = plus[1:] if plus.startswith("-") else plus and f"-{plus.lstrip('+')}"
@@ -139,6 +141,17 @@ def _measurements(variable: Any) -> list[tuple[str, list[str]]]:
 
 
 def read(name: str, text: str, hints: Hints) -> Table:
+    """The collector of cycles would search all these lists again and again, and find none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return _table(name, text, hints)
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _table(name: str, text: str, hints: Hints) -> Table:
     tables = [
         d for d in _documents(name, text) if isinstance(d, dict) and "dependent_variables" in d
     ]

@@ -15,6 +15,9 @@ HERE = Path(__file__).parent
 MICROPYTHON = "build/micropython/node_modules/@micropython/micropython-webassembly-pyscript"
 COMPILER = ["arm-none-eabi-gcc", "-std=c99", "-Os", *WARNINGS, "-I.", "-mcpu=cortex-m4", "-mthumb"]
 COMPILER += ["-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"]
+LINK = ["--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-lm", "-o", "report.elf"]
+BOARD = ["qemu-system-arm", "-M", "mps2-an386", "-nographic", "-semihosting", "-nic", "none"]
+BOARD += ["-kernel", "report.elf"]
 
 
 def run(folder, *command):
@@ -31,10 +34,8 @@ def test_cortex_m4(tmp_path, alternative):
     stack = sum(int(frame[1]) for frame in frames)  # as if every function called every other
     needed = set(run(tmp_path, "arm-none-eabi-nm", "-uj", "device.o").split())
 
-    link = ["--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-lm", "-o", "report.elf"]
-    run(tmp_path, *COMPILER, HERE / "startup.c", PROGRAMS / "report.c", "device.o", *link)
-    board = ["qemu-system-arm", "-M", "mps2-an386", "-nographic", "-semihosting", "-nic", "none"]
-    output = run(tmp_path, *board, "-kernel", "report.elf")
+    run(tmp_path, *COMPILER, HERE / "startup.c", PROGRAMS / "report.c", "device.o", *LINK)
+    output = run(tmp_path, *BOARD)
     error = exports.check_c_report(output, alternative, 10_000)
     print(f"\nCortex-M4, {alternative}: {code} bytes, stack {stack} bytes, error {error:.1e}")
     assert code <= 16_000 and data == bss == 0
@@ -47,3 +48,16 @@ def test_micropython(tmp_path, alternative):
     cases = exports.write_python_program(tmp_path, alternative, 2000)
     output = run(tmp_path, "node", HERE / "micropython.mjs", ROOT / MICROPYTHON / "micropython.mjs")
     exports.check_python_report(output, alternative, cases)
+
+
+@pytest.mark.parametrize("flags", [[], ["-ffast-math"]])
+def test_the_monitor_on_the_cortex_m4(tmp_path, flags):
+    exports.write_c_streams(tmp_path)
+    run(tmp_path, *COMPILER, *flags, "-c", PROGRAMS / "device_monitor.c", "-o", "device.o")
+    code, data, bss = map(int, run(tmp_path, "arm-none-eabi-size", "device.o").split()[6:9])
+    needed = set(run(tmp_path, "arm-none-eabi-nm", "-uj", "device.o").split())
+    run(tmp_path, *COMPILER, HERE / "startup.c", PROGRAMS / "watch.c", "device.o", *LINK)
+    state = exports.check_c_alarms(run(tmp_path, *BOARD))
+    print(f"\nCortex-M4, the monitor {flags}: {code} bytes of code, {state} of state")
+    assert code <= 3000 and state <= 200 and data == bss == 0
+    assert needed <= {"expf", "sqrtf", "erff", "erfcf", "log1pf", "floorf", "memcpy", "memset"}

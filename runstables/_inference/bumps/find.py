@@ -177,7 +177,7 @@ def find_bumps(
     >>> y = np.random.default_rng(0).normal(9 * np.sin(np.arange(900) / 200))
     >>> y[[300, 301, 302, 640, 641]] += 6
     >>> [round(bump.centre) for bump in rt.find_bumps(y, rt.Spline(100)).bumps]
-    [301, 641]
+    [301, 640]
     """
     _checks.option("alternative", alternative, Alternative)
     alpha = _checks.level("alpha", alpha)

@@ -19,6 +19,7 @@ from ..._numerics import Bools, Floats, Ints, groups
 from ..._types import Alternative
 from .. import runs
 from ..residuals.model import Series
+from ..runs import HeaviestRun
 from .spectra import MaskedFit, Spectrum
 
 # A run bends a spline this many pieces away. It bends other backgrounds everywhere.
@@ -37,6 +38,11 @@ _MAX_ROUNDS = 200
 # A run beside a mask is the tail of that bump if it peaks within this share of its length from it.
 _TAIL = 1 / 3
 
+# A bent fit can make a run far too long, and its mask would hide a neighbour. It is cut back if
+# the fit without it leaves less than this share of its length, at most so many times.
+_TOO_LONG = 0.6
+_MOST_CUTS = 3
+
 # Above this many times its threshold, a weight need not be accurate to be trusted.
 _SURE = 4.0
 
@@ -54,6 +60,7 @@ class Candidate:
     scale: int
     margin: int  # the points that are masked on either side of it
     weight: float
+    cuts: int = 0
 
 
 class Findings(NamedTuple):
@@ -84,6 +91,10 @@ def masks_of(candidates: list[Candidate], n: int) -> list[slice]:
             middle = (candidates[i - 1].stop + candidates[i].start) // 2
             starts[i] = stops[i - 1] = min(max(middle, starts[i]), stops[i - 1])
     return [slice(*ends) for ends in zip(starts, stops, strict=True)]
+
+
+def _margin(length: int) -> int:
+    return 1 + length // 4
 
 
 def _outside(masks: list[slice], n: int) -> Bools:
@@ -130,7 +141,7 @@ class Search:
                 start = first * scale
                 stop = min(last * scale, self._n)
                 side = 1 if z[first] > 0 else -1
-                found.append(Candidate(start, stop, side, scale, 1 + (stop - start) // 4, weight))
+                found.append(Candidate(start, stop, side, scale, _margin(stop - start), weight))
         return found
 
     def _pieces(self, candidates: list[Candidate]) -> Ints:
@@ -175,40 +186,55 @@ class Search:
                 return
         candidates.insert(place, run)
 
+    def _cut_back(self, run: Candidate, fit: MaskedFit) -> Candidate:
+        found = self._heaviest(run, slice(run.start, run.stop), fit.mean[run.start : run.stop])
+        length = found.stop - found.start
+        if run.cuts == _MOST_CUTS or not 0 < length < _TOO_LONG * (run.stop - run.start):
+            return run
+        return replace(
+            run, start=found.start, stop=found.stop, margin=_margin(length), cuts=run.cuts + 1
+        )
+
     def _forward(self) -> tuple[list[Candidate], MaskedFit]:
         candidates: list[Candidate] = []
         fit = self.spectrum.fit(np.ones(self._n, dtype=bool))
         for _ in range(_MAX_ROUNDS):
             found = self._heavy_runs(fit)
-            if not found:
+            shorter = [self._cut_back(run, fit) for run in candidates]
+            if not found and shorter == candidates:
                 return candidates, fit
             free = fit.kept.copy()
-            for run in self._leading(found):
+            for before, after in zip(candidates, shorter, strict=True):
+                if before is not after:  # a run at the old mask's edge may be part of a hidden one
+                    edge = before.margin + max(self.shares)
+                    free[max(before.start - edge, 0) : before.stop + edge] = False
+            candidates = shorter
+            for run in self._leading(found) if found else []:
                 if free[run.start : run.stop].all():
                     free[max(run.start - run.margin, 0) : run.stop + run.margin] = False
                     self._enter(run, candidates, fit)
             kept = _outside(masks_of(candidates, self._n), self._n)
             if kept.mean() < 1 - MOST_MASKED:
                 break
-            fit = self.spectrum.fit(kept, fit)
+            fit = self.spectrum.fit(kept)
         raise TooManyBumpsError
 
-    def _weight(self, run: Candidate, mask: slice, mean: Floats) -> float:
-        """Of the heaviest run on this side, in the whole groups of the mask, against `mean`."""
+    def _heaviest(self, run: Candidate, mask: slice, mean: Floats) -> HeaviestRun:
+        """The heaviest run on this side, in the whole groups of the mask, against `mean`."""
         first = groups.count(mask.start, run.scale) * run.scale
         last = mask.stop if mask.stop == self._n else mask.stop // run.scale * run.scale
         own = mean[first - mask.start : last - mask.start]
         z = run.side * self.spectrum.residuals(slice(first, last), own, run.scale)
-        return float(runs.heaviest(Series(z, range(len(own)), run.scale), "greater").weight)
+        return runs.heaviest(Series(z, range(first, last), run.scale), "greater")
 
     def _retested(self, run: Candidate, mask: slice, fit: MaskedFit) -> Candidate:
         """With its own points back in the fit: against a fit without them, noise is too heavy."""
         refit = self.spectrum.refit(fit, mask)
-        weight = self._weight(run, mask, refit.mean) / refit.spread**2
+        weight = self._heaviest(run, mask, refit.mean).weight / refit.spread**2
         if not refit.is_accurate and weight < _SURE * self.thresholds[run.scale]:
             kept = fit.kept.copy()
             kept[mask] = True
-            weight = self._weight(run, mask, self.spectrum.fit(kept, fit).mean[mask])
+            weight = self._heaviest(run, mask, self.spectrum.fit(kept).mean[mask]).weight
         return replace(run, weight=weight)
 
     def _backward(self, candidates: list[Candidate], fit: MaskedFit) -> Findings:
@@ -223,7 +249,7 @@ class Search:
                 lack == _largest_within_reach(self._pieces(candidates), lack)
             )
             candidates = [candidates[i] for i in np.flatnonzero(~is_weakest)]
-            fit = self.spectrum.fit(_outside(masks_of(candidates, self._n), self._n), fit)
+            fit = self.spectrum.fit(_outside(masks_of(candidates, self._n), self._n))
 
     def run(self) -> Findings:
         """The caller silences NumPy's warnings."""

@@ -43,7 +43,8 @@ class MaskedFit(NamedTuple):
     mean: Floats  # at all points
     coefficients: Floats
     equations: NormalEquations
-    spread: float = 1.0  # the factor on the sigmas, if that is estimated
+    spread: float = 1.0  # the factor on the sigmas, if that is estimated,
+    dof: int = 0  # and the degrees of freedom of that estimate
 
 
 class Refit(NamedTuple):
@@ -80,8 +81,8 @@ class Spectrum(ABC):
         """The same points with another background."""
 
     @abstractmethod
-    def fit(self, kept: Bools, last: MaskedFit | None = None) -> MaskedFit:
-        """The `last` fit is a first guess."""
+    def fit(self, kept: Bools) -> MaskedFit:
+        """The background of the points `kept`."""
 
     @abstractmethod
     def refit(self, fit: MaskedFit, points: slice) -> Refit:
@@ -127,10 +128,7 @@ class GaussianSpectrum(Spectrum):
     def on(self, design: Design) -> Spectrum:
         return GaussianSpectrum(self.observed, design, self._given)
 
-    def _dof(self, kept: Bools) -> int:
-        return max(int(np.count_nonzero(kept)) - self.design.parameters, 1)
-
-    def fit(self, kept: Bools, last: MaskedFit | None = None) -> MaskedFit:
+    def fit(self, kept: Bools) -> MaskedFit:
         weights = self._weights * kept
         equations = self.model.equations(weights, self._usual_weight)
         coefficients = equations.solve(self.model.projected(weights * self.observed))
@@ -140,10 +138,11 @@ class GaussianSpectrum(Spectrum):
         mean = self.model(coefficients)
         if self._given is not None:
             return MaskedFit(kept, mean, coefficients, equations)
-        spread = float(np.linalg.norm((self.observed - mean) * kept)) / math.sqrt(self._dof(kept))
+        dof = max(int(np.count_nonzero(kept)) - self.design.parameters, 1)
+        spread = float(np.linalg.norm((self.observed - mean) * kept)) / math.sqrt(dof)
         if not spread > self._rounding:
             raise ValueError("sigma cannot be estimated: the background fits the data exactly")
-        return MaskedFit(kept, mean, coefficients, equations, spread)
+        return MaskedFit(kept, mean, coefficients, equations, spread, dof)
 
     def refit(self, fit: MaskedFit, points: slice) -> Refit:
         splines, rows = self.model.near(points)
@@ -152,9 +151,8 @@ class GaussianSpectrum(Spectrum):
         change = rows @ _solved(fit.equations.among(splines) + weighted @ rows, weighted @ left)
         if self._given is not None:
             return Refit(fit.mean[points] + change)
-        dof = self._dof(fit.kept)
-        squares = fit.spread**2 * dof + left @ (left - change)
-        return Refit(fit.mean[points] + change, math.sqrt(squares / (dof + len(left))))
+        squares = fit.spread**2 * fit.dof + left @ (left - change)
+        return Refit(fit.mean[points] + change, math.sqrt(squares / (fit.dof + len(left))))
 
     def residuals(self, points: slice, mean: Floats, scale: int) -> Floats:
         z = (self.observed[points] - mean) / self._sigmas[points]
@@ -181,21 +179,22 @@ class CountSpectrum(Spectrum):
         if not observed.any():
             raise ValueError("every count is 0, so there is no background to fit")
         self._widths = widths
-        self._usual_weight = max(float(np.median(observed)), min(float(observed.mean()), 1.0))
+        self._usual_weight = max(float(np.median(observed)), 1.0)
 
     def on(self, design: Design) -> Spectrum:
         return CountSpectrum(self.observed, design, self._widths)
 
-    def _first_guess(self) -> Floats:
-        smoothed = self.observed + min(self._usual_weight, 0.5)
-        right = self.model.projected(np.log(smoothed / self._widths))
-        return self.model.equations(np.ones(len(smoothed)), 1.0).solve(right)
+    def _first_guess(self, kept: Bools) -> Floats:
+        """Never an earlier fit: among empty bins, the shape that a bump gave it would stay."""
+        smoothed = self.observed + min(float(self.observed.mean()), 0.5)
+        right = self.model.projected(np.log(smoothed / self._widths) * kept)
+        return self.model.equations(kept.astype(float), 1.0).solve(right)
 
     def _mean(self, coefficients: Floats) -> Floats:
         return self._widths * np.exp(np.clip(self.model(coefficients), -40.0, 80.0))
 
-    def fit(self, kept: Bools, last: MaskedFit | None = None) -> MaskedFit:
-        coefficients = self._first_guess() if last is None else last.coefficients
+    def fit(self, kept: Bools) -> MaskedFit:
+        coefficients = self._first_guess(kept)
         mean = self._mean(coefficients)
         for _ in range(_MAX_STEPS):
             equations = self.model.equations(mean * kept, self._usual_weight)

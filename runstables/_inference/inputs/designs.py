@@ -140,7 +140,7 @@ class Design:
             return min(own, len(self.rows) - 1)
         of_x = sum(term.degree for term in self.terms_of(Polynomial))
         of_x += sum(2 * term.harmonics for term in self.terms_of(Periodic))
-        of_x += sum(splines.matrix().shape[1] - 1 for splines in self.splines)
+        of_x += sum(splines.column_count() - 1 for splines in self.splines)
         return own + min(of_x + 1, len(np.unique(self.x.steps)))
 
     @property

@@ -15,6 +15,9 @@ from ..inputs.observations import OVERFLOW
 # Residuals below this share of the data are the rounding error of the fit.
 ROUNDING = 16 * np.finfo(float).eps
 
+# One pass of a fit is good to far less than this share of the data.
+_NEAR_ZERO = 1e-6
+
 # The model and the coefficients are fitted in turn until the latter move by less than this.
 _SETTLED = 1e-4
 
@@ -43,9 +46,13 @@ def ordinary(y: Floats, basis: Basis) -> Fit:
     if not np.isfinite(size).all() and not np.isfinite(y).all():
         raise ValueError(OVERFLOW)
     z = y - basis.fitted(y)
-    z -= basis.fitted(z)  # the second pass removes what rounding left of a large model
-    # A residual that is 0 but for rounding must end a run, not join one at random.
-    z[np.abs(z) <= ROUNDING * size] = 0.0
+    is_doubtful = np.abs(z).min(axis=-1) <= _NEAR_ZERO * size[..., 0]
+    if is_doubtful.any():
+        # A second pass removes what rounding left of a large model. A residual that is then 0 but
+        # for rounding must end a run, not join one at random.
+        again = z[is_doubtful] - basis.fitted(z[is_doubtful])
+        again[np.abs(again) <= ROUNDING * size[is_doubtful]] = 0.0
+        z[is_doubtful] = again
     z[..., basis.pinned] = 0.0
     return Fit(z, z, basis)
 

@@ -66,6 +66,26 @@ class NormalEquations(NamedTuple):
         return matrix
 
 
+class _Block(NamedTuple):
+    """Some consecutive points, as stretches that each lie in one piece."""
+
+    points: slice
+    firsts: Ints
+    lengths: Ints
+    pieces: Ints
+
+    @classmethod
+    def at(cls, piece: Ints, first: int) -> _Block:
+        own = piece[first : first + _BLOCK]
+        firsts = np.flatnonzero(np.diff(own, prepend=-1))
+        return cls(
+            slice(first, first + _BLOCK), firsts, np.diff(firsts, append=len(own)), own[firsts]
+        )
+
+    def add_by_piece(self, sums: Floats, values: Floats) -> None:
+        np.add.at(sums, self.pieces, np.add.reduceat(values, self.firsts))
+
+
 class BandedModel:
     """A spline, if any, plus the `further` columns."""
 
@@ -79,29 +99,23 @@ class BandedModel:
             np.zeros(len(further), dtype=np.int64) if splines is None else splines.first
         )
 
-    def _blocks(self) -> list[slice]:
-        return [slice(first, first + _BLOCK) for first in range(0, len(self.piece), _BLOCK)]
+        self._blocks = [_Block.at(self.piece, first) for first in range(0, len(further), _BLOCK)]
 
     def __call__(self, coefficients: Floats) -> Floats:
         """The model at each point."""
         total = self._further @ coefficients[self._splines :]
-        for part in self._blocks():
+        for block in self._blocks:
             for k, values in enumerate(self._values):
-                total[part] += values[part] * coefficients[k:][self.piece[part]]
+                own = np.repeat(coefficients[block.pieces + k], block.lengths)
+                total[block.points] += values[block.points] * own
         return total
-
-    def _add_by_piece(self, sums: Floats, part: slice, values: Floats) -> None:
-        piece = self.piece[part]
-        first = piece.min()
-        found = np.bincount(piece - first, values)
-        sums[first : first + len(found)] += found
 
     def projected(self, y: Floats) -> Floats:
         """The scalar product of y with each column."""
         sums = np.zeros(self._splines)
-        for part in self._blocks():
+        for block in self._blocks:
             for k, values in enumerate(self._values):
-                self._add_by_piece(sums[k:], part, values[part] * y[part])
+                block.add_by_piece(sums[k:], values[block.points] * y[block.points])
         return np.concatenate([sums, y @ self._further])
 
     def equations(self, weights: Floats, usual_weight: float) -> NormalEquations:
@@ -112,11 +126,11 @@ class BandedModel:
         for k, factor in enumerate(stencil):
             for j in range(k + 1):
                 bands[k - j, j : self._splines - 2 + j] += penalty * factor * stencil[j]
-        for part in self._blocks():
-            for k, values in enumerate(self._values):
-                weighted = values[part] * weights[part]
+        for block in self._blocks:
+            values = self._values[:, block.points]
+            for k, weighted in enumerate(values * weights[block.points]):
                 for j in range(k + 1):
-                    self._add_by_piece(bands[k - j, j:], part, weighted * self._values[j, part])
+                    block.add_by_piece(bands[k - j, j:], weighted * values[j])
         bands[0] += _RIDGE * (bands[0] + usual_weight)
         rows = [self.projected(weights * column) for column in self._further.T]
         both = np.reshape(rows, (len(rows), self.size)).T

@@ -36,6 +36,12 @@ class LocalSplines(NamedTuple):
         values = [v * v * v, 4 + u * u * (3 * u - 6), 4 + v * v * (3 * v - 6), u * u * u]
         return cls(pieces, first, np.column_stack(values) / 6)
 
+    def column_count(self) -> int:
+        """The number of columns that touch some point."""
+        is_new = np.diff(self.first, prepend=-1) != 0
+        touches = np.logical_or.reduceat(self.values != 0, np.flatnonzero(is_new))
+        return len(np.unique((self.first[is_new, None] + np.arange(ORDER))[touches]))
+
     def matrix(self) -> csr_array:
         """The columns that touch some point: a piece with no points under it is no parameter."""
         from scipy.sparse import csr_array

@@ -19,11 +19,11 @@ from .one_by_one import (
     STUCK_REPEATS,
     VARIANCE_MEMORIES,
     Baseline,
-    OpenRun,
+    ScaleState,
 )
 
-# A filter takes this many samples at first, and twice as many after each stretch that it completes.
-_FIRST_STRETCH = 4096
+# A filter takes this many samples at a time, and fewer while it is often cut short.
+_STRETCH = 2**13
 
 # After a filter that got less far than this, as many samples are taken singly.
 _FEW = 64
@@ -102,7 +102,7 @@ def learnt(baseline: Baseline, values: Floats, given_sigma: Floats) -> tuple[Flo
     forecast = np.empty(len(values))
     sigma = np.array(np.broadcast_to(given_sigma, values.shape))
     i = 0
-    stretch = _FIRST_STRETCH
+    stretch = _STRETCH
     while i < len(values):
         singly = _FEW
         if baseline.seen > VARIANCE_MEMORIES * baseline.memory + 2:  # the gains are constant
@@ -110,7 +110,7 @@ def learnt(baseline: Baseline, values: Floats, given_sigma: Floats) -> tuple[Flo
             count = _filtered(baseline, values[part], sigma[part], forecast[part])
             i += count
             singly = 0 if count == stretch else 1 if count >= _FEW else _FEW
-            stretch = 2 * stretch if count == stretch else min(max(4 * count, _FEW), _FIRST_STRETCH)
+            stretch = min(max(8 * count, _FEW), _STRETCH)
         for value in values[i : i + singly].tolist():
             forecast[i] = baseline.forecast
             own = math.sqrt(baseline.variance) if baseline.learns_sigma else float(sigma[i])
@@ -141,7 +141,7 @@ def _group_sums(values: Floats, size: int, filled: int, carried: float) -> tuple
     return sums, float(np.cumsum(np.append(0.0, values[head + whole * size :]))[-1])
 
 
-def _runs_to_follow(run: OpenRun, sums: list[Floats]) -> list[range]:
+def _runs_to_follow(run: ScaleState, sums: list[Floats]) -> list[range]:
     """Of these groups: the first stretch, the last, and the runs that may reach the threshold."""
     z = sums[0]
     if run.counts:
@@ -158,7 +158,7 @@ def _runs_to_follow(run: OpenRun, sums: list[Floats]) -> list[range]:
     return found
 
 
-def heavy_stretches(run: OpenRun, judged: Judged, at: Ints | range) -> list[HeavyStretch]:
+def heavy_stretches(run: ScaleState, judged: Judged, at: Ints | range) -> list[HeavyStretch]:
     """Take a block into one scale. `at` is the number of each of its samples in the stream."""
     filled = run.filled
     opened = run.first if filled else int(at[0])

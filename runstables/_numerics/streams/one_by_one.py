@@ -109,7 +109,7 @@ def _deviance(count: float, mean: float) -> float:
     return max(2 * (count * log(count / mean) - (count - mean)), 0.0)
 
 
-class OpenRun:
+class ScaleState:
     """At one scale: the group that is being filled, and the run that the last one belongs to."""
 
     def __init__(
@@ -251,7 +251,9 @@ class StreamMonitor:
         sides = 2 if alternative == "two-sided" else 1
         rates = _group_rates(sizes, rate)
         self._runs = [
-            OpenRun(sizes[i], threshold_for(rates[i] / sides), alternative, self._counts, damping)
+            ScaleState(
+                sizes[i], threshold_for(rates[i] / sides), alternative, self._counts, damping
+            )
             for i in range(len(sizes))
         ]
         self._is_raised = False
@@ -286,7 +288,7 @@ class StreamMonitor:
         if self._counts and self._baseline is None and expected < 1 / LARGEST:
             raise ValueError(f"expected is {expected}; counts need a positive one, or a memory")
 
-    def _advance(self, observed: float, expected: float, sigma: float) -> "OpenRun | None":
+    def _advance(self, observed: float, expected: float, sigma: float) -> "ScaleState | None":
         """Take in one checked sample. Returns the run that raises an alarm, if any."""
         at = self._samples
         self._samples = at + 1
