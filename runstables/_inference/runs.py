@@ -75,7 +75,7 @@ def _end_to_end(
     A point that is left out is dropped from the line, so that a run continues across it.
     """
     count, size = series.z.shape
-    step = max(1, BLOCK // size)
+    step = max(1, 2 * BLOCK // size)
     for first in range(0, count, step):
         rows = slice(first, first + step)
         weight, side = _weights_and_sides(series, alternative, rows)

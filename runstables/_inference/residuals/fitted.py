@@ -58,6 +58,9 @@ USUAL_RESAMPLES = 5000
 # less than the tables' own error.
 EQUAL_WITHIN = 1e-5
 
+# A batch is fitted this many points at a time, which stay in cache.
+_BATCH_POINTS = 2**16
+
 # A curve and an estimated autoregression are fitted in turn this many times.
 _TURNS = 3
 
@@ -204,7 +207,7 @@ class FittedBackground(Hypothesis):
             with naming(data.batch_index(int(group[0]))):
                 first = self.model(data.of_row(int(group[0])))
             first.nulls.series = len(group)
-            for rows in batches.blocks(group, data.length):
+            for rows in batches.blocks(group, data.length, _BATCH_POINTS):
                 yield _FittedRows(first, data, rows)
 
     def of_row(self, row: int) -> Hypothesis:
@@ -365,9 +368,10 @@ class _FittedRows(Model):
         position = first.design.rows
         z = data.whole_residuals(rows).z
         fit = first.fit_of_rows(z if len(position) == data.length else z[:, position])
-        self._fitted = data.at("observed", rows, position) - fit.left * data.at(
-            "sigma", rows, position
+        self._fitted = np.multiply(
+            fit.left, -data.at("sigma", rows, position).astype(float), out=z[:, : len(position)]
         )
+        self._fitted += data.at("observed", rows, position)
         self._z = fit.z
         self._spread = None
         if first.hypothesis.estimate_sigma:

@@ -42,11 +42,13 @@ class Fit(NamedTuple):
 
 def ordinary(y: Floats, basis: Basis) -> Fit:
     """The fit to independent points of unit variance. Many series have a row each."""
-    size = np.abs(y).mean(axis=-1, keepdims=True)
+    sizes = np.abs(y)
+    size = sizes.mean(axis=-1, keepdims=True)
     if not np.isfinite(size).all() and not np.isfinite(y).all():
         raise ValueError(OVERFLOW)
-    z = y - basis.fitted(y)
-    is_doubtful = np.abs(z).min(axis=-1) <= _NEAR_ZERO * size[..., 0]
+    z = basis.fitted(y)
+    np.subtract(y, z, out=z)  # in place, since fresh memory costs as much as the fit
+    is_doubtful = np.abs(z, out=sizes).min(axis=-1) <= _NEAR_ZERO * size[..., 0]
     if is_doubtful.any():
         # A second pass removes what rounding left of a large model. A residual that is then 0 but
         # for rounding must end a run, not join one at random.

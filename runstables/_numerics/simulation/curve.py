@@ -7,6 +7,7 @@ are estimated only where they are needed, and more are added where the curve ben
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,14 @@ class _Spline:
         logp, self._errors, self._experiments, _ = np.array([knots[t] for t in self.t]).T
         self._values = np.minimum.accumulate(_log_hazard(logp))
 
+    @cached_property
+    def _curve(self) -> Callable[[Floats], Floats]:
+        from scipy.interpolate import PchipInterpolator
+
+        curve: Callable[[Floats], Floats] = PchipInterpolator(self.t, self._values)
+        return curve
+
+    @cached_property
     def missed(self) -> Floats:
         """For each cell, the relative error in p that interpolation may add."""
         t = self.t
@@ -89,14 +98,12 @@ class _Spline:
         return np.asarray(_MISSED_BEND * bend * np.exp(-np.exp(y[1:]) / 2))
 
     def __call__(self, t: Floats) -> Estimates:
-        from scipy.interpolate import PchipInterpolator
-
         t = np.maximum(t, self.t[0])
         cell = np.clip(np.searchsorted(self.t, t) - 1, 0, len(self.t) - 2)
         fraction = (t - self.t[cell]) / np.diff(self.t)[cell]
-        missed = self.missed()[cell] * 4 * fraction * (1 - fraction)
+        missed = self.missed[cell] * 4 * fraction * (1 - fraction)
         return Estimates(
-            _log_pvalue(PchipInterpolator(self.t, self._values)(t)),
+            _log_pvalue(self._curve(t)),
             np.hypot(np.interp(t, self.t, self._errors), missed),
             self._experiments[cell + 1].astype(np.int64),
             np.zeros(t.shape, dtype=bool),
@@ -112,6 +119,7 @@ class SimulatedCurve:
         self._fewest = fewest
         self._hits = math.ceil(error**-2)
         self._knots: dict[float, Estimate | None] = {}
+        self._last_spline: _Spline | None = None
 
     @cached_property
     def _sample(self) -> Floats:
@@ -179,14 +187,20 @@ class SimulatedCurve:
         )
         return {t: found for t, found in self._knots.items() if found and t < end}
 
+    def _spline(self, trusted: dict[float, Estimate]) -> _Spline:
+        """It is kept for as long as its knots stay the same."""
+        if self._last_spline is None or self._last_spline.t.tolist() != sorted(trusted):
+            self._last_spline = _Spline(trusted)
+        return self._last_spline
+
     def _rough_cells(self) -> list[tuple[float, float]]:
         """Those that bend too much, and the one in which the estimates give out."""
         trusted = self._trusted()
         last = max(trusted)
         cells = [(last, t) for t in sorted(self._knots) if t > last][:1]
         if len(trusted) > 1:
-            spline = _Spline(trusted)
-            bent = np.flatnonzero(spline.missed() > self._error / 2)
+            spline = self._spline(trusted)
+            bent = np.flatnonzero(spline.missed > self._error / 2)
             cells += zip(spline.t[bent].tolist(), spline.t[bent + 1].tolist(), strict=True)
         return cells
 
@@ -204,7 +218,7 @@ class SimulatedCurve:
         last = max(trusted)
         found = Estimates(*(np.full(t.shape, value) for value in trusted[last]))
         if len(trusted) > 1:
-            found.enter(t <= last, _Spline(trusted)(t[t <= last]))
+            found.enter(t <= last, self._spline(trusted)(t[t <= last]))
         far = t > last
         if far.any():
             found.logp[far] = self._tail.limits(last, trusted[last], t[far])
