@@ -62,7 +62,11 @@ def _dispersion(mean: float, d: float) -> Iterator[Row]:
     yield Row(
         f"estimated dispersion, false 5% / nominal, {case}", f"{false} of 2,000", false / 100, 1.4
     )
-    is_false = np.array(test(y[np.argsort(-_statistic(y))[:TESTED]])) <= THREE_SIGMA
+    best = y[np.argsort(-_statistic(y))[:TESTED]]
+    p = np.array(test(best))
+    is_close = np.abs(np.log(p / THREE_SIGMA)) < 0.6  # so an error of 20% could decide
+    p[is_close] = test(best[is_close], rtol=0.07)
+    is_false = p <= THREE_SIGMA
     if is_false[-TESTED // 10 :].sum() > 0.05 * is_false.sum():
         raise ArithmeticError("T ranks false results too low to count them all")
     false = int(is_false.sum())

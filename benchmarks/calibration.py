@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy import stats
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
@@ -43,7 +44,12 @@ def rates(work: str, p: Any, safe: bool = False) -> Row:
 
 
 def each(test: Test, series: Any, **options: Any) -> list[float]:
-    return [test(y, rng=seed, **options).pvalue for seed, y in enumerate(series)]
+    """The p-value of each series, with its number as the seed."""
+
+    def pvalue(seed: int, y: Any) -> float:
+        return test(y, rng=seed, **options).pvalue
+
+    return list(Parallel(-1)(delayed(pvalue)(*pair) for pair in enumerate(series)))
 
 
 def _gaussian() -> Iterator[Row]:
