@@ -35,6 +35,7 @@ examples: run
 	$(BIN)/python examples/simulated_spectrum.py build/spectrum.csv
 	$(BIN)/runstables test build/spectrum.csv --x energy --plot docs/images/simulated_spectrum.png
 	$(BIN)/python examples/bump_widths.py docs/images/bump_widths.png
+	$(BIN)/python examples/search_and_sensitivity.py docs/images
 	$(BIN)/python examples/paper_figures.py docs/images
 
 tables: .venv/run.stamp

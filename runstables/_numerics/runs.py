@@ -13,6 +13,9 @@ from . import Floats, Ints
 # Points handled at a time: few enough that the temporary arrays stay in cache.
 BLOCK = 2**14
 
+# Sums that agree to this share may be the same numbers, added in another order.
+_LAST_BITS = 1e-15
+
 # NumPy would first make this array of a plain 0, which for a short series is half of the work.
 _ZERO = np.array(0.0)
 
@@ -42,17 +45,37 @@ def heaviest_weights(weight: Floats, side: NDArray[Any], firsts: Ints) -> Floats
     return np.maximum.reduceat(sums, np.searchsorted(edges, firsts))
 
 
+def _first_heaviest(edges: Ints, sums: Floats, firsts: Ints, within: float) -> Ints:
+    """For each series, its first stretch whose sum is `within` this share of the largest."""
+    first_stretch = np.searchsorted(edges, firsts)
+    enough = np.maximum.reduceat(sums, first_stretch) * (1 - within)
+    counts = np.append(first_stretch[1:], len(sums)) - first_stretch
+    hits = np.flatnonzero(sums >= np.repeat(enough, counts))
+    return np.asarray(hits[np.searchsorted(hits, first_stretch)])
+
+
+def _sums_between(values: NDArray[Any], start: Ints, stop: Ints) -> NDArray[Any]:
+    """Over stretches that are not empty, and lie in order."""
+    ends = np.column_stack([start, stop]).ravel()
+    return np.add.reduceat(values, ends[: len(ends) - (stop[-1] == len(values))])[::2]
+
+
 def heaviest_runs(weight: Floats, side: NDArray[Any], firsts: Ints) -> tuple[Floats, Ints, Ints]:
     """`heaviest_weights`, with the start and stop of the first stretch that has that weight."""
-    edges, sums = stretches(weight, side, firsts)
-    first_stretch = np.searchsorted(edges, firsts)
-    best = np.maximum.reduceat(sums, first_stretch)
-    counts = np.empty_like(first_stretch)
-    counts[:-1] = first_stretch[1:] - first_stretch[:-1]
-    counts[-1] = len(sums) - first_stretch[-1]
-    hits = np.flatnonzero(sums == np.repeat(best, counts))
-    winner = hits[np.searchsorted(hits, first_stretch)]
-    return best, edges[winner], edges[winner + 1]
+    if side.dtype != bool:
+        edges, sums = stretches(weight, side, firsts)
+        winner = _first_heaviest(edges, sums, firsts, 0.0)
+        return sums[winner], edges[winner], edges[winner + 1]
+    # What follows a run on one side weighs nothing, so it may join it. That halves the sums,
+    # and changes only their last bit.
+    is_edge = np.ones(len(side) + 1, dtype=bool)
+    np.greater(side[1:], side[:-1], out=is_edge[1:-1])
+    is_edge[firsts] = True
+    edges = np.flatnonzero(is_edge)
+    winner = _first_heaviest(edges, np.add.reduceat(weight, edges[:-1]), firsts, _LAST_BITS)
+    start = edges[winner]
+    stop = start + np.maximum(_sums_between(side, start, edges[winner + 1]), 1)
+    return _sums_between(weight, start, stop), start, stop
 
 
 def heaviest_run(

@@ -22,7 +22,7 @@ CURVE_ERROR = 0.03
 
 # A batch's curve has this many plain experiments for each series, so that its errors, which all
 # series share, are about those of the batch's own histogram of p. It has no more than the second.
-_PER_SERIES = 0.5
+_PER_SERIES = 0.35
 _MOST_PLAIN = 100_000
 
 

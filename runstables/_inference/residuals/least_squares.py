@@ -18,6 +18,9 @@ ROUNDING = 16 * np.finfo(float).eps
 # One pass of a fit is good to far less than this share of the data.
 _NEAR_ZERO = 1e-6
 
+# The square of anything less underflows.
+_UNDERFLOW = 1e-150
+
 # The model and the coefficients are fitted in turn until the latter move by less than this.
 _SETTLED = 1e-4
 
@@ -42,18 +45,17 @@ class Fit(NamedTuple):
 
 def ordinary(y: Floats, basis: Basis) -> Fit:
     """The fit to independent points of unit variance. Many series have a row each."""
-    sizes = np.abs(y)
-    size = sizes.mean(axis=-1, keepdims=True)
+    size = np.sqrt(np.einsum("...i,...i", y, y) / y.shape[-1])
     if not np.isfinite(size).all() and not np.isfinite(y).all():
         raise ValueError(OVERFLOW)
     z = basis.fitted(y)
     np.subtract(y, z, out=z)  # in place, since fresh memory costs as much as the fit
-    is_doubtful = np.abs(z, out=sizes).min(axis=-1) <= _NEAR_ZERO * size[..., 0]
+    is_doubtful = np.abs(z).min(axis=-1) <= _NEAR_ZERO * size + _UNDERFLOW
     if is_doubtful.any():
         # A second pass removes what rounding left of a large model. A residual that is then 0 but
         # for rounding must end a run, not join one at random.
         again = z[is_doubtful] - basis.fitted(z[is_doubtful])
-        again[np.abs(again) <= ROUNDING * size[is_doubtful]] = 0.0
+        again[np.abs(again) <= ROUNDING * np.abs(y[is_doubtful]).mean(axis=-1, keepdims=True)] = 0.0
         z[is_doubtful] = again
     z[..., basis.pinned] = 0.0
     return Fit(z, z, basis)

@@ -56,7 +56,7 @@ class Collector:
         self._data = data
         self._arrays: dict[str, NDArray[Any]] = {}
         self._shared: Entry = {"alternative": alternative}
-        self._entered = np.zeros(data.count, dtype=bool)
+        self._together = 0
         self._nulls: object = None
         self._share_a_null = True
 
@@ -70,19 +70,21 @@ class Collector:
                 shape = (self._data.count, *(np.shape(values)[-1:] if name in _WIDE else ()))
                 self._arrays[name] = np.empty(shape, dtype=np.asarray(values).dtype)
             self._arrays[name][rows] = values
-        self._entered[rows] = True
 
     def add_together(self, model: Model, best: AnyScaleResult) -> None:
         """Enter the series of one model."""
         self._share_a_null &= model.nulls is self._nulls or not self._arrays
         self._nulls = model.nulls
+        self._together += len(model.rows)
         self.add(index_of(model.rows), entry_of(model, best))
 
     def rows_left(self) -> list[int]:
         """The series that no model has held."""
-        rows: list[int] = np.flatnonzero(~self._entered).tolist()
-        self._share_a_null &= not rows
-        return rows
+        if self._together == self._data.count:
+            return []
+        self._share_a_null = False
+        sources = self._arrays["source"].tolist() if self._arrays else [None] * self._data.count
+        return [row for row, source in enumerate(sources) if source is None]
 
     def result(self, kind: type[Result], test_alone: Callable[[int], AnyResult]) -> Result:
         """The result, once every series has been entered."""
