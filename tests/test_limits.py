@@ -7,6 +7,9 @@ import pytest
 from scipy import stats
 
 import runstables as rt
+from runstables._numerics.counts import open_run
+from runstables._numerics.counts.sampler import CountsSampler
+from runstables._numerics.fits.sampler import GaussianSampler
 from runstables._numerics.simulation import sampling
 from runstables._numerics.simulation.importance_sampling import (
     Plan,
@@ -134,3 +137,57 @@ def test_a_result_reports_the_experiments_that_were_made(sigma):
     few = rt.fitted_runs_test(y, 0, sigma, degree=5, n_resamples=1, rng=0)
     again = rt.fitted_runs_test(y, 0, sigma, degree=5, n_resamples=few.n_resamples, rng=0)
     assert few.n_resamples > 100 and (few.pvalue, few.error) == (again.pvalue, again.error)
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        lambda: rt.counts_runs_test([46, 34, 40, 95], degree=0, rng=0),
+        lambda: rt.fitted_runs_test([0, 0, 9, 0, 0, 0], degree=4, rng=0),
+    ],
+)
+def test_each_sampler_gives_a_limit_for_an_estimate_whose_error_is_a_half(monkeypatch, test):
+    estimate = test()
+
+    def erratic(forced):
+        def rougher(self, t, size, stage):
+            found = forced(self, t, size, stage)
+            return found._replace(relative_error=0.5) if t > 0.9 * estimate.statistic else found
+
+        return rougher
+
+    for sampler in (CountsSampler, GaussianSampler):
+        monkeypatch.setattr(sampler, "forced", erratic(sampler.forced))
+    monkeypatch.setattr(SimulatedTail, "_allowance", lambda self, plan: 0.01)
+    limit = test()
+    assert not estimate.upper_limit and limit.upper_limit and limit.pvalue > estimate.pvalue
+
+
+def test_fitted_counts_give_a_limit_beyond_the_depth_that_was_calibrated():
+    result = rt.counts_runs_test([300, 40], degree=0, rng=0)
+    assert result.upper_limit and result.pvalue > 1e-30
+
+
+@pytest.mark.parametrize("y", [[0.3, 0.9, 0.1], [0.7, -0.2, 1.3], [1e-3, 5, 2]])
+def test_ties_reach_t(y):
+    """One degree of freedom in units of its own size has two values of T, equally likely."""
+    result = rt.fitted_runs_test(y, sigma=None, degree=1, x=[0, 1, 3], rng=0)
+    assert min(abs(result.pvalue - 0.5), abs(result.pvalue - 1)) <= 4 * result.error
+    both = rt.fitted_runs_test(y, sigma=None, degree=1, x=[0, 1, 3], alternative="two-sided", rng=0)
+    assert both.pvalue == 1
+
+
+def test_the_bounds_of_a_convolution_by_fft_cover_the_direct_sum():
+    rng = np.random.default_rng(0)
+    cells = 4096
+    runs, kernel = rng.integers(0, 2, (2, cells)).astype(float)  # whose direct sums are exact
+    low, high = open_run._Convolver(cells, 2.0)(np.array([runs, runs]), kernel)
+    truth = np.convolve(runs, kernel)[:cells]
+    assert (low <= truth).all() and (truth <= high).all() and (high - low).max() < 1e-3
+
+
+def test_a_run_whose_p_is_exactly_alpha_is_listed():
+    for t in np.linspace(9, 40, 25):
+        result = rt.runs_test([7, -1, math.sqrt(t), -1, -1, -1])
+        second = result.runs(0.5)[1]
+        assert result.runs(second.pvalue)[-1] == second
