@@ -70,8 +70,9 @@ def scale_for(axes: Axes, points: Points) -> None:
         if lost.any():
             linear = max(float(np.median(points.sigma[lost])), float(-points.observed.min()))
             if mean.max() > _DECADES * linear:
-                axes.set_yscale("symlog", linthresh=linear, linscale=0.5)
-                axes.set_ylim(bottom=-3 * linear)
+                decade = 10.0 ** math.ceil(math.log10(linear))  # so that no ticks crowd within it
+                axes.set_yscale("symlog", linthresh=decade, linscale=0.8)
+                axes.set_ylim(bottom=-2 * linear)
         else:
             axes.set_yscale("log")
 

@@ -90,6 +90,8 @@ def _entries(branch: Any, flatten: bool, rows: slice) -> NDArray[Any]:
     import awkward
 
     values = branch.array(entry_start=rows.start, entry_stop=rows.stop, library="ak")
+    if not flatten and values.ndim > 1 and len(set(awkward.num(values).tolist())) > 1:
+        raise ValueError("a branch in use holds lists of different lengths; --events bins those")
     return np.asarray(awkward.to_numpy(awkward.flatten(values, None) if flatten else values))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -294,30 +293,24 @@ class _FittedModel(SingleModel):
         """The same linear fit of other series, given in units of their sigmas."""
         return _linear_fit(z, self._basis, self.design.rows, self.hypothesis.correlation, 0)
 
-    def _refitted(self, signal: Floats, white: Floats) -> Floats:
-        """The residuals of whole fits, each to the background, the signal and a row of noise."""
+    def _left_of(self, added: Floats) -> Floats:
+        """The residuals of a whole fit to the background plus this; zeros if it fails."""
         hypothesis = self.hypothesis
-        points = self.points
-        ar = self.fit.estimated_ar
-        correlation = Autoregression(ar) if ar else hypothesis.correlation
-        noise = white if correlation is None else correlation.coloured(white, self.design.rows)
-        data = self.fit.expected + signal + noise * points.sigma * (self.fit.estimated_sigma or 1.0)
-        options = self.design, hypothesis.correlation, hypothesis.ar_order, True
-        found = np.zeros(data.shape)
-        for z, y in zip(found, data, strict=True):
-            with contextlib.suppress(ValueError):  # a fit that fails finds nothing
-                z[:] = _fit(points._replace(observed=y), *options)[0].z
-        return found / (self.fit.estimated_sigma or 1.0)
+        points = self.points._replace(observed=self.fit.expected + added)
+        try:
+            fit, _ = _fit(points, self.design, hypothesis.correlation, hypothesis.ar_order, False)
+        except ValueError:
+            return np.zeros(len(added))
+        return fit.z / (self.fit.estimated_sigma or 1.0)
 
     def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
         noise = self.nulls.noise
-        if self.hypothesis.is_linear:
-            shift = self.fit_of_rows(signal / self.points.sigma).z / (
-                self.fit.estimated_sigma or 1.0
-            )
-            z = noise.draw(rng, size) + shift
+        if ar := self.fit.estimated_ar:  # a signal passes in part for correlation
+            white = rng.standard_normal((size, noise.n))
+            rows = Autoregression(ar).coloured(white, self.design.rows) * self.fit.sigma
+            z = np.array([self._left_of(signal + row) for row in rows])
         else:
-            z = self._refitted(signal, rng.standard_normal((size, noise.n)))
+            z = noise.draw(rng, size) + self._left_of(signal)
         if noise.studentize:
             found = z.any(axis=1)
             z[found] /= _estimated_sigma(z[found], noise.rank)

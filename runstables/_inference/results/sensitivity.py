@@ -100,6 +100,7 @@ def sensitivity(analysis: Analysis, shape: object, alpha: float, power: float, s
         one_sigma = 1 / float(np.linalg.norm(signal / sigma))
         most = min(_MOST_SIGMAS * one_sigma, model.room_for(signal))
         size = min(max(_POINTS // len(signal), _FEWEST_EXPERIMENTS), _EXPERIMENTS)
+        size = _FEWEST_EXPERIMENTS if residuals.estimated_ar else size  # they are fitted one by one
         rough = _crossing(lambda a: surplus(a, _PILOT), _FIRST_SIGMAS * one_sigma, 2.0, most)
         factor = _crossing(lambda a: surplus(a, size), 1.04 * (rough or most), 1.08, most)
     if not factor:

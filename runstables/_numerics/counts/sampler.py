@@ -101,9 +101,10 @@ class CountsSampler(Sampler):
 
     def plan(self, t: float) -> Plan:
         most = min(MOST_EXPERIMENTS, MOST_BINS // self._bins)
+        is_erratic = self._refits.estimate_dispersion  # which makes injection ten times as noisy
         plan = Plan(
-            forced_below=0.06,
-            counted_down_to=0.03,
+            forced_below=0.01 if is_erratic else 0.06,
+            counted_down_to=0.006 if is_erratic else 0.03,
             plain=Precision(0.0, aim=0.034, accept=0.04),
             fewest_plain=_PILOT,
             most_plain=most,
