@@ -1,6 +1,6 @@
 """The monitor of the exported file. The export replaces the import by the file that it names."""
 
-from ..._numerics.streams.one_by_one import StreamMonitor, _each, _real
+from runstables._numerics.streams.one_by_one import StreamMonitor, _each, _real
 
 
 class Alarm:
