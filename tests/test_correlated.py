@@ -198,3 +198,11 @@ def test_every_order_estimates_the_size_of_the_noise():
     found = [rt.fitted_runs_test(y, degree=0, ar_order=order, rng=0) for order in range(3)]
     assert all(result.pvalue > 0.05 for result in found)
     assert found[0].estimated_sigma == pytest.approx(y.std(ddof=1))
+
+
+def test_a_large_covariance_is_whitened_like_a_small_one(monkeypatch):
+    covariance = 0.7 ** np.abs(np.subtract.outer(np.arange(300), np.arange(300)))
+    y = autoregression(np.random.default_rng(0), 300, 0.7)
+    small = rt.statistic(y, covariance=covariance)
+    monkeypatch.setattr("runstables._inference.inputs.correlations._SMALL", 10)
+    assert rt.statistic(y, covariance=covariance) == pytest.approx(small)

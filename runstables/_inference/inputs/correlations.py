@@ -28,11 +28,25 @@ MAX_ORDER = 1000
 # After each gap, as many points as the order take its cube in products.
 MAX_ORDER_WITH_GAPS = 100
 
+# A matrix of up to this many rows takes no memory to speak of.
+_SMALL = 2000
+
 # A matrix is checked this many rows at a time.
 _ROWS = 256
 
 # Two mirrored correlations may differ by this much, as after single precision.
 _ASYMMETRY = 1e-6
+
+
+def _eigen(matrix: Floats) -> tuple[Floats, Floats]:
+    """NumPy's method is the quicker for a small matrix, but needs four more of its size."""
+    if len(matrix) <= _SMALL:
+        values, vectors = np.linalg.eigh(matrix)
+    else:
+        from scipy.linalg import eigh
+
+        values, vectors = eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evr")
+    return values, vectors
 
 
 class Correlation(ABC):
@@ -111,11 +125,7 @@ class Covariance(Correlation):
                 f"covariance is for up to {MAX_COVARIANCE} points, not {len(position)}; "
                 "test a part of them, or describe the noise by ar"
             )
-        from scipy.linalg import eigh
-
-        # In place, and by the method that needs no further matrices of this size.
-        matrix = self._correlation_matrix(position).T
-        values, vectors = eigh(matrix, overwrite_a=True, check_finite=False, driver="evr")
+        values, vectors = _eigen(self._correlation_matrix(position))
         root = SymmetricRoot(self.sigma(position), values, vectors)
         if not root.is_definite:
             raise ValueError(
