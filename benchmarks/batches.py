@@ -41,7 +41,7 @@ def _speed() -> Iterator[Row]:
         work, passing(partial(COUNT, counts)), passing(partial(COUNT, counts[:SERIES])), 1.2
     )
 
-    bumps = rng.poisson(MEAN + np.sqrt(MEAN) * (np.arange(200) % 20 // 2 == 4) * 4)
+    bumps = rng.poisson(MEAN + np.sqrt(MEAN) * (np.arange(200) % 20 // 2 == 4) * 5.5)
     test = partial(rt.counts_runs_test, bumps, degree=1, rng=0)
 
     def shown() -> object:
