@@ -124,7 +124,8 @@ def test_coefficients_and_sigma_are_estimated():
 
 def test_a_random_walk_gets_a_stationary_estimate():
     walk = np.cumsum(np.random.default_rng(5).standard_normal(200)) + 1.05 ** np.arange(200)
-    assert 0.9 < rt.fitted_runs_test(walk, degree=0, ar_order=1, rng=0).estimated_ar[0] < 1
+    result = rt.fitted_runs_test(walk, degree=0, ar_order=1, n_resamples=256, rng=0)
+    assert 0.9 < result.estimated_ar[0] < 1
 
 
 @pytest.mark.parametrize(
