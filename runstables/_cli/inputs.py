@@ -51,9 +51,8 @@ class Inputs:
         self._options = options
         self._omit = options.nan_policy == "omit"
         self.columns = dict(roles.columns)
-        self.warnings: list[
-            str
-        ] = []  # those of a piece are not issued, since there is no end to them
+        # Those of a piece are not issued, since there is no end to them.
+        self.warnings: list[str] = []
         self._is_whole = piece is None
         self._conditions = conditions.of(table, options, self.columns.get("x", [None])[0])
         if options.counts:
@@ -276,9 +275,8 @@ class Inputs:
         own = [k for k, owner in table.owner.items() if owner == j]
         if any(k in columns for k in own for columns in self.columns.values()):
             return
-        if (
-            column.histogram is not None and not self._options.sort
-        ):  # the test weighs its variances for a caution
+        if column.histogram is not None and not self._options.sort:
+            # The test weighs its variances for a caution.
             self.values["expected"] = column.histogram
         elif own:
             remedy = flag("expected_sigma" if self._options.counts else "sigma")

@@ -7,11 +7,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from . import Floats
+from . import Floats, Ints
 
 
 def count(n: int, scale: int) -> int:
     return -(-n // scale)
+
+
+def firsts_of(labels: Ints) -> Ints:
+    """Where each stretch of equal labels begins. No label is negative."""
+    return np.flatnonzero(np.diff(labels, prepend=-1))
 
 
 def sums(values: Floats, scale: int) -> Floats:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import copy
 import hashlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ... import _arrays, _dates
-from ..._numerics import Bools, Floats
+from ..._numerics import Bools, Floats, Ints
 from .observations import Observations, Rows
+
+Some = TypeVar("Some", range, "range | Ints")
 
 # The series of a batch are taken this many points at a time, which is worth a lookup of arrays.
 BATCH_POINTS = 2**18
@@ -23,7 +25,7 @@ FEWEST_SHARING = 8
 _SAME_RATIO = 2.0**-36
 
 
-def blocks(rows: Rows, length: int, points: int = BATCH_POINTS) -> Iterator[Rows]:
+def blocks(rows: Some, length: int, points: int = BATCH_POINTS) -> Iterator[Some]:
     """These series of `length` points, a few at a time."""
     step = max(1, points // length)
     return (rows[first : first + step] for first in range(0, len(rows), step))

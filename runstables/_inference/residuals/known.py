@@ -16,7 +16,7 @@ from ..._numerics import Floats, Ints
 from ..._numerics.runs import BLOCK
 from ..._types import Alternative
 from .. import runs
-from ..inputs.batches import BATCH_POINTS
+from ..inputs.batches import BATCH_POINTS, blocks
 from ..inputs.correlations import Correlation
 from ..inputs.observations import OVERFLOW, Observations
 from ..inputs.scales import SINGLE, Scales
@@ -70,9 +70,8 @@ class KnownBackground(Hypothesis):
         return _OneSeries(self, data)
 
     def models(self, data: Observations) -> Iterator[Model]:
-        step = max(1, self.batch_points // data.length)
-        for first in range(0, data.count, step):
-            yield from self._models_of(data, range(first, min(first + step, data.count)))
+        for rows in blocks(range(data.count), data.length, self.batch_points):
+            yield from self._models_of(data, rows)
 
     def _models_of(self, data: Observations, rows: range) -> Iterator[Model]:
         z, used, spoiled = data.whole_residuals(rows)

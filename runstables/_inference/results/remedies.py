@@ -113,10 +113,9 @@ class _Trials:
     def _beside_the_bump(analysis: Analysis, residuals: Residuals) -> Bools:
         n = len(residuals.position)
         points = np.ones(n, dtype=bool)
-        run = analysis.best.run
-        start, stop = np.searchsorted(residuals.position, [run.start, run.stop]).tolist()
-        if stop - start <= _WIDEST_BUMP * n:
-            points[max(start - 1, 0) : stop + 1] = False
+        run = residuals.within(analysis.best.run.start, analysis.best.run.stop)
+        if run.stop - run.start <= _WIDEST_BUMP * n:
+            points[max(run.start - 1, 0) : run.stop + 1] = False
         return points
 
     def _misfits(self, background: Background, points: Bools) -> tuple[Floats, int]:

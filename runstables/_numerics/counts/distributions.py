@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import betainc, expit, gammaln, logit, ndtri, pdtr, xlog1py, xlogy
 
 from .. import Floats, Ints
+from ..groups import firsts_of
 
 # From this count on, three terms of Stirling's series are good to 1e-15.
 _STIRLING_FROM = 50
@@ -103,7 +104,7 @@ class CountDistribution:
         own = self.at((bins, None))
         mean = means[bins, None]
         by_bin = own.log_ratio(count[:, None], own.mean(own.link(mean) + shifts[member]), mean)
-        return np.add.reduceat(by_bin, np.flatnonzero(np.diff(member, prepend=-1)))
+        return np.add.reduceat(by_bin, firsts_of(member))
 
     def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
         """A random count for each mean."""

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from .. import Bools, Floats, Ints
+from ..groups import firsts_of
 from . import proposal
 from .refits import Refits
 
@@ -66,11 +67,6 @@ class DrawnWindows(NamedTuple):
             bins=self.bins[bins],
             counts=self.counts[bins],
         )
-
-
-def firsts_of(labels: Ints) -> Ints:
-    """Where each stretch of equal labels begins."""
-    return np.flatnonzero(np.diff(labels, prepend=-1))
 
 
 class Injection:

@@ -11,8 +11,9 @@ import math
 import numpy as np
 
 from .. import Floats, Ints
+from ..groups import firsts_of
 from . import likelihood
-from .injection import DrawnWindows, Injection, firsts_of
+from .injection import DrawnWindows, Injection
 from .refits import Refits
 
 # With fewer groups than this, one heavy run leaves too little room for another.

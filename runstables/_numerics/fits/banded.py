@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from .. import Floats, Ints
+from ..groups import firsts_of
 from .splines import ORDER, LocalSplines
 
 # Second differences of the spline's coefficients cost this share of a usual point's weight. That
@@ -77,7 +78,7 @@ class _Block(NamedTuple):
     @classmethod
     def at(cls, piece: Ints, first: int) -> _Block:
         own = piece[first : first + _BLOCK]
-        firsts = np.flatnonzero(np.diff(own, prepend=-1))
+        firsts = firsts_of(own)
         return cls(
             slice(first, first + _BLOCK), firsts, np.diff(firsts, append=len(own)), own[firsts]
         )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .. import Floats, Ints
+from ..groups import firsts_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -38,9 +39,9 @@ class LocalSplines(NamedTuple):
 
     def column_count(self) -> int:
         """The number of columns that touch some point."""
-        is_new = np.diff(self.first, prepend=-1) != 0
-        touches = np.logical_or.reduceat(self.values != 0, np.flatnonzero(is_new))
-        return len(np.unique((self.first[is_new, None] + np.arange(ORDER))[touches]))
+        firsts = firsts_of(self.first)
+        touches = np.logical_or.reduceat(self.values != 0, firsts)
+        return len(np.unique((self.first[firsts, None] + np.arange(ORDER))[touches]))
 
     def matrix(self) -> csr_array:
         """The columns that touch some point: a piece with no points under it is no parameter."""
