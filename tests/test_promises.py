@@ -1,11 +1,13 @@
 """Programs and tables made with a release keep working. `released/` holds some of each."""
 
 import json
+import pickle
 
 import h5py
 import numpy as np
 import pytest
 
+import runstables as rt
 from runstables._tables import hdf5
 
 from .support import ROOT, python
@@ -49,3 +51,13 @@ def test_format_1_tables_answer_and_pass_verification():
     for answer, truth in zip(found, [0.0693490641, 0.0693490641, 0.008151, 0.317311], strict=True):
         assert answer["pvalue"] == pytest.approx(truth, abs=4 * answer["error"] + 1e-6)
     assert [found[i]["source"] for i in (0, 1, 3)] == ["table", *["montecarlo-table"] * 2]
+
+
+@pytest.mark.parametrize("index", range(4))
+def test_a_monitor_that_release_1_2_pickled_goes_on(index):
+    """Each was pickled after 298 samples, in the middle of a bump and of its groups."""
+    saved = pickle.loads((RELEASED / "monitors_1_2.pickle").read_bytes())[index]
+    alarms = saved["monitor"].push(saved["stream"][298:])
+    fresh = rt.Monitor(1e-4, **saved["options"]).push(saved["stream"])
+    assert alarms and saved["before"] + alarms == fresh
+    assert [alarm.at for alarm in alarms] == [alarm.at for alarm in saved["after"]]
