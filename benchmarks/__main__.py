@@ -25,6 +25,7 @@ GROUPS = (
     "calibration",
     "backgrounds",
     "batches",
+    "nulls",
     "bumps",
     "streams",
     "cautions",
