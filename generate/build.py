@@ -10,7 +10,7 @@ from pathlib import Path
 from joblib import cpu_count
 
 from runstables._cli.output import printable_lines
-from runstables._files import PARTIAL_SUFFIX
+from runstables._common.files import PARTIAL_SUFFIX
 from runstables._tables import hdf5
 from runstables._tables.store import KINDS
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from runstables._errors import TableError
+from runstables._common.errors import TableError
 from runstables._numerics.simulation import tallies
 from runstables._tables import hdf5
 

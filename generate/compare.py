@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 
-from runstables._errors import TableError
+from runstables._common.errors import TableError
 from runstables._tables import hdf5
 
 # Math libraries differ in their last digits, so the checksums of two builds may differ too.

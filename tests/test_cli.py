@@ -116,7 +116,7 @@ def test_json_holds_no_infinity(cli, write, content):
 
 
 def test_fit_degree_uses_x_and_shows_no_progress_off_a_terminal(cli, write, monkeypatch):
-    monkeypatch.setattr("runstables._progress.DELAY", 0)
+    monkeypatch.setattr("runstables._common.progress.DELAY", 0)
     x, y = [0, 1, 3, 7, 8], np.array([1, 2, 7, 8, 8.5])
     path = write("x,y\n" + "".join(f"{a},{b}\n" for a, b in zip(x, y, strict=True)))
     command = ("test", path, "--fit-degree", 1, "--sigma-value", 1, "--json")

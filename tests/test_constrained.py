@@ -7,33 +7,44 @@ import sys
 
 import pytest
 
-from runstables import _files
+from runstables._common import files
 
 from .support import ROOT, python
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and /proc")
 
 FORK = """
-import os, signal, sys, threading, time
+import os, signal, sys, threading, time, warnings
 import runstables as rt
 
-class Slow:
-    "Holds up the first import that the other thread makes."
-    def find_spec(self, *_):
-        if threading.current_thread() is other and not began.is_set():
-            began.set()
-            time.sleep(0.3)
-
+warnings.simplefilter("ignore", DeprecationWarning)  # about forking beside threads
 call = lambda: eval(sys.argv[1])
-began, other = threading.Event(), threading.Thread(target=call)
-sys.meta_path.insert(0, Slow())
+other = threading.Thread(target=call)
 other.start()
-assert began.wait(30)
+other.join()
 if not os.fork():
     signal.alarm(20)
-    call()
-    os._exit(0)
+    os._exit(not (call() is not None and rt.pvalue(9, 9, method="montecarlo") > 0))
 sys.exit(bool(os.wait()[1]))
+"""
+
+FORK_DURING_A_CALL = """
+import os, threading, warnings
+import runstables as rt
+from runstables._tables import store
+
+def held_up(kind, read=store.read):
+    inside.set()
+    forked.wait()
+    return read(kind)
+
+warnings.simplefilter("ignore", DeprecationWarning)
+inside, forked, store.read = threading.Event(), threading.Event(), held_up
+threading.Thread(target=rt.pvalue, args=(20, 100)).start()
+inside.wait()
+if not os.fork():
+    os._exit(0)
+forked.set()
 """
 
 
@@ -41,8 +52,15 @@ sys.exit(bool(os.wait()[1]))
 @pytest.mark.parametrize(
     "call", ["rt.pvalue(3000, 100)", "rt.significance(20, 100)", "rt.runs_test([1, 2.0]).cautions"]
 )
-def test_a_child_forked_during_a_first_call_in_another_thread_works(call):
+def test_a_child_works_if_no_other_thread_was_inside_a_call(call):
     done = python("-c", FORK, call)
+    assert done.returncode == 0, done.stderr
+
+
+@on_linux
+def test_a_fork_does_not_wait_for_a_call_in_another_thread():
+    """That call can only end once the fork has returned."""
+    done = python("-c", FORK_DURING_A_CALL, timeout=20)
     assert done.returncode == 0, done.stderr
 
 
@@ -77,7 +95,7 @@ def test_a_writable_file_in_a_read_only_folder_is_written_in_place(write, monkey
     path = write("old")
     inode = path.stat().st_ino
     monkeypatch.setattr(os, "access", lambda where, mode: not os.path.isdir(where))  # even for root
-    _files.write_whole(path, b"new")
+    files.write_whole(path, b"new")
     assert (path.read_text(), path.stat().st_ino) == ("new", inode)
 
 

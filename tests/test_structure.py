@@ -14,9 +14,9 @@ from .support import ROOT
 
 # A part imports only from its own line and those above it.
 LAYERS = [
-    {"_version", "_errors", "_types", "_text", "_files", "_progress", "_forks"},
+    {"_common"},
     {"_numerics"},
-    {"_arrays", "_dates", "_checks"},
+    {"_arguments"},
     {"_tables"},
     {"_distribution", "_plot"},
     {"_inference"},

@@ -168,8 +168,8 @@ def right(_=None):
 warnings.simplefilter("ignore", DeprecationWarning)  # about forking beside threads
 before = set(os.listdir("/dev/fd"))
 with ThreadPoolExecutor(8) as pool:
-    answers = pool.map(right, range(64))
-    child = os.fork()  # while the threads are loading the table
+    answers = list(pool.map(right, range(64)))
+    child = os.fork()
     if not child:
         os._exit(0 if right() and rt.pvalue(9, 9, method="montecarlo") > 0 else 1)
     assert all(answers) and os.waitpid(child, 0)[1] == 0

@@ -6,7 +6,7 @@ import io
 import sys
 import warnings
 
-from .._errors import TableError
+from .._common.errors import TableError
 from .output import complain, discard_the_rest
 from .parser import parse
 

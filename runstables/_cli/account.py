@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from .._common.text import quoted
 from .._inference.inputs import histograms
 from .._inference.residuals.model import Residuals
 from .._inference.results import cautions, rows
 from .._numerics import Ints
 from .._reading.table import bare
-from .._text import quoted
 from . import fits
 from .inputs import Inputs
 

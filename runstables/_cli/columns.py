@@ -7,8 +7,8 @@ import shlex
 from argparse import Namespace
 from typing import NamedTuple
 
+from .._common.text import printable, quoted
 from .._reading.table import Table, bare, folded
-from .._text import printable, quoted
 from . import fits
 
 USUAL_NAMES = {

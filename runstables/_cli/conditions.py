@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.text import quoted
 from .._numerics import Bools
 from .._reading import cells
 from .._reading.table import Column, Request, Table
-from .._text import quoted
 from . import columns
 
 _OPERATORS = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser
 from typing import get_args
 
-from .._types import Weight
+from .._common.types import Weight
 from .values import delimiter, line_range, natural, numbers, scales
 
 

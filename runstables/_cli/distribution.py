@@ -5,10 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 from dataclasses import asdict
 
+from .._common.text import pvalue_text
 from .._distribution import arguments
 from .._distribution.nulls.tabulated import TabulatedNull
 from .._distribution.options import LookupOptions
-from .._text import pvalue_text
 from .output import print_json
 
 # The keys of a p-value in JSON.

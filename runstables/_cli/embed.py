@@ -5,9 +5,9 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 
+from .._common.files import write_whole
+from .._common.text import printable
 from .._export import c, python
-from .._files import write_whole
-from .._text import printable
 from .output import check_destination, print_json
 
 

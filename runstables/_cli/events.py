@@ -14,11 +14,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .. import _dates
+from .._arguments import datetimes
+from .._common.text import counted
 from .._reading import source, streams
 from .._reading.arrays import ArrayTable
 from .._reading.table import Column, Hints, Request, Table
-from .._text import counted
 from . import columns, conditions, window
 from .columns import Roles
 
@@ -113,7 +113,7 @@ def binned(options: Namespace, hints: Hints) -> tuple[Table, Roles]:
     if not counts.any():
         raise ValueError(f"--x-range {options.x_range}: holds no event")
     centres = edges[:-1] / 2 + edges[1:] / 2
-    x = _dates.from_microseconds(centres) if piece.dates else centres
+    x = datetimes.from_microseconds(centres) if piece.dates else centres
     table = ArrayTable(source.display_name(options.file), [events.title, "events"], [x, counts])
     events.tally["outside --x-range"] = total - int(counts.sum())
     left = "".join(f"; {count} {why}" for why, count in events.tally.items() if count)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._common.text import counted
 from .._inference.inputs.backgrounds import (
     Background,
     Columns,
@@ -18,7 +19,6 @@ from .._inference.inputs.backgrounds import (
     Spline,
     Terms,
 )
-from .._text import counted
 
 FLAGS = "--fit-degree, --smooth, --period or --design"
 

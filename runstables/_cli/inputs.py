@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _dates
+from .._arguments import datetimes
+from .._common.text import counted, quoted
 from .._inference.inputs import histograms
 from .._numerics import Bools, Floats, Ints
 from .._reading.table import OMIT_HINT, Column, Request, Table
-from .._text import counted, quoted
 from . import conditions, fits, window
 from .columns import ERRORS_OF, Roles, flag
 
@@ -163,10 +163,10 @@ class Inputs:
             return None
         if x.dates or options.date_format or options.command == "monitor":
             return x
-        if (dates := _dates.from_digits(x.values)) is not None:
+        if (dates := datetimes.from_digits(x.values)) is not None:
             self.table.notes.append(f"{self.table.label(j)} is taken as dates, written as digits")
             x = self._read["x"][0] = Column(dates, dates=True)
-        elif fits.depends_on_x(options) and (code := _dates.calendar_code(x.values)):
+        elif fits.depends_on_x(options) and (code := datetimes.calendar_code(x.values)):
             raise ValueError(
                 f"{self.table.name}, {self.table.label(j)}: looks like dates, which jump where a "
                 f"year or month ends; give --date-format {code}, or --date-format none for numbers"
@@ -313,9 +313,9 @@ class Inputs:
         """x as numbers, or as NumPy's dates."""
         if self.x is None:
             return None
-        return _dates.from_microseconds(self.x.values) if self.x.dates else self.x.values
+        return datetimes.from_microseconds(self.x.values) if self.x.dates else self.x.values
 
     def x_at(self, row: int) -> float | str | None:
         if self.x is None or np.isnan(self.x.values[row]):
             return None
-        return _dates.text(self.x.values[row]) if self.x.dates else float(self.x.values[row])
+        return datetimes.text(self.x.values[row]) if self.x.dates else float(self.x.values[row])

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from .. import _reading
-from .._checks import ElementError
+from .._arguments.checks import ElementError
 from .._inference.inputs.bins import ImpossibleCountError
 from .._reading.table import Hints
 from . import columns, conditions, fits, output

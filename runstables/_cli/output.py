@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from .._text import printable
+from .._common.text import printable
 
 
 def printable_lines(message: str) -> str:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any, NoReturn, get_args
 
-from .._text import printable
-from .._types import Alternative, Method
+from .._common.text import printable
+from .._common.types import Alternative, Method
 from . import data_flags, generator_flags
 from .values import natural, number, numbers
 

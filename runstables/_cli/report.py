@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from .._common.text import pvalue_text
 from .._inference.results import cautions
 from .._inference.results.types import RunsTestResult
 from .._numerics.exact import chi_squared
-from .._text import pvalue_text
 from .account import Account
 from .inputs import Inputs
 

@@ -9,15 +9,15 @@ import os
 from argparse import Namespace
 from typing import Any
 
-from .. import _checks
-from .._files import write_whole
+from .._arguments import checks
+from .._common.files import write_whole
+from .._common.text import counted
 from .._inference.bumps import result
 from .._inference.bumps.find import search_in
 from .._inference.bumps.result import Bump, FoundBumps
 from .._inference.inputs.backgrounds import Terms
 from .._inference.inputs.observations import Observations
 from .._inference.inputs.scales import Scales
-from .._text import counted
 from . import fits, loading, output
 from .account import Account
 from .inputs import Inputs
@@ -39,7 +39,7 @@ def _search(options: Namespace, inputs: Inputs) -> FoundBumps:
         background,
         x=inputs.x_values(),
         counts=options.counts,
-        alpha=_checks.level("--alpha", options.alpha),
+        alpha=checks.level("--alpha", options.alpha),
         alternative=options.alternative,
         scales=Scales.checked(options.scales),
     )

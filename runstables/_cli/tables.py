@@ -7,9 +7,9 @@ from argparse import Namespace
 from importlib import import_module, util
 from pathlib import Path
 
-from .._errors import TableError
+from .._common.errors import TableError
+from .._common.version import __version__
 from .._tables import hdf5, store
-from .._version import __version__
 from .output import complain, print_fields, print_json
 
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .. import _dates
+from .._arguments import datetimes
 from .._numerics import Bools, Floats
 from .._reading import cells
 from .._reading.table import Column
@@ -30,7 +30,7 @@ def _bound(text: str, dates: bool, upper: bool) -> float | None:
     if start is None or not upper or len(text) not in _UNITS:
         return start
     following = np.datetime64(text) + np.timedelta64(1, _UNITS[len(text)])  # type: ignore[call-overload]
-    return float(following.astype(_dates.MICROSECONDS).astype(np.int64) - 1)
+    return float(following.astype(datetimes.MICROSECONDS).astype(np.int64) - 1)
 
 
 def ends(x_range: str, dates: bool) -> tuple[float, float]:
@@ -54,7 +54,7 @@ def outside(x_range: str, x: Column) -> Bools:
 def no_row_within(x_range: str, x: Column) -> ValueError:
     """The error for a range that misses the data."""
     both = np.nanmin(x.values), np.nanmax(x.values)
-    span = " to ".join(_dates.text(end) if x.dates else f"{end:.12g}" for end in both)
+    span = " to ".join(datetimes.text(end) if x.dates else f"{end:.12g}" for end in both)
     return ValueError(f"--x-range {x_range}: holds no row; x goes from {span}")
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _arrays, _checks
-from .._errors import UpperLimitWarning
+from .._arguments import checks, conversion
+from .._common.errors import UpperLimitWarning
+from .._common.types import Alternative, Method
 from .._numerics import Floats, Ints
 from .._tables import store
-from .._types import Alternative, Method
 from .options import LookupOptions
 from .sigmas import log_complement
 
@@ -27,7 +27,7 @@ exact_tables: dict[str, ExactTable] = {}
 
 
 def load_exact_table(alternative: str) -> ExactTable:
-    table = exact_tables[alternative] = store.exact_table(_checks.is_two_sided(alternative))
+    table = exact_tables[alternative] = store.exact_table(checks.is_two_sided(alternative))
     return table
 
 
@@ -67,7 +67,7 @@ def few_pvalues(table: ExactTable, t: object, n: object) -> Floats | None:
 
 def flattened(t: object, n: object, options: LookupOptions) -> tuple[Floats, Ints, tuple[int, ...]]:
     """t and n, checked, broadcast and flat, and the shape to restore."""
-    return _checks.flat_pairs("t", _arrays.float_array("t", t), options.sizes(n))
+    return checks.flat_pairs("t", conversion.float_array("t", t), options.sizes(n))
 
 
 def warn_of_limit(which: str, stacklevel: int) -> None:
@@ -97,7 +97,7 @@ def log_tails(
     found = options.log_tails(flat_t, flat_n)
     if found.p_limited or (found.cdf_limited and needs_cdf):
         warn_of_limit("p-value" if found.p_limited else "cdf", stacklevel=3)
-    return _checks.restore(found.logp, shape), _checks.restore(found.logcdf, shape)
+    return checks.restore(found.logp, shape), checks.restore(found.logcdf, shape)
 
 
 def quantile(
@@ -109,6 +109,6 @@ def quantile(
         t = table.scalar_quantile(math.log1p(-level) if upper else math.log(level), n)
         if t is not None:
             return t
-    levels = _checks.probabilities(name, level)
-    levels, sizes, shape = _checks.flat_pairs(name, levels, options.sizes(n))
-    return _checks.restore_floats(options.quantile(name, levels, sizes, upper=upper), shape)
+    levels = checks.probabilities(name, level)
+    levels, sizes, shape = checks.flat_pairs(name, levels, options.sizes(n))
+    return checks.restore_floats(options.quantile(name, levels, sizes, upper=upper), shape)

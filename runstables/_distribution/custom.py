@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
 
-from .. import _arrays, _checks
+from .._arguments import checks, conversion
+from .._common.types import Alternative, Array, Scalar
 from .._numerics import Floats, Ints
 from .._numerics.exact import distribution as exact
-from .._types import Alternative, Array, Scalar
 from .on_demand import Boundary
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def custom_pvalue(
     >>> round(rt.custom_pvalue(10, 1000, lambda t, lengths: lengths >= t), 5)
     0.38545
     """
-    two_sided = _checks.is_two_sided(alternative)
+    two_sided = checks.is_two_sided(alternative)
     if not callable(run_sf):
         raise TypeError(f"run_sf must be a function of (t, lengths), not {run_sf!r}")
 
@@ -77,10 +77,10 @@ def custom_pvalue(
         if reach.shape not in (shape, ()):
             raise ValueError(f"{name} has shape {reach.shape}, but lengths has shape {shape}")
         reach = reach.astype(float) if reach.dtype == bool else reach
-        return np.broadcast_to(_checks.probabilities(name, reach), shape)
+        return np.broadcast_to(checks.probabilities(name, reach), shape)
 
-    ts, ns, shape = _checks.flat_pairs("t", _arrays.float_array("t", t), _checks.sample_sizes(n))
+    ts, ns, shape = checks.flat_pairs("t", conversion.float_array("t", t), checks.sample_sizes(n))
     p = Boundary().pvalue(ts, ns)
     regular = (ts > 0) & (ts < np.inf)
     p[regular] = exact.custom_pvalue(ts[regular], ns[regular], checked_sf, two_sided)
-    return _checks.restore_floats(p, shape)
+    return checks.restore_floats(p, shape)

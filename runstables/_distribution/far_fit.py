@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import _checks
+from .._arguments import checks
 from .._numerics import Bools, Floats, Ints
 from .._numerics.fits import knots, sampler
 from .._numerics.interpolation import roots
@@ -30,7 +30,7 @@ def check_sizes(n: Ints, degree: int) -> None:
             f"n = {largest} is too large to simulate with fitted_degree; the limit is {MAX_N:.0e}. "
             "Leave out fitted_degree: for so many points that errs only slightly, towards larger p."
         )
-    _checks.fit_size("fitted_degree", degree + 1, largest)
+    checks.fit_size("fitted_degree", degree + 1, largest)
     if degree >= tail.DEGREES and len(np.unique(n)) > MAX_DISTINCT_N:
         raise ValueError(
             f"n has too many distinct values to simulate with fitted_degree={degree}; "

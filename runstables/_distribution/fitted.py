@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.types import SourceName
 from .._numerics import Bools, Floats, Ints
 from .._numerics.exact.recurrence import log1mexp
 from .._tables import store, tail
 from .._tables.source import LogTails, Source
-from .._types import SourceName
 from .on_demand import Simulation
 
 # The tail takes over where the counted p-value rests on this many experiments: an error of 1%.

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Generic, cast, overload
 
 import numpy as np
 
-from .. import _checks
+from .._arguments import checks
+from .._common.types import Alternative, DistributionOptions, Method, Rng, Scalar, Whole
 from .._numerics import Floats, Ints
-from .._types import Alternative, DistributionOptions, Method, Rng, Scalar, Whole
 from . import arguments, functions
 from .options import LookupOptions
 from .samples import simulate_polynomial
@@ -239,15 +239,15 @@ class RunsDistribution(Generic[Whole]):
         """
         if rng is not None and random_state is not None:
             raise TypeError("give either rng or random_state, not both")
-        generator = np.random.default_rng(_checks.seed_from(random_state if rng is None else rng))
+        generator = np.random.default_rng(checks.seed_from(random_state if rng is None else rng))
         shape = np.shape(self._n) if size is None else size
-        shape = tuple(_checks.whole_number("size", side, 0) for side in np.ravel(shape).tolist())
+        shape = tuple(checks.whole_number("size", side, 0) for side in np.ravel(shape).tolist())
         if not self._lookup_options.simulated:
             return self.isf(1 - generator.random(shape))
 
         t = np.empty(shape)
         n = np.broadcast_to(self._n, shape)
-        two_sided = _checks.is_two_sided(self.alternative)
+        two_sided = checks.is_two_sided(self.alternative)
         for length in np.unique(n).tolist():
             chosen = n == length
             t[chosen] = simulate_polynomial(

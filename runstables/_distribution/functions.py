@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING, Generic, TypeAlias, overload
 
 import numpy as np
 
-from .. import _checks
+from .._arguments import checks
+from .._common.types import (
+    Alternative,
+    Array,
+    DistributionOptions,
+    Flag,
+    Method,
+    Origin,
+    Real,
+    Scalar,
+)
 from .._numerics import Floats
-from .._types import Alternative, Array, DistributionOptions, Flag, Method, Origin, Real, Scalar
 from . import arguments, sigmas
 from .arguments import exact_tables, log_tails
 from .options import LookupOptions
@@ -114,7 +123,7 @@ def pvalue(
     values, limited = options.pvalue(flat_t, flat_n)
     if limited:
         arguments.warn_of_limit("p-value", stacklevel=2)
-    return _checks.restore_floats(values, shape)
+    return checks.restore_floats(values, shape)
 
 
 @overload
@@ -371,9 +380,9 @@ def lookup(
     flat_t, flat_n, shape = arguments.flattened(t, n, options)
     found, _ = options.details(flat_t, flat_n)
     return Lookup(
-        pvalue=_checks.restore(found.pvalue, shape),
-        error=_checks.restore(found.error, shape),
-        source=_checks.restore(found.source, shape),
-        upper_limit=_checks.restore(found.upper_limit, shape),
+        pvalue=checks.restore(found.pvalue, shape),
+        error=checks.restore(found.error, shape),
+        source=checks.restore(found.source, shape),
+        upper_limit=checks.restore(found.upper_limit, shape),
         table_version=found.table_version,
     )

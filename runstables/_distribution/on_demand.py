@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import _checks
+from .._arguments import checks
 from .._numerics import Floats, Ints
 from .._numerics.simulation import sampling
 from .._tables.source import SimulatedSource, Source
@@ -90,7 +90,7 @@ class Simulation(SimulatedSource):
                 f"add up to {total}, and the limit is {MAX_TOTAL_N}. {instead}."
             )
         if degree is not None:
-            _checks.fit_size("fitted_degree", degree + 1, int(n.max()), EXPERIMENTS)
+            checks.fit_size("fitted_degree", degree + 1, int(n.max()), EXPERIMENTS)
 
     def hazard(self, t: Floats, n: Ints) -> Floats:
         below = np.empty(t.shape)

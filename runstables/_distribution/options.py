@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
+from .._arguments import checks
+from .._common.types import Alternative, Method
 from .._numerics import Bools, Floats, Ints
 from .._numerics.exact.recurrence import log1mexp
 from .._tables import store
 from .._tables.source import LogTails, Source
-from .._types import Alternative, Method
 from .on_demand import Boundary, Computation, Simulation
 
 if TYPE_CHECKING:
@@ -84,11 +84,11 @@ class LookupOptions:
     fitted_degree: int | None = None
 
     def __post_init__(self) -> None:
-        _checks.option("alternative", self.alternative, Alternative)
-        _checks.option("method", self.method, Method)
+        checks.option("alternative", self.alternative, Alternative)
+        checks.option("method", self.method, Method)
         if self.fitted_degree is None:
             return
-        degree = _checks.whole_number("fitted_degree", self.fitted_degree, 0)
+        degree = checks.whole_number("fitted_degree", self.fitted_degree, 0)
         object.__setattr__(self, "fitted_degree", degree)
         if self.method == "exact":
             raise ValueError(
@@ -106,11 +106,11 @@ class LookupOptions:
 
     def sizes(self, n: object) -> Ints:
         """The argument n, checked."""
-        sizes = _checks.sample_sizes(n)
+        sizes = checks.sample_sizes(n)
         degree = self.fitted_degree
         if degree is not None:
             rule = f"a fit with fitted_degree={degree} needs n > {degree + 1}"
-            _checks.require(sizes > degree + 1, "n", sizes, rule)
+            checks.require(sizes > degree + 1, "n", sizes, rule)
         return sizes
 
     def _polynomial(self) -> PolynomialFit | None:

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _arrays, _checks
+from .._arguments import checks, conversion
+from .._common.types import Alternative, Rng
 from .._numerics import Floats
 from .._numerics.fits.basis import DenseBasis, design_basis
 from .._numerics.fits.noise import FittedNoise
 from .._numerics.simulation.experiments import Experiments
 from .._numerics.simulation.threads import Workers
-from .._types import Alternative, Rng
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -36,7 +36,7 @@ def check_work(n: int, name: str, size: int, instead: str) -> None:
 
 def checked_design(design: object, n: int) -> Floats:
     """The argument `design` as n rows of floats."""
-    matrix = _arrays.float_array("design", design)
+    matrix = conversion.float_array("design", design)
     if matrix.ndim not in (1, 2) or len(matrix) != n or not matrix.size:
         raise ValueError(
             f"design has shape {matrix.shape}; it needs one row for each of the {n} points "
@@ -58,7 +58,7 @@ def _check_size(n: int, size: int) -> None:
 def _collect(experiments: Experiments, size: int, rng: Rng, workers: int) -> Floats:
     t = np.empty(size)
     filled = 0
-    for chunk in experiments.chunks(size, _checks.seed_from(rng), Workers(workers)):
+    for chunk in experiments.chunks(size, checks.seed_from(rng), Workers(workers)):
         t[filled : filled + len(chunk)] = chunk
         filled += len(chunk)
     return t
@@ -69,7 +69,7 @@ def simulate_polynomial(n: int, size: int, two_sided: bool, degree: int | None, 
     _check_size(n, size)
     fit = None
     if degree is not None:
-        _checks.fit_size("fitted_degree", degree + 1, n, size)
+        checks.fit_size("fitted_degree", degree + 1, n, size)
         fit = FittedNoise.after_polynomial(n, degree)
     return _collect(Experiments(n, two_sided, fit), size, rng, 1)
 
@@ -113,16 +113,16 @@ def simulate(
     >>> round(float((t >= rt.critical_value(0.05, 25)).mean()), 2)
     0.05
     """
-    n = _checks.whole_number("n", n, 1)
-    size = _checks.whole_number("size", size, 0)
-    two_sided = _checks.is_two_sided(alternative)
-    workers = _checks.worker_count(workers)
+    n = checks.whole_number("n", n, 1)
+    size = checks.whole_number("size", size, 0)
+    two_sided = checks.is_two_sided(alternative)
+    workers = checks.worker_count(workers)
     _check_size(n, size)
     fit = None
     if design is not None:
         matrix = checked_design(design, n)
-        _checks.require(np.isfinite(matrix), "design", matrix, "it must be finite")
-        _checks.fit_size("design", min(matrix.shape[1], n - 1), n, size)
+        checks.require(np.isfinite(matrix), "design", matrix, "it must be finite")
+        checks.fit_size("design", min(matrix.shape[1], n - 1), n, size)
         fit = FittedNoise(DenseBasis(design_basis(matrix)), n)
-        _checks.fit_size("design", fit.rank, n)
+        checks.fit_size("design", fit.rank, n)
     return _collect(Experiments(n, two_sided, fit), size, rng, workers)

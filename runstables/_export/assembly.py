@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.text import printable
+from .._common.types import Alternative
+from .._common.version import __version__
 from .._distribution import functions
 from .._numerics import Floats, Ints, all_pairs
 from .._tables import store
-from .._text import printable
-from .._types import Alternative
-from .._version import __version__
 from .curves import SMALLEST_PVALUE, ExportSize
 
 # Steps in sqrt(t) at which the error is measured: some ten in each cell.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._common.types import Alternative
 from .._numerics import Floats, Ints
-from .._types import Alternative
 from . import assembly, curves
 from .curves import LINE_START, SMALLEST_PVALUE, Curves, ExportSize
 

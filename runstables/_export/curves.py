@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from .._common.types import Alternative
 from .._distribution import functions
 from .._numerics import Floats
-from .._types import Alternative
 
 SMALLEST_PVALUE = 1e-12
 

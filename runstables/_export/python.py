@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._common.types import Alternative
 from .._numerics import MAX_N, Floats, Ints
-from .._types import Alternative
 from . import assembly, curves
 from .curves import LINE_START, ExportSize
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .. import _checks
+from .._arguments import checks
+from .._common.errors import BracketWarning
+from .._common.types import Alternative, NanPolicy, Rng, ScalesArgument, Weight
 from .._distribution.nulls.base import Sampling
-from .._errors import BracketWarning
-from .._types import Alternative, NanPolicy, Rng, ScalesArgument, Weight
 from .inputs import backgrounds, histograms
 from .inputs.backgrounds import Terms
 from .inputs.batches import BatchX
@@ -167,8 +167,8 @@ def counts_runs_test(
     >>> rt.counts_runs_test(observed, degree=1, rng=0).run
     Run(start=3, stop=6)
     """
-    _checks.option("alternative", alternative, Alternative)
-    _checks.option("weight", weight, Weight)
+    checks.option("alternative", alternative, Alternative)
+    checks.option("weight", weight, Weight)
     _check_rtol(rtol)
     sizes = Scales.checked(scales)
     histograms.require_counts("observed", observed)

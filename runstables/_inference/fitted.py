@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .. import _checks
+from .._arguments import checks
+from .._common.types import Alternative, NanPolicy, Rng, ScalesArgument
 from .._distribution.nulls.base import Sampling
-from .._types import Alternative, NanPolicy, Rng, ScalesArgument
 from .inputs import backgrounds, correlations
 from .inputs.backgrounds import Background
 from .inputs.batches import BatchX
@@ -95,10 +95,10 @@ def fitted_runs_test(
     >>> result.run, round(result.pvalue, 2), result.source
     (Run(start=4, stop=6), 0.02, 'montecarlo-table')
     """
-    _checks.option("alternative", alternative, Alternative)
+    checks.option("alternative", alternative, Alternative)
     sizes = Scales.checked(scales)
     sampling = Sampling.checked(n_resamples, rng, workers)
-    order = 0 if ar_order is None else _checks.whole_number("ar_order", ar_order, 0)
+    order = 0 if ar_order is None else checks.whole_number("ar_order", ar_order, 0)
     if ar_order is not None and (covariance is not None or ar is not None):
         raise ValueError("ar_order estimates the correlation; give neither ar nor covariance too")
     fitted = backgrounds.chosen(background, degree, design, x)

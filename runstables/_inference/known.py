@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 import numpy as np
 
-from .. import _checks
+from .._arguments import checks
+from .._common.types import Alternative, NanPolicy, Scalar, ScalesArgument, SourceName
 from .._numerics import Bools, Floats, Ints
 from .._numerics.runs import BLOCK
-from .._types import Alternative, NanPolicy, Scalar, ScalesArgument, SourceName
 from . import runs
 from .inputs import correlations
 from .inputs.batches import BATCH_POINTS
@@ -96,7 +96,7 @@ def statistic(
     >>> rt.statistic([[1, 2, -3, 2], [0, 1, 0, 1]], alternative="two-sided")
     array([9., 1.])
     """
-    _checks.option("alternative", alternative, Alternative)
+    checks.option("alternative", alternative, Alternative)
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
     data = Observations(arguments, axis, nan_policy)
     correlation = correlations.checked(covariance, ar, sigma, data)
@@ -186,7 +186,7 @@ def runs_test(
     T = 22.72, n = 8, p = 0.0001015 (3.72 sigma)
     heaviest run [3:6], alternative greater, source table
     """
-    _checks.option("alternative", alternative, Alternative)
+    checks.option("alternative", alternative, Alternative)
     sizes = Scales.checked(scales)
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
     data = Observations(arguments, axis, nan_policy)

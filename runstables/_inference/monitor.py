@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from .. import _arrays
-from .._checks import require
+from .._arguments import conversion
+from .._arguments.checks import require
 from .._numerics import Floats, Ints
 from .._numerics.streams import arrays
 from .._numerics.streams.arrays import Judged
@@ -94,10 +94,10 @@ class Monitor(StreamMonitor):
     def _checked(self, observed: object, expected: object, sigma: object) -> list[Floats]:
         """As arrays of one dimension or none. The first bad sample is refused."""
         given = {"observed": observed, "expected": expected, "sigma": sigma}
-        _arrays.require_same_units(given)
-        found = {name: _arrays.float_array(name, value) for name, value in given.items()}
+        conversion.require_same_units(given)
+        found = {name: conversion.float_array(name, value) for name, value in given.items()}
         if self._counts:
-            counts = _arrays.as_counts(_arrays.real_and_mask("observed", observed)[0])
+            counts = conversion.as_counts(conversion.real_and_mask("observed", observed)[0])
             found["observed"] = np.where(np.isnan(found["observed"]), np.nan, counts)
         y, mean, spread = found.values()
         for name, values in found.items():

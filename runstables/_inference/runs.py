@@ -11,9 +11,9 @@ from typing import Any, Generic
 import numpy as np
 from numpy.typing import NDArray
 
+from .._common.types import Alternative, Real, Whole
 from .._numerics import Floats, Ints, runs
 from .._numerics.runs import BLOCK
-from .._types import Alternative, Real, Whole
 from .residuals.model import LongSeries, Series
 
 _ALL = slice(None)

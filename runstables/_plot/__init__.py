@@ -1,6 +1,6 @@
 """Pictures of results, drawn from plain data. They need matplotlib, and no display."""
 
-from .._text import missing_extra
+from .._common.text import missing_extra
 
 try:
     import matplotlib.figure  # noqa: F401

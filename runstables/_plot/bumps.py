@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._common.text import printable
 from .._numerics import Floats
-from .._text import printable
 from . import panels
 from .canvas import AS_TYPED, Abscissa, empty_figure
 from .content import AllBumps, BumpMark, Labels, Points

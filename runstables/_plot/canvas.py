@@ -12,10 +12,10 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import _arrays, _dates
-from .._files import write_whole
+from .._arguments import conversion, datetimes
+from .._common.files import write_whole
+from .._common.text import printable
 from .._numerics import Floats
-from .._text import printable
 from .content import Points
 
 FORMATS = ("png", "svg", "pdf")
@@ -44,9 +44,9 @@ class Abscissa:
     def __init__(self, points: Points, x: Any, label: str | None) -> None:
         values = points.x
         if x is not None:
-            given = _dates.as_times(x)
+            given = datetimes.as_times(x)
             if given is None or given.dtype.kind != "M":
-                given = _arrays.float_array("x", x if given is None else given.astype(np.int64))
+                given = conversion.float_array("x", x if given is None else given.astype(np.int64))
             if given.shape != (points.length,):
                 raise ValueError(
                     f"x has shape {given.shape}, but observed has {points.length} points"

@@ -7,8 +7,8 @@ import textwrap
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._common.text import printable
 from .._numerics import groups
-from .._text import printable
 from . import panels
 from .canvas import AS_TYPED, Abscissa, empty_figure
 from .content import Labels, OneTest

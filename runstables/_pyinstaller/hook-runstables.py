@@ -9,5 +9,5 @@ datas = [(store.path(kind), "runstables/data") for kind in store.kinds_in_use()]
 datas += collect_data_files(
     "runstables",
     include_py_files=True,
-    includes=["_export/templates/*.*", "_numerics/streams/one_by_one.py"],
+    includes=["__init__.pyi", "_export/templates/*.*", "_numerics/streams/one_by_one.py"],
 )

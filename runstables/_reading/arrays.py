@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _dates
+from .._arguments import datetimes
+from .._common.text import printable, quoted
 from .._numerics import Floats
-from .._text import printable, quoted
 from . import cells, extras
 from .table import MAX_BYTES, MAX_COLUMNS, MAX_LINES, OMIT_HINT, Column, Request, Table, check_width
 
@@ -48,7 +48,7 @@ def _as_dates(values: NDArray[Any], date_format: str | None = None) -> Floats | 
     if values.ndim != 1 or not len(values):
         return None
     if values.dtype.kind == "M":
-        ticks = plain.astype(_dates.MICROSECONDS).astype(np.int64)
+        ticks = plain.astype(datetimes.MICROSECONDS).astype(np.int64)
         found = np.where(np.isnat(plain), np.nan, ticks)
     elif date_format or (values.dtype.kind in "USO" and cells.date(_text(values[0])) is not None):
         texts = (_text(cell).removesuffix(".0") for cell in plain)

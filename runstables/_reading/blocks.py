@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._text import counted
+from .._common.text import counted
 from . import cells
 from .converter import CellError, Converter, decimal_mark
 from .table import Column, Hints, Request, Table, check_width

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._common.text import quoted
 from .._numerics import Floats
-from .._text import quoted
 from . import cells
 from .table import OMIT_HINT, Column, Hints, Request, Table
 

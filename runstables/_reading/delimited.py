@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._common.text import counted
 from .._numerics import Floats, Ints
-from .._text import counted
 from . import breaks, cells, clean, layout
 from .cells import COMMENT, SPACES
 from .converter import CellError, Converter, decimal_mark

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from .._errors import require_memory
-from .._text import missing_extra
+from .._common.errors import require_memory
+from .._common.text import missing_extra
 
 # For each module, its extra and its package.
 _EXTRAS = {

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .._common.text import quoted
 from .._numerics import Bools, Floats
-from .._text import quoted
 from . import extras
 from .arrays import ArrayTable
 from .astro import AstropyTable

@@ -8,8 +8,8 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
-from .._forks import cached_property
 from . import cells
 from .cells import SPACES
 from .table import Hints, check_width

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._text import printable
+from .._common.text import printable
 from . import foreign
 from .table import MAX_BYTES, MAX_LINE_LENGTH, MAX_LINES, Hints
 

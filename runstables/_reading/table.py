@@ -7,8 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from .._common.text import quoted
 from .._numerics import Bools, Floats
-from .._text import quoted
 
 MAX_BYTES = 2**31  # also after decompression
 MAX_LINES = 10**8

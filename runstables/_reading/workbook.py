@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from .._text import quoted
+from .._common.text import quoted
 from . import extras
 from .cells import UNSAVED, is_value
 from .table import MAX_BYTES, check_width, folded

@@ -15,8 +15,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import TableError, require_memory
-from .._files import write_whole
+from .._common.errors import TableError, require_memory
+from .._common.files import write_whole
 from .._numerics.interpolation.spline import Grid
 
 if TYPE_CHECKING:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from .._forks import cached_property
 from .._numerics import Floats, Ints
 from .._numerics.interpolation import spline
 from .._numerics.simulation import sampling

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.types import SourceName
 from .._numerics import Bools, Floats, Ints
 from .._numerics.exact.recurrence import log1mexp
 from .._numerics.interpolation import roots
 from .._numerics.simulation import sampling
-from .._types import SourceName
 
 # A count of exactly MIN_HITS must not fall below it by rounding.
 _FEW = sampling.MIN_HITS * (1 - 1e-9)

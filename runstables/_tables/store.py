@@ -20,12 +20,7 @@ KINDS = ("exact", "montecarlo", "fitted", "fitted_tail")
 # A folder of tables may lack this one; what it holds is then computed.
 OPTIONAL = "fitted_tail"
 
-# A fork waits for any read in another thread, so no child inherits HDF5 in mid-call.
 _reading = threading.Lock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_reading.acquire, after_in_parent=_reading.release, after_in_child=_reading.release
-    )
 
 _files: dict[str, hdf5.TableFile] = {}
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _checks
+from ..._arguments import checks
+from ..._common.types import Rng
 from ..._numerics import Bools, Floats
-from ..._types import Rng
 from .pvalue import OneOrMany, PValue, PValues, picked, stacked
 
 # A curve is drawn through this many points.
@@ -26,8 +26,8 @@ class Sampling(NamedTuple):
     @classmethod
     def checked(cls, n_resamples: object, rng: Rng, workers: object) -> Sampling:
         """From the arguments of a test."""
-        size = None if n_resamples is None else _checks.whole_number("n_resamples", n_resamples, 1)
-        return cls(_checks.seed_from(rng), size, _checks.worker_count(workers))
+        size = None if n_resamples is None else checks.whole_number("n_resamples", n_resamples, 1)
+        return cls(checks.seed_from(rng), size, checks.worker_count(workers))
 
 
 class Sketch(NamedTuple):

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import _progress
+from ..._common import progress
 from ..._numerics import Floats
 from ..._numerics.counts import all_weights
 from ..._numerics.counts.all_weights import GridBounds
@@ -111,7 +111,7 @@ class CountsNull(NullDistribution):
 
     def _one_by_one(self, t: Floats) -> PValues:
         values, place = np.unique(t, return_inverse=True)
-        each = _progress.tracked(values.tolist(), len(values), "bounding p")
+        each = progress.tracked(values.tolist(), len(values), "bounding p")
         return picked(stacked([self.pvalue(value) for value in each]), place)
 
     def pvalues(self, t: Floats) -> PValues:

@@ -9,11 +9,11 @@ from typing import Any, Generic, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._common.text import pvalue_text
+from ..._common.types import SIMULATED_SOURCES, Flag, Origin, Real, SourceName, Whole
 from ..._numerics import Bools, Floats, Ints
 from ..._numerics.simulation.curve import Estimates
 from ..._numerics.simulation.sampling import Estimate
-from ..._text import pvalue_text
-from ..._types import SIMULATED_SOURCES, Flag, Origin, Real, SourceName, Whole
 from .. import sigmas
 
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import bisect
+from functools import cached_property
 
 import numpy as np
 
-from ..._forks import cached_property
 from ..._numerics import Floats
 from ..._numerics.simulation.curve import SimulatedCurve
 from ..._numerics.simulation.importance_sampling import SimulatedTail

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _arrays, _checks
+from ..._arguments import checks, conversion
+from ..._common.types import Alternative, NanPolicy, ScalesArgument
 from ..._distribution.nulls.pvalue import over_all_scales, picked
 from ..._distribution.nulls.tabulated import TabulatedNull
 from ..._numerics import Floats
-from ..._types import Alternative, NanPolicy, ScalesArgument
 from ..inputs import backgrounds, designs, histograms
 from ..inputs.backgrounds import Terms
 from ..inputs.bins import BinChecks
@@ -30,11 +30,11 @@ if TYPE_CHECKING:
 
 def _check_size(design: Design) -> None:
     n = len(design.rows)
-    _checks.leaves_residuals(design.name, design.parameters, n)
+    checks.leaves_residuals(design.name, design.parameters, n)
     pieces = max((spline.pieces for spline in design.splines), default=0)
     if pieces > n:
         raise ValueError(f"{design.name} gives {pieces} pieces: more parameters than points")
-    _checks.fit_size(design.name, max(design.parameters - pieces, 1), n)
+    checks.fit_size(design.name, max(design.parameters - pieces, 1), n)
 
 
 def _spectrum(data: Observations, background: Terms, x: Any, counts: bool) -> Spectrum:
@@ -44,7 +44,7 @@ def _spectrum(data: Observations, background: Terms, x: Any, counts: bool) -> Sp
     observed, *sigma = (array[complete].astype(float) for array in arrays)
     if not counts:
         return GaussianSpectrum(observed, design, sigma[0] if sigma else None)
-    observed = _arrays.as_counts(arrays[0][complete])
+    observed = conversion.as_counts(arrays[0][complete])
     BinChecks(design.rows).counts("observed", observed)
     if data.edges is None:
         return CountSpectrum(observed, design, np.ones(len(observed)))
@@ -179,8 +179,8 @@ def find_bumps(
     >>> [round(bump.centre) for bump in rt.find_bumps(y, rt.Spline(100)).bumps]
     [301, 640]
     """
-    _checks.option("alternative", alternative, Alternative)
-    alpha = _checks.level("alpha", alpha)
+    checks.option("alternative", alternative, Alternative)
+    alpha = checks.level("alpha", alpha)
     sizes = Scales.checked(scales)
     terms = backgrounds.linear(backgrounds.checked(background), "find_bumps fits linear terms")
     assert terms is not None

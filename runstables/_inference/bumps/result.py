@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import html
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ... import _dates
-from ..._forks import cached_property
+from ..._arguments import datetimes
+from ..._common.text import counted, pvalue_text
+from ..._common.types import Alternative
 from ..._numerics import Floats
-from ..._text import counted, pvalue_text
-from ..._types import Alternative
 from ..residuals.model import Residuals
 from .cautions import cautions_of
 from .search import Findings, Search
@@ -60,7 +60,7 @@ class Bump:
 def centre_text(centre: float | np.datetime64) -> str:
     """A number, or an ISO date."""
     if isinstance(centre, np.datetime64):
-        return _dates.text(float(centre.astype(_dates.MICROSECONDS).astype(np.int64)))
+        return datetimes.text(float(centre.astype(datetimes.MICROSECONDS).astype(np.int64)))
     return f"{centre:.6g}" if abs(centre) < 1e4 else f"{centre:.10g}"
 
 

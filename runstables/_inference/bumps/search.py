@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from ..._common.types import Alternative
 from ..._distribution.functions import critical_value
 from ..._numerics import Bools, Floats, Ints, groups
-from ..._types import Alternative
 from .. import runs
 from ..residuals.model import Series
 from ..runs import HeaviestRun

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _arrays, _dates
+from ..._arguments import conversion, datetimes
 from ..._numerics import Bools, Floats, Ints
 from .observations import Observations
 
@@ -34,14 +34,14 @@ class Abscissae:
 
 
 def _of_numbers(x: Any, length: int) -> Abscissae:
-    given = _arrays.real_and_mask("x", x)[0]
-    plain = _arrays.float_array("x", x).copy()
+    given = conversion.real_and_mask("x", x)[0]
+    plain = conversion.float_array("x", x).copy()
     if given.shape != (length,):
         raise ValueError(f"x has shape {given.shape}, but observed has {length} points")
     usable = np.isfinite(plain)
     if given.dtype.kind == "f" or not usable.any():
         return Abscissae(plain, plain, plain)
-    steps = _arrays.difference(given, given[usable].min(keepdims=True))
+    steps = conversion.difference(given, given[usable].min(keepdims=True))
     return Abscissae(plain, plain, np.where(usable, steps, np.nan))
 
 
@@ -53,9 +53,9 @@ def checked(x: Any, data: Observations) -> Abscissae:
         return replace(
             _of_numbers(index if centres is None else centres, data.length), shown=centres
         )
-    times = _dates.as_times(x)
+    times = datetimes.as_times(x)
     if times is None:
         return _of_numbers(x, data.length)
     ticks = _of_numbers(np.ma.masked_array(times.astype(np.int64), np.isnat(times)), data.length)
     shown = times if times.dtype.kind == "M" else ticks.shown
-    return Abscissae(shown, _dates.in_days(times), ticks.steps, timed=True)
+    return Abscissae(shown, datetimes.in_days(times), ticks.steps, timed=True)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ... import _arrays, _checks, _dates
+from ..._arguments import checks, conversion, datetimes
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -35,7 +35,7 @@ def length_of(name: str, span: Span) -> float:
     if isinstance(span, datetime.timedelta):
         length = span / datetime.timedelta(days=1)
     elif isinstance(span, np.timedelta64):
-        length = float(_dates.in_days(np.array(span)))
+        length = float(datetimes.in_days(np.array(span)))
     elif isinstance(span, numbers.Real) and not isinstance(span, bool):
         length = float(span)
     else:
@@ -102,7 +102,7 @@ class Polynomial(Terms):
     log_x: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "degree", _checks.whole_number("degree", self.degree, 0))
+        object.__setattr__(self, "degree", checks.whole_number("degree", self.degree, 0))
         if not isinstance(self.log_x, bool | np.bool_):
             raise TypeError(f"log_x must be True or False, not {self.log_x!r}")
 
@@ -161,7 +161,7 @@ class Periodic(Terms):
 
     def __post_init__(self) -> None:
         length_of("period", self.period)
-        object.__setattr__(self, "harmonics", _checks.whole_number("harmonics", self.harmonics, 1))
+        object.__setattr__(self, "harmonics", checks.whole_number("harmonics", self.harmonics, 1))
         if self.harmonics > MAX_HARMONICS:
             raise ValueError(f"harmonics is {self.harmonics}; the limit is {MAX_HARMONICS}")
 
@@ -186,7 +186,7 @@ class Columns(Terms):
     """
 
     def __init__(self, design: ArrayLike) -> None:
-        self.design = _arrays.float_array("design", design).copy()
+        self.design = conversion.float_array("design", design).copy()
 
     def __repr__(self) -> str:
         shape = (*self.design.shape, 1, 1)[: max(self.design.ndim, 2)]
@@ -251,10 +251,10 @@ class Curve(_NotLinear):
     def __init__(self, f: Callable[..., ArrayLike], p0: ArrayLike) -> None:
         if not callable(f):
             raise TypeError(f"f must be a function of x and the parameters, not {f!r}")
-        guess = np.atleast_1d(_arrays.float_array("p0", p0))
+        guess = np.atleast_1d(conversion.float_array("p0", p0))
         if guess.ndim != 1 or not guess.size:
             raise ValueError(f"p0 has shape {guess.shape}; it needs one number for each parameter")
-        _checks.require(np.isfinite(guess), "p0", guess, "it must be finite")
+        checks.require(np.isfinite(guess), "p0", guess, "it must be finite")
         self.f = f
         self.p0: tuple[float, ...] = tuple(guess.tolist())
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ... import _arrays, _dates
+from ..._arguments import conversion, datetimes
 from ..._numerics import Bools, Floats, Ints
 from .observations import Observations, Rows
 
@@ -73,8 +73,8 @@ class BatchX:
         self.is_shared = x is None or not data.batch_shape or np.ndim(x) < 2
         self._x = x
         if x is not None and data.batch_shape:  # it is read again later, so it is copied
-            times = _dates.as_times(x)
-            values, mask = (times, None) if times is not None else _arrays.real_and_mask("x", x)
+            times = datetimes.as_times(x)
+            values, mask = (times, None) if times is not None else conversion.real_and_mask("x", x)
             values = values.copy() if mask is None else np.where(mask, np.nan, values)
             self._x = values if self.is_shared else data.like_observed("x", values)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._checks import ElementError
+from ..._arguments.checks import ElementError
 from ..._numerics import Bools, Floats, Ints
 
 # Every likely count of a bin is listed, some 10 sqrt(expected) of them.

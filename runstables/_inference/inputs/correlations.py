@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import _arrays, _checks
+from ..._arguments import checks, conversion
 from ..._numerics import Floats, Ints
 from ..._numerics.whitening import (
     GappedInnovations,
@@ -72,7 +72,7 @@ class Covariance(Correlation):
     """The argument `covariance`."""
 
     def __init__(self, matrix: object, length: int) -> None:
-        self._matrix = _arrays.float_array("covariance", matrix)
+        self._matrix = conversion.float_array("covariance", matrix)
         if self._matrix.shape != (length, length):
             raise ValueError(
                 f"covariance has shape {self._matrix.shape}, but the {length} points of observed "
@@ -100,7 +100,7 @@ class Covariance(Correlation):
                     i = int(position[first + row])
                     j = int(position[column])
                     problem = f"is {self._matrix[i, j]}; {rule.format(self._matrix[j, i])}"
-                    raise _checks.ElementError("covariance", (i, j), problem)
+                    raise checks.ElementError("covariance", (i, j), problem)
 
         refuse(lambda rows: ~np.isfinite(correlation[rows]), "it must be finite")
         refuse(
@@ -141,10 +141,10 @@ class Autoregression(Correlation):
     """The argument `ar`."""
 
     def __init__(self, coefficients: object) -> None:
-        values = np.atleast_1d(_arrays.float_array("ar", coefficients))
+        values = np.atleast_1d(conversion.float_array("ar", coefficients))
         if values.ndim != 1 or not 1 <= len(values) <= MAX_ORDER:
             raise ValueError(f"ar must be a number, or a list of 1 to {MAX_ORDER} coefficients")
-        _checks.require(np.isfinite(values), "ar", values, "it must be finite")
+        checks.require(np.isfinite(values), "ar", values, "it must be finite")
         self._coefficients = np.trim_zeros(values, "b").copy()
         innovations = Innovations.of(self._coefficients)
         if innovations is None:
@@ -176,9 +176,9 @@ def checked(covariance: object, ar: object, sigma: Any, data: Observations) -> C
         raise ValueError("give covariance or ar, not both: each describes the whole correlation")
     if sigma is not None and (np.ndim(sigma) or sigma != 1):
         raise ValueError("give covariance or sigma, not both: the sigmas are on its diagonal")
-    unit = _arrays.unit_of(covariance)
+    unit = conversion.unit_of(covariance)
     own = getattr(data.unit, "function_unit", data.unit)  # differences of ABmag are in mag
-    if own is not None and _arrays.is_dimensionless(covariance):
+    if own is not None and conversion.is_dimensionless(covariance):
         raise ValueError(f"covariance is dimensionless, but observed is in {own}; convert it")
     if unit is not None and (own is None or unit != own**2):
         raise ValueError(

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ... import _checks
+from ..._arguments import checks
 from ..._distribution.samples import checked_design
-from ..._forks import cached_property
 from ..._numerics import Bools, Floats, Ints
 from ..._numerics.fits.basis import Basis, DenseBasis, design_basis, polynomial_basis
 from ..._numerics.fits.splines import LocalSplines
@@ -152,9 +152,9 @@ class Design:
         """Refuse a fit that leaves nothing to test or is too large. `dense` if it must be that."""
         name = f"{self.name} with ar_order" if lags else self.name
         n = len(self.rows)
-        _checks.leaves_residuals(name, self.parameters + lags, n)
+        checks.leaves_residuals(name, self.parameters + lags, n)
         if dense or not self.is_sparse:
-            _checks.fit_size(name, self.parameters + lags, n, experiments)
+            checks.fit_size(name, self.parameters + lags, n, experiments)
         if self.splines and self.parameters > MAX_SPARSE:
             raise ValueError(
                 f"{name} gives {self.parameters} parameters, and the limit is {MAX_SPARSE}; "
@@ -178,7 +178,7 @@ class Design:
         else:
             columns = [part.matrix().toarray() for part in self.splines]
             basis = DenseBasis(design_basis(np.hstack([*columns, self.other_columns()]), weights))
-        _checks.leaves_residuals(self.name, basis.rank, basis.length)
+        checks.leaves_residuals(self.name, basis.rank, basis.length)
         return basis
 
 
@@ -187,7 +187,7 @@ def _complete_rows(name: str, values: Floats, data: Observations, kept: Ints) ->
     used = np.zeros(values.shape, dtype=bool)
     used[kept] = True
     fine = ~used | np.isfinite(values) | (np.isnan(values) & (data.nan_policy == "omit"))
-    _checks.require(fine, name, values, "it must be finite")
+    checks.require(fine, name, values, "it must be finite")
     return np.asarray(~np.isnan(values[kept]).reshape(len(kept), -1).any(axis=1))
 
 
@@ -200,7 +200,7 @@ def check_logarithm(design: Design) -> None:
         raise ValueError(f"log x needs positive numbers as x, and x is {found}")
     if (bad := design.x.values <= 0).any():
         problem = f"is {design.x.values[bad.argmax()]}; log x needs it positive"
-        raise _checks.ElementError("x", (int(design.rows[bad.argmax()]),), problem)
+        raise checks.ElementError("x", (int(design.rows[bad.argmax()]),), problem)
 
 
 def checked(data: Observations, kept: Ints, background: Background, x: Any) -> tuple[Design, Bools]:

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _arrays, _checks
+from ..._arguments import checks, conversion
+from ..._common.types import NanPolicy
 from ..._numerics import Bools, Floats, Ints
 from ..._numerics.runs import BLOCK
-from ..._types import NanPolicy
 from . import histograms
 from .safekeeping import COPIED, Watched
 
@@ -83,17 +83,17 @@ class Observations:
         self, arguments: dict[str, Any], axis: int, nan_policy: NanPolicy, along_axis: bool = False
     ) -> None:
         """If `along_axis`, an array of one dimension serves every series, whichever their axis."""
-        _checks.option("nan_policy", nan_policy, NanPolicy)
+        checks.option("nan_policy", nan_policy, NanPolicy)
         self.nan_policy = nan_policy
         self._given: dict[str, NDArray[Any]] = {}
         self._masks: list[NDArray[Any]] = []
         self._watched: list[Watched] = []
         all_bare = True
         for name, value in arguments.items():
-            array = _arrays.bare_numbers(value)
+            array = conversion.bare_numbers(value)
             if array is None:
                 all_bare = False
-                array, mask = _arrays.real_and_mask(name, histograms.contents(name, value))
+                array, mask = conversion.real_and_mask(name, histograms.contents(name, value))
                 if mask is not None:
                     self._masks.append(mask)
             # A single number that is the caller's own array is copied now, and needs no keeping.
@@ -111,8 +111,8 @@ class Observations:
 
     def _read_bins_and_units(self, arguments: dict[str, Any]) -> None:
         histograms.require_same_bins(arguments)
-        _arrays.require_same_units(arguments)
-        self.unit = _arrays.unit_of(arguments["observed"])
+        conversion.require_same_units(arguments)
+        self.unit = conversion.unit_of(arguments["observed"])
         self.edges = histograms.edges(arguments["observed"])
         self.expected_variance = histograms.variances(arguments.get("expected"))
 
@@ -219,7 +219,7 @@ class Observations:
             place = [first + column]
         own = zip(place[len(place) - len(shape) :], shape, strict=True)
         index = tuple(min(i, side - 1) for i, side in own)
-        raise _checks.ElementError(name, index, f"is {values.flat[bad.argmax()]}; {rule}")
+        raise checks.ElementError(name, index, f"is {values.flat[bad.argmax()]}; {rule}")
 
     def _screen(self, rows: Rows, columns: slice) -> tuple[list[NDArray[Any]], Bools, Bools]:
         """A block of each array, which of its points are masked, and which hold NaN."""
@@ -245,7 +245,7 @@ class Observations:
     def residuals(self, rows: Rows, columns: slice) -> ResidualBlock:
         """A block, from observed, expected and sigma. The caller silences NumPy's warnings."""
         observed, expected, sigma = self._blocks(self._arrays, rows, columns)
-        z = _arrays.difference(observed, expected)
+        z = conversion.difference(observed, expected)
         z /= sigma
         if sigma.ndim:
             sound = 0 < sigma.min() <= sigma.max() < math.inf

@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ... import _checks
+from ..._arguments import checks
 from ..._numerics import MAX_N, groups
 
 # "auto" multiplies the scale by this. Finer steps gain less power than their trials cost.
@@ -32,7 +32,7 @@ class Scales(NamedTuple):
             scales = [scales]
         if isinstance(scales, str | bytes) or not isinstance(scales, Iterable):
             raise ValueError(f'scales must be "auto" or a list of group sizes, not {scales!r}')
-        sizes = sorted(_checks.whole_number("each of scales", size, 1) for size in scales)
+        sizes = sorted(checks.whole_number("each of scales", size, 1) for size in scales)
         if not sizes or sizes[-1] > MAX_N:
             raise ValueError("scales must hold at least one group size, and none above 10**15")
         if len(set(sizes)) < len(sizes):

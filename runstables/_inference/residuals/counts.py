@@ -5,18 +5,19 @@ from __future__ import annotations
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _arrays
+from ..._arguments import conversion
+from ..._common.types import Alternative
 from ..._distribution import samples
 from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.counts import CountsNull
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._distribution.nulls.simulated import SimulatedNull
-from ..._forks import cached_property
 from ..._numerics import Bools, Floats, Ints, groups
 from ..._numerics.counts import likelihood
 from ..._numerics.counts.bracket import Histogram
@@ -27,7 +28,6 @@ from ..._numerics.counts.refits import Refits
 from ..._numerics.counts.sampler import CountsSampler
 from ..._numerics.simulation.importance_sampling import SimulatedTail
 from ..._numerics.simulation.threads import Workers
-from ..._types import Alternative
 from .. import runs
 from ..inputs import batches, designs, histograms
 from ..inputs.backgrounds import Terms
@@ -122,7 +122,7 @@ class CountedBins(Hypothesis):
             columns = [array[complete] for array in columns]
             kept = design.rows
         arrays = {
-            name: _arrays.as_counts(array)
+            name: conversion.as_counts(array)
             if name in ("observed", "trials")
             else array.astype(float)
             for name, array in zip(data.names, columns, strict=True)
@@ -411,7 +411,7 @@ class _CountRows(Model):
         self.rows = rows
         self.nulls = first.nulls
         self._first = first
-        self._counts = _arrays.as_counts(data.at("observed", rows, first.position))
+        self._counts = conversion.as_counts(data.at("observed", rows, first.position))
         bins = first.nulls.histogram
         most = np.minimum(bins.distribution.largest(), MAX_COUNT) * (bins.expected > 0)
         least = np.where(bins.expected < bins.distribution.largest(), 0.0, bins.expected)

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _arrays
+from ..._arguments import conversion
+from ..._common.types import Alternative
 from ..._distribution import samples
 from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._distribution.nulls.simulated import SimulatedNull
 from ..._distribution.nulls.tabulated import TabulatedNull
 from ..._distribution.options import LookupOptions
-from ..._forks import cached_property
 from ..._numerics import Bools, Floats, Ints
 from ..._numerics.fits.basis import Basis, DenseBasis, design_basis
 from ..._numerics.fits.noise import FittedNoise
@@ -25,7 +26,6 @@ from ..._numerics.fits.windows import ZERO
 from ..._numerics.simulation.importance_sampling import SimulatedTail
 from ..._numerics.simulation.threads import Workers
 from ..._tables import store
-from ..._types import Alternative
 from .. import runs
 from ..inputs import batches, designs
 from ..inputs.backgrounds import Background, Curve, Terms
@@ -109,7 +109,7 @@ def _fit(
     y, expected, sigma = points
     weights = sigma.min() / sigma
     if isinstance(design.background, Terms):
-        z = _arrays.difference(y, expected) / sigma
+        z = conversion.difference(y, expected) / sigma
         return _linear_fit(z, design.basis(weights), design.rows, correlation, order), None
     from . import curves  # SciPy's optimisers are slow to import
 

@@ -8,13 +8,13 @@ from typing import get_args
 
 import numpy as np
 
-from ... import _arrays
+from ..._arguments import conversion
+from ..._common.types import Alternative
 from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.tabulated import TabulatedNull
 from ..._distribution.options import LookupOptions
 from ..._numerics import Floats, Ints
 from ..._numerics.runs import BLOCK
-from ..._types import Alternative
 from .. import runs
 from ..inputs.batches import BATCH_POINTS, blocks
 from ..inputs.correlations import Correlation
@@ -163,7 +163,7 @@ class _OneSeries(SingleModel):
         arrays, kept = data.single_series("runs_test")
         observed, expected, sigma = (array.astype(float, copy=False) for array in arrays)
         with np.errstate(over="ignore"):
-            z = _arrays.difference(arrays[0], arrays[1]) / sigma
+            z = conversion.difference(arrays[0], arrays[1]) / sigma
         correlation = self._known.correlation
         if correlation is not None:
             sigma = sigma * correlation.sigma(kept)

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._common.types import Alternative
 from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._numerics import Bools, Floats, Ints, groups
-from ..._types import Alternative
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows
 

@@ -8,9 +8,9 @@ from typing import Any, Generic, TypeAlias
 
 import numpy as np
 
+from ..._common.types import Alternative, Flag, Origin, Real, Whole
 from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.pvalue import PValue, over_all_scales, picked, stacked
-from ..._types import Alternative, Flag, Origin, Real, Whole
 from ..residuals.model import Series, SingleModel
 from ..runs import HeaviestRun
 

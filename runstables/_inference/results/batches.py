@@ -8,8 +8,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._common.types import Alternative
 from ..._numerics import Ints
-from ..._types import Alternative
 from ..inputs.observations import Observations, index_of
 from ..residuals.model import Model
 from .analysis import AnyScaleResult

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._common.text import printable
 from ..._numerics import Floats
 from ..._numerics.exact import chi_squared
-from ..._text import printable
 from ..inputs import histograms
 from ..inputs.backgrounds import Background, Spline, linear_part
 from ..inputs.safekeeping import ChangedDataError

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ... import _checks
+from ..._arguments import checks
 from ..._distribution.nulls.pvalue import over_all_scales, picked, stacked
 from .. import runs
 from ..residuals.model import Series
@@ -90,7 +90,7 @@ def _without_repeats(found: list[SignificantRun]) -> list[SignificantRun]:
 
 def significant_runs(analysis: Analysis, alpha: float) -> list[SignificantRun]:
     """The runs whose global p-value is at most `alpha`, the most significant first."""
-    alpha = _checks.level("alpha", alpha)
+    alpha = checks.level("alpha", alpha)
     significant = {r.scale: r for r in analysis.by_scale if r.p.pvalue <= alpha * r.share}
     if not significant:
         return []

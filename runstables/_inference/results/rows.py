@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _dates
+from ..._arguments import datetimes
+from ..._common.types import Alternative
 from ..._numerics import Floats
-from ..._types import Alternative
 from ..residuals.model import Residuals
 
 # A step in x is a gap if it is this many times the steps around it. Among random times, one step
@@ -67,7 +67,7 @@ def calendar_codes(residuals: Residuals) -> str | None:
     x = residuals.x
     if residuals.design is None or residuals.design.degree == 0 or x is None or x.dtype.kind != "f":
         return None
-    if (code := _dates.calendar_code(x)) is None:
+    if (code := datetimes.calendar_code(x)) is None:
         return None
     return (
         f"x looks like dates written as {code}, which jump where a year or month ends, and such a "

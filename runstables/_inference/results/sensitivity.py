@@ -8,7 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from ... import _arrays, _checks, _progress
+from ..._arguments import checks, conversion
+from ..._common import progress
 from ..._numerics import Floats, Ints
 from ..._numerics.simulation.sweep import stream
 from ..inputs.batches import blocks
@@ -32,7 +33,7 @@ _TOLERANCE = 0.002
 
 def critical_values(analysis: Analysis, alpha: float) -> dict[int, float]:
     """For each scale, the T that is significant at its share of alpha."""
-    alpha = _checks.level("alpha", alpha)
+    alpha = checks.level("alpha", alpha)
     with np.errstate(all="ignore"):
         found = {
             result.scale: analysis.null(result.scale).critical_value(alpha * result.share)
@@ -65,11 +66,11 @@ def _crossing(
 
 
 def _checked_shape(shape: object, length: int, position: Ints) -> Floats:
-    values = _arrays.float_array("shape", shape)
+    values = conversion.float_array("shape", shape)
     if values.shape != (length,):
         raise ValueError(f"shape has the shape {values.shape}, but observed has {length} points")
     unused = ~np.isin(np.arange(length), position)
-    _checks.require(np.isfinite(values) | unused, "shape", values, "it must be finite")
+    checks.require(np.isfinite(values) | unused, "shape", values, "it must be finite")
     if not values[position].any():
         raise ValueError("shape is 0 at every point that the test used")
     return values[position]
@@ -77,8 +78,8 @@ def _checked_shape(shape: object, length: int, position: Ints) -> Floats:
 
 def sensitivity(analysis: Analysis, shape: object, alpha: float, power: float, seed: int) -> float:
     """What `RunsTestResult.sensitivity` returns."""
-    power = _checks.level("power", power)
-    if not _checks.level("alpha", alpha) < power < 1:
+    power = checks.level("power", power)
+    if not checks.level("alpha", alpha) < power < 1:
         raise ValueError(f"power is {power}; it must lie between alpha, which noise gives, and 1")
     model = analysis.model
     residuals = model.residuals()
@@ -89,7 +90,7 @@ def sensitivity(analysis: Analysis, shape: object, alpha: float, power: float, s
         """The share of experiments in which the signal is found, less `power`."""
         found = 0
         parts = list(blocks(range(size), len(signal)))
-        for rows in _progress.tracked(parts, len(parts), "injecting"):
+        for rows in progress.tracked(parts, len(parts), "injecting"):
             t = model.with_signal(factor * signal, stream(seed, size, int(rows[0])), len(rows))
             found += int((np.array(t) >= needed).any(axis=0).sum())
         return found / size - power

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._common.types import Alternative
 from ..._distribution.functions import critical_value
 from ..._numerics import Bools, Floats
-from ..._types import Alternative
 from .. import runs
 from ..residuals.model import Residuals, Series, gaussian_series
 from .analysis import Analysis

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar, cast, overload
 
 import numpy as np
 
-from ... import _checks
-from ..._forks import cached_property
+from ..._arguments import checks
+from ..._common.text import pvalue_text
+from ..._common.types import Alternative, Flag, Origin, Real, Rng, Whole
 from ..._numerics import Floats, Ints
-from ..._text import pvalue_text
-from ..._types import Alternative, Flag, Origin, Real, Rng, Whole
 from ..inputs.backgrounds import Background, Columns, Curve, Polynomial
 from ..inputs.observations import Observations
 from ..inputs.safekeeping import ChangedDataError
@@ -284,7 +284,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         2.2
         """
         analysis = self._one_series("sensitivity()")
-        return sensitivity(analysis, shape, alpha, power, _checks.seed_from(rng))
+        return sensitivity(analysis, shape, alpha, power, checks.seed_from(rng))
 
     def plot(
         self,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ... import _progress
+from ..._common import progress
 from .. import Floats
 from .bracket import SMALLEST_PVALUE, TIE_TOLERANCE, Histogram
 from .open_run import Outcomes, outcomes
@@ -109,7 +109,7 @@ def grid_bounds(histogram: Histogram, t_max: float, cells: int, tilt: float) -> 
     reached = np.zeros((2, cells))
     some_run = 0.0
     bins = len(histogram.expected)
-    for i in _progress.tracked(range(bins), bins, "bounding p"):
+    for i in progress.tracked(range(bins), bins, "bounding p"):
         distribution = histogram.distribution.at(i)
         alive = idle + sum(runs.light for runs in sides)
         in_run = 0.0

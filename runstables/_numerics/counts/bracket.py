@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ... import _progress
+from ..._common import progress
 from .. import Floats
 from .distributions import CountDistribution
 from .open_run import OpenRun, Outcomes, Resolution, outcomes
@@ -173,7 +173,7 @@ class Bracket:
         idle = np.ones(2)
         reached = np.zeros(2)
         some_run = 0.0
-        for i in _progress.tracked(range(self._bins), self._bins, "bounding p"):
+        for i in progress.tracked(range(self._bins), self._bins, "bounding p"):
             sides = self._outcomes(i)
             open_runs = [run.total() for run in runs]
             alive = idle + sum(open_runs)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._forks import cached_property
 from .. import Floats, Ints, runs
 from . import likelihood
 from .bracket import Histogram

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ..._forks import cached_property
 from .. import Floats
 from ..simulation import sampling
 from ..simulation.importance_sampling import Plan, Precision, Sampler

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
-from ..._forks import cached_property
 from .. import Bools, Floats, Ints, groups
 
 # A point whose leverage is this close to 1 is fitted exactly; its residual is rounding noise.

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from ..._forks import cached_property
 from .. import Floats
 from ..exact import distribution as exact
 from ..simulation.experiments import Experiments

@@ -5,10 +5,11 @@ With S the weighted splines and G = S'S, the fit of z is S G^-1 S' z, and S is s
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy import linalg, sparse
 
-from ..._forks import cached_property
 from .. import Bools, Floats, Ints
 from .basis import Basis
 

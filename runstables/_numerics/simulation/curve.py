@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._forks import cached_property
 from .. import Bools, Floats, Ints
 from ..exact.recurrence import log1mexp
 from . import sampling

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
-from ... import _progress
+from ..._common import progress
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -19,7 +19,7 @@ class Workers(NamedTuple):
 
     def tracked(self, steps: Iterable[Outcome], total: int) -> Iterable[Outcome]:
         """The same steps, with their progress shown if they take long."""
-        return _progress.tracked(steps, total, self.label)
+        return progress.tracked(steps, total, self.label)
 
     def map(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> Iterable[Outcome]:
         """The outcome of each task, in their order."""
@@ -36,8 +36,8 @@ def in_processes(
 ) -> Iterable[Outcome]:
     """The outcome of each of `total` tasks, in order, for work that holds the interpreter lock."""
     if workers == 1 or total < 2:
-        return _progress.tracked(map(work, tasks), total, label)
+        return progress.tracked(map(work, tasks), total, label)
     from joblib import Parallel, delayed
 
     pool = Parallel(n_jobs=workers, return_as="generator")
-    return _progress.tracked(pool(delayed(work)(task) for task in tasks), total, label)
+    return progress.tracked(pool(delayed(work)(task) for task in tasks), total, label)

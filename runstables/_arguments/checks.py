@@ -9,9 +9,9 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import float_array, real_and_mask
-from ._numerics import MAX_N, Bools, Floats, Ints
-from ._types import Alternative, Rng
+from .._common.types import Alternative, Rng
+from .._numerics import MAX_N, Bools, Floats, Ints
+from .conversion import float_array, real_and_mask
 
 # A fit's basis may hold this many numbers (4 GB).
 MAX_BASIS = 5 * 10**8

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._numerics import Bools, Floats
+from .._numerics import Bools, Floats
 
 _NUMBERS = frozenset((int, float, np.float64))
 _PLAIN = _NUMBERS | {np.ndarray}

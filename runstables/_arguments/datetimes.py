@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import decoded
-from ._numerics import Floats
+from .._numerics import Floats
+from .conversion import decoded
 
 MICROSECONDS = "datetime64[us]"
 

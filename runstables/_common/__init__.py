@@ -1,0 +1,1 @@
+"""What every part needs: errors, types, text fit to show, safe writing and progress."""
