@@ -20,23 +20,27 @@ THREE_SIGMA = 0.00135
 TARGETS = {"test": 5, "critical_value": 8, "sensitivity": 15}
 
 X = np.arange(float(N))
-LINE = np.exp(-0.5 * ((X - 420) / 3) ** 2)
+CENTRE = 420
+LINE = np.exp(-0.5 * ((X - CENTRE) / 3) ** 2)
 MEAN = 60 * np.exp(-X / 700)
 
 
 class Null(NamedTuple):
-    """A test with its options, and a series of its noise with the spread of each point."""
+    """A test with its options, a series of its noise, and the mean and the spread of each point."""
 
     name: str
     test: Callable[..., Any]
     noise: Floats
+    mean: Floats | float = 0.0
     spread: Floats | float = 1.0
     is_counts: bool = False
 
     def data(self, height: float) -> Floats:
-        """The noise, with a line of this many sigmas."""
-        y: Floats = self.noise + height * self.spread * LINE
-        return np.rint(y) if self.is_counts else y
+        """With a line of this many sigmas in place of the noise, so that p falls steadily."""
+        distance = np.abs(X - CENTRE)
+        line = self.mean + self.spread * np.where(distance <= 6, height * LINE, -1.0)
+        y = np.where(distance <= 7, line, self.noise)
+        return np.maximum(np.rint(y), 0.0) if self.is_counts else y
 
 
 def _decay(x: Floats, height: float, lifetime: float) -> Floats:
@@ -54,9 +58,11 @@ def _gaussian(rng: np.random.Generator) -> Iterator[Null]:
     yield Null("Gaussian, a line, sigma estimated", partial(fit, sigma=None, degree=1), white)
     yield Null("Gaussian, a spline of 10 pieces", partial(fit, background=rt.Spline(100)), white)
     yield Null("Gaussian, a spline of 50 pieces", partial(fit, background=rt.Spline(20)), white)
-    yield Null("Gaussian, `Exp`", partial(fit, background=rt.Exp(rt.Polynomial(1))), MEAN + white)
+    yield Null(
+        "Gaussian, `Exp`", partial(fit, background=rt.Exp(rt.Polynomial(1))), MEAN + white, MEAN
+    )
     curve = rt.Curve(_decay, p0=(50, 500))
-    yield Null("Gaussian, `Curve`", partial(fit, background=curve), MEAN + white)
+    yield Null("Gaussian, `Curve`", partial(fit, background=curve), MEAN + white, MEAN)
     yield Null("Gaussian, a line, `ar_order=1`", partial(fit, degree=1, ar_order=1), red)
     yield Null('Gaussian, a line, `scales="auto"`', partial(fit, degree=1, scales="auto"), white)
 
@@ -64,7 +70,14 @@ def _gaussian(rng: np.random.Generator) -> Iterator[Null]:
 def _counts(rng: np.random.Generator) -> Iterator[Null]:
     def null(name: str, noise: Any, variance: Floats, **options: Any) -> Null:
         test = partial(rt.counts_runs_test, rng=0, **options)
-        return Null(f"counts, {name}", test, noise, np.sqrt(variance), is_counts=True)
+        return Null(
+            f"counts, {name}",
+            test,
+            noise,
+            options.get("expected", MEAN),
+            np.sqrt(variance),
+            is_counts=True,
+        )
 
     plain = rng.poisson(MEAN)
     wide = rng.poisson(rng.gamma(20, MEAN / 20))
@@ -92,7 +105,7 @@ def near_three_sigma(null: Null) -> Floats:
     """Data whose line has about the height at which p passes 3 sigma."""
     low = 0.0
     high = 8.0
-    for _ in range(7):
+    for _ in range(8):
         middle = (low + high) / 2
         if null.test(null.data(middle)).pvalue > THREE_SIGMA:
             low = middle
