@@ -12,8 +12,9 @@ import numpy as np
 
 from .._common.text import quoted
 from .._inference.inputs import histograms
+from .._inference.residuals import doubts
 from .._inference.residuals.model import Residuals
-from .._inference.results import cautions, rows
+from .._inference.results import rows
 from .._numerics import Ints
 from .._reading.table import bare
 from . import fits
@@ -90,9 +91,9 @@ class Account:
             places = [residuals.within(*run) for run in runs]
             found.append(rows.out_of_order(x) or rows.across_a_gap(x, places))
         if not self._options.counts and residuals.rank is not None:
-            found.append(cautions.unequal_bins(self._inputs.edges))
+            found.append(doubts.unequal_bins(self._inputs.edges))
         if self._options.date_format == "none":
-            known = tuple(text for text in known if text != rows.calendar_codes(residuals))
+            known = tuple(text for text in known if not text.startswith(rows.CALENDAR))
         return tuple(dict.fromkeys(filter(None, [*known, *found])))
 
     def x_range(self, start: int, stop: int) -> list[float | str | None] | None:
@@ -184,24 +185,24 @@ class Account:
             else str(len(self._residuals.position))
         )
 
-    def _fit(self) -> str:
+    def _fit(self, estimated_sigma: float | None) -> str:
         text = fits.described(self._options, "x" in self._chosen)
         if self._options.counts:
             text += ", for the logit" if "trials" in self._chosen else ", for the log of the mean"
             edges = None if "trials" in self._chosen else self._inputs.edges
             text += " over the bin's width" * (edges is not None and histograms.are_unequal(edges))
-        if self._residuals.estimated_sigma is not None:
+        if estimated_sigma is not None:
             relative = "sigma" in self._values or self._options.covariance is not None
             what = "a factor of the sigmas" if relative else "sigma"
-            text += f", {what} estimated as {self._residuals.estimated_sigma:.6g}"
+            text += f", {what} estimated as {estimated_sigma:.6g}"
         return text
 
-    def as_fields(self) -> Iterator[tuple[str, str]]:
+    def as_fields(self, estimated_sigma: float | None) -> Iterator[tuple[str, str]]:
         """The lines that say what was read and fitted."""
         yield "columns", self._columns()
         yield "first row", self._first_row()
         if fits.is_asked_for(self._options):
-            yield "fit", self._fit()
+            yield "fit", self._fit(estimated_sigma)
 
     def notes(self) -> Iterator[tuple[str, str]]:
         """The lines that say what was passed over or guessed."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import operator
-import re
 from argparse import Namespace
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from .._numerics import Bools
 from .._reading import cells
 from .._reading.table import Column, Request, Table
 from . import columns
+from .values import Clause
 
 _OPERATORS = {
     "==": operator.eq,
@@ -24,31 +24,10 @@ _OPERATORS = {
     ">": operator.gt,
 }
 
-# A name may hold such signs too, as <pT> does, so the last one is the operator.
-_CONDITION = re.compile(r"""(.*[^\s=!<>]|<.*>)\s*(==|!=|<=|>=|<|>)\s*("[^"]*"|'[^']*'|[^=<>]+)""")
-
-_JOINED = re.compile(r"[=<>].*(\s(and|or)\s|[&|]).*[=<>]")
-
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 # Floats tell whole numbers apart up to here. Larger identifiers are compared as text.
 _EXACT = 2.0**53
-
-
-def _unquoted(text: str) -> str:
-    text = text.strip()
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] in "\"'" else text
-
-
-def parts_of(text: str) -> tuple[str, str, str]:
-    """The column, the operator and the value."""
-    match = _CONDITION.fullmatch(text.strip())
-    if match is None or _JOINED.search(text):
-        raise ValueError(
-            f"--where {quoted(text)}: is not COL OP VALUE, with one of {', '.join(_OPERATORS)} as "
-            "OP; for several conditions, repeat the flag"
-        )
-    return _unquoted(match[1]), match[2], _unquoted(match[3])
 
 
 class Condition(NamedTuple):
@@ -64,8 +43,8 @@ class Condition(NamedTuple):
         return np.asarray(_OPERATORS[self.sign](column.values, value) & ~np.isnan(column.values))
 
 
-def _condition(table: Table, text: str, x: int | None, date_format: str | None) -> Condition:
-    name, sign, word = parts_of(text)
+def _condition(table: Table, asked: Clause, x: int | None, date_format: str | None) -> Condition:
+    text, name, sign, word = asked
     j = columns.named(table, "where", name)
     date_format = date_format if j == x else None
     if j in table.dated or date_format:
@@ -91,7 +70,7 @@ def date_format_of(options: Namespace) -> str | None:
 
 def of(table: Table, options: Namespace, x: int | None) -> list[Condition]:
     """All that the flags give. `x` is the column to which --date-format applies."""
-    return [_condition(table, text, x, date_format_of(options)) for text in options.where]
+    return [_condition(table, asked, x, date_format_of(options)) for asked in options.where]
 
 
 def all_hold(conditions: list[Condition], read: list[Column], rows: int) -> Bools:

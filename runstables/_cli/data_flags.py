@@ -6,7 +6,7 @@ from argparse import ArgumentParser
 from typing import get_args
 
 from .._common.types import Weight
-from .values import delimiter, line_range, natural, numbers, scales
+from .values import clause, delimiter, line_range, natural, numbers, scales
 
 
 def _add_file(parser: ArgumentParser, command: str) -> None:
@@ -68,6 +68,7 @@ def _add_rows(parser: ArgumentParser, command: str) -> None:
     )
     group.add_argument(
         "--where",
+        type=clause,
         action="append",
         default=[],
         metavar="'COL OP VALUE'",

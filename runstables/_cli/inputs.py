@@ -100,7 +100,7 @@ class Inputs:
 
     def _require_rows(self) -> None:
         if self.unselected.all():
-            asked = " and ".join(map(quoted, self._options.where))
+            asked = " and ".join(quoted(clause.text) for clause in self._options.where)
             raise ValueError(f"{self.table.name}: no row meets --where {asked}")
         if self._options.x_range is not None and self.x is not None:  # noqa: SIM102
             if (self._unused | np.isnan(self.x.values)).all():

@@ -14,7 +14,7 @@ from .. import _reading
 from .._arguments.checks import ElementError
 from .._inference.inputs.bins import ImpossibleCountError
 from .._reading.table import Hints
-from . import columns, conditions, fits, output
+from . import columns, fits, output
 from .inputs import Inputs
 
 # Flags that mean something only beside another.
@@ -94,7 +94,7 @@ def _check_plot(options: Namespace) -> None:
 def hints(options: Namespace) -> Hints:
     """What the flags say of the file."""
     asked = [name for names in columns.asked_for(options).values() for name in names]
-    asked += [conditions.parts_of(text)[0] for text in options.where]
+    asked += [clause.name for clause in options.where]
     asked += [] if options.events is None else [options.events]
     return Hints(
         asked=tuple(asked),

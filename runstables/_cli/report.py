@@ -39,7 +39,7 @@ class Report:
 
     def _chi_squared(self) -> dict[str, float] | None:
         """None if sigma was estimated, which makes chi-squared equal its degrees of freedom."""
-        if self._residuals.estimated_sigma is not None:
+        if self._residuals.noise == "estimated":
             return None
         z = self._residuals.standardised()
         if self._residuals.counts:
@@ -98,8 +98,9 @@ class Report:
 
     def _noise(self) -> str | None:
         options = self._options
-        estimated = self._residuals.estimated_ar
-        if (dispersion := self._residuals.dispersion) is not None:
+        estimated = getattr(self._result, "estimated_ar", None)
+        dispersion = getattr(self._result, "estimated_dispersion", None)
+        if (dispersion := options.dispersion if dispersion is None else dispersion) is not None:
             how = "estimated as" if options.estimate_dispersion else "given as"
             return f"negative binomial, with the dispersion {how} {dispersion:.5g}"
         if options.covariance is not None:
@@ -132,7 +133,7 @@ class Report:
         yield from self._further_runs()
         yield "source", self._analysis.origin()
         yield "chi-squared", self._chi_squared_text()
-        yield from self._account.as_fields()
+        yield from self._account.as_fields(getattr(result, "estimated_sigma", None))
         if noise := self._noise():
             yield "noise", noise
         yield from self._account.notes()

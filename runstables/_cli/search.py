@@ -62,7 +62,9 @@ def _write_table(path: str, records: list[dict[str, Any]]) -> None:
 
 def _print_report(found: FoundBumps, account: Account, cautions: tuple[str, ...]) -> None:
     headline = f"{counted(len(found.bumps), 'bump')} with global p <= {found.alpha:g}"
-    output.print_fields([("found", headline), ("n", account.count()), *account.as_fields()])
+    output.print_fields(
+        [("found", headline), ("n", account.count()), *account.as_fields(found.estimated_sigma)]
+    )
     spans = (account.span(bump.start, bump.stop) for bump in found.bumps)
     in_rows = [
         dataclasses.replace(bump, start=span["start"], stop=span["stop"])

@@ -5,8 +5,16 @@ from __future__ import annotations
 import argparse
 import re
 from decimal import Decimal, InvalidOperation
+from typing import NamedTuple
+
+from .._common.text import quoted
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+# A name may hold such signs too, as <pT> does, so the last one is the operator.
+_CONDITION = re.compile(r"""(.*[^\s=!<>]|<.*>)\s*(==|!=|<=|>=|<|>)\s*("[^"]*"|'[^']*'|[^=<>]+)""")
+
+_JOINED = re.compile(r"[=<>].*(\s(and|or)\s|[&|]).*[=<>]")
 
 
 def number(text: str) -> int | float:
@@ -47,3 +55,28 @@ def line_range(text: str) -> tuple[int | None, int | None]:
         raise argparse.ArgumentTypeError(f"{text!r} is not FIRST:LAST, with lines counted from 1")
     first, last = (int(end) if end else None for end in match.groups())
     return first, last
+
+
+def _unquoted(text: str) -> str:
+    text = text.strip()
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] in "\"'" else text
+
+
+class Clause(NamedTuple):
+    """A condition as it was typed."""
+
+    text: str
+    name: str
+    sign: str
+    word: str
+
+
+def clause(text: str) -> Clause:
+    """The value of one --where."""
+    match = _CONDITION.fullmatch(text.strip())
+    if match is None or _JOINED.search(text):
+        raise argparse.ArgumentTypeError(
+            f"{quoted(text)} is not COL OP VALUE, with one of ==, !=, <=, >=, <, > as "
+            "OP; for several conditions, repeat the flag"
+        )
+    return Clause(text, _unquoted(match[1]), match[2], _unquoted(match[3]))

@@ -109,7 +109,7 @@ def fitted_runs_test(
     hypothesis = FittedBackground(
         alternative,
         sizes,
-        sampling,
+        sampling=sampling,
         background=fitted,
         x=BatchX(x, data),
         correlation=correlations.checked(covariance, ar, sigma, data),

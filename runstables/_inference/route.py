@@ -27,11 +27,12 @@ def _test_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResul
     results: list[AnyScaleResult] = []
     for series in scanned:
         run = runs.heaviest(series, hypothesis.alternative)  # step 2: runs
-        p = model.null(series.scale, run.n).tail(run.weight, several)  # step 3: the p-value
+        p = model.null(series.scale, run.n).pvalue(run.weight, several)  # step 3: the p-value
         results.append(ScaleResult(series.scale, series.share, run, p))
     # Of several scales, only those that may decide are worth a precise simulation.
     for result in contenders(results) if several else ():
-        result.p = model.null(result.scale, result.run.n).sharpened(result.run.weight, result.p)
+        if result.p.source == "montecarlo":
+            result.p = model.null(result.scale, result.run.n).pvalue(result.run.weight)
     return results
 
 

@@ -63,6 +63,20 @@ class Innovations:
             spreads.append(spreads[-1] * math.sqrt(1 - predictor[-1] ** 2))
         return cls(predictors, spreads)
 
+    def coloured(self, white: Floats) -> Floats:
+        """The rows whose innovations these are."""
+        from scipy.signal import lfilter
+
+        order = len(self.predictors) - 1
+        lags = np.append(1.0, -self.predictors[order])
+        first = white[:, :order].copy()
+        for i in range(first.shape[1]):
+            first[:, i] = self.spreads[i] * white[:, i] + first[:, :i] @ self.predictors[i][::-1]
+        fresh = white * self.spreads[order]
+        if order:
+            fresh[:, :order] = lfilter(lags, [1.0], first)
+        return np.asarray(lfilter([1.0], lags, fresh))
+
     def _replace_stretch(self, z: Floats, start: int, stop: int, order: int) -> None:
         innovation = z[..., start:stop] / self.spreads[order]
         for lag, factor in enumerate(self.predictors[order] / self.spreads[order], 1):

@@ -16,7 +16,7 @@ from ..._numerics.counts.bracket import Bracket, Histogram, usual_gap
 from ..._numerics.counts.open_run import Resolution
 from .. import sigmas
 from .base import NullDistribution, Sketch
-from .pvalue import PValue, PValues, from_log, joined, picked, stacked
+from .pvalue import OneOrMany, PValue, PValues, from_log, joined, picked, stacked
 
 # A plot is drawn through this many points, each from one pass with a grid of this many cells.
 SKETCH_POINTS = 16
@@ -35,10 +35,13 @@ MOST_REFINED = 100
 _CELLS = 3072
 _FEWEST_CELLS = 256
 
+# A grid that ends at a critical value needs only this many.
+_CRITICAL_CELLS = 2048
+
 # A pass carries about this many cells of open runs over a bin: some seconds.
 _BUDGET = 2 * 10**8
 
-# Each grid ends twice as far out as the last, up to this t. Beyond, its last bound must do.
+# Grids end at this t. Beyond, the last bound must do.
 _LAST_T = 400.0
 
 # The tilt of a grid is the slope of log p on the one before, but at most this.
@@ -52,9 +55,9 @@ class CountsNull(NullDistribution):
         self._histogram = histogram
         self._rtol = rtol
         self._found: dict[float, PValue] = {}
-        self._grids: list[GridBounds] = []
+        self._grids: dict[tuple[float, int], GridBounds] = {}
 
-    def pvalue(self, t: float) -> PValue:
+    def _of_one(self, t: float) -> PValue:
         if t <= 0:
             return replace(from_log(0.0, "exact", 0.0), lower=1.0)
         if t not in self._found:
@@ -63,33 +66,30 @@ class CountsNull(NullDistribution):
             self._found[t] = replace(found, pvalue=upper, lower=lower, upper_limit=not closed)
         return self._found[t]
 
-    def _next_grid(self) -> GridBounds:
-        bins = len(self._histogram.expected)
-        work = bins * len(self._histogram.sides) * all_weights.usual_length(self._histogram)
-        cells = int(min(max(_BUDGET / work, _FEWEST_CELLS), _CELLS))
-        t_max = 2.7 * math.log(bins) + 9  # Gaussian noise reaches it at p = 0.01 or so
-        tilt = 0.0
-        if self._grids:
-            last = self._grids[-1]
-            t_max = 2 * last.t_max
-            tilt = min(-math.log(last.upper[-1]) / last.t_max, _MOST_TILT)
-        with np.errstate(under="ignore"):
-            return all_weights.grid_bounds(self._histogram, t_max, cells, tilt)
+    def _grid(self, t_max: float, cells: int, slope: float) -> GridBounds:
+        """With fewer cells if the histogram is long. `slope` is that of -log p, on average."""
+        bins = self._histogram
+        work = len(bins.expected) * len(bins.sides) * all_weights.usual_length(bins)
+        key = t_max, int(min(max(_BUDGET / work, _FEWEST_CELLS), cells))
+        if key not in self._grids:
+            with np.errstate(under="ignore"):
+                self._grids[key] = all_weights.grid_bounds(bins, *key, min(slope, _MOST_TILT))
+        return self._grids[key]
 
-    def _each_grid(self) -> Iterator[GridBounds]:
-        """From the finest on. Each is computed when it is first needed."""
-        count = 0
-        while not count or self._grids[count - 1].t_max < _LAST_T:
-            if count == len(self._grids):
-                self._grids.append(self._next_grid())
-            yield self._grids[count]
-            count += 1
+    def _each_grid(self, cells: int) -> Iterator[GridBounds]:
+        """Each ends twice as far out as the last, and is computed when it is first needed."""
+        # Gaussian noise reaches this weight at p = 0.01 or so.
+        grid = self._grid(2.7 * math.log(len(self._histogram.expected)) + 9, cells, 0.0)
+        yield grid
+        while grid.t_max < _LAST_T:
+            grid = self._grid(2 * grid.t_max, cells, -math.log(grid.upper[-1]) / grid.t_max)
+            yield grid
 
     def _from_grids(self, t: Floats) -> PValues:
         lower = np.where(t > 0, 0.0, 1.0)
         upper = np.ones(t.shape)
         rest = t > 0
-        for grid in self._each_grid():
+        for grid in self._each_grid(_CELLS):
             upper[rest] = grid.upper[-1]
             here = rest & (t <= grid.t_max)
             lower[here], upper[here] = grid.at(t[here])
@@ -112,37 +112,37 @@ class CountsNull(NullDistribution):
     def _one_by_one(self, t: Floats) -> PValues:
         values, place = np.unique(t, return_inverse=True)
         each = progress.tracked(values.tolist(), len(values), "bounding p")
-        return picked(stacked([self.pvalue(value) for value in each]), place)
+        return picked(stacked([self._of_one(value) for value in each]), place)
 
-    def pvalues(self, t: Floats) -> PValues:
-        if not self._grids and len(np.unique(t)) <= FEW:
-            return self._one_by_one(t)
-        found = self._from_grids(t)
+    def pvalue(self, t: float | Floats, rough: bool = False) -> OneOrMany:
+        with progress.working("bounding p"):
+            if not isinstance(t, np.ndarray):
+                return self._of_one(t)
+            # The blocks of a batch are one question, and share the work that it may take.
+            known = set() if rough else set(self._found)
+            if len(np.unique(t)) <= FEW and (rough or not self._grids):
+                return self._one_by_one(t)
+            return self._refined(t, self._from_grids(t), known)
+
+    def _refined(self, t: Floats, found: PValues, known: set[float]) -> PValues:
+        """Some t whose bounds are wide get their own. Those that are `known` have them already."""
         wide, repeats = np.unique(t[found.upper_limit], return_counts=True)
         # The heaviest matter most, and then those that many series share.
         repeats[-FEW // 4 :] = len(t)
-        new = [x for x in wide[np.argsort(-repeats)].tolist() if x not in self._found]
-        room = len(new) if self._rtol else max(MOST_REFINED - len(self._found), 0)
-        refined = found.upper_limit & np.isin(t, [*self._found, *new[:room]])
+        new = [x for x in wide[np.argsort(-repeats)].tolist() if x not in known]
+        room = len(new) if self._rtol else max(MOST_REFINED - len(known), 0)
+        refined = found.upper_limit & np.isin(t, [*known, *new[:room]])
         if not refined.any():
             return found
         return joined(refined, self._one_by_one(t[refined]), picked(found, ~refined))
 
-    def significant(self, weights: Floats, alpha: float) -> PValues:
-        for count, weight in enumerate(weights[:FEW].tolist()):
-            if self.pvalue(weight).pvalue > alpha:
-                return self._one_by_one(weights[:count])
-        return super().significant(weights, alpha)
-
     def critical_value(self, alpha: float) -> float:
-        for grid in self._each_grid():
-            if grid.upper[-1] <= alpha:
-                cell = int(np.argmax(grid.upper <= alpha))
-                return (cell + 0.5) * grid.t_max / len(grid.upper)
+        """Coarse grids find the place, so that one fine grid can end there."""
+        for coarse in self._each_grid(_FEWEST_CELLS):
+            if (t := coarse.weight_at(alpha)) < math.inf:
+                fine = self._grid(t, _CRITICAL_CELLS, -math.log(alpha) / t)
+                return min(fine.weight_at(alpha), t)
         return math.inf
-
-    def floor(self, alpha: float) -> float:
-        return 0.0
 
     def origin(self, found: PValue) -> str:
         return f"computed for these counts: p lies between {found.lower:.5g} and {found.pvalue:.5g}"

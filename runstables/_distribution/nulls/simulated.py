@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 import bisect
-from functools import cached_property
 
 import numpy as np
 
+from ..._common import progress
 from ..._numerics import Floats
 from ..._numerics.simulation.curve import SimulatedCurve
 from ..._numerics.simulation.importance_sampling import SimulatedTail
 from .base import NullDistribution
-from .pvalue import PValue, PValues, from_estimate, from_estimates, joined
+from .pvalue import OneOrMany, PValue, from_estimate, from_estimates, joined
 from .tabulated import TabulatedNull
-
-# The relative error of p for a plot, for further runs, and for a scale that does not decide.
-ROUGH_ERROR = 0.1
-
-# That of the curve for a batch or a critical value, unless the caller has set one.
-CURVE_ERROR = 0.03
 
 # A batch's curve has this many plain experiments for each series, so that its errors, which all
 # series share, are about those of the batch's own histogram of p. It has no more than the second.
@@ -35,65 +29,36 @@ class SimulatedNull(NullDistribution):
     def __init__(
         self, tail: SimulatedTail, noun: str, table: TabulatedNull | None = None, series: int = 1
     ) -> None:
-        self._tail = tail
+        self.curve = SimulatedCurve(tail, min(int(_PER_SERIES * series), _MOST_PLAIN))
         self._noun = noun
         self._table = table
-        self._series = series
 
-    @cached_property
-    def _rough_tail(self) -> SimulatedTail:
-        goal = max(ROUGH_ERROR, self._tail.goal or 0.0)
-        return SimulatedTail(self._tail.sampler, goal=goal, quick=True)
+    def pvalue(self, t: float | Floats, rough: bool = False) -> OneOrMany:
+        table = self._table
+        with progress.working("simulating"):
+            if isinstance(t, np.ndarray):
+                return self._of_many(t, self.curve.rough if rough else self.curve)
+            if table is not None and table.holds(t):
+                return table.pvalue(t)
+            is_rough = rough and not self.curve.tail.size
+            return from_estimate((self.curve.rough if is_rough else self.curve).at(t))
 
-    @cached_property
-    def _rough_curve(self) -> SimulatedCurve:
-        return SimulatedCurve(self._rough_tail, ROUGH_ERROR)
-
-    @cached_property
-    def _curve(self) -> SimulatedCurve:
-        plain = min(int(_PER_SERIES * self._series), _MOST_PLAIN)
-        return SimulatedCurve(self._tail, self._tail.goal or CURVE_ERROR, plain)
-
-    def pvalue(self, t: float) -> PValue:
-        if self._table is not None and self._table.holds(t):
-            return self._table.pvalue(t)
-        return from_estimate(self._tail.estimate(t))
-
-    def rough_pvalue(self, t: float) -> PValue:
-        if self._tail.size or (self._table is not None and self._table.holds(t)):
-            return self.pvalue(t)
-        return from_estimate(self._rough_tail.estimate(t))
-
-    def sharpened(self, t: float, rough: PValue) -> PValue:
-        return rough if self._tail.size or rough.source != "montecarlo" else self.pvalue(t)
-
-    def _read(self, t: Floats, curve: SimulatedCurve) -> PValues:
+    def _of_many(self, t: Floats, curve: SimulatedCurve) -> OneOrMany:
         table = self._table
         if table is None:
             return from_estimates(curve(t))
         rising = np.sort(t)
         held = bisect.bisect_left(rising, True, key=lambda value: not table.holds(value))
         if held == len(t):
-            return table.pvalues(t)
+            return table.pvalue(t)
         near = t < rising[held]
         far = from_estimates(curve(t[~near]))
-        return joined(near, table.pvalues(t[near]), far) if held else far
-
-    def pvalues(self, t: Floats) -> PValues:
-        return self._read(t, self._curve)
-
-    def rough_pvalues(self, t: Floats) -> PValues:
-        return self._read(t, self._rough_curve)
+        return joined(near, table.pvalue(t[near]), far) if held else far
 
     def critical_value(self, alpha: float) -> float:
         if self._table is not None and self._table.resolves(alpha):
             return self._table.critical_value(alpha)
-        return self._curve.weight_at(alpha)
-
-    def floor(self, alpha: float) -> float:
-        if self._table is not None and self._table.resolves(alpha):
-            return self._table.floor(alpha)
-        return 0.9 * self._rough_curve.weight_at(max(alpha, 0.01))
+        return self.curve.weight_at(alpha)
 
     def origin(self, found: PValue) -> str:
         if self._table is not None and found.source != "montecarlo":

@@ -9,14 +9,11 @@ from ..._tables import store
 from .. import arguments, functions, sigmas
 from ..options import LookupOptions
 from .base import NullDistribution
-from .pvalue import PValue, PValues, picked
-
-# Far more than the relative error of a critical value.
-_CRITICAL_VALUE_ERROR = 1e-6
+from .pvalue import OneOrMany, PValue, PValues, picked
 
 
 class TabulatedNull(NullDistribution):
-    """For n points. For `pvalues` alone, n may differ from one t to the next."""
+    """For n points. For an array of t, n may differ from one t to the next."""
 
     def __init__(self, n: int | Ints, options: LookupOptions) -> None:
         self._n = n
@@ -26,7 +23,9 @@ class TabulatedNull(NullDistribution):
         """Whether the p-value at t needs no simulation."""
         return self._options.is_tabulated(t, int(self._n))
 
-    def pvalue(self, t: float) -> PValue:
+    def pvalue(self, t: float | Floats, rough: bool = False) -> OneOrMany:
+        if isinstance(t, np.ndarray):
+            return self._of_many(t)
         options = self._options
         table = arguments.exact_table(options.alternative, options.method, options.fitted_degree)
         if table is not None:
@@ -37,9 +36,9 @@ class TabulatedNull(NullDistribution):
                 in_sigmas = sigmas.of_scalar_tails(logp, logcdf)
                 error = table.relative_error * p
                 return PValue(p, logp, in_sigmas, table.name, error, False, 0, 0.0, table.version)
-        return picked(self.pvalues(np.array([t], dtype=float)), 0)
+        return picked(self._of_many(np.array([t], dtype=float)), 0)
 
-    def pvalues(self, t: Floats) -> PValues:
+    def _of_many(self, t: Floats) -> PValues:
         n = np.broadcast_to(self._n, t.shape)
         found, tails = self._options.details(t, n)
         return PValue(
@@ -71,9 +70,6 @@ class TabulatedNull(NullDistribution):
 
     def critical_value(self, alpha: float) -> float:
         return float(arguments.quantile("alpha", alpha, self._n, self._options, upper=True))
-
-    def floor(self, alpha: float) -> float:
-        return self.critical_value(alpha) * (1 - _CRITICAL_VALUE_ERROR)
 
     def origin(self, found: PValue) -> str:
         if found.simulated:

@@ -9,8 +9,10 @@ from operator import add
 
 import numpy as np
 
+from ..._numerics import Floats
 from ..._numerics.exact import chi_squared
 from ..inputs.backgrounds import Polynomial, Spline, Terms, length_of, linear_part
+from ..residuals import doubts
 from ..residuals.model import Residuals
 from ..results import cautions, rows
 from ..results.remedies import flags_for
@@ -122,16 +124,21 @@ def _of_the_noise(sidebands: Sidebands, residuals: Residuals) -> list[str | None
     return found
 
 
-def cautions_of(search: Search, found: Findings, residuals: Residuals) -> tuple[str, ...]:
+def cautions_of(
+    search: Search, found: Findings, residuals: Residuals, edges: Floats | None
+) -> tuple[str, ...]:
     """A sentence for each sign that the list has false entries, or lacks true ones."""
     with np.errstate(all="ignore"):
         sentences = [
             _too_stiff(search.spectrum, found) or _too_supple(search, found),
-            cautions.unequal_bins(residuals.edges),
+            doubts.unequal_bins(edges),
             *rows.of_rows(
-                residuals, search.alternative, [slice(b.start, b.stop) for b in found.bumps]
+                residuals,
+                search.spectrum.design,
+                search.alternative,
+                [slice(b.start, b.stop) for b in found.bumps],
             ),
             *_of_the_noise(Sidebands(residuals.z, found.fit.kept), residuals),
-            cautions.common_factor(residuals),
+            doubts.common_factor(residuals.observed) if residuals.counts else None,
         ]
     return tuple(filter(None, sentences))

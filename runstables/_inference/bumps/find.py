@@ -68,7 +68,7 @@ def _bumps(search: Search, found: Findings) -> list[Bump]:
     rows = spectrum.design.rows
     scales = np.array([run.scale for run in found.bumps], dtype=np.int64)
     null = TabulatedNull(-(-len(rows) // scales), EXACT[search.alternative])
-    each = null.pvalues(np.array([run.weight for run in found.bumps]))
+    each = null.pvalue(np.array([run.weight for run in found.bumps]))
     pvalues = over_all_scales(each, np.array([search.shares[run.scale] for run in found.bumps]))
     bumps = []
     for i, (run, mask) in enumerate(zip(found.bumps, found.masks, strict=True)):
@@ -119,15 +119,14 @@ def search_in(
             sigma=spectrum.sigma(found.fit),
             z=spectrum.scores(found.fit),
             rank=design.parameters,
-            estimated_sigma=estimated_sigma,
-            counts=counts,
+            noise="counts" if counts else "given" if estimated_sigma is None else "estimated",
             given=data.given_values(),
-            edges=None if counts or data.edges is None else data.edges[design.rows],
         )
+        edges = None if counts or data.edges is None else data.edges[design.rows]
         bumps = _bumps(search, found) if found.bumps else []
     fitted = residuals.fitted()
     return FoundBumps(
-        bumps, fitted, n, alpha, alternative, estimated_sigma, search, found, residuals
+        bumps, fitted, n, alpha, alternative, estimated_sigma, search, found, residuals, edges
     )
 
 

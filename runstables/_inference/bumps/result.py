@@ -120,11 +120,12 @@ class FoundBumps:
     _search: Search = field(compare=False)
     _findings: Findings = field(compare=False)
     _residuals: Residuals = field(compare=False)
+    _edges: Floats | None = field(compare=False)
 
     @cached_property
     def cautions(self) -> tuple[str, ...]:
         """A sentence for each sign that the list misleads; worked out when first asked for."""
-        return cautions_of(self._search, self._findings, self._residuals)
+        return cautions_of(self._search, self._findings, self._residuals, self._edges)
 
     def _headline(self) -> str:
         text = (

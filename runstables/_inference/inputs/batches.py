@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._arguments import conversion, datetimes
 from ..._numerics import Bools, Floats, Ints
@@ -37,6 +38,17 @@ def _ratios(sigma: Floats, used: Bools) -> Floats:
     return np.rint(np.log(sigma / first) / _SAME_RATIO)
 
 
+def labels_of(marks: NDArray[np.uint8], known: dict[bytes, int]) -> Ints:
+    """A number for each row, which equal rows share. `known` has those of earlier rows."""
+    keys = (hashlib.blake2b(row.tobytes(), digest_size=16).digest() for row in marks)
+    return np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)
+
+
+def alike(labels: Ints) -> list[Ints]:
+    """The places of each label, which count from 0."""
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels)))[:-1]
+
+
 def sharing(data: Observations, names: list[str]) -> list[Rows]:
     """Groups of series with the same gaps, and the same arrays of these `names`.
 
@@ -56,13 +68,10 @@ def sharing(data: Observations, names: list[str]) -> list[Rows]:
             values = arrays[name].astype(float)
             values = _ratios(values, used) if name == "sigma" else values
             marks.append(np.ascontiguousarray(np.where(used, values + 0.0, 0.0)).view(np.uint8))
-        keys = (hashlib.blake2b(row.tobytes(), digest_size=16).digest() for row in np.hstack(marks))
-        label[rows] = [labels.setdefault(key, len(labels)) for key in keys]
+        label[rows] = labels_of(np.hstack(marks), labels)
     if len(labels) == 1 and data.count >= FEWEST_SHARING:
         return [range(data.count)]
-    order = np.argsort(label, kind="stable")
-    groups = np.split(order, np.cumsum(np.bincount(label))[:-1])
-    return [rows for rows in groups if len(rows) >= FEWEST_SHARING]
+    return [rows for rows in alike(label) if len(rows) >= FEWEST_SHARING]
 
 
 class BatchX:

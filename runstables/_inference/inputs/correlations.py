@@ -60,13 +60,6 @@ class Correlation(ABC):
         """The standard deviation that the whitener divides by."""
         return 1.0
 
-    def coloured(self, white: Floats, position: Ints) -> Floats:
-        """The rows of noise that whiten to these."""
-        if len(position) > MAX_COVARIANCE:
-            raise ValueError(f"correlated noise is simulated for up to {MAX_COVARIANCE} points")
-        matrix = self.whitener(position)(np.eye(len(position)))
-        return np.asarray(np.linalg.solve(matrix.T, white.T).T)
-
 
 class Covariance(Correlation):
     """The argument `covariance`."""
@@ -153,6 +146,11 @@ class Autoregression(Correlation):
                 "- ... must lie outside the unit circle, so a single coefficient between -1 and 1"
             )
         self._innovations = innovations
+
+    def noise(self, rng: np.random.Generator, size: int, position: Ints) -> Floats:
+        """Rows of such noise with unit variance, at these positions."""
+        white = rng.standard_normal((size, position[-1] - position[0] + 1))
+        return self._innovations.coloured(white)[:, position - position[0]]
 
     def whitener(self, position: Ints | range) -> Whitener:
         order = len(self._coefficients)

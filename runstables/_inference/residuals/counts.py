@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arguments import conversion
-from ..._common.types import Alternative
 from ..._distribution import samples
 from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.counts import CountsNull
@@ -31,13 +30,11 @@ from ..._numerics.simulation.threads import Workers
 from .. import runs
 from ..inputs import batches, designs, histograms
 from ..inputs.backgrounds import Terms
-from ..inputs.batches import BatchX
 from ..inputs.bins import MAX_COUNT, MAX_EXPECTED, MAX_TAIL, BinChecks
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows, naming
-from ..inputs.scales import Scales
-from . import count_fits
-from .model import Hypothesis, Model, Residuals, Series, SingleModel
+from . import count_fits, doubts
+from .model import FitHypothesis, Model, Residuals, Series, SingleModel
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
@@ -89,18 +86,14 @@ def _bounds(found: OneOrMany) -> tuple[Any, Any]:
 
 
 @dataclass
-class CountedBins(Hypothesis):
+class CountedBins(FitHypothesis):
     """The hypothesis of `counts_runs_test`."""
 
-    alternative: Alternative
-    scales: Scales
     by_deviance: bool
     conditional: bool
     rtol: float | None
     background: Terms | None
-    x: BatchX
     dispersion: float | Literal["estimate"] | None
-    sampling: Sampling
 
     def histogram(self, position: Ints, arrays: dict[str, Floats]) -> Histogram:
         """The bins as the arguments describe them, before any fit and without dispersion."""
@@ -146,13 +139,6 @@ class CountedBins(Hypothesis):
                 first = self.model(data.of_row(int(group[0])))
             for rows in batches.blocks(group, data.length):
                 yield _CountRows(self, first, data, rows)
-
-    def of_row(self, row: int) -> Hypothesis:
-        return replace(self, x=self.x.only(row), sampling=self.sampling._replace(workers=1))
-
-    @property
-    def workers(self) -> int:
-        return self.sampling.workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,6 +248,7 @@ class _KnownCounts(SingleModel):
         self.nulls = nulls
         self._histogram = nulls.histogram
         self._rank = rank
+        self.design = counts.design
 
     @property
     def position(self) -> Ints:
@@ -313,12 +300,15 @@ class _KnownCounts(SingleModel):
             z=deviance_residuals(self._histogram.distribution, counts.observed, mean, side),
             name="deviance residual",
             rank=self._rank,
-            counts=True,
-            expected_variance=counts.expected_variance,
-            design=counts.design,
+            noise="counts",
             given=counts.given,
-            dispersion=self.nulls.dispersion,
         )
+
+    def doubts(self, residuals: Residuals) -> list[str | None]:
+        return [
+            doubts.common_factor(residuals.observed),
+            doubts.uncertain_expectation(residuals, self._counts.expected_variance),
+        ]
 
     def _mean_from(self, bins: Bools) -> Floats:
         return self._histogram.expected

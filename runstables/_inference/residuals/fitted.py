@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._arguments import conversion
-from ..._common.types import Alternative
 from ..._distribution import samples
-from ..._distribution.nulls.base import NullDistribution, Sampling
+from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._distribution.nulls.simulated import SimulatedNull
 from ..._distribution.nulls.tabulated import TabulatedNull
@@ -29,16 +28,14 @@ from ..._tables import store
 from .. import runs
 from ..inputs import batches, designs
 from ..inputs.backgrounds import Background, Curve, Terms
-from ..inputs.batches import BatchX
 from ..inputs.correlations import Autoregression, Correlation
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows, naming
-from ..inputs.scales import Scales
-from . import least_squares
+from . import doubts, least_squares
 from .model import (
     STANDARDISED,
     WHITENED,
-    Hypothesis,
+    FitHypothesis,
     Model,
     Residuals,
     Series,
@@ -79,52 +76,6 @@ def _tabulated_degree(design: Design, sigma: Floats) -> int | None:
     return design.degree if table is not None and len(sigma) <= table.n_max else None
 
 
-class _Points(NamedTuple):
-    """The arguments of a test, at the points that it uses."""
-
-    observed: NDArray[Any]
-    expected: NDArray[Any]
-    sigma: Floats
-
-
-def _linear_fit(
-    z: Floats, basis: Basis, position: Ints, correlation: Correlation | None, order: int
-) -> least_squares.Fit:
-    fit = least_squares.ordinary(z, basis)
-    if order:
-        return least_squares.with_autoregression(fit, position, order)
-    if correlation is None:
-        return fit
-    return least_squares.generalised(fit, correlation.whitener(position))
-
-
-def _fit(
-    points: _Points,
-    design: Design,
-    correlation: Correlation | None,
-    order: int,
-    estimate_sigma: bool,
-) -> tuple[least_squares.Fit, Tangent | None]:
-    """A curve is fitted first, and then its tangent plane like any linear background."""
-    y, expected, sigma = points
-    weights = sigma.min() / sigma
-    if isinstance(design.background, Terms):
-        z = conversion.difference(y, expected) / sigma
-        return _linear_fit(z, design.basis(weights), design.rows, correlation, order), None
-    from . import curves  # SciPy's optimisers are slow to import
-
-    noise = correlation
-    for _ in range(_TURNS if order else 1):
-        whiten = np.asarray if noise is None else noise.whitener(design.rows)
-        found = curves.tangent(
-            design, y.astype(float), expected.astype(float), sigma, whiten, estimate_sigma
-        )
-        basis = DenseBasis(design_basis(found.jacobian, weights))
-        fit = _linear_fit((y - found.mean) / sigma, basis, design.rows, correlation, order)
-        noise = Autoregression(fit.ar) if order else noise
-    return fit, found
-
-
 def _estimated_sigma(z: Floats, rank: int) -> Floats:
     """The sigma that the residuals of each series suggest, as a column."""
     size = np.abs(z).max(axis=-1, keepdims=True)
@@ -135,69 +86,29 @@ def _estimated_sigma(z: Floats, rank: int) -> Floats:
 
 
 @dataclass
-class FittedBackground(Hypothesis):
+class FittedBackground(FitHypothesis):
     """The hypothesis of `fitted_runs_test`."""
 
-    alternative: Alternative
-    scales: Scales
-    sampling: Sampling
     background: Background
-    x: BatchX
     correlation: Correlation | None
     ar_order: int
     estimate_sigma: bool
 
-    def _table_for(self, design: Design, sigma: Floats) -> int | None:
-        """`_tabulated_degree`, once the fit is known to be affordable."""
-        whitened = self.correlation is not None or self.ar_order > 0
-        degree = None if self.estimate_sigma or whitened else _tabulated_degree(design, sigma)
-        size = self.sampling.size
-        if degree is None and size is not None:
-            samples.check_work(len(sigma), "n_resamples", size, "Use a smaller n_resamples.")
-        experiments = (size or USUAL_RESAMPLES) if degree is None else 0
-        design.check_size(
-            experiments, self.ar_order, whitened or not isinstance(self.background, Terms)
-        )
-        return degree
-
-    def model(self, data: Observations) -> _FittedModel:
-        arrays, kept = data.single_series("fitted_runs_test")
-        design, complete = designs.checked(data, kept, self.background, self.x.of_row(0))
-        y, mean, sigma = (array[complete] for array in arrays)
-        points = _Points(y, mean, sigma.astype(float))
-        degree = self._table_for(design, points.sigma)
-        fit, tangent = _fit(points, design, self.correlation, self.ar_order, self.estimate_sigma)
-
-        noise = FittedNoise(fit.basis, len(y), self.estimate_sigma)
-        own_sigma = 1.0 if self.correlation is None else self.correlation.sigma(design.rows)
-        found = Residuals(
-            length=data.length,
-            position=design.rows,
-            x=design.x.shown,
-            observed=y.astype(float),
-            expected=y - fit.left * points.sigma,
-            sigma=points.sigma * own_sigma,
-            z=fit.z,
-            name=WHITENED if self.correlation is not None or self.ar_order else STANDARDISED,
-            rank=noise.rank,
-            estimated_ar=fit.ar,
-            expected_variance=data.expected_variance,
-            design=design,
-            given=data.given_values().copy(),
-            edges=None if data.edges is None or mean.any() else data.edges[design.rows],
-            doubtful=_doubtful(self.background, tangent),
-        )
-        if self.estimate_sigma:
-            spread = _estimated_sigma(found.z, noise.rank).item()
-            found = replace(
-                found, z=found.z / spread, sigma=found.sigma * spread, estimated_sigma=spread
-            )
-        return _FittedModel(self, design, points, found, FittedNulls(self, noise, degree), tangent)
+    @property
+    def is_whitened(self) -> bool:
+        """Whether the noise is correlated."""
+        return self.correlation is not None or self.ar_order > 0
 
     @property
     def is_linear(self) -> bool:
         """Whether the fit is the same projection, whatever the data."""
         return isinstance(self.background, Terms) and not self.ar_order
+
+    def model(self, data: Observations) -> _FittedModel:
+        arrays, kept = data.single_series("fitted_runs_test")
+        design, complete = designs.checked(data, kept, self.background, self.x.of_row(0))
+        y, mean, sigma = (array[complete] for array in arrays)
+        return _FittedModel(Fitter(self, design, sigma.astype(float)), data, y, mean)
 
     def models(self, data: Observations) -> Iterator[Model]:
         if not (self.is_linear and self.x.is_shared):
@@ -209,21 +120,61 @@ class FittedBackground(Hypothesis):
             for rows in batches.blocks(group, data.length, _BATCH_POINTS):
                 yield _FittedRows(first, data, rows)
 
-    def of_row(self, row: int) -> Hypothesis:
-        return replace(self, x=self.x.only(row), sampling=self.sampling._replace(workers=1))
 
-    @property
-    def workers(self) -> int:
-        return self.sampling.workers
+class Fitter:
+    """Fits the background to any series that has these points and these sigmas."""
 
+    def __init__(self, hypothesis: FittedBackground, design: Design, sigma: Floats) -> None:
+        """A fit that is too large is refused here."""
+        self.hypothesis = hypothesis
+        self.design = design
+        self.sigma = sigma
+        is_plain = not (hypothesis.estimate_sigma or hypothesis.is_whitened)
+        self.tabulated_degree = _tabulated_degree(design, sigma) if is_plain else None
+        size = hypothesis.sampling.size
+        if self.tabulated_degree is None and size is not None:
+            samples.check_work(len(sigma), "n_resamples", size, "Use a smaller n_resamples.")
+        experiments = (size or USUAL_RESAMPLES) if self.tabulated_degree is None else 0
+        is_dense = hypothesis.is_whitened or not isinstance(design.background, Terms)
+        design.check_size(experiments, hypothesis.ar_order, is_dense)
 
-def _doubtful(background: Background, tangent: Tangent | None) -> tuple[str, ...]:
-    """What the data barely constrain, in words."""
-    if tangent is None or not tangent.doubtful:
-        return ()
-    if isinstance(background, Curve):
-        return tuple(background.names[j] for j in tangent.doubtful)
-    return (f"a part of {background!r}",)
+    @cached_property
+    def _basis(self) -> Basis:
+        """Of a linear background, before any whitening."""
+        return self.design.basis(self.sigma.min() / self.sigma)
+
+    def of_residuals(self, z: Floats, basis: Basis | None = None) -> least_squares.Fit:
+        """The linear fit of residuals in units of their sigmas. Many series have a row each."""
+        hypothesis = self.hypothesis
+        fit = least_squares.ordinary(z, basis or self._basis)
+        if hypothesis.ar_order:
+            return least_squares.with_autoregression(fit, self.design.rows, hypothesis.ar_order)
+        if hypothesis.correlation is None:
+            return fit
+        return least_squares.generalised(fit, hypothesis.correlation.whitener(self.design.rows))
+
+    def __call__(
+        self, y: NDArray[Any], expected: NDArray[Any]
+    ) -> tuple[least_squares.Fit, Tangent | None]:
+        """A curve is fitted first, and then its tangent plane like any linear background."""
+        hypothesis = self.hypothesis
+        sigma = self.sigma
+        if isinstance(self.design.background, Terms):
+            return self.of_residuals(conversion.difference(y, expected) / sigma), None
+        from . import curves  # SciPy's optimisers are slow to import
+
+        y = y.astype(float)
+        expected = expected.astype(float)
+        noise = hypothesis.correlation
+        for _ in range(_TURNS if hypothesis.ar_order else 1):
+            whiten = np.asarray if noise is None else noise.whitener(self.design.rows)
+            found = curves.tangent(
+                self.design, y, expected, sigma, whiten, hypothesis.estimate_sigma
+            )
+            basis = DenseBasis(design_basis(found.jacobian, sigma.min() / sigma))
+            fit = self.of_residuals((y - found.mean) / sigma, basis)
+            noise = Autoregression(fit.ar) if hypothesis.ar_order else noise
+        return fit, found
 
 
 @dataclass
@@ -262,66 +213,82 @@ class FittedNulls:
 
 
 class _FittedModel(SingleModel):
-    """One series and its fit. `tangent` is that of a background which is not linear."""
+    """One series and its fit. `y` and `expected` are those of the points used."""
 
     nulls: FittedNulls
+    design: Design
 
     def __init__(
-        self,
-        hypothesis: FittedBackground,
-        design: Design,
-        points: _Points,
-        fit: Residuals,
-        nulls: FittedNulls,
-        tangent: Tangent | None,
+        self, fitter: Fitter, data: Observations, y: NDArray[Any], expected: NDArray[Any]
     ) -> None:
-        self.hypothesis = hypothesis
-        self.design = design
-        self.points = points
-        self.fit = fit
-        self.nulls = nulls
-        self.tangent = tangent
+        self.fitter = fitter
+        self.design = fitter.design
+        self._hypothesis = hypothesis = fitter.hypothesis
+        self._data = data
+        self._given = data.given_values().copy()
+        self._y = y
+        self._expected = expected
+        fit, self._tangent = fitter(y, expected)
+        self._ar = fit.ar
+        self.fits_one_by_one = bool(fit.ar)
+        self._mean = y - fit.left * fitter.sigma
+        noise = FittedNoise(fit.basis, len(y), hypothesis.estimate_sigma)
+        self.nulls = FittedNulls(hypothesis, noise, fitter.tabulated_degree)
+        self._z = fit.z
+        self._spread: float | None = None
+        if hypothesis.estimate_sigma:
+            self._spread = _estimated_sigma(fit.z, noise.rank).item()
+            self._z = fit.z / self._spread
 
-    @cached_property
-    def _basis(self) -> Basis:
-        """Of a linear fit, before any whitening."""
-        if self.hypothesis.correlation is None:
-            return self.nulls.noise.basis
-        return self.design.basis(self.points.sigma.min() / self.points.sigma)
+    def residuals(self) -> Residuals:
+        design = self.design
+        correlation = self._hypothesis.correlation
+        own_sigma = 1.0 if correlation is None else correlation.sigma(design.rows)
+        return Residuals(
+            length=design.length,
+            position=design.rows,
+            x=design.x.shown,
+            observed=self._y.astype(float),
+            expected=self._mean,
+            sigma=self.fitter.sigma * own_sigma * (self._spread or 1.0),
+            z=self._z,
+            given=self._given,
+            noise="given" if self._spread is None else "estimated",
+            name=WHITENED if self._hypothesis.is_whitened else STANDARDISED,
+            rank=self.nulls.noise.rank,
+        )
 
-    def fit_of_rows(self, z: Floats) -> least_squares.Fit:
-        """The same linear fit of other series, given in units of their sigmas."""
-        return _linear_fit(z, self._basis, self.design.rows, self.hypothesis.correlation, 0)
+    def doubts(self, residuals: Residuals) -> list[str | None]:
+        edges = None if self._expected.any() else self._data.edges
+        return [
+            doubts.unequal_bins(None if edges is None else edges[self.design.rows]),
+            self._tangent and doubts.loose_curve(self.design.background, self._tangent.doubtful),
+            doubts.uncertain_expectation(residuals, self._data.expected_variance),
+        ]
 
     def _left_of(self, added: Floats) -> Floats:
         """The residuals of a whole fit to the background plus this; zeros if it fails."""
-        hypothesis = self.hypothesis
-        points = self.points._replace(observed=self.fit.expected + added)
         try:
-            fit, _ = _fit(points, self.design, hypothesis.correlation, hypothesis.ar_order, False)
+            fit, _ = self.fitter(self._mean + added, self._expected)
         except ValueError:
             return np.zeros(len(added))
-        return fit.z / (self.fit.estimated_sigma or 1.0)
+        return fit.z / (self._spread or 1.0)
 
     def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
         noise = self.nulls.noise
-        if ar := self.fit.estimated_ar:  # a signal passes in part for correlation
-            white = rng.standard_normal((size, noise.n))
-            rows = Autoregression(ar).coloured(white, self.design.rows) * self.fit.sigma
-            z = np.array([self._left_of(signal + row) for row in rows])
+        if self._ar:  # a signal passes in part for correlation
+            rows = Autoregression(self._ar).noise(rng, size, self.design.rows)
+            z = np.array([self._left_of(signal + row) for row in rows * self.residuals().sigma])
         else:
             z = noise.draw(rng, size) + self._left_of(signal)
         if noise.studentize:
             found = z.any(axis=1)
             z[found] /= _estimated_sigma(z[found], noise.rank)
-        merged = self.nulls.merged(z, self.fit.position)
-        return [runs.heaviest_weights(series, self.hypothesis.alternative) for series in merged]
-
-    def residuals(self) -> Residuals:
-        return self.fit
+        merged = self.nulls.merged(z, self.design.rows)
+        return [runs.heaviest_weights(series, self._hypothesis.alternative) for series in merged]
 
     def series(self) -> list[Series]:
-        return self.nulls.merged(self.fit.z, self.fit.position)
+        return self.nulls.merged(self._z, self.design.rows)
 
     def null(self, scale: int, n: int | Ints) -> NullDistribution:
         return self.nulls.at(scale)
@@ -330,20 +297,21 @@ class _FittedModel(SingleModel):
         return self.nulls.noise.basis.refitted(residuals.z, fitted_to)
 
     def misfits(self, design: Design, points: Bools) -> tuple[Floats, int]:
-        part = _Points(*(array[points] for array in self.points))
-        fit, _ = _fit(part, design.at(points), None, 0, estimate_sigma=True)
+        plain = replace(self._hypothesis, correlation=None, ar_order=0, estimate_sigma=True)
+        fitter = Fitter(plain, design.at(points), self.fitter.sigma[points])
+        fit, _ = fitter(self._y[points], self._expected[points])
         return fit.z, fit.basis.rank
 
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
-        background = self.hypothesis.background
-        curve = self.tangent if isinstance(background, Curve) else None
+        design = self.design
+        curve = self._tangent if isinstance(design.background, Curve) else None
         return {
-            "rank": self.fit.rank,
-            "estimated_sigma": self.fit.estimated_sigma,
-            "estimated_ar": self.fit.estimated_ar,
+            "rank": self.nulls.noise.rank,
+            "estimated_sigma": self._spread,
+            "estimated_ar": self._ar,
             "n_resamples": found.experiments,
-            "fitted": self.fit.fitted(),
-            "background": background,
+            "fitted": with_gaps(self._mean.copy(), design.rows, design.length),
+            "background": design.background,
             "parameters": curve and tuple(curve.parameters.tolist()),
             "parameter_errors": curve and tuple(curve.errors.tolist()),
         }
@@ -360,14 +328,14 @@ class _FittedRows(Model):
         self._first = first
         position = first.design.rows
         z = data.whole_residuals(rows).z
-        fit = first.fit_of_rows(z if len(position) == data.length else z[:, position])
+        fit = first.fitter.of_residuals(z if len(position) == data.length else z[:, position])
         self._fitted = np.multiply(
             fit.left, -data.at("sigma", rows, position).astype(float), out=z[:, : len(position)]
         )
         self._fitted += data.at("observed", rows, position)
         self._z = fit.z
         self._spread = None
-        if first.hypothesis.estimate_sigma:
+        if first.fitter.hypothesis.estimate_sigma:
             with naming(data.batch_index(int(rows[fit.z.any(axis=1).argmin()]))):
                 self._spread = _estimated_sigma(fit.z, fit.basis.rank)
             self._z = fit.z / self._spread

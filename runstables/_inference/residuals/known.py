@@ -16,10 +16,11 @@ from ..._distribution.options import LookupOptions
 from ..._numerics import Floats, Ints
 from ..._numerics.runs import BLOCK
 from .. import runs
-from ..inputs.batches import BATCH_POINTS, blocks
+from ..inputs.batches import BATCH_POINTS, alike, blocks, labels_of
 from ..inputs.correlations import Correlation
 from ..inputs.observations import OVERFLOW, Observations
 from ..inputs.scales import SINGLE, Scales
+from . import doubts
 from .model import (
     STANDARDISED,
     WHITENED,
@@ -88,13 +89,11 @@ class KnownBackground(Hypothesis):
             yield _Rows(self, rows, [Series(z, everywhere, used=used, spoiled=spoiled)])
             return
         # Whitening and merging depend on the gaps, so series go together that have the same ones.
-        patterns: dict[bytes, list[int]] = {}
-        for i in np.flatnonzero(~spoiled).tolist():
-            patterns.setdefault(used[i].tobytes(), []).append(i)
-        for members in patterns.values():
-            position = np.flatnonzero(used[members[0]])
-            series = self.merged(z[members][:, position], position)
-            yield _Rows(self, rows.start + np.array(members), series)
+        sound = np.flatnonzero(~spoiled)
+        for members in alike(labels_of(np.packbits(used[sound], axis=1), {})):
+            position = np.flatnonzero(used[sound[members[0]]])
+            series = self.merged(z[sound[members]][:, position], position)
+            yield _Rows(self, rows.start + sound[members], series)
         if spoiled.any():
             nan = Series(z[spoiled], everywhere, used=used[spoiled], spoiled=spoiled[spoiled])
             yield _Rows(self, rows.start + np.flatnonzero(spoiled), [nan])
@@ -177,9 +176,12 @@ class _OneSeries(SingleModel):
             sigma=sigma,
             z=z,
             name=STANDARDISED if correlation is None else WHITENED,
-            expected_variance=data.expected_variance,
             given=data.given_values(),
+            noise="given",
         )
+
+    def doubts(self, residuals: Residuals) -> list[str | None]:
+        return [doubts.uncertain_expectation(residuals, self._data.expected_variance)]
 
     def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
         (_, _, sigma), kept = self._data.single_series("runs_test")

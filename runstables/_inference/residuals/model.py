@@ -5,22 +5,27 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._common.types import Alternative
-from ..._distribution.nulls.base import NullDistribution
+from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._numerics import Bools, Floats, Ints, groups
+from ..inputs.batches import BatchX
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows
+from ..inputs.scales import Scales
 
 # What residuals are called in a plot.
 STANDARDISED = "residual / sigma"
 WHITENED = "whitened residual"
+
+# Where the sigmas come from.
+Noise: TypeAlias = Literal["given", "estimated", "counts"]
 
 
 @dataclass(slots=True)
@@ -81,19 +86,15 @@ class Residuals:
     expected: Floats
     sigma: Floats
     z: Floats
-    name: str = STANDARDISED
-    rank: int | None = None  # of the fit, if there was one
-    estimated_sigma: float | None = None
-    estimated_ar: tuple[float, ...] | None = None
-    counts: bool = False
-    # What a histogram given as `expected` says of its own errors, if the test ignores them.
-    expected_variance: Floats | None = None
-    design: Design | None = None  # the background that was fitted
-    dispersion: float | None = None  # of counts, given or estimated
-    edges: Floats | None = None  # of a histogram's bins, if the model ignores their widths
-    # The parameters of a curve that the data barely constrain.
-    doubtful: tuple[str, ...] = ()
-    given: NDArray[Any] | None = None  # each of the caller's observations, used or not
+    given: NDArray[Any]  # each of the caller's observations, used or not
+    noise: Noise
+    name: str = STANDARDISED  # of z
+    rank: int | None = None  # of the fit; None if the background is known
+
+    @property
+    def counts(self) -> bool:
+        """Whether the points are counts."""
+        return self.noise == "counts"
 
     def standardised(self) -> Floats:
         """Residuals of unit variance: Pearson's for counts, and NaN where a count cannot vary."""
@@ -140,9 +141,19 @@ class Model(ABC):
 class SingleModel(Model):
     """The model of one series, which can be shown and checked."""
 
+    # The background that was fitted, if any.
+    design: Design | None = None
+
+    # Whether `with_signal` takes a fit of its own for each experiment.
+    fits_one_by_one = False
+
     @abstractmethod
     def residuals(self) -> Residuals:
         """Every point."""
+
+    def doubts(self, residuals: Residuals) -> list[str | None]:
+        """The cautions that only this kind of model can earn."""
+        return []
 
     def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
         """Residuals that should be standard normal, with any fit made to some points only."""
@@ -166,6 +177,9 @@ class Hypothesis(ABC):
 
     alternative: Alternative
 
+    # How many may test series one by one.
+    workers = 1
+
     @abstractmethod
     def model(self, data: Observations) -> SingleModel:
         """The model of one series."""
@@ -178,7 +192,18 @@ class Hypothesis(ABC):
         """The same for one series of a batch."""
         return self
 
-    @property
-    def workers(self) -> int:
-        """How many may test series one by one."""
-        return 1
+
+@dataclass
+class FitHypothesis(Hypothesis):
+    """One that may fit a background in x, and simulate."""
+
+    alternative: Alternative
+    scales: Scales
+    x: BatchX
+    sampling: Sampling
+
+    def __post_init__(self) -> None:
+        self.workers = self.sampling.workers
+
+    def of_row(self, row: int) -> Hypothesis:
+        return replace(self, x=self.x.only(row), sampling=self.sampling._replace(workers=1))

@@ -8,6 +8,8 @@ from typing import Any, Generic, TypeAlias
 
 import numpy as np
 
+from ..._arguments import checks
+from ..._common import progress
 from ..._common.types import Alternative, Flag, Origin, Real, Whole
 from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.pvalue import PValue, over_all_scales, picked, stacked
@@ -106,6 +108,18 @@ class Analysis:
     def null(self, scale: int) -> NullDistribution:
         """The distribution of T at one scale."""
         return self.model.null(scale, self.best.run.n)
+
+    def critical_values(self, alpha: float) -> dict[int, float]:
+        """For each scale, the T that is significant at its share of alpha."""
+        alpha = checks.level("alpha", alpha)
+        with np.errstate(all="ignore"), progress.working("simulating"):
+            found = {
+                result.scale: self.null(result.scale).critical_value(alpha * result.share)
+                for result in self.by_scale
+            }
+        if not all(map(math.isfinite, found.values())):
+            raise ValueError(f"alpha = {alpha:g} is beyond the p-values that this test can resolve")
+        return found
 
     def origin(self) -> str:
         """Where the p-value came from, in words."""

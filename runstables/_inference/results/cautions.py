@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._common.text import printable
 from ..._numerics import Floats
 from ..._numerics.exact import chi_squared
-from ..inputs import histograms
 from ..inputs.backgrounds import Background, Spline, linear_part
 from ..inputs.safekeeping import ChangedDataError
+from ..residuals.doubts import LEAST_SCATTER, SIGNIFICANT
 from ..residuals.model import WHITENED, Residuals
 from . import rows
 from .analysis import Analysis
@@ -43,13 +42,11 @@ class _Thresholds:
     strong_correlation: float = 0.2  # this does so much harm that weaker evidence will do:
     strong_sigmas: float = 2.2
     scatter_pvalue: float = 0.006  # of the chi-squared test
-    least_scatter: float = 1.03  # in units of the sigmas
     gross_scatter: float = 2.0  # beyond this, a smooth misfit is not put down to correlation
     tail_sigmas: float = 3.3  # by which Geary's ratio is too small
     least_kurtosis: float = 3.1
     outlier: float = 3.0  # tails are heavy only if some residual lies this many sigmas out
-    significant: float = 0.003  # below this p-value, a result is looked at for what it rests on
-    carried: float = 0.8  # it rests on the points that carry this share of its run's weight
+    carried: float = 0.8  # a result rests on the points that carry this share of its weight
 
 
 _NEEDS = _Thresholds()
@@ -97,7 +94,7 @@ def _correlation(r: float | None, residuals: Residuals) -> str | None:
     if residuals.counts:
         remedy = "if bins fluctuate together, use runs_test with covariance= (--covariance)"
         doubt = "unless the model is wrong and needs a fit with degree= (--fit-degree)"
-        doubt = doubt if residuals.design is None else _WRONG_MODEL
+        doubt = doubt if residuals.rank is None else _WRONG_MODEL
         return (
             f"Neighbouring bins correlate by {r:.2f}, which makes p too small: {remedy}, {doubt}."
         )
@@ -110,7 +107,7 @@ def _correlation(r: float | None, residuals: Residuals) -> str | None:
 
 def is_too_wide(variance: float, dof: int, residuals: Residuals) -> bool:
     """Whether residuals of this variance are larger than their sigmas."""
-    if residuals.estimated_sigma is not None or variance < _NEEDS.least_scatter**2:
+    if residuals.noise == "estimated" or variance < LEAST_SCATTER**2:
         return False
     return chi_squared.log_sf(variance * dof, dof) <= math.log(_NEEDS.scatter_pvalue)
 
@@ -169,28 +166,6 @@ def _misfit(remedy: Background | None) -> str | None:
     )
 
 
-def unequal_bins(edges: Floats | None) -> str | None:
-    """A Gaussian fit takes no account of the widths of a histogram's bins."""
-    if edges is None or not histograms.are_unequal(edges):
-        return None
-    return (
-        "The bins differ in width, and this fit ignores that, so a change of width can pass for a "
-        "bump: use counts_runs_test (--counts), or divide the contents and their sigmas by the "
-        "widths, unless they are densities or means already."
-    )
-
-
-def _doubtful_curve(residuals: Residuals) -> str | None:
-    """The null distribution is that of a tangent plane, which the curve soon leaves."""
-    if not residuals.doubtful:
-        return None
-    return (
-        f"The data barely constrain {printable(', '.join(residuals.doubtful))}, so the fit is far "
-        "from linear within its errors and p, which rests on a linearisation, is doubtful: fix or "
-        "drop a parameter, or simulate the whole fit."
-    )
-
-
 def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
     """The cautions that come from the sidebands, with that of a wrong background first."""
     if len(residuals.z) < _FEWEST:
@@ -203,7 +178,7 @@ def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
     correlation = _correlation(harmful_correlation(sidebands, residuals, variance), residuals)
     scatter = _scatter(variance, dof, residuals)
     remedy = None
-    if analysis.best.p.pvalue < _NEEDS.significant and residuals.name != WHITENED:
+    if analysis.best.p.pvalue < SIGNIFICANT and residuals.name != WHITENED:
         remedy = sound_polynomial(analysis, residuals)
     if remedy is None and (correlation or scatter):
         # Correlation is no option for counts, and cannot explain residuals far beyond their sigmas.
@@ -214,7 +189,7 @@ def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
 
 def _one_value(analysis: Analysis, residuals: Residuals) -> str | None:
     """A significant run is one point, or one value repeated."""
-    if not analysis.best.p.pvalue < _NEEDS.significant or len(residuals.z) == 1:
+    if not analysis.best.p.pvalue < SIGNIFICANT or len(residuals.z) == 1:
         return None
     run = residuals.within(analysis.best.run.start, analysis.best.run.stop)
     size = np.abs(residuals.z[run])
@@ -238,42 +213,6 @@ def _one_value(analysis: Analysis, residuals: Residuals) -> str | None:
     )
 
 
-def common_factor(residuals: Residuals) -> str | None:
-    """A histogram that was filled with whole weights can pass for counts."""
-    if not residuals.counts:
-        return None
-    counts = residuals.observed[residuals.observed > 0].astype(np.int64)
-    factor = int(np.gcd.reduce(counts))
-    # Chance gives k distinct counts a given factor with the probability factor**-k, and some factor
-    # at least that large with less than factor**-(k - 1). One count alone is no evidence at all.
-    others = len(np.unique(counts)) - 1
-    if factor < 2 or others * math.log(factor) < -math.log(_NEEDS.significant):
-        return None
-    return (
-        f"Every count is a multiple of {factor}: if entries were weighted or counted twice, p is "
-        "too small, so divide by that or use runs_test with sigma= (--sigma), unless the model "
-        "explains it."
-    )
-
-
-def _uncertain_expectation(residuals: Residuals) -> str | None:
-    """The expectation knows errors of its own, which the test has ignored."""
-    variance = residuals.expected_variance
-    varies = residuals.sigma > 0
-    if variance is None or residuals.estimated_sigma is not None or not varies.any():
-        return None
-    added = float(np.mean(variance[residuals.position][varies] / residuals.sigma[varies] ** 2))
-    if not 1 + added >= _NEEDS.least_scatter**2:
-        return None
-    remedy = "make sure that sigma= (--sigma) includes them"
-    if residuals.counts:
-        remedy = "give their roots as expected_sigma= (--expected-sigma)"
-    return (
-        f"The expectation is a histogram whose own variances are {added:.0%} of the data's, which "
-        f"makes p too small: {remedy}, unless they are not errors of the model."
-    )
-
-
 def cautions_of(analysis: Analysis) -> tuple[str, ...]:
     """A sentence for each sign that the p-value of one series is too small."""
     if math.isnan(analysis.best.run.weight):
@@ -283,16 +222,13 @@ def cautions_of(analysis: Analysis) -> tuple[str, ...]:
             residuals = analysis.model.residuals()
         except ChangedDataError:
             return (UNCHECKED,)
-        run = analysis.best.run
+        place = residuals.within(analysis.best.run.start, analysis.best.run.stop)
         misfit, *of_the_noise = _of_the_noise(analysis, residuals)
         found = [
             misfit,
-            unequal_bins(residuals.edges),
-            *rows.of_rows(residuals, analysis.alternative, [residuals.within(run.start, run.stop)]),
-            _doubtful_curve(residuals),
+            *rows.of_rows(residuals, analysis.model.design, analysis.alternative, [place]),
             _one_value(analysis, residuals),
             *of_the_noise,
-            common_factor(residuals),
-            _uncertain_expectation(residuals),
+            *analysis.model.doubts(residuals),
         ]
     return tuple(sentence for sentence in found if sentence)

@@ -9,12 +9,19 @@ from typing import Literal
 import numpy as np
 
 from ..._arguments import checks
-from ..._distribution.nulls.pvalue import over_all_scales, picked, stacked
+from ..._distribution.functions import critical_value
+from ..._distribution.nulls.base import NullDistribution
+from ..._distribution.nulls.pvalue import PValues, over_all_scales, picked, stacked
+from ..._numerics import Floats
 from .. import runs
 from ..residuals.model import Series
 from .analysis import Analysis, ScaleResult
 
 USUAL_ALPHA = 0.05
+
+# A long series has countless light runs. Those below this share of the usual T of Gaussian noise
+# are looked at only if all others are significant.
+_LIGHT = 0.6
 
 
 @dataclass(frozen=True)
@@ -46,16 +53,30 @@ class SignificantRun:
     error: float = 0.0
 
 
+def _for_as_long_as_significant(null: NullDistribution, weights: Floats, alpha: float) -> PValues:
+    """The p-values of falling weights. They are asked for in growing numbers, as each may cost."""
+    count = 1
+    while len(weights):
+        found = null.pvalue(weights[:count], rough=True)
+        if count >= len(weights) or found.pvalue[-1] > alpha:
+            return picked(found, slice(int(np.argmax(np.append(found.pvalue, np.inf) > alpha))))
+        count = 3 if count == 1 else 2 * count
+    return stacked([])
+
+
 def _at_one_scale(
     analysis: Analysis, result: ScaleResult, series: Series, alpha: float
 ) -> Iterator[SignificantRun]:
     """The runs of one scale that are significant at its share of alpha."""
     null = analysis.null(result.scale)
-    level = alpha * result.share
-    floor = min(null.floor(level), result.run.weight * 0.999)
-    weights, starts, stops = runs.heavier_than(floor, series, analysis.alternative)
-    distinct, rank = np.unique(-weights, return_inverse=True)
-    further = over_all_scales(null.significant(-distinct[1:], level), result.share)
+    usual = min(critical_value(0.5, len(series.z)), result.run.weight)
+    for floor in (_LIGHT * usual, 0.0):
+        weights, starts, stops = runs.heavier_than(floor, series, analysis.alternative)
+        distinct, rank = np.unique(-weights, return_inverse=True)
+        further = _for_as_long_as_significant(null, -distinct[1:], alpha * result.share)
+        if len(further.pvalue) < len(distinct) - 1:
+            break
+    further = over_all_scales(further, result.share)
     first = picked(over_all_scales(stacked([result.p]), result.share), 0)
     if result.scale == analysis.best.scale:
         first = analysis.best.p

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 
+from ..._common import progress
 from ..._numerics import Bools, Floats
 from ..._numerics.exact import chi_squared
 from ..inputs.backgrounds import (
@@ -198,9 +199,10 @@ class _Trials:
         period = next((p for p in periods if self.cost(season(p)) < best.fun + 4), periods[-1])
         yield from (season(period, k) for k in range(1, _MOST_HARMONICS + 1))
 
-    def best_of(self, backgrounds: Iterable[Background]) -> tuple[float, Background]:
+    def best_of(self, backgrounds: list[Background]) -> tuple[float, Background]:
         """The one of least cost, and that cost."""
-        costs = ((self.cost(background), background) for background in backgrounds)
+        each = progress.tracked(backgrounds, len(backgrounds), "trying backgrounds")
+        costs = ((self.cost(background), background) for background in each)
         return min(costs, key=lambda pair: pair[0], default=(math.inf, self._design.background))
 
 
@@ -208,10 +210,11 @@ def better_background(
     analysis: Analysis, residuals: Residuals, may_be_noise: bool
 ) -> Background | None:
     """One that follows the data far better. If `may_be_noise`, it must also beat correlation."""
-    if residuals.design is None:
+    design = analysis.model.design
+    if design is None:
         return None
-    trials = _Trials(analysis, residuals, residuals.design)
-    to_beat = trials.cost(residuals.design.background)
+    trials = _Trials(analysis, residuals, design)
+    to_beat = trials.cost(design.background)
     if may_be_noise:
         to_beat -= max(trials.gain_of_correlation(), 0.0)
     cost, best = trials.best_of([*trials.polynomials(), *trials.seasons(), *trials.splines()])
@@ -223,8 +226,8 @@ def sound_polynomial(analysis: Analysis, residuals: Residuals) -> Background | N
 
     A misfit can take up so much of the series that it passes for the bump, and spares the rest.
     """
-    design = residuals.design
-    if design is None or not design.terms_of(Polynomial) or residuals.estimated_sigma is not None:
+    design = analysis.model.design
+    if design is None or not design.terms_of(Polynomial) or residuals.noise == "estimated":
         return None
     trials = _Trials(analysis, residuals, design)
     if trials.log_chance(design.background) > math.log(_POOR):

@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 from ..._arguments import datetimes
 from ..._common.types import Alternative
 from ..._numerics import Floats
+from ..inputs.designs import Design
 from ..residuals.model import Residuals
+
+# How the caution about numbers that spell dates begins.
+CALENDAR = "x looks like dates"
 
 # A step in x is a gap if it is this many times the steps around it. Among random times, one step
 # in a million is so long.
@@ -62,15 +66,15 @@ def across_a_gap(x: NDArray[Any] | None, runs: list[slice]) -> str | None:
     return None
 
 
-def calendar_codes(residuals: Residuals) -> str | None:
+def calendar_codes(design: Design | None) -> str | None:
     """A fit has taken numbers for x that spell dates."""
-    x = residuals.x
-    if residuals.design is None or residuals.design.degree == 0 or x is None or x.dtype.kind != "f":
+    x = None if design is None or design.degree == 0 else design.x.shown
+    if x is None or x.dtype.kind != "f":
         return None
     if (code := datetimes.calendar_code(x)) is None:
         return None
     return (
-        f"x looks like dates written as {code}, which jump where a year or month ends, and such a "
+        f"{CALENDAR} written as {code}, which jump where a year or month ends, and such a "
         "jump can pass for a bump: give x as dates (--date-format), unless it is plain numbers."
     )
 
@@ -95,8 +99,6 @@ def omitted_by_value(residuals: Residuals, alternative: Alternative) -> str | No
             "makes a bump of plain noise: test the counts themselves, zeros included, with "
             "counts_runs_test (--counts)."
         )
-    if residuals.given is None:
-        return None
     others = np.setdiff1d(np.arange(residuals.length), used)
     expected, sigma = (np.interp(others, used, x) for x in (residuals.expected, residuals.sigma))
     z = (residuals.given[others] - expected) / sigma
@@ -112,10 +114,12 @@ def omitted_by_value(residuals: Residuals, alternative: Alternative) -> str | No
     return None
 
 
-def of_rows(residuals: Residuals, alternative: Alternative, runs: list[slice]) -> list[str | None]:
+def of_rows(
+    residuals: Residuals, design: Design | None, alternative: Alternative, runs: list[slice]
+) -> list[str | None]:
     """All of these, for a result with these runs."""
     return [
         omitted_by_value(residuals, alternative),
         out_of_order(residuals.x) or across_a_gap(residuals.x, runs),
-        calendar_codes(residuals),
+        calendar_codes(design),
     ]

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from ..._arguments import checks, conversion
 from ..._common import progress
@@ -20,49 +23,83 @@ _EXPERIMENTS = 10_000
 _FEWEST_EXPERIMENTS = 2500
 _POINTS = 10**7
 
-# A pilot of this many finds the size to some 5%.
+# They are made this many points at a time, which stay in cache.
+_BLOCK = 2**16
+
+# A pilot of this many finds the size to some 5%,
 _PILOT = 200
+_PILOT_TOLERANCE = 0.03
+
+# and this many on either side of it, by this factor, tell how the power rises.
+_SLOPE_EXPERIMENTS = 400
+_REACH = 1.15
+
+# The normal quantile of the power is taken to rise at least this quickly with the log of the size.
+_LEAST_SLOPE = 0.3
+
+# The experiments come in this many rounds, each at the best size so far; with those that do not
+# count, in at most the second.
+_ROUNDS = 4
+_MOST_ROUNDS = 16
+
+# A round that misses the power by this many standard deviations was too far off to count.
+_FAR_OFF = 4.0
 
 # The search begins at a signal of so many sigmas in all, and gives up at the second.
-_FIRST_SIGMAS = 4.0
+_FIRST_SIGMAS = 6.0
 _MOST_SIGMAS = 1e6
 
-# The size is found to this share, which changes the power by less than 0.005.
-_TOLERANCE = 0.002
+
+# The share of so many experiments in which a signal of some size is found, for a stage of the seed.
+_Share: TypeAlias = Callable[[float, int, int], float]
 
 
-def critical_values(analysis: Analysis, alpha: float) -> dict[int, float]:
-    """For each scale, the T that is significant at its share of alpha."""
-    alpha = checks.level("alpha", alpha)
-    with np.errstate(all="ignore"):
-        found = {
-            result.scale: analysis.null(result.scale).critical_value(alpha * result.share)
-            for result in analysis.by_scale
-        }
-    if not all(map(math.isfinite, found.values())):
-        raise ValueError(f"alpha = {alpha:g} is beyond the p-values that this test can resolve")
-    return found
-
-
-def _crossing(
-    surplus: Callable[[float], float], start: float, step: float, most: float
-) -> float | None:
-    """Where a rising function passes 0, sought from `start` in factors of `step`, up to `most`."""
-    from scipy.optimize import brentq
-
+def _roughly(surplus: Callable[[float], float], start: float, most: float) -> float:
+    """Where a rising function passes 0; `most` if it does not before that, and 0 if it has at 0."""
     surplus = cache(surplus)
     high = min(start, most)
     while surplus(high) < 0:
         if high == most:
-            return None
-        high = min(high * step, most)
-    low = high / step
+            return most
+        high = min(2 * high, most)
+    low = high / 2
     while surplus(low) >= 0:
-        if low < start * _TOLERANCE:
+        if low < start / _MOST_SIGMAS:
             return 0.0
         high = low
-        low /= step
-    return float(brentq(surplus, low, high, xtol=_TOLERANCE * low))
+        low /= 2
+    return float(brentq(surplus, low, high, xtol=_PILOT_TOLERANCE * low))
+
+
+def _refined(share: _Share, factor: float, power: float, size: int, most: float) -> float | None:
+    """Robbins and Monro's search: each round moves the factor by its share of what is still missed.
+
+    The normal quantile of the power is nearly straight in the logarithm of the factor.
+    """
+
+    def quantile(at: float, experiments: int, stage: int) -> float:
+        found = share(at, experiments, stage)
+        return float(ndtri(np.clip(found, 0.5 / experiments, 1 - 0.5 / experiments)))
+
+    high = min(factor * _REACH, most)
+    low = factor / _REACH
+    rise = quantile(high, _SLOPE_EXPERIMENTS, 0) - quantile(low, _SLOPE_EXPERIMENTS, 0)
+    slope = max(rise / math.log(high / low), _LEAST_SLOPE)
+    each = size // _ROUNDS
+    aim = float(ndtri(np.clip(power, 1 / each, 1 - 1 / each)))
+    scatter = math.sqrt(2 * math.pi * power * (1 - power) / each) * math.exp(aim * aim / 2)
+    counted = 0
+    for stage in range(1, _MOST_ROUNDS + 1):
+        missed = aim - quantile(factor, each, stage)
+        is_far_off = abs(missed) > _FAR_OFF * scatter
+        if is_far_off and missed > 0 and factor == most:
+            return None
+        counted = 0 if is_far_off else counted + 1
+        step = np.clip(missed / slope / max(counted, 1), -math.log(_REACH), math.log(_REACH))
+        factor = min(factor * math.exp(step), most)
+        if counted == _ROUNDS:
+            return factor
+    return None
 
 
 def _checked_shape(shape: object, length: int, position: Ints) -> Floats:
@@ -84,26 +121,26 @@ def sensitivity(analysis: Analysis, shape: object, alpha: float, power: float, s
     model = analysis.model
     residuals = model.residuals()
     signal = _checked_shape(shape, residuals.length, residuals.position)
-    needed = np.array(list(critical_values(analysis, alpha).values()))[:, None]
+    needed = np.array(list(analysis.critical_values(alpha).values()))[:, None]
 
-    def surplus(factor: float, size: int) -> float:
-        """The share of experiments in which the signal is found, less `power`."""
+    def share(factor: float, size: int, stage: int) -> float:
         found = 0
-        parts = list(blocks(range(size), len(signal)))
+        parts = list(blocks(range(size), len(signal), _BLOCK))
         for rows in progress.tracked(parts, len(parts), "injecting"):
-            t = model.with_signal(factor * signal, stream(seed, size, int(rows[0])), len(rows))
+            rng = stream(seed, size, stage, int(rows[0]))
+            t = model.with_signal(factor * signal, rng, len(rows))
             found += int((np.array(t) >= needed).any(axis=0).sum())
-        return found / size - power
+        return found / size
 
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), progress.working("injecting"):
         # A bin that expects nothing has no sigma, and there one count is a signal.
         sigma = np.where(residuals.sigma > 0, residuals.sigma, 1.0)
         one_sigma = 1 / float(np.linalg.norm(signal / sigma))
         most = min(_MOST_SIGMAS * one_sigma, model.room_for(signal))
         size = min(max(_POINTS // len(signal), _FEWEST_EXPERIMENTS), _EXPERIMENTS)
-        size = _FEWEST_EXPERIMENTS if residuals.estimated_ar else size  # they are fitted one by one
-        rough = _crossing(lambda a: surplus(a, _PILOT), _FIRST_SIGMAS * one_sigma, 2.0, most)
-        factor = _crossing(lambda a: surplus(a, size), 1.04 * (rough or most), 1.08, most)
+        size = _FEWEST_EXPERIMENTS if model.fits_one_by_one else size
+        rough = _roughly(lambda a: share(a, _PILOT, 0) - power, _FIRST_SIGMAS * one_sigma, most)
+        factor = rough and _refined(share, rough, power, size, most)
     if not factor:
         raise ValueError(
             f"no size of this shape is found with a power of {power:g}: the background or the "

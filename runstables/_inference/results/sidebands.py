@@ -76,7 +76,7 @@ def _away_from_bumps(z: Floats, analysis: Analysis, most_runs: int | None = None
 
 def _rescaled(z: Floats, kept: Bools, residuals: Residuals) -> Floats:
     """If sigma was estimated, z in units of the estimate from the points kept."""
-    if residuals.estimated_sigma is None:
+    if residuals.noise != "estimated":
         return z
     variance = float(z[kept] @ z[kept]) / max(int(kept.sum()) - (residuals.rank or 0), 1)
     return z / math.sqrt(variance) if variance else z

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar, 
 import numpy as np
 
 from ..._arguments import checks
+from ..._common import progress
 from ..._common.text import pvalue_text
 from ..._common.types import Alternative, Flag, Origin, Real, Rng, Whole
 from ..._numerics import Floats, Ints
@@ -20,7 +21,6 @@ from ..inputs.safekeeping import ChangedDataError
 from .analysis import Analysis
 from .cautions import UNCHECKED, cautions_of
 from .listing import USUAL_ALPHA, SignificantRun, significant_runs
-from .sensitivity import critical_values, sensitivity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -161,7 +161,8 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         They are worked out when first asked for. A batch has those of its series with p <= 0.05.
         """
         if isinstance(self._analysis, Analysis):
-            return cautions_of(self._analysis)
+            with progress.working("checking"):
+                return cautions_of(self._analysis)
         return tuple(
             self._analysis.cautions(np.flatnonzero(np.asarray(self.pvalue) <= USUAL_ALPHA))
         )
@@ -247,7 +248,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         """
         if isinstance(self._analysis, Batch) and self._analysis.share_a_null:
             return self._analysis.test_alone(0).critical_value(alpha)
-        found = critical_values(self._one_series("a critical value, unless all share it,"), alpha)
+        found = self._one_series("a critical value, unless all share it,").critical_values(alpha)
         return found if len(found) > 1 else next(iter(found.values()))
 
     def sensitivity(
@@ -283,6 +284,8 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         >>> round(rt.runs_test(np.zeros(100)).sensitivity(line, rng=0), 1)
         2.2
         """
+        from .sensitivity import sensitivity  # SciPy's root finder is slow to import
+
         analysis = self._one_series("sensitivity()")
         return sensitivity(analysis, shape, alpha, power, checks.seed_from(rng))
 

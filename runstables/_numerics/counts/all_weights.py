@@ -37,6 +37,12 @@ class GridBounds(NamedTuple):
         cell = (t * ((1 - TIE_TOLERANCE) * cells / self.t_max)).astype(np.int64)
         return self.lower[cell], self.upper[cell]
 
+    def weight_at(self, alpha: float) -> float:
+        """The middle of the first cell in which p is surely at most alpha; infinity if none is."""
+        if self.upper[-1] > alpha:
+            return math.inf
+        return (int(np.argmax(self.upper <= alpha)) + 0.5) * self.t_max / len(self.upper)
+
 
 class _OpenRuns:
     """The runs on one side that reach the current bin: the row l holds that of l + 1 bins.

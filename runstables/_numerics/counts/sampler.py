@@ -80,6 +80,7 @@ class CountsSampler(Sampler):
         self._bins = len(refits.mean)
         self._last_injection: Injection | None = None
         self._is_long: dict[float, bool] = {}
+        self._reached: dict[float, float] = {}
 
     def _long(self, t: float) -> LongInjection | None:
         """What spares drawing whole histograms, where that is accurate."""
@@ -208,6 +209,11 @@ class CountsSampler(Sampler):
         return t
 
     def within_reach(self, t: float) -> float:
+        if t not in self._reached:
+            self._reached[t] = self._within_reach(t)
+        return self._reached[t]
+
+    def _within_reach(self, t: float) -> float:
         near = t * (1 - _TIE_TOLERANCE)
         if len(self._refits.firsts) < long_histograms.FEWEST_GROUPS and self.rough_pvalue(near) > 0:
             return t

@@ -1,13 +1,16 @@
-"""P(T >= t) for many t from one set of experiments: counted where p is large, and then a spline.
+"""The simulated P(T >= t) as one curve, which grows where it is read.
 
-The spline runs through estimates at knots, in log(-log cdf), which is nearly straight in t. Knots
-are estimated only where they are needed, and more are added where the curve bends.
+Large p-values are counted in one sample of plain experiments. Beyond them the curve runs through
+estimates at knots, in log(-log cdf), which is nearly straight in t. One t is a knot of its own.
+
+Every sample and every knot depends on the seed alone, and every answer on the knots around it.
+So no answer depends on what was asked before.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,36 +18,49 @@ import numpy as np
 
 from .. import Bools, Floats, Ints
 from ..exact.recurrence import log1mexp
+from ..interpolation import spline
 from . import sampling
 from .importance_sampling import LOG_HOPELESS, SimulatedTail
 from .sampling import Estimate
 
+# The relative error of p for a plot, for further runs, and for a scale that does not decide.
+ROUGH_ERROR = 0.1
+
+# That for a batch or a critical value, unless the caller has set one.
+USUAL_ERROR = 0.03
+
 # Each knot lies this many times as far out as the one before.
 _RATIO = 1.4
 
-# A cell in which the curve bends too much is halved, at most this often; in a quick curve, once.
+# A cell in which the curve bends too much is halved, at most this often; in a rough curve, once.
 _MOST_HALVINGS = 4
 
-# Of a knot's distance from the line through its neighbours, the spline misses at most this share.
+# Of a knot's distance from the line through its neighbours, a parabola misses at most this share.
 _MISSED_BEND = 1 / 8
 
-# A cell that bends and holds no more than this many wanted t has them estimated one by one.
-_FEW = 2
-
 # Above this p-value a knot tells little, and none is needed before it.
-_NEARLY_CERTAIN = 0.999
+_LOG_NEARLY_CERTAIN = math.log(0.999)
 
 # Without a plain sample, knots begin here and go both ways.
 _MIDDLE_T = 25.0
 
-# No knot lies below this weight.
+# No knot lies outside these weights.
 _LEAST_T = 1e-3
+_LARGEST_T = 1e6
 
 # Below this logarithm, -log(1 - p) is p to rounding.
 _LOG_TINY = -40.0
 
+# A weight that lies this little beyond a knot lies on it.
+_ROUNDING = 1e-12
+
+# A cell is searched for a critical value at this many points.
+_SEARCHED = 2000
+
 # The stage of the plain sample, which no single estimate uses.
 _STAGE = 2**40
+
+_CERTAIN = Estimate(0.0, 0.0, 0)
 
 
 class Estimates(NamedTuple):
@@ -55,13 +71,18 @@ class Estimates(NamedTuple):
     experiments: Ints
     upper_limit: Bools
 
+    @classmethod
+    def like(cls, t: Floats, estimate: Estimate) -> Estimates:
+        """The same estimate for each t."""
+        return cls(*(np.full(t.shape, value) for value in estimate))
+
     def enter(self, where: Bools, part: Estimates) -> None:
         for whole, values in zip(self, part, strict=True):
             whole[where] = values
 
 
 def _log_hazard(logp: Floats) -> Floats:
-    logp = np.minimum(logp, math.log1p((_NEARLY_CERTAIN - 1) / 10))
+    logp = np.minimum(logp, _LOG_NEARLY_CERTAIN / 10)
     return np.where(logp < _LOG_TINY, logp, np.log(-log1mexp(np.maximum(logp, _LOG_TINY))))
 
 
@@ -70,196 +91,194 @@ def _log_pvalue(log_hazard: Floats) -> Floats:
     return np.where(log_hazard < _LOG_TINY, log_hazard, log1mexp(-hazard))
 
 
-class _Spline:
-    """Through the estimates at two knots or more."""
+class _Piece:
+    """The monotone cubic from the first of these knots to the second. A third tells its bend."""
 
-    def __init__(self, knots: dict[float, Estimate]) -> None:
-        self.t = np.array(sorted(knots))
-        logp, self._errors, self._experiments, _ = np.array([knots[t] for t in self.t]).T
-        self._values = np.minimum.accumulate(_log_hazard(logp))
-
-    @cached_property
-    def _curve(self) -> Callable[[Floats], Floats]:
-        from scipy.interpolate import PchipInterpolator
-
-        curve: Callable[[Floats], Floats] = PchipInterpolator(self.t, self._values)
-        return curve
-
-    @cached_property
-    def missed(self) -> Floats:
-        """For each cell, the relative error in p that interpolation may add."""
-        t = self.t
-        y = self._values
-        if len(t) < 3:
-            return np.zeros(1)
-        line = y[:-2] + (y[2:] - y[:-2]) * (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
-        curvature = np.pad(np.abs(y[1:-1] - line) / np.diff(t)[1:] / np.diff(t)[:-1], 1, "edge")
-        bend = np.maximum(curvature[1:], curvature[:-1]) * np.diff(t) ** 2
-        return np.asarray(_MISSED_BEND * bend * np.exp(-np.exp(y[1:]) / 2))
+    def __init__(self, t: list[float], knots: list[Estimate]) -> None:
+        self._t = t[:2]
+        self._knots = knots
+        y = _log_hazard(np.array([knot.logp for knot in knots]))
+        chord = min(y[1] - y[0], 0.0)
+        bend = 0.0  # the parabola through the knots is the chord plus bend * s * (s - 1)
+        if len(t) > 2:
+            s = (t[2] - t[0]) / (t[1] - t[0])
+            bend = (y[2] - y[0] - chord * s) / (s * (s - 1))
+        slopes = np.clip([[chord - bend, chord + bend]], spline.MAX_SLOPE_RATIO * chord, 0.0)
+        self._cubic = spline.hermite_pieces(np.array([[y[0], y[0] + chord]]), slopes)
+        # The relative error in p that interpolation may add.
+        self.missed = _MISSED_BEND * abs(bend) * math.exp(-math.exp(y[1]) / 2)
 
     def __call__(self, t: Floats) -> Estimates:
-        t = np.maximum(t, self.t[0])
-        cell = np.clip(np.searchsorted(self.t, t) - 1, 0, len(self.t) - 2)
-        fraction = (t - self.t[cell]) / np.diff(self.t)[cell]
-        missed = self.missed[cell] * 4 * fraction * (1 - fraction)
-        return Estimates(
-            _log_pvalue(self._curve(t)),
-            np.hypot(np.interp(t, self.t, self._errors), missed),
-            self._experiments[cell + 1].astype(np.int64),
-            np.zeros(t.shape, dtype=bool),
+        low, high = self._t
+        s = (t - low) / (high - low)
+        errors = np.interp(t, self._t, [knot.relative_error for knot in self._knots[:2]])
+        return Estimates.like(t, self._knots[1])._replace(
+            logp=_log_pvalue(spline.evaluate(self._cubic, np.zeros(t.shape, dtype=np.int64), s)),
+            relative_error=np.hypot(errors, self.missed * 4 * s * (1 - s)),
         )
 
 
+@dataclass(frozen=True)
 class SimulatedCurve:
-    """With a relative error near `error`, and at least `fewest` plain experiments if any."""
+    """The curve of `tail`, with at least `fewest` plain experiments if it has any."""
 
-    def __init__(self, tail: SimulatedTail, error: float, fewest: int = 0) -> None:
-        self._tail = tail
-        self._error = error
-        self._fewest = fewest
-        self._hits = math.ceil(error**-2)
-        self._knots: dict[float, Estimate | None] = {}
-        self._last_spline: _Spline | None = None
+    tail: SimulatedTail
+    fewest: int = 0
+    # Both precisions keep their knots here. None marks one that cannot be trusted.
+    _knots: dict[tuple[bool, float], Estimate | None] = field(default_factory=dict)
 
     @cached_property
-    def _sample(self) -> Floats:
+    def rough(self) -> SimulatedCurve:
+        """The same curve from far fewer experiments."""
+        goal = max(ROUGH_ERROR, self.tail.goal or 0.0)
+        return replace(self, tail=SimulatedTail(self.tail.sampler, goal=goal, quick=True), fewest=0)
+
+    @property
+    def _error(self) -> float:
+        return self.tail.goal or USUAL_ERROR
+
+    def _knot(self, t: float) -> Estimate | None:
+        key = (self.tail.quick, t)
+        if key not in self._knots:
+            self._knots[key] = self.tail.attempt(t)
+        return self._knots[key]
+
+    def at(self, t: float) -> Estimate:
+        """P(T >= t) for one t, or an upper limit on it."""
+        return self.tail.estimate(t, self._knot)
+
+    @cached_property
+    def sample(self) -> Floats:
         """Plain experiments in rising order, raised so that ties reach t."""
-        sampler = self._tail.sampler
+        sampler = self.tail.sampler
         if sampler.runs_are_independent:
             return np.empty(0)
         plan = sampler.plan(_MIDDLE_T)
-        size = max(self._fewest, plan.fewest_plain, self._tail.size or 0)
-        size = min(max(size, int(self._hits / plan.counted_down_to)), plan.most_plain)
+        size = max(self.fewest, plan.fewest_plain, self.tail.size or 0)
+        size = min(max(size, int(self._error**-2 / plan.counted_down_to)), plan.most_plain)
         values = np.concatenate(list(sampler.plain(size, _STAGE)))
         return np.asarray(np.sort(values) * (1 + plan.tie_tolerance))
 
     def _counted(self, t: Floats) -> Estimates:
-        size = len(self._sample)
-        p = 1 - np.searchsorted(self._sample, t) / size
+        size = len(self.sample)
+        p = 1 - np.searchsorted(self.sample, t) / size
         error = sampling.standard_deviation(p, size) / p * (t > 0)
         return Estimates(np.log(p), error, np.full(t.shape, size), np.zeros(t.shape, dtype=bool))
 
     @cached_property
-    def _join(self) -> float:
-        """The weight up to which experiments are counted. It is the first knot."""
-        if not len(self._sample):
+    def join(self) -> float:
+        """The weight up to which experiments are counted."""
+        if not len(self.sample):
             return 0.0
-        t = max(float(self._sample[-min(self._hits, len(self._sample))]), _LEAST_T)
-        t = min(t, float(self._sample[-1]))
-        logp, error, size, _ = (column.item() for column in self._counted(np.array([t])))
-        self._knots[t] = Estimate(logp, error, int(size))
-        return t
+        hits = min(math.ceil(self._error**-2), len(self.sample))
+        return min(max(float(self.sample[-hits]), _LEAST_T), float(self.sample[-1]))
 
-    def _knot(self, t: float) -> Estimate | None:
-        """None where no estimate can be trusted."""
-        if t not in self._knots:
-            found = self._tail.attempt(t)
-            self._knots[t] = None if found is None or found.upper_limit else found
-        return self._knots[t]
+    def _lattice(self, j: int) -> float:
+        """The j-th of the knots that many t share."""
+        t = (self.join or _MIDDLE_T) * _RATIO**j
+        return t if j <= 0 else max(self.tail.sampler.within_reach(t), self._lattice(0))
 
-    def _grid(self, j: int) -> float:
-        return (self._join or _MIDDLE_T) * _RATIO**j
+    def _trusted(self, t: float) -> Estimate | None:
+        if t <= self.join:
+            logp, error, size, _ = self._counted(np.array([t]))
+            return Estimate(logp.item(), error.item(), size.item())
+        found = self._knot(t)
+        return None if found is None or found.upper_limit else found
 
-    def _cover(self, t: Floats) -> None:
-        """Estimate the knots around these t, and one more to tell how the curve bends."""
-        cells = np.unique(
-            np.floor(np.log(np.maximum(t, _LEAST_T) / self._grid(0)) / math.log(_RATIO))
-        )
-        wanted = {int(cell) + k for cell in cells for k in (-1, 0, 1)}
-        for j in sorted((j for j in wanted if j < 0 and not self._join), reverse=True):
-            found = self._knot(self._grid(j))
-            if found is not None and found.logp > math.log(_NEARLY_CERTAIN):
-                break
-        for j in sorted({0} | {j for j in wanted if j > 0}):
-            reached = self._tail.sampler.within_reach(self._grid(j))
-            if self._knot(reached) is None or reached < self._grid(j):
-                break
-        j = 0
-        while not any(self._knots.values()):
-            j -= 1
-            self._knot(self._grid(j))
+    def _limits(self, start: float, t: Floats) -> Estimates:
+        """For weights beyond `start`, where the estimates give out."""
+        while (found := self._trusted(start)) is None:
+            start /= _RATIO
+        limits = Estimates.like(t, found._replace(upper_limit=True))
+        return limits._replace(logp=self.tail.limits(start, found, t))
 
-    def _trusted(self) -> dict[float, Estimate]:
-        """The knots up to the first that has failed."""
-        first = min(t for t, found in self._knots.items() if found)
-        end = min(
-            (t for t, found in self._knots.items() if t > first and not found), default=np.inf
-        )
-        return {t: found for t, found in self._knots.items() if found and t < end}
+    def _between(self, low: float, high: float, third: float, t: Floats, halved: int) -> Estimates:
+        """In the cell from `low` to `high`. `third` is the nearest other knot."""
+        may_halve = halved < (1 if self.tail.quick else _MOST_HALVINGS)
+        if self._trusted(low) is None:
+            return self._limits(low, t)
+        if self._trusted(high) is not None:
+            knots = {
+                place: found for place in (low, high, third) if (found := self._trusted(place))
+            }
+            piece = _Piece(list(knots), list(knots.values()))
+            if piece.missed <= self._error / 2 or not may_halve:
+                return piece(t)
+        elif not may_halve:
+            return self._limits(low, t)
+        middle = (low + high) / 2
+        halves = Estimates.like(t, _CERTAIN)
+        lower = t <= middle
+        if lower.any():
+            halves.enter(lower, self._between(low, middle, high, t[lower], halved + 1))
+        if not lower.all():
+            halves.enter(~lower, self._between(middle, high, low, t[~lower], halved + 1))
+        return halves
 
-    def _spline(self, trusted: dict[float, Estimate]) -> _Spline:
-        """It is kept for as long as its knots stay the same."""
-        if self._last_spline is None or self._last_spline.t.tolist() != sorted(trusted):
-            self._last_spline = _Spline(trusted)
-        return self._last_spline
-
-    def _rough_cells(self) -> list[tuple[float, float]]:
-        """Those that bend too much, and the one in which the estimates give out."""
-        trusted = self._trusted()
-        last = max(trusted)
-        cells = [(last, t) for t in sorted(self._knots) if t > last][:1]
-        if len(trusted) > 1:
-            spline = self._spline(trusted)
-            bent = np.flatnonzero(spline.missed > self._error / 2)
-            cells += zip(spline.t[bent].tolist(), spline.t[bent + 1].tolist(), strict=True)
-        return cells
-
-    def _refine(self, t: Floats) -> None:
-        for _ in range(1 if self._tail.quick else _MOST_HALVINGS):
-            for low, high in self._rough_cells():
-                inside = np.unique(t[(low < t) & (t < high)]).tolist()
-                for value in inside if len(inside) <= _FEW else [(low + high) / 2]:
-                    self._knot(value)
-
-    def _beyond_the_sample(self, t: Floats) -> Estimates:
-        self._cover(t)
-        self._refine(t)
-        trusted = self._trusted()
-        last = max(trusted)
-        found = Estimates(*(np.full(t.shape, value) for value in trusted[last]))
-        if len(trusted) > 1:
-            found.enter(t <= last, self._spline(trusted)(t[t <= last]))
-        far = t > last
+    def _in_cell(self, j: int, t: Floats) -> Estimates:
+        """For weights between the knots j and j + 1 of the lattice."""
+        for nearer in range(0, j, -1):  # before a knot that is nearly certain, so is every t
+            found = self._trusted(self._lattice(nearer))
+            if found is not None and found.logp > _LOG_NEARLY_CERTAIN:
+                return Estimates.like(t, found)
+        third, low, high = (self._lattice(j + k) for k in (-1, 0, 1))
+        estimates = Estimates.like(t, _CERTAIN)
+        far = t > high * (1 + _ROUNDING)  # the lattice ends where forced runs reach no further
         if far.any():
-            found.logp[far] = self._tail.limits(last, trusted[last], t[far])
-            found.upper_limit[far] = True
-        return found
+            estimates.enter(far, self._limits(high, t[far]))
+        if not far.all():
+            estimates.enter(~far, self._between(low, high, third, t[~far], 0))
+        return estimates
 
     def __call__(self, t: Floats) -> Estimates:
         """P(T >= t) for each t, or an upper limit on it."""
-        bound = self._tail.sampler.log_bound(t)
+        bound = self.tail.sampler.log_bound(t)
         hopeless = bound < LOG_HOPELESS
-        none = np.zeros(t.shape, dtype=np.int64)
-        found = Estimates(np.where(hopeless, bound, 0.0), np.zeros(t.shape), none, hopeless)
-        open_ = ~hopeless & (t > 0)
-        if open_.any():
-            counted = open_ & (t <= self._join)
-            if counted.any():
-                found.enter(counted, self._counted(t[counted]))
-            if (rest := open_ & ~counted).any():
-                found.enter(rest, self._beyond_the_sample(t[rest]))
+        found = Estimates.like(t, _CERTAIN)
+        found = found._replace(logp=np.where(hopeless, bound, 0.0), upper_limit=hopeless)
+        rest = ~hopeless & (t > 0)
+        if rest.any() and (counted := rest & (t <= self.join)).any():
+            found.enter(counted, self._counted(t[counted]))
+            rest &= ~counted
+        if rest.any():
+            bounded = np.clip(t, _LEAST_T, _LARGEST_T)
+            cell = np.ceil(np.log(bounded / self._lattice(0)) / math.log(_RATIO)).astype(int) - 1
+            for j in np.unique(cell[rest]).tolist():
+                here = rest & (cell == j)
+                found.enter(here, self._in_cell(max(j, 0) if self.join else j, t[here]))
         return found
 
-    def weight_at(self, alpha: float) -> float:
-        """The least t with P(T >= t) <= alpha, or infinity if the estimates give out before."""
-        sample = self._sample
-        if self._join and alpha * len(sample) >= np.count_nonzero(sample >= self._join):
-            return float(np.nextafter(sample[-1 - int(alpha * len(sample))], np.inf))
+    def _crossing(self, alpha: float) -> tuple[float, float]:
+        """Where the curve beyond its sample passes alpha, and the slope of log p there."""
 
-        def is_beyond(t: float) -> bool:
-            found = self._knot(self._tail.sampler.within_reach(t))
-            return (
-                found is None
-                or found.logp <= math.log(alpha)
-                or t > self._tail.sampler.within_reach(t)
-            )
+        def is_beyond(j: int) -> bool:
+            found = self._trusted(self._lattice(j))
+            is_last = j > 0 and self._lattice(j) == self._lattice(j - 1)
+            return found is None or found.logp <= math.log(alpha) or is_last
 
         j = 0
-        while not is_beyond(self._grid(j)):
+        while not is_beyond(j):
             j += 1
-        while is_beyond(self._grid(j - 1)) and self._grid(j - 1) > max(self._join, _LEAST_T):
+        while is_beyond(j - 1) and self._lattice(j - 1) > max(self.join, _LEAST_T):
             j -= 1
-        t = np.linspace(self._grid(j - 1), self._grid(j), 2000)[1:]
+        t = np.linspace(self._lattice(j - 1), self._lattice(j), _SEARCHED)
         found = self(t)
         below = (found.logp <= math.log(alpha)) & ~found.upper_limit
-        return float(t[below.argmax()]) if below.any() else math.inf
+        if not below.any():
+            return math.inf, 0.0
+        i = max(int(below.argmax()), 1)
+        return float(t[i]), float((found.logp[i] - found.logp[i - 1]) / (t[i] - t[i - 1]))
+
+    def weight_at(self, alpha: float) -> float:
+        """The least t with P(T >= t) <= alpha, or infinity if the estimates give out before.
+
+        Where p is too small to count, the rough curve finds the place, and one knot corrects it.
+        """
+        sampler = self.tail.sampler
+        if not sampler.runs_are_independent and alpha >= sampler.plan(_MIDDLE_T).counted_down_to:
+            return float(np.nextafter(self.sample[-1 - int(alpha * len(self.sample))], np.inf))
+        t, slope = self.rough._crossing(alpha)
+        found = self._knot(t) if slope < 0 else None
+        if found is None or found.upper_limit:
+            return self._crossing(alpha)[0]
+        return t + (math.log(alpha) - found.logp) / slope

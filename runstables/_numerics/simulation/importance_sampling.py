@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -130,15 +130,21 @@ class SimulatedTail:
     goal: float | None = None  # the relative error, if the caller sets it
     quick: bool = False  # whether the first sample may stand, and the goal may be missed
 
-    def estimate(self, t: float) -> Estimate:
-        """P(T >= t), or an upper limit on it where no estimate can be trusted."""
+    def estimate(
+        self, t: float, attempt: Callable[[float], Estimate | None] | None = None
+    ) -> Estimate:
+        """P(T >= t), or an upper limit on it where no estimate can be trusted.
+
+        `attempt` stands in for the method of that name, for a caller that keeps the estimates.
+        """
+        attempt = attempt or self.attempt
         if t <= 0:
             return Estimate(0.0, 0.0, 0)
         bound = float(self.sampler.log_bound(np.array([t]))[0])
         if bound < LOG_HOPELESS:
             return Estimate(bound, 0.0, 0, upper_limit=True)
         reached = self.sampler.within_reach(t)
-        while (found := self.attempt(reached)) is None:
+        while (found := attempt(reached)) is None:
             reached *= RETREAT
         if reached == t:
             return found
