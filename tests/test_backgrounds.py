@@ -156,7 +156,7 @@ def test_a_long_histogram_agrees_with_whole_experiments(monkeypatch, level, heig
     counts = np.random.default_rng(5).poisson(mean) + height * (np.arange(1200) // 6 == 80)
     options = {"degree": 1, "alternative": alternative, "rng": 0, "rtol": 0.12}
     long = rt.counts_runs_test(counts, **options)
-    monkeypatch.setattr(long_histograms, "FEWEST_GROUPS", 10**9)
+    monkeypatch.setattr(long_histograms, "FEWEST_BINS", 10**9)
     whole = rt.counts_runs_test(counts, **options)
     assert long.pvalue != whole.pvalue
     assert abs(long.pvalue - whole.pvalue) < 4 * np.hypot(long.error, whole.error)

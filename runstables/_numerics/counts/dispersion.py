@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import Floats
+from .. import Floats, Ints
 
 # Newton's method has settled when Pearson's sum is within this share of its target.
 _TOLERANCE = 1e-12
@@ -31,3 +31,45 @@ def estimated_dispersion(counts: Floats, means: Floats, dof: int) -> Floats:
         d[active] += total * (total - dof) / (dof * slope)
         active = active[total > dof * (1 + _TOLERANCE)]
     return d
+
+
+class PearsonExpansion:
+    """Pearson's sum near the true `means` and `dispersion`, as sums over the bins.
+
+    `responses` has a row for each bin: the derivatives of its mean by the fit's parameters.
+    """
+
+    def __init__(self, means: Floats, responses: Floats, dispersion: float, dof: int) -> None:
+        self._means = means
+        self._responses = responses
+        self._dispersion = dispersion
+        self._dof = dof
+        variance = means * (1 + dispersion * means)
+        self._precision = np.divide(1.0, variance, out=np.zeros(means.shape), where=means > 0)
+        self._widening = (1 + 2 * dispersion * means) * self._precision  # d log variance / d mean
+        bend = (1 - dispersion) * self._precision + self._widening**2
+        self._curvature = (responses.T * bend) @ responses
+
+    def _parts(self, counts: Floats, bins: Ints | slice) -> tuple[Floats, Floats, Floats]:
+        """Each bin's term, minus its derivative by the dispersion, and that by its mean."""
+        excess = counts - self._means[bins]
+        precision = self._precision[bins]
+        term = excess * excess * precision
+        by_mean = -2 * excess * precision - term * self._widening[bins]
+        return term, term * self._means[bins] ** 2 * precision, by_mean
+
+    def terms(self, counts: Floats, bins: Ints) -> Floats:
+        """What each of these counts adds to `sums`."""
+        term, slope, by_mean = self._parts(counts, bins)
+        return np.column_stack([term, slope, self._responses[bins] * by_mean[:, None]])
+
+    def sums(self, counts: Floats) -> Floats:
+        """A row for each histogram."""
+        term, slope, by_mean = self._parts(counts, slice(None))
+        return np.column_stack([term.sum(axis=1), slope.sum(axis=1), by_mean @ self._responses])
+
+    def estimate(self, sums: Floats, parameters: Floats) -> Floats:
+        """The dispersion of histograms with these sums and fits, by one step of Newton's method."""
+        change = np.einsum("ij,ij->i", sums[:, 2:] + parameters @ self._curvature, parameters)
+        step = (sums[:, 0] + change - self._dof) / self._dof * sums[:, 0] / sums[:, 1]
+        return np.asarray(np.maximum(self._dispersion + step, 0.0))

@@ -131,6 +131,10 @@ class CountDistribution:
         """The inverse of `link`."""
         return np.exp(np.minimum(link, _MAX_LOG_MEAN))
 
+    def growth(self, mean: Floats) -> Floats:
+        """The derivative of the mean by the link."""
+        return mean
+
     def slopes(self, count: Floats, mean: Floats) -> tuple[Floats, Floats]:
         """The log-likelihood's first derivative by the link, and minus its second."""
         return count - mean, self.variance(mean)
@@ -200,6 +204,9 @@ class Binomial(CountDistribution):
 
     def mean(self, link: Floats) -> Floats:
         return np.asarray(self.trials * expit(link))
+
+    def growth(self, mean: Floats) -> Floats:
+        return self.variance(mean)
 
 
 @dataclass(frozen=True, eq=False)

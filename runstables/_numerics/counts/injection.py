@@ -81,7 +81,7 @@ class Injection:
         # By side, tilt, kind and band.
         self._log_shares = np.array([band.log_shares.swapaxes(1, 2) for band in bands])
         self._band_edges = np.cumsum(np.exp(self._log_shares), axis=-1)[..., :-1]
-        self._shifts = np.array([band.shifts.T for band in bands])  # by side, kind and band
+        self._shifts = np.array([band.shifts.swapaxes(1, 2) for band in bands])
         self.windows = proposal.windows_of(refits, bands, self.t)
         self.log_guess = float(logsumexp(self.windows.log_chance))  # of p, to a factor of 100
         self._log_choice = _CAUTION * self.windows.log_chance
@@ -132,7 +132,7 @@ class Injection:
         bins, member = refits.bins_of(group)
         distribution = refits.distribution.at(bins)
         moved = distribution.mean(
-            refits.model.offset[bins] + self._shifts[side, kind, band][member]
+            refits.model.offset[bins] + self._shifts[side, tilt, kind, band][member]
         )
         return DrawnWindows(chosen, owner, group, member, bins, distribution.draw(rng, moved))
 
@@ -141,7 +141,7 @@ class Injection:
         refits = self._refits
         side, tilt, kind = self._band_index(drawn.window[drawn.owner], drawn.group)
         by_band = refits.distribution.shifted_log_ratio(
-            drawn.bins, drawn.counts, refits.mean, drawn.member, self._shifts[side, kind]
+            drawn.bins, drawn.counts, refits.mean, drawn.member, self._shifts[side, tilt, kind]
         )
         mixed = by_band + self._log_shares[side, tilt, kind]
         top = mixed.max(axis=1)

@@ -1,7 +1,8 @@
-"""Injected runs in a long histogram, where the other bins need not be drawn.
+"""Injected runs in a long histogram, where many windows can share the other bins.
 
-They reach a window only through the fit, and their pull on it is Gaussian. Given that pull, heavy
-runs are independent, so their expected number gives p. docs/method.md has the details.
+Each window takes the place of its bins in a plain histogram. A window moves the fit and the
+estimate of the dispersion only a little, so both follow from sums over the bins, and nothing is
+fitted again. The expected number of heavy runs then gives p. docs/method.md has the details.
 """
 
 from __future__ import annotations
@@ -13,24 +14,38 @@ import numpy as np
 from .. import Floats, Ints
 from ..groups import firsts_of
 from . import likelihood
+from .dispersion import PearsonExpansion
+from .distributions import CountDistribution, NegativeBinomial
 from .injection import DrawnWindows, Injection
 from .refits import Refits
 
 # With fewer groups than this, one heavy run leaves too little room for another.
 FEWEST_GROUPS = 1000
 
-# This many windows share one pull of the other bins, and give one estimate of p.
-WINDOWS = 500
+# That is of no account where heavy runs are rare, and then this many bins are enough.
+FEWEST_BINS = 200
+
+# Runs are rare below this p-value.
+RARE = 0.02
+
+# This many windows give one estimate of p.
+WINDOWS = 700
+
+# Where runs are rare, each window pays for this many bins of the plain histograms.
+_BINS_PER_WINDOW = 40
 
 # A window's squared pull on the fit may average this much. More would make the weights erratic.
 _MOST_PULL = 4.0
 
-# The skewness of the other bins' pull may change p by this share,
-_MOST_BIAS = 0.01
+# The pull times the error of the fitted link may be this much. The fit is taken as linear in the
+# counts, which is exact for a constant, and otherwise misses a part of that product.
+_MOST_BEND = 0.1
 
-# or by this share where fewer heavy runs than `_RARE` are expected, and p has a larger error.
-_MOST_BIAS_IF_RARE = 0.04
-_RARE = 1e-3
+# The fit may have this many parameters for each group, since neighbours pull on it only on average.
+_MOST_LEVERAGE = 0.025
+
+# The mean excess of a count over its mean, where it is positive, in sigmas.
+_HALF_DEVIATION = 1 / math.sqrt(2 * math.pi)
 
 
 def _sums(values: Floats, labels: Ints) -> Floats:
@@ -39,81 +54,114 @@ def _sums(values: Floats, labels: Ints) -> Floats:
 
 
 class LongInjection:
-    """Estimates p from windows alone."""
+    """Estimates p from windows. Unless runs are `rare`, an estimate has one plain histogram."""
 
-    def __init__(self, refits: Refits, injection: Injection) -> None:
+    def __init__(self, refits: Refits, injection: Injection, rare: bool) -> None:
         self._refits = refits
         self._injection = injection
-
-    def _pulls(self, drawn: DrawnWindows) -> tuple[Floats, Floats, Floats]:
-        """Each bin's row of the model and its information; and each window's pull on the fit."""
-        mean = self._refits.mean[drawn.bins]
-        distribution = self._refits.distribution.at(drawn.bins)
-        rows = self._refits.orthonormal[drawn.bins]
-        score = distribution.slopes(drawn.counts, mean)[0]
-        return rows, distribution.slopes(mean, mean)[1], _sums(rows * score[:, None], drawn.row)
+        self._histograms = max(rare * WINDOWS * _BINS_PER_WINDOW // len(refits.mean), 1)
+        mean = refits.mean
+        fitted = refits.model.distribution
+        # What one more count in a bin adds to the parameters, and what those add to its mean.
+        self._levers = refits.orthonormal * fitted.slopes(mean + 1, mean)[0][:, None]
+        self._responses = refits.orthonormal * fitted.growth(mean)[:, None]
+        self._group_responses = refits.grouped(self._responses, axis=0)
+        sizes = refits.grouped(np.ones(len(mean)))
+        self._group_levers = refits.grouped(self._levers, axis=0) / sizes[:, None]
+        self._group_means = refits.grouped(mean)
+        self._evenness = refits.evenness(mean)
+        self._pearson = None
+        if refits.estimate_dispersion:
+            shape = np.max(refits.distribution.parameter())  # 0 for Poisson counts
+            dispersion = float(1 / shape) if shape else 0.0
+            self._pearson = PearsonExpansion(mean, self._responses, dispersion, refits.dof)
 
     def is_accurate(self, rng: np.random.Generator) -> bool:
         """Whether the windows that matter pull so little that the fit responds linearly."""
+        refits = self._refits
         drawn = self._injection.draw_windows(rng, WINDOWS)
-        rows, information, pulls = self._pulls(drawn)
-        pull = np.linalg.norm(pulls, axis=1)
-        # The error of a fitted link is about the skewness of the counts that it rests on.
-        leverage = _sums(information * (rows * rows).sum(axis=1), drawn.row)
-        skewness = np.sqrt(leverage / np.maximum(_sums(information, drawn.row), 1e-300))
-        bias = np.mean(skewness * (pull / 2 + pull**3 / 6))
-        is_rare = self._injection.log_guess < math.log(_RARE)
-        allowed = _MOST_BIAS_IF_RARE if is_rare else _MOST_BIAS
-        return bool(np.mean(pull * pull) <= _MOST_PULL and bias <= allowed)
+        mean = refits.mean[drawn.bins]
+        variance = _sums(refits.distribution.at(drawn.bins).variance(mean), drawn.row)
+        fitted = _sums(refits.model.distribution.at(drawn.bins).variance(mean), drawn.row)
+        wider = variance / np.maximum(fitted, 1e-300)  # the fit ignores a dispersion
+        pulls = _sums(self._levers[drawn.bins] * (drawn.counts - mean)[:, None], drawn.row)
+        squares = (pulls * pulls).sum(axis=1) / np.maximum(wider, 1.0)
+        rows = refits.orthonormal[drawn.bins[firsts_of(drawn.row)]]
+        bend = np.sqrt(squares * wider * (rows * rows).sum(axis=1))
+        is_mild = squares.mean() <= _MOST_PULL and bend.mean() <= _MOST_BEND
+        return bool(is_mild and refits.model.rank <= _MOST_LEVERAGE * len(refits.firsts))
 
-    def _fitted(self, bins: Ints, member: Ints, parameters: Floats) -> Floats:
-        """The fitted means of groups, from a row of `parameters` for each of their `bins`."""
-        refits = self._refits
-        link = refits.model.offset[bins] + (refits.orthonormal[bins] * parameters).sum(axis=1)
-        return _sums(refits.distribution.at(bins).mean(link), member)
+    def _fitted(self, group: Ints, parameters: Floats) -> Floats:
+        """The fitted means of these groups, from a row of `parameters` for each."""
+        change = np.einsum("ij,ij->i", self._group_responses[group], parameters)
+        return np.asarray(np.maximum(self._group_means[group] + change, 0.0))
 
-    def _chance_to_end(self, group: Ints, side: Floats, parameters: Floats) -> Floats:
-        """That each of these groups, if it exists, ends a run on its `side`."""
-        refits = self._refits
-        nearest = np.clip(group, 0, len(refits.firsts) - 1)
-        bins, member = refits.bins_of(nearest)
-        fitted = self._fitted(bins, member, parameters[member])
-        mean = _sums(refits.mean[bins], member)
+    def _chance_to_end(self, group: Ints, side: Floats, fitted: Floats) -> Floats:
+        """That each of these groups ends a run on its `side`."""
         last_below = np.where(side > 0, np.floor(fitted), np.ceil(fitted) - 1)
-        below = refits.group_distribution.at(nearest).at_most(np.maximum(last_below, 0), mean)
-        ends = np.where(side > 0, below, np.where(last_below < 0, 1.0, 1 - below))
-        return np.where(group == nearest, ends, 1.0)
+        distribution = self._refits.group_distribution.at(group)
+        below = distribution.at_most(np.maximum(last_below, 0), self._group_means[group])
+        return np.where(side > 0, below, np.where(last_below < 0, 1.0, 1 - below))
+
+    def _pull_of_ending(self, group: Ints, side: Floats) -> Floats:
+        """What each of these groups adds to the parameters, on average, if it ends a run."""
+        refits = self._refits
+        mean = self._group_means[group]
+        spread = np.sqrt(refits.group_distribution.at(group).variance(mean))
+        excess = -side * np.minimum(2 * _HALF_DEVIATION * spread, mean)
+        return np.asarray(self._group_levers[group] * excess[:, None])
+
+    def _weighing(
+        self, drawn: DrawnWindows, plain: Floats, host: Ints, parameters: Floats
+    ) -> CountDistribution:
+        """The distribution that gives the groups of these windows their weights."""
+        refits = self._refits
+        if self._pearson is None:
+            return refits.group_distribution.at(drawn.group)
+        taken = self._pearson.terms(plain[host[drawn.row], drawn.bins], drawn.bins)
+        swapped = _sums(self._pearson.terms(drawn.counts, drawn.bins) - taken, drawn.row)
+        dispersion = self._pearson.estimate(self._pearson.sums(plain)[host] + swapped, parameters)
+        return NegativeBinomial.dispersed(dispersion[drawn.owner] * self._evenness[drawn.group])
 
     def _heavy_runs(self, drawn: DrawnWindows, rng: np.random.Generator) -> Floats:
         """The weights of those windows that are runs and reach t."""
         refits = self._refits
         windows = self._injection.windows
-        rows, information, pulls = self._pulls(drawn)
-        others = rng.standard_normal(refits.model.rank)
-        # The other bins lack the window's share of the information.
-        lacking = _sums(rows * (information * (rows @ others))[:, None], drawn.row)
-        parameters = pulls + others - lacking / 2
-        fitted = self._fitted(drawn.bins, drawn.member, parameters[drawn.row])
-        counts = _sums(drawn.counts, drawn.member)
+        plain = refits.draw(rng, self._histograms)
+        host = np.arange(len(drawn.window)) % len(plain)
+        added = drawn.counts - plain[host[drawn.row], drawn.bins]
+        parameters = ((plain - refits.mean) @ self._levers)[host]
+        parameters += _sums(self._levers[drawn.bins] * added[:, None], drawn.row)
 
         side = np.take(refits.sides, windows.side[drawn.window])
+        start = windows.start[drawn.window]
+        beside = np.array([start - 1, start + windows.length[drawn.window]])
+        neighbours = np.clip(beside, 0, len(refits.firsts) - 1)
+        exist = beside == neighbours
+        excess = refits.grouped(plain) - self._group_means
+        endings = exist[:, :, None] * [self._pull_of_ending(group, side) for group in neighbours]
+        taken = self._group_levers[neighbours] * (exist * excess[host, neighbours])[:, :, None]
+        parameters += (endings - taken).sum(axis=0)
+
+        fitted = self._fitted(drawn.group, parameters[drawn.owner])
+        counts = _sums(drawn.counts, drawn.member)
         on_side = likelihood.sides(counts, fitted) == side[drawn.owner]
-        weight = refits.group_distribution.at(drawn.group).weight(
-            counts, fitted, refits.by_deviance
-        )
+        weighing = self._weighing(drawn, plain, host, parameters)
+        weight = weighing.weight(counts, fitted, refits.by_deviance)
         heavy = _sums(np.where(on_side, weight, -np.inf), drawn.owner) >= self._injection.t
         if not heavy.any():
             return np.empty(0)
 
-        drawn = drawn.only(heavy)
-        start = windows.start[drawn.window]
-        weights = np.exp(self._injection.window_log_weights(drawn))
-        for neighbour in (start - 1, start + windows.length[drawn.window]):
-            weights *= self._chance_to_end(neighbour, side[heavy], parameters[heavy])
+        weights = np.exp(self._injection.window_log_weights(drawn.only(heavy)))
+        for group, exists, own in zip(neighbours, exist, endings, strict=True):
+            # A neighbour that only just ends the run lies on the fit, and does not pull on it.
+            level = self._fitted(group[heavy], (parameters - own)[heavy])
+            chance = self._chance_to_end(group[heavy], side[heavy], level)
+            weights *= np.where(exists[heavy], chance, 1.0)
         return np.asarray(weights)
 
     def pvalue(self, rng: np.random.Generator, size: int) -> Floats:
-        """One estimate of p, from `size` windows that share the pull of the other bins."""
+        """One estimate of p, from `size` windows."""
         weights = self._heavy_runs(self._injection.draw_windows(rng, size), rng)
         runs = np.pad(weights, (0, size - len(weights)))
         # The scatter of their mean would make exp(-mean) too large by this much.

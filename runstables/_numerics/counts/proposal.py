@@ -19,7 +19,11 @@ _BANDS = 14
 _TILTS = np.array([0.0, 0.3, 0.5, 0.62, 0.72, 0.8, 0.87, 0.93, 1.0, 1.15, 1.5])
 
 # A moved mean lies at least this many sigmas out, so that its count seldom ends the run.
-_LEAST_SHIFT = 1.0
+_LEAST_SHIFT = 0.9
+
+# Otherwise it goes to its band. A long run, with its low tilt, consists of mild counts, and these
+# would scatter too far from there. So from the first tilt to the second, it goes this share.
+_MOVED_SHARES = ((0.7, 1.0), (0.7, 1.0))
 
 # It keeps this share of its distance from the ends of its range, so that every count can occur.
 _END_MARGIN = 0.02
@@ -96,7 +100,7 @@ class Bands(NamedTuple):
     kind: Ints  # of each group
     log_shares: Floats  # by tilt, band and kind
     log_totals: Floats  # by tilt and kind: what the shares were divided by
-    shifts: Floats  # by band and kind: how far the link of a mean is moved
+    shifts: Floats  # by tilt, band and kind: how far the link of a mean is moved
 
 
 def _kinds(distribution: CountDistribution, mean: Floats) -> tuple[Ints, Ints]:
@@ -136,7 +140,8 @@ def bands_of(refits: Refits, side: int, t: float) -> Bands:
     totals = logsumexp(tilted, axis=1)
 
     least = _counts_at(distribution, mean, side, np.array([[_LEAST_SHIFT]]))
-    target = side * np.maximum(side * count, side * least)
+    moved = mean + np.interp(_TILTS, *_MOVED_SHARES)[:, None, None] * (count - mean)
+    target = side * np.maximum(side * moved, side * least)
     with np.errstate(invalid="ignore"):
         ceiling = np.fmin(largest - _END_MARGIN * (largest - mean), np.inf)
         shift = distribution.link(np.clip(target, _END_MARGIN * mean, ceiling)) - distribution.link(

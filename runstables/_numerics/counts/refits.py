@@ -54,10 +54,14 @@ class Refits:
         if not self.estimate_dispersion:
             return self.group_distribution
         dispersion = estimated_dispersion(counts, fitted, self.dof)[:, None]
-        if self.scale > 1:  # the variances of a group's bins add
-            totals = np.maximum(self.grouped(fitted) ** 2, np.finfo(float).tiny)
-            dispersion = dispersion * self.grouped(fitted * fitted) / totals
-        return NegativeBinomial.dispersed(dispersion)
+        return NegativeBinomial.dispersed(
+            dispersion * self.evenness(fitted) if self.scale > 1 else dispersion
+        )
+
+    def evenness(self, means: Floats) -> Floats:
+        """The dispersion of each group over that of its bins, whose variances add."""
+        totals = np.maximum(self.grouped(means) ** 2, np.finfo(float).tiny)
+        return self.grouped(means * means) / totals
 
     def grouped(self, values: Floats, axis: int = -1) -> Floats:
         """The sums of the groups."""
@@ -83,8 +87,10 @@ class Refits:
         t, start, stop = runs.heaviest_runs(weight.ravel(), side.ravel(), rows)
         return SimulatedRuns(t, start - rows, stop - rows, side.ravel()[start])
 
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        """The counts of `size` experiments."""
+        return self.distribution.draw(rng, np.broadcast_to(self.mean, (size, len(self.mean))))
+
     def plain(self, rng: np.random.Generator, size: int) -> Floats:
         """T of `size` experiments."""
-        return self.heaviest(
-            self.distribution.draw(rng, np.broadcast_to(self.mean, (size, len(self.mean))))
-        ).t
+        return self.heaviest(self.draw(rng, size)).t

@@ -63,6 +63,9 @@ _LOG_SMALLEST = math.log(1e-290)
 # In a long histogram, a sample has at least this many estimates, whose scatter gives its error.
 _FEWEST_ESTIMATES = 24
 
+# Chernoff's bound overstates p, so below this value of it heavy runs are rare.
+_LOG_SURELY_RARE = math.log(0.2)
+
 # The random numbers of each kind of experiment.
 _PLAIN = 0
 _INJECTED = 1
@@ -79,26 +82,33 @@ class CountsSampler(Sampler):
         self._workers = workers
         self._bins = len(refits.mean)
         self._last_injection: Injection | None = None
-        self._is_long: dict[float, bool] = {}
+        self._last_long: tuple[float, LongInjection | None] | None = None
         self._reached: dict[float, float] = {}
 
     def _long(self, t: float) -> LongInjection | None:
-        """What spares drawing whole histograms, where that is accurate."""
-        refits = self._refits
-        # A fit that ignores the dispersion feels another pull than its information tells.
-        fits_its_own = refits.distribution is refits.model.distribution
-        if len(refits.firsts) < long_histograms.FEWEST_GROUPS or not fits_its_own:
+        """What spares fitting whole histograms, where that is accurate."""
+        if self._bins < long_histograms.FEWEST_BINS:
             return None
-        long = LongInjection(refits, self._injection(t))
-        if t not in self._is_long:
-            with np.errstate(under="ignore"):
-                self._is_long[t] = long.is_accurate(stream(self._seed, _PROBE))
-        return long if self._is_long[t] else None
+        if self._last_long is None or self._last_long[0] != t:
+            self._last_long = t, self._new_long(t)
+        return self._last_long[1]
+
+    def _new_long(self, t: float) -> LongInjection | None:
+        refits = self._refits
+        injection = self._injection(t)
+        if len(refits.firsts) >= long_histograms.FEWEST_GROUPS:
+            rare = injection.log_guess < _LOG_SURELY_RARE
+        elif not (rare := self._counted_in_pilot(t) < long_histograms.RARE):
+            return None
+        long = LongInjection(refits, injection, rare)
+        with np.errstate(under="ignore"):
+            return long if long.is_accurate(stream(self._seed, _PROBE)) else None
 
     @cached_property
     def runs_are_independent(self) -> bool:
         usual_t = 2.7 * math.log(len(self._refits.firsts)) + 8  # noise reaches it at p = 0.05
-        return self._long(usual_t) is not None
+        is_long = len(self._refits.firsts) >= long_histograms.FEWEST_GROUPS
+        return is_long and self._long(usual_t) is not None
 
     def plan(self, t: float) -> Plan:
         most = min(MOST_EXPERIMENTS, MOST_BINS // self._bins)
@@ -156,8 +166,9 @@ class CountsSampler(Sampler):
         return np.concatenate(list(self.plain(_PILOT, stage=0)))
 
     def rough_pvalue(self, t: float) -> float:
-        if self._long(t) is not None:
-            return 0.0
+        return 0.0 if self._long(t) is not None else self._counted_in_pilot(t)
+
+    def _counted_in_pilot(self, t: float) -> float:
         return int(np.count_nonzero(self._pilot >= t)) / max(len(self._pilot), 1)
 
     def _injection(self, t: float) -> Injection:
@@ -182,7 +193,8 @@ class CountsSampler(Sampler):
         if not p.any():
             return Estimate(-math.inf, math.inf, size)
         error = float((p / p.mean()).std(ddof=1)) / math.sqrt(len(p))
-        return Estimate(math.log(p.mean()), error, size)
+        found = Estimate(math.log(p.mean()), error, size)
+        return self._given_a_run(found)
 
     def forced(self, t: float, size: int, stage: int) -> Estimate:
         if (long := self._long(t)) is not None:
