@@ -2,14 +2,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-embedded lint docs bench examples tables tables-quick tables-check reference clean
+# Modules are compiled when they are first imported, and not all of them at installation.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test pytest test-embedded lint docs bench examples tables tables-quick tables-check reference clean
 
 run: .venv/run.stamp
 	mkdir -p build
 	$(BIN)/python examples/omega.py build/omega.png
 
-test: .venv/dev.stamp lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+# The checks of style and types run beside the tests.
+test: .venv/dev.stamp
+	$(MAKE) --no-print-directory --jobs=2 lint pytest
+
+pytest: .venv/dev.stamp
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -63,5 +70,5 @@ EXTRAS_bench := bench,plot
 
 .venv/%.stamp: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[$(EXTRAS_$*)]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$(EXTRAS_$*)]"
 	touch $@

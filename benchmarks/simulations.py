@@ -11,9 +11,9 @@ import numpy as np
 
 import runstables as rt
 from generate.__main__ import main as generate
-from generate.backend import backend
 from generate.simulated import N_MAX
 from runstables._numerics.simulation.tallies import CHUNK
+from runstables._parallel import backend
 
 from .measuring import (
     SAME,
@@ -66,7 +66,7 @@ def _generator(options: Options) -> Iterator[Row]:
             raise RuntimeError("the generator failed")
 
     def draw_only(jobs: int) -> None:
-        with backend(jobs, None) as workers:
+        with backend(jobs) as workers:
             list(workers.run([partial(draw, CHUNKS * CHUNK * N_MAX // jobs)] * jobs))
 
     works = (partial(work, jobs) for jobs in (1, 2) for work in (build, draw_only))

@@ -11,11 +11,11 @@ from joblib import cpu_count
 
 from runstables._cli.output import printable_lines
 from runstables._common.files import PARTIAL_SUFFIX
+from runstables._parallel import backend
 from runstables._tables import hdf5
 from runstables._tables.store import KINDS
 
 from . import exact, tail
-from .backend import backend
 from .simulated import DEFAULT_EXPERIMENTS, CountsGenerator
 
 # The kinds of table that a word of the command line stands for, where they are several.
@@ -54,7 +54,7 @@ def _generate(options: argparse.Namespace) -> None:
     simulations = [_simulation(kind, options) for kind in kinds if kind != "exact"]
     checkpoints = [simulation.checkpoint(folder) for simulation in simulations]
 
-    with backend(options.jobs or cpu_count(), options.scheduler) as workers:
+    with backend(options.scheduler or options.jobs or cpu_count()) as workers:
         tables = [exact.build(workers)] if "exact" in kinds else []
         for simulation, checkpoint in zip(simulations, checkpoints, strict=True):
             tables.append(simulation.run(workers, checkpoint))

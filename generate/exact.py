@@ -10,10 +10,9 @@ from tqdm import tqdm
 from runstables._numerics import MAX_N, Floats, all_pairs
 from runstables._numerics.exact import distribution as exact
 from runstables._numerics.interpolation import spline
+from runstables._parallel import Backend
 from runstables._tables.exact import DATASETS, ERROR_MARGIN, ExactTable, is_monotone
 from runstables._tables.hdf5 import TableFile
-
-from .tasks import Backend
 
 # At t = 200 even n = 10**15 has p < 1e-17.
 GRID = spline.Grid(t_min=0.01, t_max=200.0, cells=1024, root=4)

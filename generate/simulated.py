@@ -11,10 +11,9 @@ import numpy as np
 from runstables._numerics import Ints
 from runstables._numerics.interpolation.spline import Grid
 from runstables._numerics.simulation import tallies
+from runstables._parallel import Backend
 from runstables._tables import hdf5
-
-from .checkpoint import Checkpoint
-from .tasks import Backend
+from runstables._tables.checkpoint import Checkpoint
 
 N_MAX = 2000
 DEFAULT_EXPERIMENTS = {"montecarlo": 10**8, "fitted": 10**7}

@@ -12,11 +12,11 @@ import numpy as np
 from runstables._numerics import Ints
 from runstables._numerics.fits import knots
 from runstables._numerics.simulation import tallies
+from runstables._parallel import Backend
 from runstables._tables import hdf5, tail
+from runstables._tables.checkpoint import Checkpoint, Chunk
 
-from .checkpoint import Checkpoint, Chunk
 from .simulated import DEFAULT_EXPERIMENTS
-from .tasks import Backend
 
 KIND = "fitted_tail"
 

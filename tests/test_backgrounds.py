@@ -162,6 +162,20 @@ def test_a_long_histogram_agrees_with_whole_experiments(monkeypatch, level, heig
     assert abs(long.pvalue - whole.pvalue) < 4 * np.hypot(long.error, whole.error)
 
 
+@pytest.mark.parametrize(
+    "options", [{"background": rt.Spline(150)}, {"degree": 1, "dispersion": "estimate"}]
+)
+def test_shared_histograms_agree_with_whole_experiments(monkeypatch, options):
+    rng = np.random.default_rng(2)
+    counts = rng.poisson(rng.gamma(20, 2, 300) if "dispersion" in options else np.full(300, 40))
+    counts[100:106] = 66 if "dispersion" in options else 54
+    shared = rt.counts_runs_test(counts, rng=0, rtol=0.06, **options)
+    monkeypatch.setattr(long_histograms, "FEWEST_BINS", 10**9)
+    whole = rt.counts_runs_test(counts, rng=0, rtol=0.06, **options)
+    assert shared.pvalue != whole.pvalue and whole.pvalue < 0.02
+    assert abs(shared.pvalue - whole.pvalue) < 3.5 * np.hypot(shared.error, whole.error)
+
+
 def test_the_limit_of_a_hopeless_fit_allows_for_columns_that_alternate():
     """Such a fit makes neighbours agree. Large counts are Gaussian, so the other test knows p."""
     i = np.arange(160)

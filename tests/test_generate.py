@@ -9,19 +9,20 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
 import pytest
 
 from generate import __main__ as command
-from generate import cluster as cluster_module
 from generate import compare, exact, reference, simulated
-from generate.backend import backend
-from generate.checkpoint import Checkpoint
 from runstables._distribution.audit import audit
 from runstables._numerics.simulation import tallies
+from runstables._parallel import backend
+from runstables._parallel import cluster as cluster_module
 from runstables._tables import hdf5
+from runstables._tables.checkpoint import Checkpoint
 
 from .support import DATA, ROOT, python
 from .support import reference as reference_values
@@ -107,28 +108,33 @@ def cluster_of(workers):
 
 
 def test_a_cluster_that_loses_all_workers_says_so_and_gives_the_same_counts(local, tmp_path):
-    from distributed import Client
+    """The workers have no nanny, which would replace a killed one before it is missed."""
+    with cluster_of(0) as cluster, ExitStack() as running:
+        address = cluster.scheduler_address
 
-    with cluster_of(1) as cluster, Client(cluster) as client:
-        (victim,) = client.run(os.getpid).values()
-        for nanny in cluster.workers.values():
-            nanny.auto_restart = False
-        process = start(tmp_path, "--scheduler", cluster.scheduler_address, stderr=subprocess.PIPE)
-        try:
-            os.kill(victim, signal.SIGKILL)
-            assert any(b"no worker is left" in line for line in process.stderr)
-            assert not (tmp_path / "montecarlo.h5").exists()
-            cluster.scale(2)
-            process.communicate(timeout=120)
-            assert process.returncode == 0
-        finally:
-            process.kill()
+        def worker():
+            flags = ("--no-nanny", "--no-dashboard", "--nthreads=1", "--host=127.0.0.1")
+            command = [sys.executable, "-m", "distributed.cli.dask_worker", address, *flags]
+            process = running.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            running.callback(process.kill)
+            return process
+
+        victim = worker()
+        cluster.wait_for_workers(1, timeout=60)
+        process = start(tmp_path, "--scheduler", address, stderr=subprocess.PIPE)
+        running.callback(process.kill)
+        victim.kill()
+        assert any(b"no worker is left" in line for line in process.stderr)
+        assert not (tmp_path / "montecarlo.h5").exists()
+        worker()
+        process.communicate(timeout=120)
+        assert process.returncode == 0
     np.testing.assert_array_equal(table(tmp_path).arrays["counts"], table(local).arrays["counts"])
 
 
 def test_work_runs_only_on_workers_and_spreads_to_those_that_join():
     nap = partial(eval, "__import__('time').sleep(0.05) or __import__('os').getpid()", {})
-    with cluster_of(1) as cluster, backend(1, cluster.scheduler_address) as workers:
+    with cluster_of(1) as cluster, backend(cluster.scheduler_address) as workers:
         seen = []
         for _, pid in workers.run(itertools.repeat(nap, 2000)):
             seen.append(pid)
@@ -237,7 +243,7 @@ def test_an_unwritable_folder_is_refused(write, capsys):
 def test_an_unreachable_scheduler_is_refused(tmp_path, monkeypatch, capsys):
     import socket
 
-    monkeypatch.setattr("generate.cluster.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("runstables._parallel.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:  # our own port, on which nothing listens
         deaf.bind(("127.0.0.1", 0))
         assert generate("all", tmp_path, f"--scheduler=127.0.0.1:{deaf.getsockname()[1]}") == 2

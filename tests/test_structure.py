@@ -15,6 +15,7 @@ from .support import ROOT
 # A part imports only from its own line and those above it.
 LAYERS = [
     {"_common"},
+    {"_parallel"},
     {"_numerics"},
     {"_arguments"},
     {"_tables"},

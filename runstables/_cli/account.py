@@ -13,9 +13,9 @@ import numpy as np
 from .._common.text import quoted
 from .._inference.inputs import histograms
 from .._inference.residuals import doubts
-from .._inference.residuals.model import Residuals
 from .._inference.results import rows
 from .._numerics import Ints
+from .._numerics.residuals import Residuals
 from .._reading.table import bare
 from . import fits
 from .inputs import Inputs

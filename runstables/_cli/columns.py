@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 import shlex
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._common.text import printable, quoted
 from .._reading.table import Table, bare, folded
 from . import fits
+from .conditions import Condition, date_format_of, on_column
 
 USUAL_NAMES = {
     "observed": ("observed", "data", "y"),
@@ -40,6 +42,7 @@ class Roles(NamedTuple):
 
     columns: dict[str, list[int]]
     constants: dict[str, float]
+    conditions: Sequence[Condition] = ()  # of --where
 
 
 def flag(name: str) -> str:
@@ -116,6 +119,15 @@ def named(table: Table, role: str, asked: str, owner: int | None = None) -> int:
     raise ValueError(
         f"{table.name}: has no column {quoted(asked)} for {flag(role)}{why}. {_listing(table)}"
     )
+
+
+def conditions_of(table: Table, options: Namespace, x: int | None) -> list[Condition]:
+    """All that the flags give. `x` is the column to which --date-format applies."""
+    found = []
+    for clause in options.where:
+        j = named(table, "where", clause.name)
+        found.append(on_column(table, j, clause, date_format_of(options) if j == x else None))
+    return found
 
 
 def _usual(table: Table, role: str, taken: set[int]) -> int | None:
@@ -203,4 +215,8 @@ def choose(table: Table, options: Namespace) -> Roles:
     missing = [role for role in needed if role not in chosen and role not in constants]
     if missing:
         raise _refuse(table, options, missing)
-    return Roles({role: chosen[role] for role in USUAL_NAMES if role in chosen}, constants)
+    return Roles(
+        {role: chosen[role] for role in USUAL_NAMES if role in chosen},
+        constants,
+        conditions_of(table, options, chosen.get("x", [None])[0]),
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from .._common.text import quoted
 from .._numerics import Bools
 from .._reading import cells
 from .._reading.table import Column, Request, Table
-from . import columns
 from .values import Clause
 
 _OPERATORS = {
@@ -43,10 +43,9 @@ class Condition(NamedTuple):
         return np.asarray(_OPERATORS[self.sign](column.values, value) & ~np.isnan(column.values))
 
 
-def _condition(table: Table, asked: Clause, x: int | None, date_format: str | None) -> Condition:
-    text, name, sign, word = asked
-    j = columns.named(table, "where", name)
-    date_format = date_format if j == x else None
+def on_column(table: Table, j: int, asked: Clause, date_format: str | None) -> Condition:
+    """The condition that a clause puts on column j."""
+    text, _, sign, word = asked
     if j in table.dated or date_format:
         value = cells.date(word, date_format) or cells.date(word)
         if value is not None:
@@ -68,12 +67,7 @@ def date_format_of(options: Namespace) -> str | None:
     return None if options.date_format in (None, "none") else str(options.date_format)
 
 
-def of(table: Table, options: Namespace, x: int | None) -> list[Condition]:
-    """All that the flags give. `x` is the column to which --date-format applies."""
-    return [_condition(table, asked, x, date_format_of(options)) for asked in options.where]
-
-
-def all_hold(conditions: list[Condition], read: list[Column], rows: int) -> Bools:
+def all_hold(conditions: Sequence[Condition], read: list[Column], rows: int) -> Bools:
     """For each row, from the column that was `read` for each condition."""
     selected = np.ones(rows, dtype=bool)
     for condition, column in zip(conditions, read, strict=True):

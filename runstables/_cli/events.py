@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 import shutil
-import sys
 import tempfile
 from argparse import Namespace
 from collections import Counter
@@ -33,10 +32,7 @@ def _rereadable(path: str) -> Iterator[str]:
         return
     with tempfile.TemporaryDirectory() as folder:
         copy = os.path.join(folder, "events")
-        with (
-            open(copy, "wb") as out,
-            open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as pipe,
-        ):
+        with open(copy, "wb") as out, source.opened(path) as pipe:
             shutil.copyfileobj(pipe, out)
         try:
             yield copy
@@ -57,7 +53,7 @@ class _Events:
         options = self._options
         j = columns.named(table, "events", options.events)
         self.title = table.names[j] or f"column {j + 1}"
-        self._conditions = conditions.of(table, options, j)
+        self._conditions = columns.conditions_of(table, options, j)
         lenient = options.nan_policy == "omit"
         self._request = Request(j, "x", lenient, conditions.date_format_of(options))
 

@@ -18,7 +18,7 @@ from . import conditions, fits, window
 from .columns import ERRORS_OF, Roles, flag
 
 
-def requests_for(table: Table, roles: Roles, options: Namespace) -> list[Request]:
+def requests_for(roles: Roles, options: Namespace) -> list[Request]:
     """What to read: the columns of each role, and then those of the conditions."""
     # Whether a gap matters may depend on a selection or on a code, which are looked at later.
     selects = options.x_range is not None or options.where or options.missing
@@ -34,8 +34,7 @@ def requests_for(table: Table, roles: Roles, options: Namespace) -> list[Request
                 requests.append(Request(j, "error", lenient, in_brackets=is_own))
             else:
                 requests.append(Request(j, "number", lenient))
-    asked = conditions.of(table, options, roles.columns.get("x", [None])[0])
-    return requests + [condition.request for condition in asked]
+    return requests + [condition.request for condition in roles.conditions]
 
 
 class Inputs:
@@ -54,10 +53,10 @@ class Inputs:
         # Those of a piece are not issued, since there is no end to them.
         self.warnings: list[str] = []
         self._is_whole = piece is None
-        self._conditions = conditions.of(table, options, self.columns.get("x", [None])[0])
+        self._conditions = roles.conditions
         if options.counts:
             table.require_counts(self.columns["observed"][0])
-        found = iter(piece or table.read(requests_for(table, roles, options)))
+        found = iter(piece or table.read(requests_for(roles, options)))
         self._read = {
             role: [next(found) for _ in columns] for role, columns in self.columns.items()
         }

@@ -72,7 +72,7 @@ class _Watch:
         for table in streams.tables(options.file, loading.hints(options), self.begin):
             if monitor is None:
                 monitor = _monitor(options, self._roles)
-            for piece in table.pieces(requests_for(table, self._roles, options)):
+            for piece in table.pieces(requests_for(self._roles, options)):
                 self._take(monitor, Inputs(table, self._roles, options, piece))
 
 

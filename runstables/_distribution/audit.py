@@ -35,14 +35,7 @@ FITTED_NORMALS = 2 * 10**6
 FITTED_EXPERIMENTS = 50_000
 
 # The n at which the far tail is checked: two on the table's rows, and two between them.
-
-# Short series need no more experiments than this to show an error of a percent.
-FITTED_EXPERIMENTS = 50_000
-
-# The n at which the far tail is checked: two on the table's rows, and two between them.
 TAIL_N = (6, 17, 75, 900)
-
-# The p-values at which the fitted table is checked.
 
 # The p-values at which the fitted table is checked.
 FITTED_LEVELS = np.array([0.8, 0.5, 0.2, 0.05, 0.01])

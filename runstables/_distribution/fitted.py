@@ -24,9 +24,6 @@ JOIN_HITS = 10_000
 # With few experiments it takes over at this p-value, the largest for which it is tabulated.
 LARGEST_JOIN = 0.1
 
-# With few experiments it takes over at this p-value, the largest for which it is tabulated.
-LARGEST_JOIN = 0.1
-
 
 class Join(NamedTuple):
     """Where counted experiments hand over to the tail from forced runs, and p there."""

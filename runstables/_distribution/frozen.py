@@ -36,12 +36,6 @@ class RunsDistribution(Generic[Whole]):
     def _n(self) -> ArrayLike:
         return cast("ArrayLike", self.n)
 
-    @property
-    def _options(self) -> DistributionOptions:
-        return DistributionOptions(
-            alternative=self.alternative, method=self.method, fitted_degree=self.fitted_degree
-        )
-
     @overload
     def sf(self: RunsDistribution[int], t: Scalar) -> float: ...
     @overload
@@ -65,7 +59,7 @@ class RunsDistribution(Generic[Whole]):
         >>> round(rt.distribution(20).sf(10), 4)
         0.0693
         """
-        return functions.pvalue(t, self._n, **self._options)
+        return functions.pvalue(t, self._n, **vars(self._lookup_options))
 
     @overload
     def logsf(self: RunsDistribution[int], t: Scalar) -> float: ...
@@ -90,7 +84,7 @@ class RunsDistribution(Generic[Whole]):
         >>> round(rt.distribution(20).logsf(10), 4)
         -2.6686
         """
-        return functions.logpvalue(t, self._n, **self._options)
+        return functions.logpvalue(t, self._n, **vars(self._lookup_options))
 
     @overload
     def cdf(self: RunsDistribution[int], t: Scalar) -> float: ...
@@ -115,7 +109,7 @@ class RunsDistribution(Generic[Whole]):
         >>> round(rt.distribution(20).cdf(10), 4)
         0.9307
         """
-        return functions.cdf(t, self._n, **self._options)
+        return functions.cdf(t, self._n, **vars(self._lookup_options))
 
     @overload
     def logcdf(self: RunsDistribution[int], t: Scalar) -> float: ...
@@ -140,7 +134,7 @@ class RunsDistribution(Generic[Whole]):
         >>> round(rt.distribution(20).logcdf(10), 4)
         -0.0719
         """
-        return functions.logcdf(t, self._n, **self._options)
+        return functions.logcdf(t, self._n, **vars(self._lookup_options))
 
     @overload
     def ppf(self: RunsDistribution[int], q: Scalar) -> float: ...

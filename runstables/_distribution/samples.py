@@ -12,7 +12,6 @@ from .._numerics import Floats
 from .._numerics.fits.basis import DenseBasis, design_basis
 from .._numerics.fits.noise import FittedNoise
 from .._numerics.simulation.experiments import Experiments
-from .._numerics.simulation.threads import Workers
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -58,7 +57,7 @@ def _check_size(n: int, size: int) -> None:
 def _collect(experiments: Experiments, size: int, rng: Rng, workers: int) -> Floats:
     t = np.empty(size)
     filled = 0
-    for chunk in experiments.chunks(size, checks.seed_from(rng), Workers(workers)):
+    for chunk in experiments.chunks(size, checks.seed_from(rng), workers):
         t[filled : filled + len(chunk)] = chunk
         filled += len(chunk)
     return t

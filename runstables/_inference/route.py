@@ -6,19 +6,17 @@ inputs --(background, noise, scale)--> residuals --> runs --(null distribution)-
 from __future__ import annotations
 
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
-from .._numerics.simulation.threads import in_processes
+from .._common import progress
+from .._parallel import backend
 from . import runs
 from .inputs.observations import Observations, naming
 from .residuals.model import Hypothesis, Model
 from .results import batches
 from .results.analysis import Analysis, AnyScaleResult, ScaleResult, contenders, deciding
-from .results.types import AnyResult, result_of
-
-Result = TypeVar("Result", bound=AnyResult)
+from .results.types import Result, result_of
 
 
 def _test_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResult]:
@@ -27,12 +25,12 @@ def _test_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResul
     results: list[AnyScaleResult] = []
     for series in scanned:
         run = runs.heaviest(series, hypothesis.alternative)  # step 2: runs
-        p = model.null(series.scale, run.n).pvalue(run.weight, several)  # step 3: the p-value
+        p = model.nulls.at(series.scale, run.n).pvalue(run.weight, several)  # step 3: the p-value
         results.append(ScaleResult(series.scale, series.share, run, p))
     # Of several scales, only those that may decide are worth a precise simulation.
     for result in contenders(results) if several else ():
         if result.p.source == "montecarlo":
-            result.p = model.null(result.scale, result.run.n).pvalue(result.run.weight)
+            result.p = model.nulls.at(result.scale, result.run.n).pvalue(result.run.weight)
     return results
 
 
@@ -42,9 +40,8 @@ def _analysis(data: Observations, hypothesis: Hypothesis) -> Analysis:
     return Analysis(single, hypothesis.alternative, by_scale, deciding(by_scale))
 
 
-def _entry_alone(task: tuple[list[int], Observations, Hypothesis]) -> batches.Entry:
+def _entry_alone(index: list[int], data: Observations, hypothesis: Hypothesis) -> batches.Entry:
     """Test one series of a batch, perhaps in another process."""
-    index, data, hypothesis = task
     with naming(index), np.errstate(all="ignore"):
         analysis = _analysis(data, hypothesis)
     return batches.entry_of(analysis.model, analysis.best)
@@ -61,10 +58,13 @@ def run_test(data: Observations, hypothesis: Hypothesis, kind: type[Result]) -> 
         for model in hypothesis.models(data):  # series that share a null distribution
             batch.add_together(model, deciding(_test_each_scale(model, hypothesis)))
         rest = batch.rows_left()
-        tasks = ((data.batch_index(row), data.of_row(row), hypothesis.of_row(row)) for row in rest)
-        entries = in_processes(_entry_alone, tasks, len(rest), hypothesis.workers, "testing series")
-        for row, entry in zip(rest, entries, strict=True):
-            batch.add(row, entry)
+        tasks = (
+            partial(_entry_alone, data.batch_index(row), data.of_row(row), hypothesis.of_row(row))
+            for row in rest
+        )
+        with backend(hypothesis.workers if len(rest) > 1 else 1) as workers:
+            for i, entry in progress.tracked(workers.run(tasks), len(rest), "testing series"):
+                batch.add(rest[i], entry)
         return batch.result(kind, partial(_test_of_row, data, hypothesis, kind))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -12,9 +13,10 @@ from matplotlib.figure import Figure
 
 from .._common.text import printable
 from .._numerics import Floats
+from .._numerics.residuals import Residuals
 from . import panels
 from .canvas import AS_TYPED, Abscissa, empty_figure
-from .content import AllBumps, BumpMark, Labels, Points
+from .content import AllBumps, BumpMark, Labels
 
 # A row of the picture has about this many points, and there are at most so many rows.
 _POINTS_PER_ROW = 2000
@@ -30,8 +32,9 @@ _LABEL_GAP = 0.011
 _HEADROOM = 0.27
 
 
-def _part(points: Points, row: slice) -> Points:
-    return points._replace(
+def _part(points: Residuals, row: slice) -> Residuals:
+    return replace(
+        points,
         position=points.position[row],
         observed=points.observed[row],
         expected=points.expected[row],
@@ -39,7 +42,7 @@ def _part(points: Points, row: slice) -> Points:
     )
 
 
-def _draw_data(axes: Axes, x: Floats, points: Points) -> None:
+def _draw_data(axes: Axes, x: Floats, points: Residuals) -> None:
     if len(x) <= _MOST_DRAWN:
         style = "steps-mid" if points.counts else None
         width = 0.5 if len(x) > panels.MAX_POINTS else 0.9
@@ -51,7 +54,7 @@ def _draw_data(axes: Axes, x: Floats, points: Points) -> None:
     axes.plot(x[::every], points.expected[::every], color=panels.MODEL, lw=1.3, label="background")
 
 
-def _scale(axes: Axes, points: Points) -> None:
+def _scale(axes: Axes, points: Residuals) -> None:
     """Strong lines would flatten weak ones on a linear axis."""
     y = points.observed
     if points.counts and y.max() > 20 * max(np.median(y), 1):
@@ -67,7 +70,7 @@ def _scale(axes: Axes, points: Points) -> None:
     axes.set_ylim(top=scale.inverted().transform(np.array([high + _HEADROOM * (high - low)]))[0])
 
 
-def _mark(axes: Axes, x: Floats, points: Points, bumps: list[BumpMark], named: bool) -> None:
+def _mark(axes: Axes, x: Floats, points: Residuals, bumps: list[BumpMark], named: bool) -> None:
     """Fill each bump down to the background, and write its mean x above it."""
     span = abs(x[-1] - x[0])
     step = span / max(len(x) - 1, 1) or 1.0

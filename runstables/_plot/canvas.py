@@ -16,7 +16,7 @@ from .._arguments import conversion, datetimes
 from .._common.files import write_whole
 from .._common.text import printable
 from .._numerics import Floats
-from .content import Points
+from .._numerics.residuals import Residuals
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -41,7 +41,7 @@ class _Picture(Figure):
 class Abscissa:
     """Where each point is drawn: at its x, unless that is missing or not monotonic."""
 
-    def __init__(self, points: Points, x: Any, label: str | None) -> None:
+    def __init__(self, points: Residuals, x: Any, label: str | None) -> None:
         values = points.x
         if x is not None:
             given = datetimes.as_times(x)

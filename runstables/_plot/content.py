@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from .._numerics import Bools, Floats, Ints
+from .._numerics import Bools, Floats
+from .._numerics.residuals import Residuals
 
 
 class Labels(NamedTuple):
@@ -17,23 +15,6 @@ class Labels(NamedTuple):
     xlabel: str | None
     ylabel: str
     title: str | None
-
-
-class Points(NamedTuple):
-    """The points that were used, with their expectation."""
-
-    length: int  # of the caller's array
-    position: Ints  # in that array
-    x: NDArray[Any] | None  # numbers or dates
-    observed: Floats
-    expected: Floats
-    sigma: Floats
-    counts: bool
-    fitted: bool
-
-    def within(self, start: int, stop: int) -> slice:
-        """The points that lie in this slice of the caller's array."""
-        return slice(*np.searchsorted(self.position, [start, stop]).tolist())
 
 
 class Observed(NamedTuple):
@@ -58,9 +39,8 @@ class TailCurve(NamedTuple):
 class OneTest(NamedTuple):
     """The result of a test of one series. Runs are slices of the caller's array."""
 
-    points: Points
+    points: Residuals
     z: Floats  # the residuals that were tested, in groups of `scale` points
-    z_name: str
     scale: int
     heaviest: tuple[int, int]
     further: list[tuple[int, int]]
@@ -81,7 +61,7 @@ class BumpMark(NamedTuple):
 class AllBumps(NamedTuple):
     """The result of a search for every bump."""
 
-    points: Points
+    points: Residuals
     bumps: list[BumpMark]
     headline: str
     cautions: tuple[str, ...]

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .._numerics import Bools, Floats
-from .content import Points, TailCurve
+from .._numerics.residuals import Residuals
+from .content import TailCurve
 
 # More points than this cannot be told apart, and are drawn as ranges, with a close-up.
 MAX_POINTS = 600
@@ -33,9 +34,9 @@ def extremes(x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floa
     return x[starts], np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
 
 
-def draw_data(axes: Axes, x: Floats, points: Points) -> None:
+def draw_data(axes: Axes, x: Floats, points: Residuals) -> None:
     """The observations with their errors, and their expectation."""
-    model = "fit" if points.fitted else "expected"
+    model = "fit" if points.rank is not None else "expected"
     counts = points.counts
     y = points.observed
     mean = points.expected
@@ -54,7 +55,7 @@ def draw_data(axes: Axes, x: Floats, points: Points) -> None:
     scale_for(axes, points)
 
 
-def scale_for(axes: Axes, points: Points) -> None:
+def scale_for(axes: Axes, points: Residuals) -> None:
     """Make the axis logarithmic where the expectation spans decades."""
     mean = points.expected
     positive = mean[mean > 0]

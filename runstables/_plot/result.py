@@ -13,7 +13,7 @@ from . import panels
 from .canvas import AS_TYPED, Abscissa, empty_figure
 from .content import Labels, OneTest
 
-# Points shown on either side of the run in the close-up.
+# Residuals shown on either side of the run in the close-up.
 MARGIN = 25
 
 # This many runs are shaded at most.
@@ -31,7 +31,7 @@ def draw(test: OneTest, labels: Labels) -> Figure:
     last = groups.count(run.stop, test.scale)
     in_run = np.zeros(len(centres), dtype=bool)
     in_run[first:last] = True
-    name = test.z_name if test.scale == 1 else f"{test.z_name},\nin groups of {test.scale}"
+    name = points.name if test.scale == 1 else f"{points.name},\nin groups of {test.scale}"
 
     figure = empty_figure(8, 8, test.cautions)
     grid = figure.add_gridspec(3, 2, height_ratios=(3, 2, 2.2))

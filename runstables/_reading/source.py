@@ -11,6 +11,7 @@ import os
 import sys
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import IO, Any
 
 import numpy as np
@@ -114,14 +115,20 @@ def _read_limited(name: str, stream: Any) -> bytes:
     return b"".join(_pieces(name, stream))
 
 
-def _read_file(name: str, path: str) -> bytes:
-    """Reading a file twice takes less time and memory than keeping its pieces."""
-    with open(path, "rb") as stream:
-        if not os.path.isfile(path):
-            return _read_limited(name, stream)
-        size = sum(map(len, _pieces(name, stream)))
-        stream.seek(0)
-        return stream.read(size)
+@contextmanager
+def opened(path: str) -> Iterator[IO[bytes]]:
+    """The file, or standard input if `path` is "-"."""
+    name = display_name(path)
+    if path == "-" and sys.stdin is None:
+        raise ValueError(f"{name}: is closed")
+    if os.path.isdir(path):
+        raise ValueError(f"{name}: is a folder; name a file in it")
+    try:
+        stream = nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise ValueError(f"{name}: cannot be read ({error.strerror})") from None
+    with stream as file:
+        yield file
 
 
 def head(path: str) -> bytes:
@@ -139,18 +146,15 @@ def content(path: str, stream: IO[bytes] | None = None) -> bytes:
     """The bytes of the file, decompressed. `stream` is it, if it is open already."""
     name = display_name(path)
     try:
-        if stream is not None:
-            data = _read_limited(name, stream)
-        elif path == "-":
-            if sys.stdin is None:
-                raise ValueError(f"{name}: is closed")
-            data = _read_limited(name, sys.stdin.buffer)
-        elif os.path.isdir(path):
-            raise ValueError(f"{name}: is a folder; name a file in it")
-        elif os.path.getsize(path) > MAX_BYTES:
-            raise _too_large(name)
-        else:
-            data = _read_file(name, path)
+        with opened(path) if stream is None else nullcontext(stream) as file:
+            if stream is not None or path == "-" or not os.path.isfile(path):
+                data = _read_limited(name, file)
+            elif os.path.getsize(path) > MAX_BYTES:
+                raise _too_large(name)
+            else:  # reading a file twice takes less time and memory than keeping its pieces
+                size = sum(map(len, _pieces(name, file)))
+                file.seek(0)
+                data = file.read(size)
     except OSError as error:
         raise ValueError(f"{name}: cannot be read ({error.strerror})") from None
 

@@ -6,11 +6,9 @@ import codecs
 import io
 import lzma
 import os
-import sys
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from typing import IO, Any
+from typing import Any
 
 from . import foreign, from_text, read, source
 from .delimited import TextTable
@@ -23,16 +21,7 @@ _PIECE = 2**20
 _PATIENCE = 200
 
 
-def _opened(path: str, stack: ExitStack) -> Any:
-    name = source.display_name(path)
-    if path == "-" and sys.stdin is None:
-        raise ValueError(f"{name}: is closed")
-    if os.path.isdir(path):
-        raise ValueError(f"{name}: is a folder; name a file in it")
-    try:
-        stream: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))  # noqa: SIM115
-    except OSError as error:
-        raise ValueError(f"{name}: cannot be read ({error.strerror})") from None
+def _unpacked(stream: Any) -> Any:
     stream = stream if hasattr(stream, "peek") else io.BufferedReader(stream)
     for magic, decompress in source.DECOMPRESSORS.items():
         if stream.peek(1).startswith(magic):
@@ -92,14 +81,13 @@ def _of_text(
 def tables(path: str, hints: Hints, check: Callable[[Table], object]) -> Iterator[Table]:
     """They all have the columns of the first. `check` raises a ValueError if those will not do."""
     name = source.display_name(path)
-    with ExitStack() as stack:
+    with source.opened(path) as packed:
         try:
-            stream = _opened(path, stack)
+            stream = _unpacked(packed)
             foreign.refuse_binary(name, stream.peek(1))
             is_short = os.path.isfile(path) and os.path.getsize(path) < _PIECE // 16
             if is_short or stream.peek(1).startswith(source.MAGICS):
-                whole: IO[bytes] = stream
-                table = read(path, hints, whole)
+                table = read(path, hints, stream)
                 check(table)
                 yield table
             else:

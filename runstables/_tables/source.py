@@ -9,15 +9,12 @@ import numpy as np
 
 from .._common.types import SourceName
 from .._numerics import Bools, Floats, Ints
-from .._numerics.exact.recurrence import log1mexp
+from .._numerics.exact.recurrence import log1mexp, log_hazard
 from .._numerics.interpolation import roots
 from .._numerics.simulation import sampling
 
 # A count of exactly MIN_HITS must not fall below it by rounding.
 _FEW = sampling.MIN_HITS * (1 - 1e-9)
-
-# Below this p-value, -log cdf and p agree to rounding.
-_LOG_TINY_PVALUE = -40.0
 
 
 class LogTails(NamedTuple):
@@ -64,10 +61,8 @@ class Source(ABC):
         return
 
     def log_hazard(self, t: Floats, n: Ints) -> Floats:
-        """log(-log cdf), which falls with t and resolves both tails."""
-        logp, logcdf = self.log_tails(t, n)
-        with np.errstate(divide="ignore"):
-            return np.where(logp < _LOG_TINY_PVALUE, logp, np.log(-logcdf))
+        """log(-log cdf)."""
+        return log_hazard(*self.log_tails(t, n))
 
     def quantile(self, logcdf: Floats, n: Ints) -> Floats:
         """The t at which log cdf has the given value."""

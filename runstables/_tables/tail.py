@@ -7,7 +7,7 @@ from abc import abstractmethod
 import numpy as np
 
 from .._numerics import Floats, Ints
-from .._numerics.exact.recurrence import log1mexp
+from .._numerics.exact.recurrence import log_pvalue_of
 from .._numerics.interpolation.spline import Grid
 from .hdf5 import TableFile
 from .source import Source
@@ -26,9 +26,6 @@ EVERY_N_UP_TO = 32
 
 # Beyond that, rows lie at equal ratios of n.
 ROWS_PER_DOUBLING = 6
-
-# Below this, -log(1 - p) is p to rounding.
-_LOG_TINY = -40.0
 
 ROWS: Ints = np.concatenate(
     [
@@ -89,8 +86,7 @@ class TailSource(Source):
 
     def log_tails(self, t: Floats, n: Ints) -> tuple[Floats, Floats]:
         log_hazard = self.log_hazard(t, n)
-        logcdf = -np.exp(log_hazard)
-        return np.where(log_hazard < _LOG_TINY, log_hazard, log1mexp(logcdf)), logcdf
+        return log_pvalue_of(log_hazard), -np.exp(log_hazard)
 
     def pvalue(self, t: Floats, n: Ints) -> Floats:
         return -np.expm1(-np.exp(self.log_hazard(t, n)))

@@ -41,7 +41,7 @@ class SimulatedNull(NullDistribution):
             if table is not None and table.holds(t):
                 return table.pvalue(t)
             is_rough = rough and not self.curve.tail.size
-            return from_estimate((self.curve.rough if is_rough else self.curve).at(t))
+            return from_estimate((self.curve.rough if is_rough else self.curve).tail.estimate(t))
 
     def _of_many(self, t: Floats, curve: SimulatedCurve) -> OneOrMany:
         table = self._table

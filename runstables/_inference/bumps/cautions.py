@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._numerics import Floats
 from ..._numerics.exact import chi_squared
+from ..._numerics.residuals import Residuals
 from ..inputs.backgrounds import Polynomial, Spline, Terms, length_of, linear_part
 from ..residuals import doubts
-from ..residuals.model import Residuals
 from ..results import cautions, rows
 from ..results.remedies import flags_for
 from ..results.sidebands import Sidebands

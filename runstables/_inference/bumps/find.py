@@ -10,8 +10,8 @@ import numpy as np
 from ..._arguments import checks, conversion
 from ..._common.types import Alternative, NanPolicy, ScalesArgument
 from ..._distribution.nulls.pvalue import over_all_scales, picked
-from ..._distribution.nulls.tabulated import TabulatedNull
 from ..._numerics import Floats
+from ..._numerics.residuals import Residuals
 from ..inputs import backgrounds, designs, histograms
 from ..inputs.backgrounds import Terms
 from ..inputs.bins import BinChecks
@@ -19,7 +19,6 @@ from ..inputs.designs import Design
 from ..inputs.observations import Observations
 from ..inputs.scales import Scales
 from ..residuals.known import EXACT
-from ..residuals.model import Residuals
 from .result import Bump, FoundBumps
 from .search import Findings, Search
 from .spectra import CountSpectrum, GaussianSpectrum, Spectrum
@@ -67,7 +66,7 @@ def _bumps(search: Search, found: Findings) -> list[Bump]:
     spectrum = search.spectrum
     rows = spectrum.design.rows
     scales = np.array([run.scale for run in found.bumps], dtype=np.int64)
-    null = TabulatedNull(-(-len(rows) // scales), EXACT[search.alternative])
+    null = EXACT[search.alternative].at(scales, len(rows))
     each = null.pvalue(np.array([run.weight for run in found.bumps]))
     pvalues = over_all_scales(each, np.array([search.shares[run.scale] for run in found.bumps]))
     bumps = []

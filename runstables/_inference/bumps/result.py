@@ -13,7 +13,7 @@ from ..._arguments import datetimes
 from ..._common.text import counted, pvalue_text
 from ..._common.types import Alternative
 from ..._numerics import Floats
-from ..residuals.model import Residuals
+from ..._numerics.residuals import Residuals
 from .cautions import cautions_of
 from .search import Findings, Search
 
@@ -188,11 +188,10 @@ class FoundBumps:
         self, x: Any, xlabel: str | None, ylabel: str, title: str | None, cautions: tuple[str, ...]
     ) -> Figure:
         from ..._plot import bumps, content
-        from ..results.picture import points_of
 
         marks = [
             content.BumpMark(bump.start, bump.stop, bump.side == "above", bump.significance)
             for bump in self.bumps
         ]
-        shown = content.AllBumps(points_of(self._residuals), marks, self._headline(), cautions)
+        shown = content.AllBumps(self._residuals, marks, self._headline(), cautions)
         return bumps.draw(shown, content.Labels(x, xlabel, ylabel, title))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..._arguments import conversion
 from ..._distribution import samples
-from ..._distribution.nulls.base import NullDistribution, Sampling
+from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.counts import CountsNull
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._distribution.nulls.simulated import SimulatedNull
@@ -25,8 +25,8 @@ from ..._numerics.counts.distributions import Binomial, CountDistribution, Negat
 from ..._numerics.counts.likelihood import LinearModel
 from ..._numerics.counts.refits import Refits
 from ..._numerics.counts.sampler import CountsSampler
+from ..._numerics.residuals import Residuals
 from ..._numerics.simulation.importance_sampling import SimulatedTail
-from ..._numerics.simulation.threads import Workers
 from .. import runs
 from ..inputs import batches, designs, histograms
 from ..inputs.backgrounds import Terms
@@ -34,7 +34,7 @@ from ..inputs.bins import MAX_COUNT, MAX_EXPECTED, MAX_TAIL, BinChecks
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows, naming
 from . import count_fits, doubts
-from .model import FitHypothesis, Model, Residuals, Series, SingleModel
+from .model import FitHypothesis, Model, Nulls, Series, SingleModel
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
@@ -129,7 +129,7 @@ class CountedBins(FitHypothesis):
             data.length, kept, x, arrays["observed"], variance, design, data.given_values().copy()
         )
         if self.is_fitted:
-            return _FittedCounts(self, counts, histogram, self.sampling)
+            return _FittedCounts(self, counts, histogram)
         given = None if isinstance(self.dispersion, str) else self.dispersion
         return _KnownCounts(self, counts, CountNulls(self, histogram, given), None)
 
@@ -154,21 +154,43 @@ class _Counts:
     given: NDArray[Any]  # with the bins left out
 
 
-class CountNulls:
-    """Bins with their means, and the null distribution at each scale if those are known."""
+class CountNulls(Nulls):
+    """Bins with their means. After a fit of `model`, each simulated histogram gets that fit too."""
 
     def __init__(
-        self, hypothesis: CountedBins, histogram: Histogram, dispersion: float | None
+        self,
+        hypothesis: CountedBins,
+        histogram: Histogram,
+        dispersion: float | None,
+        model: LinearModel | None = None,
     ) -> None:
-        self._rtol = hypothesis.rtol
+        self._kept: dict[int, NullDistribution] = {}
+        self._hypothesis = hypothesis
+        self._model = model
         self.dispersion = dispersion
         self.histogram = histogram
         if dispersion:
             each = np.full(len(histogram.expected), dispersion)
             self.histogram = replace(histogram, distribution=NegativeBinomial.dispersed(each))
-        self._found: dict[int, NullDistribution] = {}
 
-    def _at(self, scale: int) -> NullDistribution:
+    def refits(self, model: LinearModel, scale: int) -> Refits:
+        """The experiments of one scale."""
+        bins = self.histogram
+        estimate = self._hypothesis.dispersion == "estimate"
+        return Refits(model, bins, min(scale, len(bins.expected)), estimate)
+
+    def at(self, scale: int, n: int | Ints) -> NullDistribution:
+        if scale not in self._kept:
+            self._kept[scale] = self._null(scale)
+        return self._kept[scale]
+
+    def _null(self, scale: int) -> NullDistribution:
+        rtol = self._hypothesis.rtol
+        if self._model is not None:
+            seed, size, threads = self._hypothesis.sampling
+            refits = self.refits(self._model, scale)
+            sampler = CountsSampler(refits, seed, self.histogram.conditional, threads)
+            return SimulatedNull(SimulatedTail(sampler, size, rtol), "histograms")
         bins = merged(self.histogram, scale)
         if bins.expected.max() > MAX_EXPECTED:
             raise ValueError(
@@ -180,41 +202,7 @@ class CountNulls:
                 f"with dispersion = {self.dispersion:g}, so large counts are too many to list: use "
                 "runs_test, with the root of expected + dispersion * expected**2 as sigma"
             )
-        return CountsNull(bins, self._rtol)
-
-    def at(self, scale: int) -> NullDistribution:
-        """It is kept, with what it has computed."""
-        if scale not in self._found:
-            self._found[scale] = self._at(scale)
-        return self._found[scale]
-
-
-class _RefittedNulls(CountNulls):
-    """The same after a fit, which each simulated histogram gets too."""
-
-    def __init__(
-        self,
-        hypothesis: CountedBins,
-        histogram: Histogram,
-        dispersion: float | None,
-        model: LinearModel,
-        sampling: Sampling,
-    ) -> None:
-        super().__init__(hypothesis, histogram, dispersion)
-        self._model = model
-        self._sampling = sampling
-        self._estimate = hypothesis.dispersion == "estimate"
-
-    def refits(self, scale: int) -> Refits:
-        bins = self.histogram
-        return Refits(self._model, bins, min(scale, len(bins.expected)), self._estimate)
-
-    def _at(self, scale: int) -> NullDistribution:
-        seed, size, threads = self._sampling
-        sampler = CountsSampler(
-            self.refits(scale), seed, self.histogram.conditional, Workers(threads)
-        )
-        return SimulatedNull(SimulatedTail(sampler, size, self._rtol), "histograms")
+        return CountsNull(bins, rtol)
 
 
 def deviance_residuals(
@@ -318,9 +306,6 @@ class _KnownCounts(SingleModel):
             self._histogram.distribution, self._counts.observed, self._mean_from(fitted_to)
         )
 
-    def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        return self.nulls.at(scale)
-
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
         background = self._hypothesis.background
         is_estimate = self._hypothesis.dispersion == "estimate"
@@ -341,13 +326,11 @@ def normal_scores(distribution: CountDistribution, count: Floats, mean: Floats) 
 class _FittedCounts(_KnownCounts):
     """One histogram whose background or dispersion is fitted. `template` is it before that."""
 
-    nulls: _RefittedNulls
-
-    def __init__(
-        self, hypothesis: CountedBins, counts: _Counts, template: Histogram, sampling: Sampling
-    ) -> None:
+    def __init__(self, hypothesis: CountedBins, counts: _Counts, template: Histogram) -> None:
         y = counts.observed
-        samples.check_work(len(y), "n_resamples", sampling.size or 0, "Use a smaller n_resamples.")
+        samples.check_work(
+            len(y), "n_resamples", hypothesis.sampling.size or 0, "Use a smaller n_resamples."
+        )
         self._template = template
         distribution = template.distribution
         mean = template.expected
@@ -364,7 +347,7 @@ class _FittedCounts(_KnownCounts):
             dof = int(np.count_nonzero(mean)) - self._model.rank
             dispersion = float(estimated_dispersion(y[None], mean[None], max(dof, 1))[0])
         fitted = replace(template, expected=mean)
-        nulls = _RefittedNulls(hypothesis, fitted, dispersion, self._model, sampling)
+        nulls = CountNulls(hypothesis, fitted, dispersion, self._model)
         super().__init__(hypothesis, counts, nulls, self._model.rank)
 
     @cached_property
@@ -385,7 +368,7 @@ class _FittedCounts(_KnownCounts):
 
     @cached_property
     def _refits(self) -> list[Refits]:
-        return [self.nulls.refits(series.scale) for series in self.series()]
+        return [self.nulls.refits(self._model, series.scale) for series in self.series()]
 
     def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
         counts = self._drawn(signal, rng, size)
@@ -415,9 +398,6 @@ class _CountRows(Model):
 
     def series(self) -> list[Series]:
         return self._first.series_of(self._counts)
-
-    def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        return self._first.null(scale, n)
 
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
         return self._first.own_fields(found)

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._common.text import printable
 from ..._numerics import Floats
+from ..._numerics.residuals import Residuals
 from ..inputs import histograms
 from ..inputs.backgrounds import Background, Curve
-from .model import Residuals
 
 # Below this p-value a result is looked at for what it rests on, and a pattern is no chance.
 SIGNIFICANT = 0.003

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -22,8 +22,8 @@ from ..._numerics.fits.basis import Basis, DenseBasis, design_basis
 from ..._numerics.fits.noise import FittedNoise
 from ..._numerics.fits.sampler import GaussianSampler
 from ..._numerics.fits.windows import ZERO
+from ..._numerics.residuals import STANDARDISED, WHITENED, Residuals, with_gaps
 from ..._numerics.simulation.importance_sampling import SimulatedTail
-from ..._numerics.simulation.threads import Workers
 from ..._tables import store
 from .. import runs
 from ..inputs import batches, designs
@@ -32,17 +32,7 @@ from ..inputs.correlations import Autoregression, Correlation
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows, naming
 from . import doubts, least_squares
-from .model import (
-    STANDARDISED,
-    WHITENED,
-    FitHypothesis,
-    Model,
-    Residuals,
-    Series,
-    SingleModel,
-    gaussian_series,
-    with_gaps,
-)
+from .model import FitHypothesis, Model, Nulls, Series, SingleModel, gaussian_series
 
 if TYPE_CHECKING:
     from .curves import Tangent
@@ -177,30 +167,31 @@ class Fitter:
         return fit, found
 
 
-@dataclass
-class FittedNulls:
-    """The null distribution at each scale, for all `series` that share this fit."""
+class FittedNulls(Nulls):
+    """Those of a fit, which so many `series` share."""
 
-    hypothesis: FittedBackground
-    noise: FittedNoise
-    tabulated_degree: int | None
-    series: int = 1
-    _found: dict[int, NullDistribution] = field(default_factory=dict)
+    series = 1
 
-    def at(self, scale: int) -> NullDistribution:
-        """It is kept, with the experiments that it has made."""
-        if scale not in self._found:
-            alternative = self.hypothesis.alternative
-            seed, size, threads = self.hypothesis.sampling
-            table = None
-            if scale == 1 and self.tabulated_degree is not None:
-                options = LookupOptions(alternative, "auto", self.tabulated_degree)
-                table = TabulatedNull(self.noise.n, options)
-            noise = self.noise.merged(scale)
-            sampler = GaussianSampler(noise, alternative == "two-sided", seed, Workers(threads))
-            tail = SimulatedTail(sampler, size)
-            self._found[scale] = SimulatedNull(tail, "experiments", table, self.series)
-        return self._found[scale]
+    def __init__(self, fitter: Fitter, noise: FittedNoise) -> None:
+        self._kept: dict[int, NullDistribution] = {}
+        self.hypothesis = fitter.hypothesis
+        self._degree = fitter.tabulated_degree
+        self.noise = noise
+
+    def at(self, scale: int, n: int | Ints) -> NullDistribution:
+        if scale not in self._kept:
+            self._kept[scale] = self._null(scale)
+        return self._kept[scale]
+
+    def _null(self, scale: int) -> NullDistribution:
+        alternative = self.hypothesis.alternative
+        seed, size, threads = self.hypothesis.sampling
+        table = None
+        if scale == 1 and self._degree is not None:
+            table = TabulatedNull(self.noise.n, LookupOptions(alternative, "auto", self._degree))
+        noise = self.noise.merged(scale)
+        sampler = GaussianSampler(noise, alternative == "two-sided", seed, threads)
+        return SimulatedNull(SimulatedTail(sampler, size), "experiments", table, self.series)
 
     def merged(self, z: Floats, position: Ints) -> list[Series]:
         """Residuals of this fit, at each scale."""
@@ -233,7 +224,7 @@ class _FittedModel(SingleModel):
         self.fits_one_by_one = bool(fit.ar)
         self._mean = y - fit.left * fitter.sigma
         noise = FittedNoise(fit.basis, len(y), hypothesis.estimate_sigma)
-        self.nulls = FittedNulls(hypothesis, noise, fitter.tabulated_degree)
+        self.nulls = FittedNulls(fitter, noise)
         self._z = fit.z
         self._spread: float | None = None
         if hypothesis.estimate_sigma:
@@ -290,9 +281,6 @@ class _FittedModel(SingleModel):
     def series(self) -> list[Series]:
         return self.nulls.merged(self._z, self.design.rows)
 
-    def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        return self.nulls.at(scale)
-
     def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
         return self.nulls.noise.basis.refitted(residuals.z, fitted_to)
 
@@ -342,9 +330,6 @@ class _FittedRows(Model):
 
     def series(self) -> list[Series]:
         return self.nulls.merged(self._z, self._first.design.rows)
-
-    def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        return self.nulls.at(scale)
 
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
         design = self._first.design

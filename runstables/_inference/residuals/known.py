@@ -14,6 +14,7 @@ from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.tabulated import TabulatedNull
 from ..._distribution.options import LookupOptions
 from ..._numerics import Floats, Ints
+from ..._numerics.residuals import STANDARDISED, WHITENED, Residuals
 from ..._numerics.runs import BLOCK
 from .. import runs
 from ..inputs.batches import BATCH_POINTS, alike, blocks, labels_of
@@ -21,22 +22,23 @@ from ..inputs.correlations import Correlation
 from ..inputs.observations import OVERFLOW, Observations
 from ..inputs.scales import SINGLE, Scales
 from . import doubts
-from .model import (
-    STANDARDISED,
-    WHITENED,
-    Hypothesis,
-    LongSeries,
-    Model,
-    Residuals,
-    Series,
-    SingleModel,
-    gaussian_series,
-)
-
-EXACT = {alternative: LookupOptions(alternative) for alternative in get_args(Alternative)}
+from .model import Hypothesis, LongSeries, Model, Nulls, Series, SingleModel, gaussian_series
 
 # The rows of data that is a single series.
 _ONE = range(1)
+
+
+class ExactNulls(Nulls):
+    """Those of the exact table, which follow from n alone."""
+
+    def __init__(self, alternative: Alternative) -> None:
+        self._options = LookupOptions(alternative)
+
+    def at(self, scale: int | Ints, n: int | Ints) -> NullDistribution:
+        return TabulatedNull(-(-n // scale), self._options)
+
+
+EXACT = {alternative: ExactNulls(alternative) for alternative in get_args(Alternative)}
 
 
 @dataclass(slots=True)
@@ -62,10 +64,6 @@ class KnownBackground(Hypothesis):
         if self.correlation is not None:
             z = self.correlation.whitener(position)(z)
         return gaussian_series(z, position, self.scales.shares(len(position)))
-
-    def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        """The exact distribution for the groups of n points."""
-        return TabulatedNull(-(-n // scale), EXACT[self.alternative])
 
     def model(self, data: Observations) -> SingleModel:
         return _OneSeries(self, data)
@@ -103,15 +101,12 @@ class _Rows(Model):
     """Some series of a batch."""
 
     def __init__(self, known: KnownBackground, rows: range | Ints, series: list[Series]) -> None:
-        self._known = known
+        self.nulls = EXACT[known.alternative]
         self.rows = rows
         self._series = series
 
     def series(self) -> list[Series]:
         return self._series
-
-    def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        return self._known.null(scale, n)
 
 
 class _OneSeries(SingleModel):
@@ -120,6 +115,7 @@ class _OneSeries(SingleModel):
     def __init__(self, known: KnownBackground, data: Observations) -> None:
         self._known = known
         self._data = data
+        self.nulls = EXACT[known.alternative]
 
     def _pieces(self) -> Iterator[Series]:
         empty = True
@@ -152,9 +148,6 @@ class _OneSeries(SingleModel):
     def series(self) -> list[Series]:
         self._data.verify()
         return self._whole()
-
-    def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        return self._known.null(scale, n)
 
     def residuals(self) -> Residuals:
         data = self._data

@@ -6,26 +6,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._common.types import Alternative
 from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._numerics import Bools, Floats, Ints, groups
+from ..._numerics.residuals import Residuals
 from ..inputs.batches import BatchX
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows
 from ..inputs.scales import Scales
-
-# What residuals are called in a plot.
-STANDARDISED = "residual / sigma"
-WHITENED = "whitened residual"
-
-# Where the sigmas come from.
-Noise: TypeAlias = Literal["given", "estimated", "counts"]
 
 
 @dataclass(slots=True)
@@ -66,50 +59,12 @@ def gaussian_series(z: Floats, position: Ints | range, shares: dict[int, float])
     return [Series(values, position, scale, share) for (scale, share), values in merged]
 
 
-def with_gaps(values: Floats, position: Ints, length: int) -> Floats:
-    """Values at `position` along the last axis, with NaN at the other places up to `length`."""
-    if len(position) == length:
-        return values
-    everywhere = np.full((*values.shape[:-1], length), np.nan)
-    everywhere[..., position] = values
-    return everywhere
+class Nulls(ABC):
+    """The null distribution at each scale."""
 
-
-@dataclass(frozen=True)
-class Residuals:
-    """One series, at the points that a test used."""
-
-    length: int  # of the caller's array
-    position: Ints  # in that array
-    x: NDArray[Any] | None  # numbers or dates
-    observed: Floats
-    expected: Floats
-    sigma: Floats
-    z: Floats
-    given: NDArray[Any]  # each of the caller's observations, used or not
-    noise: Noise
-    name: str = STANDARDISED  # of z
-    rank: int | None = None  # of the fit; None if the background is known
-
-    @property
-    def counts(self) -> bool:
-        """Whether the points are counts."""
-        return self.noise == "counts"
-
-    def standardised(self) -> Floats:
-        """Residuals of unit variance: Pearson's for counts, and NaN where a count cannot vary."""
-        if not self.counts:
-            return self.z
-        with np.errstate(invalid="ignore"):
-            return (self.observed - self.expected) / self.sigma
-
-    def within(self, start: int, stop: int) -> slice:
-        """The points that lie in this slice of the caller's array."""
-        return slice(*np.searchsorted(self.position, [start, stop]).tolist())
-
-    def fitted(self) -> Floats:
-        """The expectation at each of the caller's points; NaN at those left out."""
-        return with_gaps(self.expected.copy(), self.position, self.length)
+    @abstractmethod
+    def at(self, scale: int, n: int | Ints) -> NullDistribution:
+        """That of the heaviest run among n points, in groups of `scale`, if there is no bump."""
 
 
 class Model(ABC):
@@ -118,8 +73,7 @@ class Model(ABC):
     # Which series of a batch these are.
     rows: Rows = range(1)
 
-    # What holds the null distributions, if n alone does not tell them.
-    nulls: object = None
+    nulls: Nulls
 
     @abstractmethod
     def series(self) -> list[Series]:
@@ -128,10 +82,6 @@ class Model(ABC):
     def scan(self) -> list[Series] | list[LongSeries]:
         """The same, for a reader that goes through them only once."""
         return self.series()
-
-    @abstractmethod
-    def null(self, scale: int, n: int | Ints) -> NullDistribution:
-        """The distribution of the heaviest run among n points, if there is no bump."""
 
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
         """The fields that only the results of this kind of test have."""

@@ -107,7 +107,7 @@ class Analysis:
 
     def null(self, scale: int) -> NullDistribution:
         """The distribution of T at one scale."""
-        return self.model.null(scale, self.best.run.n)
+        return self.model.nulls.at(scale, self.best.run.n)
 
     def critical_values(self, alpha: float) -> dict[int, float]:
         """For each scale, the T that is significant at its share of alpha."""

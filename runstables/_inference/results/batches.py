@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,7 @@ from ..._numerics import Ints
 from ..inputs.observations import Observations, index_of
 from ..residuals.model import Model
 from .analysis import AnyScaleResult
-from .types import AnyResult, Batch, Run
-
-Result = TypeVar("Result", bound=AnyResult)
-
+from .types import AnyResult, Batch, Result, Run
 
 # The fields of a result, for one series or for several.
 Entry: TypeAlias = dict[str, Any]

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..._numerics import Floats
 from ..._numerics.exact import chi_squared
+from ..._numerics.residuals import WHITENED, Residuals
 from ..inputs.backgrounds import Background, Spline, linear_part
 from ..inputs.safekeeping import ChangedDataError
 from ..residuals.doubts import LEAST_SCATTER, SIGNIFICANT
-from ..residuals.model import WHITENED, Residuals
 from . import rows
 from .analysis import Analysis
 from .remedies import better_background, flags_for, sound_polynomial

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._plot import content, result
-from ..residuals.model import Residuals
 from .analysis import Analysis
 from .listing import SignificantRun
 
@@ -17,20 +16,6 @@ if TYPE_CHECKING:
 
 # Infinite values are drawn as this.
 _HUGE = 1e300
-
-
-def points_of(residuals: Residuals) -> content.Points:
-    """The data and their expectation."""
-    return content.Points(
-        length=residuals.length,
-        position=residuals.position,
-        x=residuals.x,
-        observed=residuals.observed,
-        expected=residuals.expected,
-        sigma=residuals.sigma,
-        counts=residuals.counts,
-        fitted=residuals.rank is not None,
-    )
 
 
 def _tail(analysis: Analysis) -> content.TailCurve:
@@ -66,9 +51,8 @@ def draw(
     residuals = analysis.model.residuals()
     tested = analysis.tested()
     shown = content.OneTest(
-        points=points_of(residuals),
+        points=residuals,
         z=tested.z,
-        z_name=residuals.name,
         scale=tested.scale,
         heaviest=(analysis.best.run.start, analysis.best.run.stop),
         further=[(run.start, run.stop) for run in significant[1:]],

@@ -13,6 +13,7 @@ import numpy as np
 from ..._common import progress
 from ..._numerics import Bools, Floats
 from ..._numerics.exact import chi_squared
+from ..._numerics.residuals import Residuals
 from ..inputs.backgrounds import (
     Background,
     Exp,
@@ -24,7 +25,6 @@ from ..inputs.backgrounds import (
     linear_part,
 )
 from ..inputs.designs import Design, check_logarithm
-from ..residuals.model import Residuals
 from .analysis import Analysis
 
 # Backgrounds are tried on a random choice of this many points at most.

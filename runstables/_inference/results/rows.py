@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..._arguments import datetimes
 from ..._common.types import Alternative
 from ..._numerics import Floats
+from ..._numerics.residuals import Residuals
 from ..inputs.designs import Design
-from ..residuals.model import Residuals
 
 # How the caution about numbers that spell dates begins.
 CALENDAR = "x looks like dates"

@@ -10,8 +10,9 @@ import numpy as np
 from ..._common.types import Alternative
 from ..._distribution.functions import critical_value
 from ..._numerics import Bools, Floats
+from ..._numerics.residuals import Residuals
 from .. import runs
-from ..residuals.model import Residuals, Series, gaussian_series
+from ..residuals.model import Series, gaussian_series
 from .analysis import Analysis
 
 # A bump can be too weak to be significant and still look like correlation, so the most

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._parallel import in_threads
 from .. import Floats
 from ..simulation import sampling
 from ..simulation.importance_sampling import Plan, Precision, Sampler
 from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
-from ..simulation.threads import Workers
 from . import long_histograms, proposal
 from .injection import Injection
 from .long_histograms import LongInjection
@@ -75,7 +75,7 @@ _PROBE = 2
 class CountsSampler(Sampler):
     """If `conditional`, p refers only to the experiments that have a run."""
 
-    def __init__(self, refits: Refits, seed: int, conditional: bool, workers: Workers) -> None:
+    def __init__(self, refits: Refits, seed: int, conditional: bool, workers: int) -> None:
         self._refits = refits
         self._seed = seed
         self._conditional = conditional
@@ -154,7 +154,7 @@ class CountsSampler(Sampler):
             with np.errstate(under="ignore"):
                 return draw(stream(self._seed, *key, first), min(step, size - first))
 
-        return self._workers.map(batch, range(0, size, step))
+        return in_threads(batch, range(0, size, step), self._workers)
 
     def plain(self, size: int, stage: int) -> Iterator[Floats]:
         step = max(1, _BATCH_BINS // self._bins)

@@ -15,11 +15,25 @@ LOG2 = float(np.log(2.0))
 _NEWTON_TOLERANCE = 1e-10
 _NEWTON_STEPS = 100
 
+# Below this logarithm, -log(1 - p) is p to rounding.
+_LOG_TINY = -40.0
+
 
 def log1mexp(x: Floats) -> Floats:
     """log(1 - exp(x)) for x <= 0, accurate at both ends."""
     with np.errstate(divide="ignore"):
         return np.where(x < -LOG2, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
+
+
+def log_hazard(logp: Floats, logcdf: Floats) -> Floats:
+    """log(-log cdf), which falls with t nearly in a straight line, and resolves both tails."""
+    with np.errstate(divide="ignore"):
+        return np.where(logp < _LOG_TINY, logp, np.log(-logcdf))
+
+
+def log_pvalue_of(log_hazard: Floats) -> Floats:
+    """The way back."""
+    return np.where(log_hazard < _LOG_TINY, log_hazard, log1mexp(-np.exp(log_hazard)))
 
 
 def no_run_probability(n: Ints, two_sided: bool) -> Floats:

@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from .. import Floats, Ints
+from ..exact.recurrence import log1mexp, log_hazard
 from ..simulation.importance_sampling import SimulatedTail
 from ..simulation.tallies import fingerprint
 from .forced_runs import PATHS
@@ -26,9 +27,6 @@ _LOG_NEARLY_CERTAIN = math.log(0.99)
 
 # Below this p-value no error is promised for a table, and the usual one will do.
 _DEEP = 1e-17
-
-# Below this, -log(1 - p) is p to rounding.
-_LOG_TINY = -40.0
 
 
 @lru_cache(maxsize=2)
@@ -47,11 +45,10 @@ def _log_hazard(sampler: GaussianSampler, t: float, goal: float | None) -> tuple
     found = SimulatedTail(sampler, goal=goal if in_tail else None).estimate(t)
     if found.upper_limit:
         return found.logp, 1.0
-    if found.logp < _LOG_TINY:
-        return found.logp, found.relative_error
-    p = math.exp(min(found.logp, _LOG_NEARLY_CERTAIN))
-    hazard = -math.log1p(-p)
-    return math.log(hazard), found.relative_error * p / ((1 - p) * hazard)
+    logp = np.array(min(found.logp, _LOG_NEARLY_CERTAIN))
+    logcdf = log1mexp(logp)
+    value = float(log_hazard(logp, logcdf))
+    return value, found.relative_error * math.exp(logp - logcdf - value)
 
 
 def knot(

@@ -9,13 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._common import progress
 from .. import Floats
 from ..exact import distribution as exact
+from ..exact.recurrence import log_pvalue_of
 from ..simulation.experiments import Experiments
 from ..simulation.importance_sampling import Plan, Precision, Sampler
 from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
-from ..simulation.threads import Workers
 from . import forced_runs
 from .basis import DenseBasis
 from .forced_runs import PATHS, ForcedBatch
@@ -83,7 +84,7 @@ class GaussianSampler(Sampler):
     noise: FittedNoise
     two_sided: bool
     seed: int
-    workers: Workers = field(default_factory=Workers)
+    workers: int = 1
     _batches: dict[tuple[float, int, int, int], ForcedBatch] = field(default_factory=dict)
 
     @property
@@ -154,7 +155,7 @@ class GaussianSampler(Sampler):
         sizes = [PATHS] * whole + ([rest] if rest <= PATHS else [rest // 2, rest - rest // 2])
         batches: list[ForcedBatch] = []
         complete = not self.runs_are_independent
-        for index, paths in self.workers.tracked(enumerate(sizes), len(sizes)):
+        for index, paths in progress.tracked(enumerate(sizes), len(sizes), "simulating"):
             batches.append(self._batch(t, stage, index, paths, complete))
             if complete:
                 complete = forced_runs.mean_inverse_count(batches, True)[1] > _SETTLED_ERROR
@@ -166,7 +167,8 @@ class GaussianSampler(Sampler):
         if not expected:
             return Estimate(-math.inf, math.inf, size)
         if self.runs_are_independent:
-            return Estimate.of_poisson_runs(math.log(expected), error, size)
+            logp = float(log_pvalue_of(np.log([expected]))[0])
+            return Estimate(logp, error * math.exp(math.log(expected) - expected - logp), size)
         inverse_count, inverse_error = forced_runs.mean_inverse_count(batches, self.two_sided)
         some_run, run_error = self._some_run
         logp = min(math.log(expected * inverse_count / some_run), 0.0)

@@ -10,14 +10,14 @@ So no answer depends on what was asked before.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import Bools, Floats, Ints
-from ..exact.recurrence import log1mexp
+from ..exact.recurrence import log1mexp, log_hazard, log_pvalue_of
 from ..interpolation import spline
 from . import sampling
 from .importance_sampling import LOG_HOPELESS, SimulatedTail
@@ -47,9 +47,6 @@ _MIDDLE_T = 25.0
 # No knot lies outside these weights.
 _LEAST_T = 1e-3
 _LARGEST_T = 1e6
-
-# Below this logarithm, -log(1 - p) is p to rounding.
-_LOG_TINY = -40.0
 
 # A weight that lies this little beyond a knot lies on it.
 _ROUNDING = 1e-12
@@ -81,23 +78,14 @@ class Estimates(NamedTuple):
             whole[where] = values
 
 
-def _log_hazard(logp: Floats) -> Floats:
-    logp = np.minimum(logp, _LOG_NEARLY_CERTAIN / 10)
-    return np.where(logp < _LOG_TINY, logp, np.log(-log1mexp(np.maximum(logp, _LOG_TINY))))
-
-
-def _log_pvalue(log_hazard: Floats) -> Floats:
-    hazard = np.exp(np.maximum(log_hazard, _LOG_TINY))
-    return np.where(log_hazard < _LOG_TINY, log_hazard, log1mexp(-hazard))
-
-
 class _Piece:
     """The monotone cubic from the first of these knots to the second. A third tells its bend."""
 
     def __init__(self, t: list[float], knots: list[Estimate]) -> None:
         self._t = t[:2]
         self._knots = knots
-        y = _log_hazard(np.array([knot.logp for knot in knots]))
+        logp = np.minimum([knot.logp for knot in knots], _LOG_NEARLY_CERTAIN / 10)
+        y = log_hazard(logp, log1mexp(logp))
         chord = min(y[1] - y[0], 0.0)
         bend = 0.0  # the parabola through the knots is the chord plus bend * s * (s - 1)
         if len(t) > 2:
@@ -113,7 +101,7 @@ class _Piece:
         s = (t - low) / (high - low)
         errors = np.interp(t, self._t, [knot.relative_error for knot in self._knots[:2]])
         return Estimates.like(t, self._knots[1])._replace(
-            logp=_log_pvalue(spline.evaluate(self._cubic, np.zeros(t.shape, dtype=np.int64), s)),
+            logp=log_pvalue_of(spline.evaluate(self._cubic, np.zeros(t.shape, dtype=np.int64), s)),
             relative_error=np.hypot(errors, self.missed * 4 * s * (1 - s)),
         )
 
@@ -124,28 +112,16 @@ class SimulatedCurve:
 
     tail: SimulatedTail
     fewest: int = 0
-    # Both precisions keep their knots here. None marks one that cannot be trusted.
-    _knots: dict[tuple[bool, float], Estimate | None] = field(default_factory=dict)
 
     @cached_property
     def rough(self) -> SimulatedCurve:
         """The same curve from far fewer experiments."""
         goal = max(ROUGH_ERROR, self.tail.goal or 0.0)
-        return replace(self, tail=SimulatedTail(self.tail.sampler, goal=goal, quick=True), fewest=0)
+        return SimulatedCurve(SimulatedTail(self.tail.sampler, goal=goal, quick=True))
 
     @property
     def _error(self) -> float:
         return self.tail.goal or USUAL_ERROR
-
-    def _knot(self, t: float) -> Estimate | None:
-        key = (self.tail.quick, t)
-        if key not in self._knots:
-            self._knots[key] = self.tail.attempt(t)
-        return self._knots[key]
-
-    def at(self, t: float) -> Estimate:
-        """P(T >= t) for one t, or an upper limit on it."""
-        return self.tail.estimate(t, self._knot)
 
     @cached_property
     def sample(self) -> Floats:
@@ -182,7 +158,7 @@ class SimulatedCurve:
         if t <= self.join:
             logp, error, size, _ = self._counted(np.array([t]))
             return Estimate(logp.item(), error.item(), size.item())
-        found = self._knot(t)
+        found = self.tail.attempt(t)
         return None if found is None or found.upper_limit else found
 
     def _limits(self, start: float, t: Floats) -> Estimates:
@@ -278,7 +254,7 @@ class SimulatedCurve:
         if not sampler.runs_are_independent and alpha >= sampler.plan(_MIDDLE_T).counted_down_to:
             return float(np.nextafter(self.sample[-1 - int(alpha * len(self.sample))], np.inf))
         t, slope = self.rough._crossing(alpha)
-        found = self._knot(t) if slope < 0 else None
+        found = self.tail.attempt(t) if slope < 0 else None
         if found is None or found.upper_limit:
             return self._crossing(alpha)[0]
         return t + (math.log(alpha) - found.logp) / slope

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..._parallel import in_threads
 from .. import Floats, runs
 from ..fits.basis import DenseBasis
 from ..fits.blocked import BlockedFit
 from ..fits.noise import FittedNoise
 from .sweep import Sweep, stream
-from .threads import Workers
 
 # Experiments swept side by side: enough to outweigh Python's overhead for each observation.
 _LANES = 8192
@@ -48,14 +48,14 @@ class Experiments:
             self._lanes = self._together = min(_SPARSE_SERIES, max(1, _FIT_NUMBERS // (4 * n)))
         self.chunk_size = self._lanes * max(1, _CHUNK_NORMALS // (n * self._lanes))
 
-    def chunks(self, size: int, seed: int, workers: Workers) -> Iterable[Floats]:
+    def chunks(self, size: int, seed: int, workers: int) -> Iterable[Floats]:
         """`size` values of T in pieces that do not depend on the number of workers."""
         step = self.chunk_size
 
         def chunk(index: int) -> Floats:
             return self._chunk(seed, index, min(step, size - index * step))
 
-        return workers.map(chunk, range(-(-size // step)))
+        return in_threads(chunk, range(-(-size // step)), workers)
 
     def _chunk(self, seed: int, index: int, size: int) -> Floats:
         rng = stream(seed, index)

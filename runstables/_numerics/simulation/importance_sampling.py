@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,9 @@ _LEEWAY = 1.4
 
 # A costly sample aims at this share of the accepted error, so that it is seldom made twice.
 _THRIFT = 0.85
+
+# A planned sample with this error rests on two or three runs. A larger one would be no better.
+_ERRATIC = 0.6
 
 # A quick estimate has at most this many times the forced runs that plan it.
 _MOST_IF_QUICK = 3
@@ -129,22 +132,17 @@ class SimulatedTail:
     size: int | None = None  # the number of experiments, if the caller fixes it
     goal: float | None = None  # the relative error, if the caller sets it
     quick: bool = False  # whether the first sample may stand, and the goal may be missed
+    _knots: dict[float, Estimate | None] = field(default_factory=dict)
 
-    def estimate(
-        self, t: float, attempt: Callable[[float], Estimate | None] | None = None
-    ) -> Estimate:
-        """P(T >= t), or an upper limit on it where no estimate can be trusted.
-
-        `attempt` stands in for the method of that name, for a caller that keeps the estimates.
-        """
-        attempt = attempt or self.attempt
+    def estimate(self, t: float) -> Estimate:
+        """P(T >= t), or an upper limit on it where no estimate can be trusted."""
         if t <= 0:
             return Estimate(0.0, 0.0, 0)
         bound = float(self.sampler.log_bound(np.array([t]))[0])
         if bound < LOG_HOPELESS:
             return Estimate(bound, 0.0, 0, upper_limit=True)
         reached = self.sampler.within_reach(t)
-        while (found := attempt(reached)) is None:
+        while (found := self.attempt(reached)) is None:
             reached *= RETREAT
         if reached == t:
             return found
@@ -157,7 +155,12 @@ class SimulatedTail:
         return np.minimum(logp + self.sampler.log_decline(start, t), self.sampler.log_bound(t))
 
     def attempt(self, t: float) -> Estimate | None:
-        """P(T >= t), or None if the estimate cannot be trusted."""
+        """P(T >= t), or None if the estimate cannot be trusted. Each is made once."""
+        if t not in self._knots:
+            self._knots[t] = self._attempt(t)
+        return self._knots[t]
+
+    def _attempt(self, t: float) -> Estimate | None:
         plan = self.sampler.plan(t)
         t *= 1 - plan.tie_tolerance
         rough = self.sampler.rough_pvalue(t)
@@ -226,4 +229,6 @@ class SimulatedTail:
             needed = max(needed, variance / (_THRIFT * precision.accept) ** 2, plan.fewest_forced)
             stage += 1
             found = self.sampler.forced(t, int(min(needed, most)), stage)
+            if found.relative_error > _ERRATIC:
+                break
         return found

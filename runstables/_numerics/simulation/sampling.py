@@ -23,16 +23,6 @@ class Estimate(NamedTuple):
     experiments: int
     upper_limit: bool = False
 
-    @classmethod
-    def of_poisson_runs(cls, log_runs: float, relative_error: float, experiments: int) -> Estimate:
-        """The chance of any heavy run, from their expected number, if they are independent."""
-        expected = math.exp(log_runs)
-        p = -math.expm1(-expected)
-        if p == expected:
-            return cls(log_runs, relative_error, experiments)
-        logp = math.log(p) if p < 0.5 else math.log1p(-math.exp(-expected))
-        return cls(logp, relative_error * expected * math.exp(-expected) / p, experiments)
-
 
 def standard_deviation(p: Floats, experiments: Floats | float) -> Floats:
     """Of the posterior under a uniform prior (Beaujean and Caldwell, section 2)."""

@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from runstables._common.errors import TableError
-from runstables._numerics.simulation import tallies
-from runstables._tables import hdf5
-
-from .tasks import Backend
+from .._common.errors import TableError
+from .._numerics.simulation import tallies
+from .._parallel import Backend
+from . import hdf5
 
 CHECKPOINT_SECONDS = 3.0
 

@@ -11,14 +11,15 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
+import cloudpickle
 import distributed
 from tqdm import tqdm
 
-from runstables import __version__
+from .._common.version import __version__
 
-from .tasks import Outcome
+Outcome = TypeVar("Outcome")
 
 CONNECT_SECONDS = 10
 
@@ -72,7 +73,9 @@ class Cluster:
         while True:
             room = TASKS_PER_THREAD * max(self._threads(), 1) - len(running)
             for index, task in islice(waiting, max(room, 0)):
-                future = self._client.submit(function, pickle.dumps(task), __version__, pure=False)
+                future = self._client.submit(
+                    function, cloudpickle.dumps(task), __version__, pure=False
+                )
                 running[future] = index
             if not running:
                 return
