@@ -11,7 +11,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-from .measuring import Options
+from .measuring import ROOT, Options
 
 GROUPS = (
     "accuracy",
@@ -27,6 +27,7 @@ GROUPS = (
     "batches",
     "nulls",
     "bumps",
+    "peaks",
     "streams",
     "cautions",
 )
@@ -44,6 +45,13 @@ def main() -> int:
     parser.add_argument(
         "--spectrum", type=Path, metavar="CSV", help="a gamma spectrum: energy in keV, counts"
     )
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=ROOT.parent / "shared" / "data",
+        metavar="DIR",
+        help="public data sets; rows that need a missing one are left out",
+    )
     options = parser.parse_args()
     for group in set(options.groups) - set(GROUPS):
         parser.error(f"there is no group {group!r}")
@@ -57,7 +65,9 @@ def main() -> int:
     missed = False
     for group in options.groups or GROUPS:
         with tempfile.TemporaryDirectory() as scratch:
-            chosen = Options(Path(scratch), options.peer, options.histogram, options.spectrum)
+            chosen = Options(
+                Path(scratch), options.peer, options.histogram, options.spectrum, options.data
+            )
             for row in import_module(f".{group}", __package__).run(chosen):
                 print(row, flush=True)
                 missed |= not row.holds

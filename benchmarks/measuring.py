@@ -31,6 +31,7 @@ class Options(NamedTuple):
     peer: Path | None
     histogram: Path | None
     spectrum: Path | None
+    data: Path
 
 
 class Row(NamedTuple):

@@ -31,6 +31,9 @@ from ._inference.known import runs_test as runs_test
 from ._inference.known import statistic as statistic
 from ._inference.monitor import Alarm as Alarm
 from ._inference.monitor import Monitor as Monitor
+from ._inference.peaks.find import find_peaks as find_peaks
+from ._inference.peaks.result import FoundPeaks as FoundPeaks
+from ._inference.peaks.result import Peak as Peak
 from ._inference.results.listing import SignificantRun as SignificantRun
 from ._inference.results.types import CountsRunsTestResult as CountsRunsTestResult
 from ._inference.results.types import FittedRunsTestResult as FittedRunsTestResult

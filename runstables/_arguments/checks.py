@@ -71,6 +71,14 @@ def level(name: str, value: object) -> float:
     return float(value)
 
 
+def not_negative(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not float(value) >= 0:
+        raise ValueError(f"{name} is {value}; it must be 0 or more")
+    return float(value)
+
+
 def leaves_residuals(name: str, parameters: int, n: int) -> None:
     """Refuse a fit that leaves nothing to test."""
     if parameters >= n:

@@ -203,6 +203,11 @@ class Account:
         yield "first row", self._first_row()
         if fits.is_asked_for(self._options):
             yield "fit", self._fit(estimated_sigma)
+        elif estimated_sigma is not None:
+            yield (
+                "noise",
+                f"sigma estimated from neighbours, as {estimated_sigma:.4g} in the median",
+            )
 
     def notes(self) -> Iterator[tuple[str, str]]:
         """The lines that say what was passed over or guessed."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from dataclasses import asdict
 
-from .._common.text import pvalue_text
+from .._common.text import aligned, pvalue_text
 from .._distribution import arguments
 from .._distribution.nulls.tabulated import TabulatedNull
 from .._distribution.options import LookupOptions
@@ -61,9 +61,7 @@ def critical(options: Namespace) -> int:
     rows = [["alpha \\ n", *map(str, sizes)]]
     for alpha, row in zip(levels, values, strict=True):
         rows.append([f"{alpha:.15g}", *(_entry(t, 2 if simulated else 4) for t in row)])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for cells in rows:
-        print("  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True)))
+    print(*aligned(rows), sep="\n")
     return 0
 
 

@@ -39,7 +39,7 @@ _NEEDS = {
 
 def check_flags(options: Namespace) -> None:
     """Refuse flags that mean nothing together."""
-    fitting = fits.is_asked_for(options) or options.command == "monitor"
+    fitting = fits.is_asked_for(options) or options.command in ("monitor", "find")
     present = (
         options.fit_degree is not None,
         options.period,
@@ -144,7 +144,8 @@ def _of_events(options: Namespace) -> Inputs:
     for name in ("observed", "x", "expected", "trials", "expected_sigma", "design"):
         if getattr(options, name):
             raise ValueError(f"--events makes the columns itself; leave out {columns.flag(name)}")
-    if options.expected_value is None and not fits.is_asked_for(options):
+    has_background = options.expected_value is not None or fits.is_asked_for(options)
+    if options.command != "find" and not has_background:
         raise ValueError(f"--events needs a background: {fits.FLAGS}, or --expected-value")
     table, roles = events.binned(options, hints(options))
     used_up: dict[str, object] = {

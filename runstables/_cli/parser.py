@@ -15,8 +15,8 @@ from .values import natural, number, numbers
 
 EXAMPLES = """\
 examples:
-  runstables test spectrum.csv --plot spectrum.png
-  runstables find spectrum.csv --smooth 20
+  runstables find spectrum.csv --plot peaks.png
+  runstables test spectrum.csv --fit-degree 2
   runstables pvalue 20 1000
   runstables critical 0.05,0.01,0.001 5,10,25,50,100,500,1000
   runstables export c --out runstables.h"""
@@ -36,10 +36,12 @@ examples:
   runstables test cases.txt --counts --fit-degree 1 --period 52 --estimate-dispersion"""
 
 FIND_EXAMPLES = """\
-It needs a background: --smooth, --fit-degree, --period or --design. Without a column of
+With no background it lists the peaks: where the data surely rise and then fall. With --smooth,
+--fit-degree, --period or --design it lists the bumps on that background. Without a column of
 errors or --counts, sigma is estimated.
 
 examples:
+  runstables find chromatogram.csv --plot peaks.png
   runstables find gamma.csv --counts --x energy --observed counts --smooth 40 --plot lines.png
   runstables find flux.fits --observed FLUX --x TIME --smooth 2 --alternative less --out dips.csv"""
 
@@ -146,13 +148,18 @@ def _parser() -> argparse.ArgumentParser:
     test = _command(commands, "test", "data", "test a file for a bump", TEST_EXAMPLES)
     data_flags.add_to(test, "test")
 
-    find = _command(commands, "find", "search", "list every bump in a file", FIND_EXAMPLES)
+    find = _command(
+        commands, "find", "search", "list the peaks or the bumps in a file", FIND_EXAMPLES
+    )
     find.add_argument(
         "--alpha",
         type=float,
         default=0.05,
         metavar="A",
         help="the chance of any false entry (default 0.05)",
+    )
+    find.add_argument(
+        "--prominence", type=float, metavar="P", help="list only peaks that stand out this far"
     )
     find.add_argument("--out", metavar="TABLE.csv", help="write the list as CSV")
     data_flags.add_to(find, "find")

@@ -1,4 +1,4 @@
-"""The command `find`: from a file to the list of its bumps."""
+"""The command `find`: from a file to the list of its peaks, or of its bumps on a background."""
 
 from __future__ import annotations
 
@@ -11,93 +11,102 @@ from typing import Any
 
 from .._arguments import checks
 from .._common.files import write_whole
-from .._common.text import counted
-from .._inference.bumps import result
+from .._common.text import aligned
 from .._inference.bumps.find import search_in
-from .._inference.bumps.result import Bump, FoundBumps
+from .._inference.bumps.result import Bump
 from .._inference.inputs.backgrounds import Terms
 from .._inference.inputs.observations import Observations
 from .._inference.inputs.scales import Scales
+from .._inference.peaks.find import peaks_in
+from .._inference.peaks.result import Peak
+from .._inference.results.found import Found, centre_text, table_of
 from . import fits, loading, output
 from .account import Account
 from .inputs import Inputs
 
-# The columns of --out. They hold numbers, dates and our own words, and never a text of the file's.
-_COLUMNS = [field.name for field in dataclasses.fields(Bump)]
 
-
-def _search(options: Namespace, inputs: Inputs) -> FoundBumps:
+def _search(options: Namespace, inputs: Inputs) -> Found[Any]:
+    """For bumps if the flags give a background, and otherwise for peaks."""
     arguments: dict[str, Any] = {
         role: inputs.values[role] for role in ("observed", "sigma") if role in inputs.values
     }
     data = Observations(arguments, -1, options.nan_policy)
     data.edges = inputs.edges
+    common = {
+        "x": inputs.x_values(),
+        "counts": options.counts,
+        "alpha": checks.level("--alpha", options.alpha),
+        "alternative": options.alternative,
+    }
+    if not fits.is_asked_for(options):
+        least = checks.not_negative("--prominence", options.prominence or 0.0)
+        return peaks_in(data, prominence=least, **common)
     background = fits.background(options, inputs.values)
     assert isinstance(background, Terms)
-    return search_in(
-        data,
-        background,
-        x=inputs.x_values(),
-        counts=options.counts,
-        alpha=checks.level("--alpha", options.alpha),
-        alternative=options.alternative,
-        scales=Scales.checked(options.scales),
-    )
+    return search_in(data, background, scales=Scales.checked(options.scales), **common)
 
 
-def _record(bump: Bump, account: Account) -> dict[str, Any]:
-    record = dataclasses.asdict(bump) | account.span(bump.start, bump.stop)
-    if not isinstance(bump.centre, float):
-        record["centre"] = result.centre_text(bump.centre)
-    return record | {"x_range": account.x_range(bump.start, bump.stop)}
+def _record(entry: Any, account: Account) -> dict[str, Any]:
+    record = dataclasses.asdict(entry) | account.span(entry.start, entry.stop)
+    if not isinstance(entry.centre, float):
+        record["centre"] = centre_text(entry.centre)
+    return record | {"x_range": account.x_range(entry.start, entry.stop)}
 
 
-def _write_table(path: str, records: list[dict[str, Any]]) -> None:
+def _write_table(path: str, kind: type, records: list[dict[str, Any]]) -> None:
     text = io.StringIO()
-    writer = csv.DictWriter(text, _COLUMNS, extrasaction="ignore", lineterminator="\n")
+    columns = [field.name for field in dataclasses.fields(kind)]
+    writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     writer.writerows(records)
     write_whole(path, text.getvalue().encode())
 
 
-def _print_report(found: FoundBumps, account: Account, cautions: tuple[str, ...]) -> None:
-    headline = f"{counted(len(found.bumps), 'bump')} with global p <= {found.alpha:g}"
-    output.print_fields(
-        [("found", headline), ("n", account.count()), *account.as_fields(found.estimated_sigma)]
-    )
-    spans = (account.span(bump.start, bump.stop) for bump in found.bumps)
+def _print_report(found: Found[Any], account: Account, cautions: tuple[str, ...]) -> None:
+    fields = account.as_fields(found.estimated_sigma)
+    output.print_fields([("found", found._count()), ("n", account.count()), *fields])
+    spans = (account.span(entry.start, entry.stop) for entry in found._entries)
     in_rows = [
-        dataclasses.replace(bump, start=span["start"], stop=span["stop"])
-        for bump, span in zip(found.bumps, spans, strict=True)
+        dataclasses.replace(entry, start=span["start"], stop=span["stop"])
+        for entry, span in zip(found._entries, spans, strict=True)
     ]
     if in_rows:
-        print("", *result.aligned(result.table_of(in_rows, None)), "", sep="\n")
+        print("", *aligned(table_of(in_rows, None)), "", sep="\n")
     output.print_fields([*account.notes(), *(("caution", text) for text in cautions)])
 
 
-def find(options: Namespace) -> int:
-    """The command `find`."""
-    if not fits.is_asked_for(options):
-        raise ValueError(f"find needs a background: {fits.FLAGS}")
+def _check_flags(options: Namespace) -> None:
+    if fits.is_asked_for(options) and options.prominence is not None:
+        raise ValueError("--prominence is for peaks; leave out the background, or that flag")
+    if not fits.is_asked_for(options) and options.scales is not None:
+        raise ValueError(f"--scales needs {fits.FLAGS}; peaks are sought at every scale")
     if options.out is not None:
         loading.check_output(options, "--out", options.out)
         if options.plot and os.path.realpath(options.plot) == os.path.realpath(options.out):
             raise ValueError("--out and --plot name the same file")
+
+
+def find(options: Namespace) -> int:
+    """The command `find`."""
+    _check_flags(options)
     inputs = loading.load(options)
     with loading.locating(inputs):
         found = _search(options, inputs)
+    inputs.table.notes += found.notes
     account = Account(options, inputs, found._residuals)
-    cautions = account.cautions(found.cautions, [(bump.start, bump.stop) for bump in found.bumps])
-    records = [_record(bump, account) for bump in found.bumps]
+    places = [(entry.start, entry.stop) for entry in found._entries]
+    cautions = account.cautions(found.cautions, places)
+    records = [_record(entry, account) for entry in found._entries]
+    key, kind = ("bumps", Bump) if fits.is_asked_for(options) else ("peaks", Peak)
     if options.json:
         fields = {
             name: getattr(found, name) for name in ("n", "alpha", "alternative", "estimated_sigma")
         }
-        output.print_json({"bumps": records, **fields, "cautions": cautions, **account.as_json()})
+        output.print_json({key: records, **fields, "cautions": cautions, **account.as_json()})
     else:
         _print_report(found, account, cautions)
     if options.out is not None:
-        _write_table(options.out, records)
+        _write_table(options.out, kind, records)
     if options.plot is not None:
         from .._plot.canvas import save
 

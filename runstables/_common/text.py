@@ -46,3 +46,9 @@ def missing_extra(purpose: str, extra: str, package: str) -> str:
         f'{purpose} needs the extra "{extra}": pip install ".[{extra}]" in the runstables '
         f"checkout, or pip install {package}"
     )
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """The lines of a table."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from dataclasses import replace
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -16,11 +17,14 @@ from .._numerics import Floats
 from .._numerics.residuals import Residuals
 from . import panels
 from .canvas import AS_TYPED, Abscissa, empty_figure
-from .content import AllBumps, BumpMark, Labels
+from .content import AllBumps, Labels
 
 # A row of the picture has about this many points, and there are at most so many rows.
 _POINTS_PER_ROW = 2000
 _MOST_ROWS = 4
+
+# Wide bumps need no more rows than give each row this many of their widths.
+_WIDTHS_PER_ROW = 60
 
 # Beyond this many points in a row, only the range of each group of neighbours is drawn.
 _MOST_DRAWN = 6000
@@ -51,7 +55,10 @@ def _draw_data(axes: Axes, x: Floats, points: Residuals) -> None:
         ranges = panels.extremes(x, points.observed, points.observed)
         axes.fill_between(*ranges, color=panels.DATA, alpha=0.6, lw=0.5, label="observed (range)")
     every = max(1, len(x) // _MOST_DRAWN)
-    axes.plot(x[::every], points.expected[::every], color=panels.MODEL, lw=1.3, label="background")
+    if points.rank is not None:
+        axes.plot(
+            x[::every], points.expected[::every], color=panels.MODEL, lw=1.3, label="background"
+        )
 
 
 def _scale(axes: Axes, points: Residuals) -> None:
@@ -70,23 +77,28 @@ def _scale(axes: Axes, points: Residuals) -> None:
     axes.set_ylim(top=scale.inverted().transform(np.array([high + _HEADROOM * (high - low)]))[0])
 
 
-def _mark(axes: Axes, x: Floats, points: Residuals, bumps: list[BumpMark], named: bool) -> None:
-    """Fill each bump down to the background, and write its mean x above it."""
+def _mark(axes: Axes, abscissa: Abscissa, row: slice, points: Residuals, found: AllBumps) -> None:
+    """Fill each bump in this row down to the background, and write its centre above it."""
+    x = abscissa.values[row]
     span = abs(x[-1] - x[0])
     step = span / max(len(x) - 1, 1) or 1.0
     digits = max(0, -math.floor(math.log10(step)))
     in_bump = np.zeros(len(x), dtype=bool)
     peaks = []
     centres = []
-    for bump in sorted(bumps, key=lambda bump: -bump.significance):
-        run = points.within(bump.start, bump.stop)
-        if run.stop > run.start:
-            in_bump[max(run.start - 1, 0) : run.stop + 1] = True
-            excess = points.observed[run] - points.expected[run]
-            peaks.append(run.start + int(excess.argmax() if bump.is_above else excess.argmin()))
-            centres.append(np.average(x[run], weights=np.abs(excess) + np.finfo(float).tiny))
+    for bump in sorted(found.bumps, key=attrgetter("logp")):
+        start, stop = (
+            np.clip([bump.extent.start, bump.extent.stop], row.start, row.stop) - row.start
+        )
+        if stop > start:
+            in_bump[max(start - 1, 0) : stop + 1] = True
+            excess = found.points.observed[bump.extent] - found.points.expected[bump.extent]
+            peak = bump.extent.start + int(excess.argmax() if bump.is_above else excess.argmin())
+            if row.start <= peak < row.stop:
+                peaks.append(peak - row.start)
+                centres.append(abscissa.of(bump.centre, peak))
     labelled: list[float] = []
-    for peak, centre in zip(peaks, centres, strict=True) if named else []:
+    for peak, centre in zip(peaks, centres, strict=True) if not abscissa.dated else []:
         if all(abs(x[peak] - other) > _LABEL_GAP * span for other in labelled):
             labelled.append(x[peak])
             top = max(points.observed[peak], points.expected[peak])
@@ -106,14 +118,15 @@ def _mark(axes: Axes, x: Floats, points: Residuals, bumps: list[BumpMark], named
         x, points.observed, points.expected, in_bump, step=style, color=panels.RUN, lw=0.6, zorder=3
     )
     tops = np.maximum(points.observed, points.expected)[peaks]
-    axes.plot(x[peaks], tops, ls="", marker=7, ms=4, color=panels.RUN, label="bump")
+    axes.plot(x[peaks], tops, ls="", marker=7, ms=4, color=panels.RUN, label=found.noun)
 
 
 def draw(found: AllBumps, labels: Labels) -> Figure:
     """The figure, in up to four rows that continue each other."""
     abscissa = Abscissa(found.points, labels.x, labels.xlabel)
     n = len(abscissa.values)
-    count = min(math.ceil(n / _POINTS_PER_ROW), _MOST_ROWS)
+    usual = np.median([bump.extent.stop - bump.extent.start for bump in found.bumps] or [1])
+    count = min(math.ceil(n / max(_POINTS_PER_ROW, _WIDTHS_PER_ROW * usual)), _MOST_ROWS)
     figure = empty_figure(11, 1.6 + 2.4 * count, found.cautions)
     for i in range(count):
         row = slice(i * n // count, (i + 1) * n // count)
@@ -121,7 +134,7 @@ def draw(found: AllBumps, labels: Labels) -> Figure:
         points = _part(found.points, row)
         axes = figure.add_subplot(count, 1, i + 1)
         _draw_data(axes, x, points)
-        _mark(axes, x, points, found.bumps, named=not abscissa.dated)
+        _mark(axes, abscissa, row, points, found)
         _scale(axes, points)
         axes.margins(x=0.005)
         axes.set_ylabel(printable(labels.ylabel[:200]), **AS_TYPED)

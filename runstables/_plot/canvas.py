@@ -55,6 +55,7 @@ class Abscissa:
         self.label = label if label is not None else "index" if values is None else "x"
         self.values: Floats = points.position.astype(float)
         self.dated = False
+        self._own = points.position if points.x is None else points.x
         if values is None:
             return
         dated = values.dtype.kind == "M"
@@ -65,6 +66,11 @@ class Abscissa:
             self.dated = dated
         else:
             self.label = f"index ({self.label} is not monotonic)"
+
+    def of(self, x: float | np.datetime64, point: int) -> float:
+        """Where to draw a value of the search's own x, which lies near this point."""
+        is_own = self._own.dtype.kind != "M" and self._own[point] == self.values[point]
+        return float(x) if is_own else float(self.values[point])
 
     def mark(self, axes: Axes, label: str, ticks: int = 8) -> None:
         """Label the axis of x, and give it ticks for numbers or dates."""

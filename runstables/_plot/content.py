@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._numerics import Bools, Floats
 from .._numerics.residuals import Residuals
 
@@ -50,18 +52,19 @@ class OneTest(NamedTuple):
 
 
 class BumpMark(NamedTuple):
-    """A bump, as a slice of the caller's array."""
+    """A bump or a peak."""
 
-    start: int
-    stop: int
+    extent: slice  # among the points that were used
     is_above: bool
-    significance: float
+    logp: float
+    centre: float | np.datetime64
 
 
 class AllBumps(NamedTuple):
-    """The result of a search for every bump."""
+    """The result of a search for every bump, or for every peak."""
 
     points: Residuals
     bumps: list[BumpMark]
+    noun: str
     headline: str
     cautions: tuple[str, ...]

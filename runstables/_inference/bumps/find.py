@@ -12,11 +12,11 @@ from ..._common.types import Alternative, NanPolicy, ScalesArgument
 from ..._distribution.nulls.pvalue import over_all_scales, picked
 from ..._numerics import Floats
 from ..._numerics.residuals import Residuals
-from ..inputs import backgrounds, designs, histograms
+from ..inputs import backgrounds, dead_channels, designs, histograms
 from ..inputs.backgrounds import Terms
 from ..inputs.bins import BinChecks
 from ..inputs.designs import Design
-from ..inputs.observations import Observations
+from ..inputs.observations import Observations, of_a_search
 from ..inputs.scales import Scales
 from ..residuals.known import EXACT
 from .result import Bump, FoundBumps
@@ -36,18 +36,24 @@ def _check_size(design: Design) -> None:
     checks.fit_size(design.name, max(design.parameters - pieces, 1), n)
 
 
-def _spectrum(data: Observations, background: Terms, x: Any, counts: bool) -> Spectrum:
+def _spectrum(
+    data: Observations, background: Terms, x: Any, counts: bool
+) -> tuple[Spectrum, tuple[str, ...]]:
+    """With notes on what was left out."""
     arrays, kept = data.single_series("find_bumps")
+    live, notes = dead_channels.live_part(arrays, kept)
+    arrays = [array[live] for array in arrays]
+    kept = kept[live]
     design, complete = designs.checked(data, kept, background, x)
     _check_size(design)
     observed, *sigma = (array[complete].astype(float) for array in arrays)
     if not counts:
-        return GaussianSpectrum(observed, design, sigma[0] if sigma else None)
+        return GaussianSpectrum(observed, design, sigma[0] if sigma else None), notes
     observed = conversion.as_counts(arrays[0][complete])
     BinChecks(design.rows).counts("observed", observed)
-    if data.edges is None:
-        return CountSpectrum(observed, design, np.ones(len(observed)))
-    return CountSpectrum(observed, design, histograms.relative_widths(data.edges[design.rows]))
+    edges = None if data.edges is None else data.edges[design.rows]
+    widths = np.ones(len(observed)) if edges is None else histograms.relative_widths(edges)
+    return CountSpectrum(observed, design, widths), notes
 
 
 def _centre(design: Design, run: slice, mask: slice, excess: Floats) -> float | np.datetime64:
@@ -55,11 +61,7 @@ def _centre(design: Design, run: slice, mask: slice, excess: Floats) -> float | 
     x = design.x.values
     within = x[run] - x[run.start]
     mean = np.nan_to_num(excess @ (x[mask] - x[run.start]) / excess.sum())
-    offset = float(np.clip(mean, within.min(), within.max()))
-    if design.x.shown is None or design.x.shown.dtype.kind != "M":
-        return float(x[run.start] + offset)
-    date: np.datetime64 = design.x.shown[run.start] + np.timedelta64(round(offset * 864e8), "us")
-    return date
+    return design.x.place(run.start, float(np.clip(mean, within.min(), within.max())))
 
 
 def _bumps(search: Search, found: Findings) -> list[Bump]:
@@ -103,7 +105,7 @@ def search_in(
 ) -> FoundBumps:
     """`find_bumps`, once its arguments are checked."""
     with np.errstate(all="ignore"):
-        spectrum = _spectrum(data, background, x, counts)
+        spectrum, notes = _spectrum(data, background, x, counts)
         design = spectrum.design
         n = len(design.rows)
         search = Search(spectrum, alpha, alternative, scales.shares(n, design.parameters))
@@ -125,7 +127,17 @@ def search_in(
         bumps = _bumps(search, found) if found.bumps else []
     fitted = residuals.fitted()
     return FoundBumps(
-        bumps, fitted, n, alpha, alternative, estimated_sigma, search, found, residuals, edges
+        bumps,
+        fitted,
+        n,
+        alpha,
+        alternative,
+        estimated_sigma,
+        notes,
+        search,
+        found,
+        residuals,
+        edges,
     )
 
 
@@ -148,7 +160,7 @@ def find_bumps(
     Parameters
     ----------
     observed
-        The points in order, or a histogram. Masked points are left out.
+        The points in order, or a histogram. Masked points are left out, as are dead channels.
     background
         `Polynomial`, `Spline`, `Periodic`, `Columns` or a sum of them. For counts it is that of
         the logarithm of the mean, over a histogram's bin widths.
@@ -182,14 +194,7 @@ def find_bumps(
     sizes = Scales.checked(scales)
     terms = backgrounds.linear(backgrounds.checked(background), "find_bumps fits linear terms")
     assert terms is not None
-    if not isinstance(counts, bool | np.bool_):
-        raise TypeError(f"counts must be True or False, not {counts!r:.60}")
-    if counts and sigma is not None:
-        raise ValueError("counts take no sigma: the spread of a count follows from its mean")
-    if counts:
-        histograms.require_counts("observed", observed, "Give its errors as sigma instead.")
-    arguments = {"observed": observed} | ({} if sigma is None else {"sigma": sigma})
-    data = Observations(arguments, -1, nan_policy)
+    data = of_a_search(observed, sigma, counts, nan_policy)
     return search_in(
         data, terms, x=x, counts=bool(counts), alpha=alpha, alternative=alternative, scales=sizes
     )

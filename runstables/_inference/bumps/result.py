@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-import html
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..._arguments import datetimes
-from ..._common.text import counted, pvalue_text
+from ..._common.text import pvalue_text
 from ..._common.types import Alternative
 from ..._numerics import Floats
 from ..._numerics.residuals import Residuals
+from ..results.found import Found, centre_text
 from .cautions import cautions_of
 from .search import Findings, Search
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from numpy.typing import ArrayLike
-
-# A printed table has this many rows at most: those of the most significant bumps.
-SHOWN = 100
+    pass
 
 
 @dataclass(frozen=True)
@@ -56,45 +51,23 @@ class Bump:
     excess_error: float
     logpvalue: float
 
-
-def centre_text(centre: float | np.datetime64) -> str:
-    """A number, or an ISO date."""
-    if isinstance(centre, np.datetime64):
-        return datetimes.text(float(centre.astype(datetimes.MICROSECONDS).astype(np.int64)))
-    return f"{centre:.6g}" if abs(centre) < 1e4 else f"{centre:.10g}"
-
-
-def table_of(bumps: list[Bump], most: int | None = SHOWN) -> list[list[str]]:
-    """The heading, and a row for each of the `most` significant bumps."""
-    best = sorted(range(len(bumps)), key=lambda i: bumps[i].logpvalue)[:most]
-    rows = [["centre", "run", "side", "scale", "weight", "p", "sigma", "excess", "+-"]]
-    for bump in (bumps[i] for i in sorted(best)):
-        rows.append(
-            [
-                centre_text(bump.centre),
-                f"[{bump.start}:{bump.stop}]",
-                bump.side,
-                str(bump.scale),
-                f"{bump.weight:.4g}",
-                pvalue_text(bump.logpvalue, 2),
-                f"{bump.significance:.1f}",
-                f"{bump.excess:.5g}",
-                f"{bump.excess_error:.2g}"
-                if bump.excess_error < 10
-                else f"{bump.excess_error:.0f}",
-            ]
-        )
-    return rows
-
-
-def aligned(rows: list[list[str]]) -> list[str]:
-    """The lines of a table."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    def _cells(self) -> dict[str, str]:
+        error = self.excess_error
+        return {
+            "centre": centre_text(self.centre),
+            "run": f"[{self.start}:{self.stop}]",
+            "side": self.side,
+            "scale": str(self.scale),
+            "weight": f"{self.weight:.4g}",
+            "p": pvalue_text(self.logpvalue, 2),
+            "sigma": f"{self.significance:.1f}",
+            "excess": f"{self.excess:.5g}",
+            "+-": f"{error:.2g}" if error < 10 else f"{error:.0f}",
+        }
 
 
 @dataclass(frozen=True, repr=False)
-class FoundBumps:
+class FoundBumps(Found[Bump]):
     """The outcome of `find_bumps`. It prints as a table.
 
     Attributes
@@ -109,6 +82,8 @@ class FoundBumps:
         As they were given.
     estimated_sigma
         The scatter of the points outside the bumps, or None if sigma was given.
+    notes
+        What was left out without being asked, such as dead channels.
     """
 
     bumps: list[Bump]
@@ -117,6 +92,7 @@ class FoundBumps:
     alpha: float
     alternative: Alternative
     estimated_sigma: float | None
+    notes: tuple[str, ...]
     _search: Search = field(compare=False)
     _findings: Findings = field(compare=False)
     _residuals: Residuals = field(compare=False)
@@ -127,71 +103,17 @@ class FoundBumps:
         """A sentence for each sign that the list misleads; worked out when first asked for."""
         return cautions_of(self._search, self._findings, self._residuals, self._edges)
 
-    def _headline(self) -> str:
-        text = (
-            f"{counted(len(self.bumps), 'bump')} with global p <= {self.alpha:g} in {self.n} points"
-        )
-        text += f", background {self._search.spectrum.design.background!r}"
-        if self.estimated_sigma is not None:
-            text += f", sigma estimated as {self.estimated_sigma:.4g}"
-        return text
+    @property
+    def _entries(self) -> list[Bump]:
+        return self.bumps
 
-    def _foot(self) -> list[str]:
-        hidden = len(self.bumps) - SHOWN
-        lines = [f"and {hidden} less significant"] * (hidden > 0)
-        return lines + [f"caution: {text}" for text in self.cautions]
+    @property
+    def _noun(self) -> str:
+        return "bump"
 
-    def __repr__(self) -> str:
-        table = aligned(table_of(self.bumps)) if self.bumps else []
-        return "\n".join([self._headline(), *table, *self._foot()])
+    @property
+    def _extents(self) -> list[slice]:
+        return [self._residuals.within(bump.start, bump.stop) for bump in self.bumps]
 
-    def _repr_html_(self) -> str:
-        heading, *rows = table_of(self.bumps)
-        lines = [f"<p>{html.escape(self._headline())}</p>", "<table>"]
-        for tag, row in [("th", heading), *(("td", row) for row in rows)]:
-            lines.append(
-                f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in row)}</tr>"
-            )
-        return "\n".join([*lines, "</table>", *(f"<p>{html.escape(x)}</p>" for x in self._foot())])
-
-    def plot(
-        self,
-        *,
-        x: ArrayLike | None = None,
-        xlabel: str | None = None,
-        ylabel: str = "observed",
-        title: str | None = None,
-    ) -> Figure:
-        """Draw the data, the background and the bumps. A long series gets several rows.
-
-        Needs the extra "plot" and no display.
-
-        Parameters
-        ----------
-        x, xlabel, ylabel, title
-            As for `RunsTestResult.plot`.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A notebook shows it; elsewhere, call its `savefig`.
-
-        Examples
-        --------
-        >>> import runstables as rt
-        >>> counts = [9, 12, 10, 8, 11, 9, 45, 52, 10, 7, 12, 9, 11, 10, 8, 12]
-        >>> rt.find_bumps(counts, rt.Polynomial(0), counts=True).plot().savefig("bumps.png")
-        """
-        return self._draw(x, xlabel, ylabel, title, self.cautions)
-
-    def _draw(
-        self, x: Any, xlabel: str | None, ylabel: str, title: str | None, cautions: tuple[str, ...]
-    ) -> Figure:
-        from ..._plot import bumps, content
-
-        marks = [
-            content.BumpMark(bump.start, bump.stop, bump.side == "above", bump.significance)
-            for bump in self.bumps
-        ]
-        shown = content.AllBumps(self._residuals, marks, self._headline(), cautions)
-        return bumps.draw(shown, content.Labels(x, xlabel, ylabel, title))
+    def _method(self) -> list[str]:
+        return [f"background {self._search.spectrum.design.background!r}", *super()._method()]

@@ -78,7 +78,8 @@ class TooManyBumpsError(ValueError):
         return (
             "the search would mask most of the data: the background is too stiff for them, or "
             "they scatter more than their errors allow. Try a smaller spacing (--smooth), larger "
-            "or estimated sigmas, or a range with more background in it"
+            "or estimated sigmas, or a range with more background in it. Where peaks cover most "
+            "of the data, use find_peaks (runstables find with no background flag)"
         )
 
 

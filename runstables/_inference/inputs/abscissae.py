@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arguments import conversion, datetimes
+from ..._arguments import checks, conversion, datetimes
 from ..._numerics import Bools, Floats, Ints
 from .observations import Observations
+
+# In microseconds.
+_DAY = 864e8
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,18 @@ class Abscissae:
         """Those of some of the points."""
         shown = None if self.shown is None else self.shown[points]
         return Abscissae(shown, self.values[points], self.steps[points], self.timed)
+
+    def beyond(self, point: int, place: float) -> float:
+        """How far in x a place between the points lies beyond one of them."""
+        near = np.arange(int(place), min(int(place) + 2, len(self.values)))
+        return float(np.interp(place, near, self.lengths[near] - self.lengths[point]))
+
+    def place(self, point: int, beyond: float) -> float | np.datetime64:
+        """The x that lies so far beyond a point: a number, or a date."""
+        if self.shown is None or self.shown.dtype.kind != "M":
+            return float(self.values[point] + beyond)
+        date: np.datetime64 = self.shown[point] + np.timedelta64(round(beyond * _DAY), "us")
+        return date
 
 
 def _of_numbers(x: Any, length: int) -> Abscissae:
@@ -59,3 +74,12 @@ def checked(x: Any, data: Observations) -> Abscissae:
     ticks = _of_numbers(np.ma.masked_array(times.astype(np.int64), np.isnat(times)), data.length)
     shown = times if times.dtype.kind == "M" else ticks.shown
     return Abscissae(shown, datetimes.in_days(times), ticks.steps, timed=True)
+
+
+def complete_rows(name: str, values: Floats, data: Observations, kept: Ints) -> Bools:
+    """Which of the `kept` points have a value. The others are refused, unless NaN is omitted."""
+    used = np.zeros(values.shape, dtype=bool)
+    used[kept] = True
+    fine = ~used | np.isfinite(values) | (np.isnan(values) & (data.nan_policy == "omit"))
+    checks.require(fine, name, values, "it must be finite")
+    return np.asarray(~np.isnan(values[kept]).reshape(len(kept), -1).any(axis=1))

@@ -182,15 +182,6 @@ class Design:
         return basis
 
 
-def _complete_rows(name: str, values: Floats, data: Observations, kept: Ints) -> Bools:
-    """Which of the `kept` points have a value. The others are refused, unless NaN is omitted."""
-    used = np.zeros(values.shape, dtype=bool)
-    used[kept] = True
-    fine = ~used | np.isfinite(values) | (np.isnan(values) & (data.nan_policy == "omit"))
-    checks.require(fine, name, values, "it must be finite")
-    return np.asarray(~np.isnan(values[kept]).reshape(len(kept), -1).any(axis=1))
-
-
 def check_logarithm(design: Design) -> None:
     """Refuse a polynomial in log x where x has no logarithm."""
     if not any(term.log_x for term in design.terms_of(Polynomial)):
@@ -213,9 +204,11 @@ def checked(data: Observations, kept: Ints, background: Background, x: Any) -> t
     if x is None and terms and all(term in own or term == Polynomial(0) for term in terms):
         places = replace(places, steps=np.arange(float(data.length)))
     else:
-        complete &= _complete_rows("x", places.steps, data, kept)
+        complete &= abscissae.complete_rows("x", places.steps, data, kept)
     for term in own:
-        complete &= _complete_rows("design", checked_design(term.design, data.length), data, kept)
+        complete &= abscissae.complete_rows(
+            "design", checked_design(term.design, data.length), data, kept
+        )
     if not complete.any():
         raise ValueError("observed is empty once its missing points are left out")
     design = Design(background, places.at(kept[complete]), kept[complete], data.length)

@@ -346,3 +346,15 @@ class Observations:
     def given_values(self) -> NDArray[Any]:
         """All of `observed`, with what lies under its mask."""
         return self._arrays[0]
+
+
+def of_a_search(observed: Any, sigma: Any, counts: object, nan_policy: NanPolicy) -> Observations:
+    """The data of `find_bumps` and `find_peaks`."""
+    if not isinstance(counts, bool | np.bool_):
+        raise TypeError(f"counts must be True or False, not {counts!r:.60}")
+    if counts and sigma is not None:
+        raise ValueError("counts take no sigma: the spread of a count follows from its mean")
+    if counts:
+        histograms.require_counts("observed", observed, "Give its errors as sigma instead.")
+    arguments = {"observed": observed} | ({} if sigma is None else {"sigma": sigma})
+    return Observations(arguments, -1, nan_policy)

@@ -1,0 +1,88 @@
+"""The series in which peaks are sought: its points, their x and their noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._arguments import conversion
+from ..._numerics import Floats, Ints
+from ..._numerics.peaks import noise
+from ..._numerics.peaks.levels import CountLevels, GaussianLevels, Levels
+from ..._numerics.residuals import Noise
+from ..inputs import abscissae, dead_channels, histograms
+from ..inputs.abscissae import Abscissae
+from ..inputs.bins import BinChecks
+from ..inputs.observations import OVERFLOW, Observations
+
+# A second difference, like a rise and a fall, needs this many points.
+_FEWEST_POINTS = 3
+
+
+@dataclass(frozen=True)
+class PeakSeries:
+    """The points that are used. `rows` are their places in the caller's arrays."""
+
+    rows: Ints
+    x: Abscissae
+    observed: Floats
+    sigma: Floats
+    noise: Noise
+    widths: Floats  # of the bins of counts, over the widest; otherwise 1
+    group: int = 1  # the size of the groups that an estimated sigma was taken from
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def unit(self) -> float:
+        """The levels are measured in this, so that no square overflows."""
+        return 1.0 if self.noise == "counts" else float(self.sigma.max())
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether the sigmas come from the data. Constant data and very short series tell none."""
+        has_noise = len(self.observed) >= _FEWEST_POINTS and bool(np.ptp(self.observed))
+        return self.noise == "estimated" and has_noise
+
+    def levels(self) -> Levels:
+        """What the scan works on."""
+        if self.noise == "counts":
+            return CountLevels(self.observed / self.widths, self.widths)
+        levels = GaussianLevels(self.observed / self.unit, (self.unit / self.sigma) ** 2)
+        if not np.isfinite(levels.weights @ levels.values**2):
+            raise ValueError(OVERFLOW)
+        return levels
+
+
+def _with_estimated_sigma(series: PeakSeries) -> PeakSeries:
+    if not series.is_estimated:
+        return series
+    size = float(np.abs(series.observed).max())
+    found = noise.local_sigma(series.observed / size)
+    return replace(series, sigma=found.sigma * size, group=found.group)
+
+
+def series_of(data: Observations, x: Any, counts: bool) -> PeakSeries:
+    """Without the points that are missing, and without dead channels."""
+    arrays, rows = data.single_series("find_peaks")
+    places = abscissae.checked(x, data)
+    used = abscissae.complete_rows("x", places.steps, data, rows)
+    live, notes = dead_channels.live_part(arrays, rows)
+    used &= live
+    if not used.any():
+        raise data.emptied(0)
+    rows = rows[used]
+    observed = conversion.as_counts(arrays[0][used]) if counts else arrays[0][used].astype(float)
+    ones = np.ones(len(rows))
+    series = PeakSeries(rows, places.at(rows), observed, ones, "estimated", ones, notes=notes)
+    if counts:
+        BinChecks(rows).counts("observed", observed)
+        widths = ones if data.edges is None else histograms.relative_widths(data.edges[rows])
+        return replace(
+            series, sigma=np.sqrt(np.maximum(observed, 1)), noise="counts", widths=widths
+        )
+    if len(arrays) > 1:
+        return replace(series, sigma=arrays[1][used].astype(float), noise="given")
+    return _with_estimated_sigma(series)

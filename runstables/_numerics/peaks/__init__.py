@@ -1,0 +1,1 @@
+"""Peaks with no background, on plain arrays. docs/method.md has the argument."""

@@ -1,0 +1,146 @@
+"""The floors and ceilings of all stretches, and the scan that finds rises and falls among them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .. import Floats, Ints
+from .levels import DOWN, UP, Levels
+
+# A stretch is this many consecutive groups.
+LENGTHS = np.array([1, 2, 3, 4, 6])
+
+# Groups hold 1, 2, 4, ... points, for as long as there are this many of them.
+_FEWEST_GROUPS = 16
+
+# Stretches are handled this many at a time, which stay in cache.
+_BLOCK = 2**13
+
+# The scan first looks this many ends ahead, and then twice as far each time.
+_FIRST_LOOK = 2048
+
+
+def group_sizes(n: int) -> list[int]:
+    """The scales for n points."""
+    sizes = [1]
+    while n // (2 * sizes[-1]) >= _FEWEST_GROUPS:
+        sizes.append(2 * sizes[-1])
+    return sizes
+
+
+class Stretch(NamedTuple):
+    """Some consecutive points."""
+
+    start: int
+    stop: int
+
+
+class Turns(NamedTuple):
+    """The tops of the peaks, and the valleys around them, of which there is one more."""
+
+    tops: list[Stretch]
+    valleys: list[Stretch]
+
+
+class Stretches:
+    """`thresholds` has the weight that makes a run heavy, for each size of groups.
+
+    The groups of all sizes are numbered in one row, from the finest on. `floors` has the axes
+    side, length, and the group that the stretch ends with.
+    """
+
+    def __init__(self, levels: Levels, thresholds: dict[int, float]) -> None:
+        self.levels = levels
+        self.n = len(levels.values)
+        self.sizes = np.array(list(thresholds))
+        merged = [levels.groups(size) for size in thresholds]
+        self.values, self.weights = map(np.concatenate, zip(*merged, strict=True))
+        counts = [len(values) for values, _ in merged]
+        self.offsets = np.cumsum([0, *counts])
+        self.floors = np.full((2, len(LENGTHS), len(self.values)), -np.inf)
+        for first, stop, t in zip(
+            self.offsets, self.offsets[1:], thresholds.values(), strict=False
+        ):
+            self._fill(first, stop, t)
+
+        # The scan takes the groups in the order of their ends.
+        ends = np.concatenate(
+            [size * np.arange(1, count + 1) for size, count in zip(thresholds, counts, strict=True)]
+        )
+        self._order = np.argsort(ends, kind="stable")
+        self._ends = ends[self._order]
+        self._sizes = np.repeat(self.sizes, counts)[self._order]
+        self._ended_by = np.cumsum(np.bincount(ends))
+        self._earliest = self._ends - LENGTHS[-1] * self._sizes
+        self._tallest = self.floors.max(axis=1).take(self._order, axis=1)
+        self._highest = np.empty(len(ends) + 1)
+
+    def _fill(self, first: int, stop: int, t: float) -> None:
+        for row, length in enumerate(LENGTHS[stop - first >= LENGTHS].tolist()):
+            values = sliding_window_view(self.values[first:stop], length).T
+            weights = sliding_window_view(self.weights[first:stop], length).T
+            floors = self.floors[:, row, first + length - 1 : stop]
+            for begin in range(0, floors.shape[1], _BLOCK):
+                part = slice(begin, begin + _BLOCK)
+                summaries = self.levels.summaries(values[:, part], weights[:, part])
+                for side in (UP, DOWN):
+                    floors[side, part] = self.levels.floor(summaries[side], t, side)
+
+    def _floors_from(self, begin: int, side: int, part: Ints) -> tuple[Floats, Ints]:
+        """The floors and starts of the stretches with these ends; no floor before `begin`."""
+        starts = self._ends[part] - LENGTHS[:, None] * self._sizes[part]
+        floors = self.floors[side].take(self._order[part], axis=1)
+        floors[starts < begin] = -np.inf
+        return floors, starts
+
+    def _highest_at(self, begin: int, side: int, place: int) -> Stretch:
+        """Of the stretches with one end."""
+        floors, starts = self._floors_from(begin, side, np.array([place]))
+        return Stretch(int(starts[floors.argmax(), 0]), min(int(self._ends[place]), self.n))
+
+    def _next_turn(self, begin: int, side: int) -> tuple[int | None, Stretch]:
+        """Where the first stretch starts whose floor clears an earlier one of the other side.
+
+        That is None if there is none. With it comes the earlier stretch whose floor is highest.
+        """
+        first = int(self._ended_by[begin])
+        highest = self._highest  # [i] is that of the other side, among the ends before the i-th
+        highest[first] = -np.inf
+        part = slice(first, first + _FIRST_LOOK)
+        found = None
+        last = len(self._ends)
+        while found is None and part.start < last:
+            so_far = highest[part.start : part.stop + 1]
+            so_far[1:] = self._tallest[1 - side, part]
+            cut = part.start + np.flatnonzero(self._earliest[part] < begin)
+            highest[cut + 1] = self._floors_from(begin, 1 - side, cut)[0].max(axis=0)
+            np.maximum.accumulate(so_far, out=so_far)
+            hopeful = part.start + np.flatnonzero(self._tallest[side, part] > -so_far[1:])
+            floors, starts = self._floors_from(begin, side, hopeful)
+            before = self._ended_by[np.maximum(starts, begin)]
+            clear = floors > -highest[before]
+            if clear.any():
+                column = int(clear.any(axis=0).argmax())
+                row = np.where(clear[:, column], floors[:, column], -np.inf).argmax()
+                found = int(starts[row, column])
+                last = int(before[row, column])
+            part = slice(part.stop, part.stop + min(2 * (part.stop - part.start), _BLOCK))
+        best = first + int(np.searchsorted(highest[first + 1 : last + 1], highest[last]))
+        return found, self._highest_at(begin, 1 - side, best)
+
+    def turns(self, side: int) -> Turns:
+        """The peaks if `side` is `UP`, and otherwise the dips."""
+        found = Turns([], [])
+        begin: int | None = 0
+        while begin is not None:
+            rise, valley = self._next_turn(begin, side)
+            found.valleys.append(valley)
+            if rise is None:
+                break
+            begin, top = self._next_turn(rise, 1 - side)
+            if begin is not None:
+                found.tops.append(top)
+        return found
