@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -33,7 +33,11 @@ _DOUBT = 3.0
 
 # Fewer points than this may hide it, and then an entry is doubted that the second factor removes.
 _FEWEST_TO_TELL = 150
-_DOUBT_IF_FEW = 1.45
+_DOUBT_IF_FEW = 2.0
+
+# That doubt is dropped if so many points beside the entries correlate by less than the second.
+_FEWEST_BESIDE = 16
+_CALM = 0.15
 
 # Neighbours correlate if their differences grow by this factor, and by so many standard deviations.
 _LEAST_GROWTH = 1.12
@@ -108,12 +112,31 @@ def _grows(y: Floats, lag: int) -> bool:
     return bool(sizes[1] > max(needed, _LEAST_GROWTH) * sizes[0])
 
 
-def _correlation(series: PeakSeries, lost: Callable[[PeakSeries], list[str]]) -> str | None:
+def _is_calm_beside(y: Floats, summits: Iterable[Summit]) -> bool:
+    """Whether the points that are a width or more from every centre look independent."""
+    index = np.arange(len(y))
+    beside = np.ones(len(y), dtype=bool)
+    for summit in summits:
+        left = summit.shape.left
+        right = summit.shape.right
+        beside &= np.abs(index - (left + right) / 2) >= right - left
+    if beside.sum() < _FEWEST_BESIDE:
+        return False
+    z = (y - np.polyval(np.polyfit(index[beside], y[beside], 1), index)) * beside
+    return bool(z[1:] @ z[:-1] <= _CALM * (z @ z))
+
+
+def _correlation(
+    series: PeakSeries, summits: Iterable[Summit], lost: Callable[[PeakSeries], list[str]]
+) -> str | None:
     """Correlation beyond the groups that the estimate of sigma has allowed for."""
+    is_short = len(series.observed) < _FEWEST_TO_TELL
+    if is_short and _is_calm_beside(series.observed, summits):
+        return None
     if _grows(series.observed, 1) and _grows(series.observed, series.group):
         doubt = _DOUBT
         cause = "Neighbouring points are correlated"
-    elif len(series.observed) < _FEWEST_TO_TELL:
+    elif is_short:
         doubt = _DOUBT_IF_FEW
         cause = "These points are too few to show whether neighbours are correlated"
     else:
@@ -163,7 +186,8 @@ def cautions_of(
     with np.errstate(all="ignore"):
         if (calm := _without_spikes(series)) is not None:
             found.append(_spikes(lost(calm)))
-        found.append(_correlation(series, lost) if series.is_estimated else _scatter(series))
+        is_estimate = series.is_estimated
+        found.append(_correlation(series, listed, lost) if is_estimate else _scatter(series))
     if series.noise == "counts":
         found.append(doubts.common_factor(series.observed))
     return tuple(filter(None, found))

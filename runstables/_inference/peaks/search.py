@@ -32,7 +32,7 @@ class Summit(NamedTuple):
 
     side: int
     top: Stretch
-    shape: shapes.Shape
+    shape: shapes.Outline
     logp: float
 
 

@@ -47,7 +47,7 @@ def _around(stretches: Stretches, side: int, point: Ints, low: Ints, high: Ints)
 
     They come in the order of their stops.
     """
-    scales = max(np.count_nonzero(stretches.sizes <= (high - low).max()), 1)  # that have room
+    scales = max(int((stretches.sizes <= (high - low).max()).sum()), 1)  # that have room
     scale, row = np.divmod(np.arange(scales * len(LENGTHS)), len(LENGTHS))
     size = stretches.sizes[scale]
     length = LENGTHS[row]

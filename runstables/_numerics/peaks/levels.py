@@ -88,7 +88,7 @@ def _log_ratio_at(depth: Floats, side: int) -> Floats:
     )
     for _ in range(_NEWTON_STEPS):
         slope = np.expm1(guess)
-        guess = guess - np.where(depth > 0, (slope - guess - depth) / slope, 0.0)
+        guess = guess - (slope - guess - depth) / np.where(depth > 0, slope, 1.0)
     return np.asarray(guess)
 
 

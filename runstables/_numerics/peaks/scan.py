@@ -60,7 +60,8 @@ class Stretches:
         self.values, self.weights = map(np.concatenate, zip(*merged, strict=True))
         counts = [len(values) for values, _ in merged]
         self.offsets = np.cumsum([0, *counts])
-        self.floors = np.full((2, len(LENGTHS), len(self.values)), -np.inf)
+        self.floors = np.empty((2, len(LENGTHS), len(self.values)))
+        self._tallest = np.full((2, len(self.values)), -np.inf)  # of all lengths
         for first, stop, t in zip(
             self.offsets, self.offsets[1:], thresholds.values(), strict=False
         ):
@@ -75,19 +76,22 @@ class Stretches:
         self._sizes = np.repeat(self.sizes, counts)[self._order]
         self._ended_by = np.cumsum(np.bincount(ends))
         self._earliest = self._ends - LENGTHS[-1] * self._sizes
-        self._tallest = self.floors.max(axis=1).take(self._order, axis=1)
+        self._tallest = self._tallest.take(self._order, axis=1)
         self._highest = np.empty(len(ends) + 1)
 
     def _fill(self, first: int, stop: int, t: float) -> None:
+        self.floors[:, :, first : first + LENGTHS[-1]] = -np.inf  # no long stretch ends so early
         for row, length in enumerate(LENGTHS[stop - first >= LENGTHS].tolist()):
             values = sliding_window_view(self.values[first:stop], length).T
             weights = sliding_window_view(self.weights[first:stop], length).T
             floors = self.floors[:, row, first + length - 1 : stop]
+            tallest = self._tallest[:, first + length - 1 : stop]
             for begin in range(0, floors.shape[1], _BLOCK):
                 part = slice(begin, begin + _BLOCK)
                 summaries = self.levels.summaries(values[:, part], weights[:, part])
                 for side in (UP, DOWN):
                     floors[side, part] = self.levels.floor(summaries[side], t, side)
+                np.maximum(tallest[:, part], floors[:, part], out=tallest[:, part])
 
     def _floors_from(self, begin: int, side: int, part: Ints) -> tuple[Floats, Ints]:
         """The floors and starts of the stretches with these ends; no floor before `begin`."""

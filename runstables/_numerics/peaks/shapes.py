@@ -11,7 +11,7 @@ from .. import Floats
 from .scan import Stretch, Turns
 
 
-class Shape(NamedTuple):
+class Outline(NamedTuple):
     """Of one peak. Its places count the points, and may lie between two."""
 
     height: float
@@ -40,7 +40,7 @@ def _distance_to(level: float, outwards: Floats) -> float:
     return float(i - (level - outwards[i]) / (outwards[i - 1] - outwards[i]))
 
 
-def shapes(values: Floats, weights: Floats, turns: Turns) -> Iterator[Shape]:
+def shapes(values: Floats, weights: Floats, turns: Turns) -> Iterator[Outline]:
     """Of each peak. For dips, give the values with their sign turned."""
 
     def mean(stretch: Stretch) -> float:
@@ -64,4 +64,4 @@ def shapes(values: Floats, weights: Floats, turns: Turns) -> Iterator[Shape]:
             int(place + _distance_to(base, rightwards)) + 1,
         )
         left = place - _distance_to(half, leftwards)
-        yield Shape(height, base, left, place + _distance_to(half, rightwards), extent)
+        yield Outline(height, base, left, place + _distance_to(half, rightwards), extent)
