@@ -179,7 +179,7 @@ def test_the_command_lists_writes_and_draws_the_same_bumps(cli, write, tmp_path)
         ]
     assert "=cmd $y$" in (tmp_path / "out.svg").read_text() and "5 bumps" in cli(*command).out
     assert "is the input file" in cli(*command, "--out", path).err
-    assert "needs a background" in cli(*command[:4]).err
+    assert "5 peaks" in cli(*command[:4]).out
 
 
 def test_the_lines_of_a_kelp_sample(cli, public_data):

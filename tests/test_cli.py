@@ -92,7 +92,7 @@ def test_several_columns_assume_nothing(cli, write):
     outcome = cli("test", path)
     assert outcome.status == 2
     assert "1  time" in outcome.err
-    assert f"runstables test {path} --expected COL --sigma COL" in outcome.err
+    assert f"runstables test {path} --x time --observed y --fit-degree 1" in outcome.err
     assert (
         cli("test", path, "--expected-value", -1, "--sigma-value", 1, "--json").json["statistic"]
         == 25

@@ -117,7 +117,7 @@ def test_hdf5_decodes_its_values_and_reads_nothing_beyond_its_limits(cli, tmp_pa
     command = ("test", tmp_path / "a.h5", *PLAIN)
     assert cli(*command, "--nan-policy", "omit").json["statistic"] == pytest.approx(heaviest(Z)[0])
     assert "limits" in cli(*command, "--observed", "huge").err
-    assert "no column" in cli(*command, "--observed", "link").err
+    assert "other files" in cli(*command, "--observed", "link").err
     assert "numbers of rows" in cli(*command, "--x", "short").err
 
 

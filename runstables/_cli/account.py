@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 import os
-import shlex
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._common.text import quoted
 from .._inference.inputs import histograms
 from .._inference.residuals import doubts
 from .._inference.results import rows
 from .._numerics import Ints
 from .._numerics.residuals import Residuals
-from .._reading.table import bare
-from . import fits
+from . import fits, suspicions
 from .inputs import Inputs
-
-# Columns of these names mark bad rows by any value but 0, as OGIP's spectra and Kepler's files do.
-_FLAG_NAMES = ("quality", "sap_quality", "qual", "dq", "flag", "flags", "bad", "mask")
 
 # Of sorted rows, a run names this many.
 _NAMED_ROWS = 12
@@ -46,46 +40,18 @@ class Account:
         residuals = self._residuals
         return self._inputs.file_rows(residuals.position[residuals.within(start, stop)])
 
-    def _flagged(self, runs: list[tuple[int, int]]) -> str | None:
-        table = self._table
-        in_runs = np.concatenate([self._rows_of(*run) for run in runs] or [np.empty(0, dtype=int)])
-        in_use = {j for columns in self._chosen.values() for j in columns}
-        for j in sorted(table.numeric - in_use):
-            if bare(table.names[j].rpartition("/")[2]) not in _FLAG_NAMES:
-                continue
-            try:
-                (flags,) = table.columns([j], omit=True)
-            except ValueError:
-                continue
-            is_bad = np.nan_to_num(flags) != 0
-            if len(flags) == self._inputs.rows and is_bad[in_runs].any() and not is_bad.all():
-                remedy = shlex.quote(f"{table.names[j]} == 0")
-                return (
-                    f"A run lies on rows that {table.label(j)} flags with a value other than 0, "
-                    f"{int(is_bad[in_runs].sum())} in all: if that marks bad data, give "
-                    f"--where {remedy}."
-                )
-        return None
-
-    def _flattened(self) -> str | None:
-        """HEPData lists a table in two variables row by row."""
-        table = self._table
-        axes = [j for j in sorted(table.binned) if not table.names[j].endswith((" LOW", " HIGH"))]
-        for j in axes if table.is_hepdata else []:
-            cells = table.texts(j)
-            values = [cells[row] for row in self._inputs.file_rows(self._residuals.position)]
-            if 1 < len(set(values)) < len(values):
-                remedy = shlex.quote(f"{table.names[j]} == {values[0]}")
-                return (
-                    f"The bins of {quoted(table.names[j])} repeat, as in a table of two variables, "
-                    f"so a run can join separate slices: test one, as with --where {remedy}."
-                )
-        return None
-
     def cautions(self, known: tuple[str, ...], runs: list[tuple[int, int]]) -> tuple[str, ...]:
         """The result's own, and those that only the file can tell."""
         residuals = self._residuals
-        found = [self._flagged(runs), self._flattened()]
+        inputs = self._inputs
+        used = residuals.position
+        in_runs = np.concatenate([self._rows_of(*run) for run in runs] or [np.empty(0, dtype=int)])
+        found = [
+            *inputs.cautions,
+            suspicions.coded_errors(inputs, used),
+            suspicions.flagged(inputs, in_runs),
+            suspicions.flattened(self._table, inputs.file_rows(used)),
+        ]
         if residuals.x is None and (x := self._inputs.x_values()) is not None:
             x = x[residuals.position] if len(residuals.position) < len(x) else x
             places = [residuals.within(*run) for run in runs]
@@ -94,7 +60,11 @@ class Account:
             found.append(doubts.unequal_bins(self._inputs.edges))
         if self._options.date_format == "none":
             known = tuple(text for text in known if not text.startswith(rows.CALENDAR))
-        return tuple(dict.fromkeys(filter(None, [*known, *found])))
+        first = [
+            suspicions.several_series(inputs, used, residuals.observed),
+            suspicions.wrapped(self._table),
+        ]
+        return tuple(dict.fromkeys(filter(None, [*first, *known, *found])))
 
     def x_range(self, start: int, stop: int) -> list[float | str | None] | None:
         """x of the first and the last point of a run."""
@@ -214,6 +184,13 @@ class Account:
         is_lone = self._table.is_lone_column
         if is_lone and self._options.command == "test" and any(map(self._is_default, self._values)):
             yield "note", "a lone column is taken as standardised residuals, unless flags say more"
+        y = self._residuals.observed
+        is_guessed = (
+            self._residuals.noise == "estimated"
+            and "--estimate-sigma" not in self._options.arguments
+        )
+        if is_guessed and y.min() >= 0 and (y == np.rint(y)).all():
+            yield "note", "the values are whole numbers: if they are counts, give --counts"
         yield from (("note", note) for note in dict.fromkeys(self._table.notes))
 
     def labels(self) -> dict[str, Any]:

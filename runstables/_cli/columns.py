@@ -12,6 +12,7 @@ from .._common.text import printable, quoted
 from .._reading.table import Table, bare, folded
 from . import fits
 from .conditions import Condition, date_format_of, on_column
+from .guessing import Guess
 
 USUAL_NAMES = {
     "observed": ("observed", "data", "y"),
@@ -32,6 +33,7 @@ _BAND = re.compile(r"(.+)\[(\d{1,9})\]")
 
 _ALTERNATIVES = {
     "observed": "",
+    "x": "",
     "expected": "--expected-value V gives one expectation for all rows.",
     "sigma": "--sigma-value V gives one sigma for all rows.",
 }
@@ -95,14 +97,23 @@ def _own_errors(table: Table, role: str, asked: str, matches: list[int], owner: 
     )
 
 
+def _by_last_part(table: Table, wanted: tuple[str, ...]) -> list[int]:
+    """The columns with such a further name, or such an end of a further path."""
+    found = {j for j, name in table.aliases.items() if folded(name) in wanted}
+    return sorted(
+        found | {j for name, j in table.links.items() if folded(name.rpartition("/")[2]) in wanted}
+    )
+
+
 def named(table: Table, role: str, asked: str, owner: int | None = None) -> int:
     """The column of this name or number, or one band of it. Errors are sought of `owner`."""
     wanted = folded(asked)
     for matches in (
         [j for j, name in enumerate(table.names) if name == asked.strip()],
         [j for j, name in enumerate(table.names) if folded(name) == wanted],
+        [j for name, j in table.links.items() if folded(name) == wanted],
         [j for j, name in enumerate(table.names) if bare(name) == wanted],
-        [j for j, name in table.aliases.items() if folded(name) == wanted],
+        _by_last_part(table, (wanted,)),
     ):
         if matches and wanted:
             own = matches if owner is None else _own_errors(table, role, asked, matches, owner)
@@ -133,10 +144,9 @@ def conditions_of(table: Table, options: Namespace, x: int | None) -> list[Condi
 def _usual(table: Table, role: str, taken: set[int]) -> int | None:
     free = [j for j in table.present if j not in taken and (role == "x" or j not in table.binned)]
     matches = [j for j in free if bare(table.names[j]) in USUAL_NAMES[role]]
+    matches = matches or [j for name, j in table.links.items() if bare(name) in USUAL_NAMES[role]]
     if not table.owner:  # a path stands for its last part, but an error's label for no role
-        matches = matches or [
-            j for j in free if folded(table.aliases.get(j, "")) in USUAL_NAMES[role]
-        ]
+        matches = matches or [j for j in _by_last_part(table, USUAL_NAMES[role]) if j in free]
     matches = matches or [j for j in free if j == table.defaults.get(role)]
     if role == "x":  # an x that nobody asked for is no reason to refuse
         matches = [j for j in matches if j in table.numeric | table.dated]
@@ -144,18 +154,82 @@ def _usual(table: Table, role: str, taken: set[int]) -> int | None:
     return _one_of(table, role, matches) if matches else None
 
 
-def _refuse(table: Table, options: Namespace, missing: list[str]) -> ValueError:
-    flags = " ".join(f"{flag(role)} COL" for role in missing)
+def _likeliest(table: Table, options: Namespace, missing: list[str], guess: Guess) -> list[str]:
+    """The flags that would most likely complete the command."""
+    known = dict(guess.columns)
+    spare = list(guess.varying)
+    if guess.rivals_for_x:
+        known["x"] = guess.rivals_for_x[0]
+        spare = [j for j in spare if j != known["x"]]
+    if "observed" not in known and spare:
+        known["observed"] = spare.pop(0)
+    errors = guess.errors_of(known["observed"]) if "observed" in known else []
+    unnamed = [j for j in spare if not table.names[j]]
+    if (errors or unnamed) and "sigma" in missing:
+        known["sigma"] = (errors or unnamed)[0]
+        spare = [j for j in spare if j != known["sigma"]]
+    if "expected" in missing and spare:
+        known["expected"] = spare[0]
+    flags = []
+    for role in ("x", "observed", "expected", "sigma"):
+        if role in known and getattr(options, role) is None:
+            name = table.names[known[role]]
+            is_plain = name and table.names.count(name) == 1 and name.isprintable()
+            flags += [flag(role), name if is_plain else str(known[role] + 1)]
+        elif role == "expected" and role in missing:
+            flags += ["--memory", "100"] if options.command == "monitor" else ["--fit-degree", "1"]
+        elif role in missing and "expected" not in missing and role == "sigma":
+            flags += [] if _may_estimate(options) else ["--sigma-value", "V"]
+        elif role in missing and role != "sigma":
+            flags += [flag(role), "COL"]
+    return flags
+
+
+def _refuse(table: Table, options: Namespace, missing: list[str], guess: Guess) -> ValueError:
+    flags = ["--unwrap"] if table.looks_wrapped else _likeliest(table, options, missing, guess)
     advice = [_ALTERNATIVES[role] for role in missing]
     if "sigma" in missing:
-        fitting = fits.is_asked_for(options)
-        advice.append("--estimate-sigma finds it." if fitting else "Counts need --counts instead.")
+        can = _may_estimate(options)
+        advice.append("--estimate-sigma finds it." if can else "Counts need --counts instead.")
     message = (
         f"{table.name}: cannot tell which column is {' and which '.join(missing)}. "
-        f"{_listing(table)}\nType this, with a name or number for COL:\n"
-        f"  runstables {shlex.join(options.arguments)} {flags}\n"
+        f"{_listing(table)}\nThis is the likeliest command; a column goes by its name or number:\n"
+        f"  runstables {shlex.join([*options.arguments, *flags])}\n"
     )
     return ValueError((message + " ".join(filter(None, advice))).rstrip())
+
+
+def _may_estimate(options: Namespace) -> bool:
+    """Whether the command can do without errors."""
+    learns = getattr(options, "memory", None) is not None
+    return learns or options.command == "find" or fits.is_asked_for(options)
+
+
+def _guess(table: Table, options: Namespace, roles: Roles, taken: set[int]) -> None:
+    """Complete the `roles`, and settle whether sigma is to be estimated; or refuse."""
+    needed, welcome = _wanted(options)
+    guess = Guess(table, roles.columns, taken)
+    found = {role: j for role, j in guess.columns.items() if role in ("x", "observed")}
+    missing = [role for role in needed if role not in {*found, *roles.columns, *roles.constants}]
+    missing += ["x"] * bool(guess.rivals_for_x)
+    if "sigma" in (*needed, *welcome) and "sigma" not in {*roles.columns, *roles.constants}:
+        errors = guess.errors_of(found["observed"]) if "observed" in found else []
+        has_none = not errors and "observed" in found and all(table.names[j] for j in guess.varying)
+        missing = [role for role in missing if role != "sigma"]
+        if len(errors) == 1:
+            found["sigma"] = errors[0]
+        elif not (has_none and _may_estimate(options)):
+            missing.append("sigma")
+        elif "sigma" in needed:
+            options.estimate_sigma = True
+            table.notes.append("no column holds errors, so sigma is estimated")
+    if missing:
+        raise _refuse(table, options, missing, guess)
+    new = {role: [j] for role, j in found.items() if role not in roles.columns}
+    roles.columns.update(new)
+    if new:
+        said = ", ".join(f"{table.label(j)} as {role}" for role, (j,) in new.items())
+        table.notes.append(f"chose {said} ({', '.join(map(flag, new))} choose otherwise)")
 
 
 def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
@@ -171,7 +245,15 @@ def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
 
 
 def choose(table: Table, options: Namespace) -> Roles:
-    """The roles that flags give, and then those that the usual names offer."""
+    """The roles that flags give, then those that the usual names offer, and then any guesses.
+
+    What the file settles beside them, such as that it holds counts, is entered in `options`.
+    """
+    noise = (options.sigma, options.sigma_value, options.covariance, options.ar, options.ar_order)
+    is_gaussian = options.estimate_sigma or options.log_y or any(x is not None for x in noise)
+    if table.holds_counts and not (options.counts or is_gaussian):
+        options.counts = True
+        table.notes.append("the format holds counts, so they are taken as such")
     given = {"expected": options.expected_value, "sigma": options.sigma_value}
     constants = {role: value for role, value in given.items() if value is not None}
     (needed, welcome) = _wanted(options)
@@ -213,8 +295,14 @@ def choose(table: Table, options: Namespace) -> Roles:
         constants.setdefault("expected", 0.0)  # the fit is the expectation
 
     missing = [role for role in needed if role not in chosen and role not in constants]
-    if missing:
-        raise _refuse(table, options, missing)
+    # A command that is complete as it stands keeps its columns, as in earlier releases.
+    is_new = options.command == "survey" or fits.seeks_peaks(options)
+    needs_x = options.x_range is not None or options.sort or options.log_x or options.date_format
+    if missing or is_new or (needs_x and "x" not in chosen):
+        labels = {
+            named(table, "where", clause.name) for clause in options.where if clause.sign == "=="
+        }
+        _guess(table, options, Roles(chosen, constants), reserved.union(labels, *chosen.values()))
     return Roles(
         {role: chosen[role] for role in USUAL_NAMES if role in chosen},
         constants,

@@ -161,6 +161,9 @@ def _add_layout(parser: ArgumentParser) -> None:
         help="the lines that hold the rows; either end may be left off",
     )
     group.add_argument(
+        "--unwrap", action="store_true", help="all cells are one series, line after line"
+    )
+    group.add_argument(
         "--sheet", metavar="NAME", help="the table of a workbook, FITS, YAML or ROOT file"
     )
 

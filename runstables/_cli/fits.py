@@ -29,6 +29,11 @@ def is_asked_for(options: Namespace) -> bool:
     return any(term is not None for term in terms)
 
 
+def seeks_peaks(options: Namespace) -> bool:
+    """Whether the command is `find` with no background."""
+    return options.command == "find" and not is_asked_for(options)
+
+
 def depends_on_x(options: Namespace) -> bool:
     """Whether the background would be another with the row numbers as x."""
     return bool(options.fit_degree or options.smooth is not None or options.period)

@@ -13,6 +13,7 @@ from .._arguments import datetimes
 from .._common.text import counted, quoted
 from .._inference.inputs import histograms
 from .._numerics import Bools, Floats, Ints
+from .._reading import names
 from .._reading.table import OMIT_HINT, Column, Request, Table
 from . import conditions, fits, window
 from .columns import ERRORS_OF, Roles, flag
@@ -61,7 +62,11 @@ class Inputs:
             role: [next(found) for _ in columns] for role, columns in self.columns.items()
         }
         self.rows = len(self._read["observed"][0].values)
-        self.unselected = ~conditions.all_hold(self._conditions, list(found), self.rows)
+        compared = list(found)
+        self.unselected = ~conditions.all_hold(self._conditions, compared, self.rows)
+        for word in conditions.idle(self._conditions, compared) if self._is_whole else []:
+            table.notes.append(f"--where leaves out no {quoted(word)}: no row has just that word")
+        self.cautions = [table.limits[j] for j in self.columns["observed"] if j in table.limits]
         self.x = self._usable_x()
         self.outside = np.zeros(self.rows, dtype=bool)
         if options.x_range is not None:
@@ -151,7 +156,7 @@ class Inputs:
         (j,) = self.columns["x"]
         options = self._options
         needed = options.x is not None or options.x_range is not None or options.log_x
-        needed = needed or options.sort
+        needed = needed or options.sort or fits.seeks_peaks(options)
         # A fit must not turn to row numbers for the sake of a gap.
         broken = x.has_text or np.isinf(x.values).any() or not fits.depends_on_x(options)
         if not needed and broken and not np.isfinite(x.values).all():
@@ -208,6 +213,23 @@ class Inputs:
                 )
         self._leave_out(gaps, "with an empty or unreadable cell")
 
+    def _from_variances(self, j: int, values: Floats, power: float) -> Floats:
+        """Or from their inverses, of which 0 marks a point that was not measured."""
+        what = "variance" if power > 0 else "inverse variance"
+        if (negative := (values < 0) & ~self._unused).any():
+            place = self.table.place(int(negative.argmax()), j)
+            raise ValueError(
+                f"{place}: the {what} is {values[negative.argmax()]}; it cannot be negative"
+            )
+        said = f"{self.table.label(j)} is taken as the {what}, by its name, and converted to sigma"
+        self.table.notes.append(said)
+        if self._options.sigma is not None:
+            self.cautions.append(f"{said[0].upper()}{said[1:]}: rename it if it holds sigmas.")
+        if power < 0:
+            self._leave_out(values == 0, "with an inverse variance of 0")
+        with np.errstate(all="ignore"):
+            return np.asarray(np.where(self._unused, np.nan, values) ** power)
+
     def _one_error(self, role: str, j: int, column: Column) -> Floats:
         """In the unit of the observation, and without a sign that only says "downwards"."""
         table = self.table
@@ -215,6 +237,12 @@ class Inputs:
         measured = ERRORS_OF[role]
         (observed,) = self.columns["observed"]
         (reference,) = self.columns.get(measured, self.columns["observed"])
+        others = {names.plain(name): k for k, name in enumerate(table.names)}
+        kind = names.as_error(table.names[j], others)
+        if kind is not None and kind.power != 1:
+            return self._from_variances(j, values, kind.power) * table.factor(
+                j, observed, kind.power
+            )
         percent = np.full(self.rows, True) if table.is_percent(j, reference) else column.percent
         if percent is not None and self._read["observed"][0].percent is not None:
             values = np.where(percent, values / 100, values)  # a workbook shows both in percent
@@ -306,6 +334,7 @@ class Inputs:
         if "expected" in self.columns or self._options.expected_value is not None:
             return None
         edges = histograms.edges(self._read["observed"][0].histogram)
+        edges = self.table.edges if edges is None else edges
         return edges if edges is None or self.order is None else edges[self.order]
 
     def x_values(self) -> NDArray[Any] | None:

@@ -39,6 +39,8 @@ _NEEDS = {
 
 def check_flags(options: Namespace) -> None:
     """Refuse flags that mean nothing together."""
+    if options.unwrap and (options.command == "monitor" or options.events is not None):
+        raise ValueError("--unwrap is for test and find, and not for events")
     fitting = fits.is_asked_for(options) or options.command in ("monitor", "find")
     present = (
         options.fit_degree is not None,
@@ -108,6 +110,7 @@ def hints(options: Namespace) -> Hints:
         sheet=options.sheet,
         missing=tuple(options.missing),
         events=options.events is not None,
+        unwrap=options.unwrap,
     )
 
 

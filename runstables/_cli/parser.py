@@ -23,7 +23,8 @@ examples:
 
 TEST_EXAMPLES = """\
 COL is a column's name or its number from 1. These names need no flag:
-observed, data, y; expected, model, fit; sigma, error, yerr; x.
+observed, data, y; expected, model, fit; sigma, error, yerr; x. Where that leaves a part open,
+an evident column is chosen, and a note says so.
 
 examples:
   runstables test spectrum.csv --plot spectrum.png

@@ -17,6 +17,7 @@ from .._inference.results.types import RunsTestResult
 from .._numerics.exact import chi_squared
 from .account import Account
 from .inputs import Inputs
+from .suspicions import SEVERAL
 
 # The report lists this many further runs; the JSON has all.
 _LISTED_RUNS = 10
@@ -125,7 +126,7 @@ class Report:
         yield "T", f"{result.statistic:.6g}, the weight of the heaviest run {side} the expectation"
         yield "n", self._account.count()
         yield "p-value", self._analysis.best.p.text()
-        beside = [text for text in self._cautions if text.startswith(cautions.MISFIT)]
+        beside = [text for text in self._cautions if text.startswith((cautions.MISFIT, SEVERAL))]
         yield from (("caution", text) for text in beside)
         if scales := self._analysis.scale_text():
             yield "scale", scales
@@ -137,7 +138,7 @@ class Report:
         if noise := self._noise():
             yield "noise", noise
         yield from self._account.notes()
-        yield from (("caution", caution) for caution in self._cautions[len(beside) :])
+        yield from (("caution", caution) for caution in self._cautions if caution not in beside)
 
     def save_plot(self, path: str) -> None:
         from .._inference.results import picture

@@ -93,6 +93,8 @@ def find(options: Namespace) -> int:
     with loading.locating(inputs):
         found = _search(options, inputs)
     inputs.table.notes += found.notes
+    if inputs.x is None:
+        inputs.table.notes.append("no column is x (--x), so centres count the rows from 0")
     account = Account(options, inputs, found._residuals)
     places = [(entry.start, entry.stop) for entry in found._entries]
     cautions = account.cautions(found.cautions, places)

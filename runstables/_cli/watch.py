@@ -51,11 +51,14 @@ class _Watch:
 
     def begin(self, table: Table) -> None:
         """Choose the columns, from the first table."""
+        said = len(table.notes)
         self._roles = columns.choose(table, self._options)
+        for note in dict.fromkeys(table.notes[said:]):
+            output.complain(f"note: {note}")
 
     def _take(self, monitor: Monitor, inputs: Inputs) -> None:
-        if inputs.warnings and not self._has_warned:
-            output.complain(f"warning: {inputs.warnings[0]}; this is said only once")
+        if (warnings := inputs.cautions + inputs.warnings) and not self._has_warned:
+            output.complain(f"warning: {warnings[0].rstrip('.')}; this is said only once")
             self._has_warned = True
         values = inputs.values
         given = [values[role] if role in inputs.columns else None for role in ("expected", "sigma")]

@@ -18,12 +18,13 @@ _UNITS = {len("2024"): "Y", len("2024-03"): "M", len("2024-03-31"): "D"}
 _CODE_TOLERANCE = 1e-7
 
 
-def _bound(text: str, dates: bool, upper: bool) -> float | None:
+def _bound(text: str, dates: bool, upper: bool, origin: int) -> float | None:
     """A year, a month or a day counts to its end."""
     if not text:
         return math.inf if upper else -math.inf
     if not dates:
-        return cells.number(text, ".")
+        number = int(text) if text.isdecimal() and origin else cells.number(text, ".")
+        return None if number is None else float(number - origin)
     if text.isdecimal() and len(text) in (6, 8):
         text = "-".join(filter(None, (text[:4], text[4:6], text[6:])))
     start = cells.date(f"{text}-01" if len(text) == len("2024") else text)
@@ -33,12 +34,12 @@ def _bound(text: str, dates: bool, upper: bool) -> float | None:
     return float(following.astype(datetimes.MICROSECONDS).astype(np.int64) - 1)
 
 
-def ends(x_range: str, dates: bool) -> tuple[float, float]:
-    """LOW and HIGH. Times hold colons, so each colon is tried."""
+def ends(x_range: str, dates: bool, origin: int = 0) -> tuple[float, float]:
+    """LOW and HIGH, counted from `origin`. Times hold colons, so each colon is tried."""
     splits = [(x_range[:i], x_range[i + 1 :]) for i, mark in enumerate(x_range) if mark == ":"]
     for first, last in splits:
-        low = _bound(first.strip(), dates, False)
-        high = _bound(last.strip(), dates, True)
+        low = _bound(first.strip(), dates, False, origin)
+        high = _bound(last.strip(), dates, True, origin)
         if low is not None and high is not None:
             return low, high
     example = "2024-03-01:2024-03-31, since x is dates" if dates else "100:250"

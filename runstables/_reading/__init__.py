@@ -3,12 +3,26 @@
 from __future__ import annotations
 
 import io
+import re
 from typing import IO
 
 import numpy as np
 
 from .._numerics import Floats
-from . import astro, extras, fits, foreign, hepdata, hepdata_yaml, jcamp, numpy_files, source
+from . import (
+    astro,
+    extras,
+    fits,
+    foreign,
+    hepdata,
+    hepdata_yaml,
+    jcamp,
+    numpy_files,
+    parquet,
+    source,
+    spe,
+)
+from .arrays import ArrayTable
 from .delimited import TextTable
 from .table import Hints, Table
 
@@ -34,6 +48,8 @@ def from_text(name: str, text: str, hints: Hints) -> Table:
     foreign.refuse_json(name, text)
     if jcamp.is_jcamp(text):
         return _without_lines(jcamp.read(name, text), hints)
+    if spe.is_spe(text) and not hints.places_rows:
+        return spe.read(name, text)
     described = (
         hints.places_rows or hints.header_line is not None or hints.delimiter or hints.decimal
     )
@@ -61,9 +77,7 @@ def _from_open_file(name: str, head: bytes, file: str | IO[bytes], hints: Hints)
 
         return hdf5.read(name, file)
     if head.startswith(source.PARQUET_MAGIC):
-        from .parquet import ParquetTable
-
-        return ParquetTable(name, file)
+        return parquet.ParquetTable(name, file)
     return None
 
 
@@ -82,7 +96,20 @@ def read(path: str, hints: Hints, stream: IO[bytes] | None = None) -> Table:
 
     `stream` is that file, if it is open already.
     """
+    table = _as_it_stands(path, hints, stream)
+    if hints.unwrap:
+        notes = [*table.notes, "all cells are read as one series, line after line"]
+        table = ArrayTable(table.name, [""], [table.in_one_row()])
+        table.notes = notes
+    elif re.search(r"\.xye(\.\w+)?$", path, re.IGNORECASE) and table.numeric >= {0, 1, 2}:
+        table.meaning = {"x": 0, "observed": 1, "sigma": 2}
+    return table
+
+
+def _as_it_stands(path: str, hints: Hints, stream: IO[bytes] | None) -> Table:
     name = source.display_name(path)
+    if parquet.is_folder_of_parts(path):
+        return _without_lines(parquet.ParquetTable(name, path), hints)
     if table := _from_open_file(name, source.head(path), path, hints):
         return _without_lines(table, hints)
     content = source.content(path, stream)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import datetimes
+from .._arguments import conversion, datetimes
 from .._common.text import printable, quoted
 from .._numerics import Floats
 from . import cells, extras
@@ -58,6 +58,14 @@ def _as_dates(values: NDArray[Any], date_format: str | None = None) -> Floats | 
     return np.where(np.ma.getmaskarray(values), np.nan, found)
 
 
+def _less(array: NDArray[Any], whole: int) -> NDArray[Any]:
+    """Large integers keep their last digits in the difference."""
+    other = np.array(whole if abs(whole) < 2**63 or 0 < whole < 2**64 else float(whole))
+    return np.ma.masked_array(
+        conversion.difference(np.ma.getdata(array), other), np.ma.getmask(array)
+    )
+
+
 def _is_percent(unit: str | None) -> bool:
     return unit in ("%", "percent")
 
@@ -78,6 +86,7 @@ class ArrayTable(Table):
             raise ValueError(f"{name}: is empty")
         self._kind = kind
         self._stored: list[Stored] = []
+        self._unreadable: dict[int, str] = {}
         for title, array in zip(names, arrays, strict=True):
             self._add(title, array if isinstance(array, Stored) else Stored.of(array))
 
@@ -85,11 +94,24 @@ class ArrayTable(Table):
         j = len(self.names)
         self.names.append(title)
         self._stored.append(stored)
-        if len(stored.shape) == 1 and stored.dtype.kind in "iufb":
+        if len(stored.shape) == 1 and stored.dtype.kind in "iufbm":
             self.numeric.add(j)
         elif len(stored.shape) == 1 and _as_dates(self._load(j, slice(1))) is not None:
             self.dated.add(j)
         return j
+
+    def add_unreadable(self, title: str, reason: str) -> int:
+        """A column that is refused for this reason, if it is asked for."""
+        self._unreadable[len(self.names)] = reason
+        return self._add(title, Stored.of(np.array(["(not read)"])))
+
+    def codes(self, column: int) -> dict[str, int] | None:
+        about = self._stored[column].dtype.metadata
+        return (
+            dict(about["enum"] if about and "enum" in about else {})
+            if column in self.numeric
+            else None
+        )
 
     def _load(self, column: int, rows: slice) -> NDArray[Any]:
         """Limits are checked before anything is read."""
@@ -124,10 +146,10 @@ class ArrayTable(Table):
             return super().is_percent(column, reference)
         return _is_percent(units[0]) and not _is_percent(units[1])
 
-    def factor(self, column: int, reference: int) -> float:
+    def factor(self, column: int, reference: int, power: float = 1.0) -> float:
         unit = self._stored[column].unit
         wanted = self._stored[reference].unit
-        if unit and wanted and unit != wanted:
+        if unit and wanted and unit != wanted and power == 1:
             raise ValueError(
                 f"{self.name}: {self.label(column)} is in {quoted(unit)} but "
                 f"{self.label(reference)} is in {quoted(wanted)}; convert one of them"
@@ -145,14 +167,32 @@ class ArrayTable(Table):
             )
         return ValueError(f"{self.name}, {self.label(j)}: {printable(problem)}")
 
+    def _of_words(self, request: Request, array: NDArray[Any]) -> Column:
+        """A cell with no value has an empty label, and equals nothing."""
+        words = {code: word for word, code in (self.codes(request.column) or {}).items()}
+        cells = np.ma.asarray(array).tolist() if array.dtype.kind in "iuSUO" else list(array)
+        texts = [
+            "" if cell is None else words.get(cell, _text(cell)) if words else _text(cell)
+            for cell in cells
+        ]
+        if request.equal_to is not None:
+            equal = [text == request.equal_to for text in texts]
+            return Column(np.where([cell is None for cell in cells], np.nan, equal))
+        known: dict[str, int] = {}
+        codes = [known.setdefault(text, len(known)) for text in texts]
+        return Column(np.array(codes, dtype=float), labels=list(known))
+
     def _column(self, request: Request, array: NDArray[Any]) -> Column:
         j = request.column
         if array.ndim != 1:
             raise self._refusal(j)
-        if request.equal_to is not None:
-            return Column(
-                np.array([_text(cell) == request.equal_to for cell in array], dtype=float)
-            )
+        if request.use == "label" or request.equal_to is not None:
+            return self._of_words(request, array)
+        if array.dtype.kind == "m":
+            self.notes.append(f"{self.label(j)} holds durations, which are taken in seconds")
+            array = array / np.timedelta64(1, "s")
+        if request.less is not None:
+            array = _less(array, request.less)
         dates = _as_dates(array, request.date_format) if request.use == "x" else None
         if dates is None and j not in self.numeric:
             raise self._refusal(j)
@@ -165,6 +205,8 @@ class ArrayTable(Table):
         return Column(values, dates is not None, is_single=is_single)
 
     def _length(self, requests: list[Request]) -> int:
+        for j in (request.column for request in requests if request.column in self._unreadable):
+            raise ValueError(f"{self.name}, {self.label(j)}: is not read: {self._unreadable[j]}")
         lengths = {self.label(r.column): self._stored[r.column].shape[0] for r in requests}
         if len(set(lengths.values())) > 1:
             each = ", ".join(f"{label} has {length}" for label, length in lengths.items())
@@ -216,12 +258,21 @@ def _field(stored: Stored, field: str, rows: slice) -> NDArray[Any]:
     )
 
 
-def named_arrays(name: str, arrays: dict[str, Stored], kind: str) -> Table:
-    """The table of a file's arrays. A column also answers to the last part of its path."""
+def named_arrays(
+    name: str, arrays: dict[str, Stored], kind: str, links: dict[str, str] | None = None
+) -> ArrayTable:
+    """The table of a file's arrays. A column also answers to the last part of its path.
+
+    `links` are further paths of the arrays.
+    """
     arrays = {title: stored for title, stored in arrays.items() if stored.shape}
     columns: dict[str, Stored] = {}
     for title, stored in arrays.items():
         columns |= columns_of(title, stored, len(arrays) == 1)
     table = ArrayTable(name, list(columns), list(columns.values()), kind)
     table.aliases = {j: title.rpartition("/")[2] for j, title in enumerate(columns) if "/" in title}
+    number = {title: j for j, title in enumerate(columns)}
+    for link, path in (links or {}).items():
+        titles = (columns_of(own, arrays[path], len(arrays) == 1) for own in (link, path))
+        table.links |= {other: number[title] for other, title in zip(*titles, strict=True)}
     return table

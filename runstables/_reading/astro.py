@@ -51,8 +51,9 @@ class AstropyTable(ArrayTable):
         self._units.append(self._units[column])
         return super().band(column, k)
 
-    def factor(self, column: int, reference: int) -> float:
+    def factor(self, column: int, reference: int, power: float = 1.0) -> float:
         unit = self._units[column]
+        unit = unit if unit is None or power == 1 else unit**power
         wanted = self._units[reference]
         if unit == getattr(wanted, "function_unit", wanted):  # an error in mag, of ABmag
             return 1.0

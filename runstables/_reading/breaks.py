@@ -6,10 +6,18 @@ import itertools
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from . import cells
 from .cells import COMMENT
 from .lines import Line
 from .shape import Shape
+
+# A wrapped series has at least this many columns and rows,
+_FEWEST_WRAPPED = 4
+
+# and its steps agree to this factor wherever they lie.
+_ALIKE = 2.5
 
 
 def is_labelled_row(line: str, shape: Shape) -> bool:
@@ -33,6 +41,21 @@ def bordering(outwards: Iterable[Line]) -> list[Line]:
             break
         found.append(line)
     return found
+
+
+def run_on(rows: list[list[str]]) -> bool:
+    """Whether these rows read like one series: as smooth along and over their ends as down."""
+    filled = [[cell for cell in row if cell] for row in rows]
+    width = len(filled[0]) if rows else 0
+    whole = [[cells.number(cell, ".") for cell in row] for row in filled if len(row) == width]
+    if width < _FEWEST_WRAPPED or len(whole) < _FEWEST_WRAPPED:
+        return False
+    values = np.array(whole, dtype=float)
+    with np.errstate(all="ignore"):
+        steps = np.abs(np.diff(values.ravel())[: values.size - width]).reshape(-1, width)
+        along = np.median(steps, axis=0) + np.median(steps) / 2  # the last is over the line's end
+        down = np.median(np.abs(np.diff(values, axis=0)))
+        return bool(along.max() < _ALIKE * along.min() and np.median(steps) < _ALIKE * down)
 
 
 def _place(row: list[str]) -> float | None:

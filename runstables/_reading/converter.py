@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +12,14 @@ from .._common.text import quoted
 from .._numerics import Floats
 from . import cells
 from .table import OMIT_HINT, Column, Hints, Request, Table
+
+_SIGNS = ("<", ">", "\N{LESS-THAN OR EQUAL TO}", "\N{GREATER-THAN OR EQUAL TO}")
+_LIMIT = re.compile(rf"[{''.join(_SIGNS)}]=? ?[-+.,]?\d")
+
+_CENSORED = (
+    "Leaving out such censored values biases the test, since they are those that would end runs: "
+    "write a typical value in their place, or merge rows until none is censored"
+)
 
 
 class CellError(ValueError):
@@ -53,9 +62,13 @@ class Converter:
             request.column in table.dated or bool(request.date_format)
         )
         self._in_brackets = request.in_brackets and any(map(cells.error_in_brackets, sample))
+        self._is_text = request.equal_to is not None or request.use == "label"
+        self._labels: dict[str, int] = {}
+        self._table = table
+        self._limits: list[str] = []
         # Whether the cells are plain numbers or ISO dates, which NumPy can read.
         self.is_plain = (
-            request.equal_to is None and not request.date_format and not self._in_brackets
+            not (self._is_text or request.date_format or self._in_brackets) and request.less is None
         )
         self._decimal = decimal
         self._hints = hints
@@ -64,7 +77,7 @@ class Converter:
         self._has_text = False
         self._takes_percent = request.use == "error" or hints.workbook
         readable = cells.is_value if self._takes_percent else cells.is_number
-        self._any_number = self.dates or request.equal_to is not None or any(map(readable, sample))
+        self._any_number = self.dates or self._is_text or any(map(readable, sample))
         text = [cell for cell in sample if not (cells.is_missing(cell) or cell in hints.missing)]
         if request.date_format and text and all(self._value(cell) is None for cell in text):
             raise ValueError(
@@ -105,6 +118,8 @@ class Converter:
                 f'{quoted(cell)} is unclear with "{self._decimal}" as the decimal mark; mend the '
                 f"cell, or give --decimal {other} if that is the whole column's mark"
             )
+        if _LIMIT.match(cell) and not self.request.lenient:
+            raise CellError(f"{quoted(cell)} is only a limit. {_CENSORED}")
         if self.request.lenient:
             self._has_text |= not cells.is_missing(cell)
             return math.nan
@@ -125,11 +140,19 @@ class Converter:
             return cells.date(cell, self.request.date_format)
         if self._in_brackets:
             return cells.error_in_brackets(cell)
-        return cells.number(cell, self._decimal, grouping=self._hints.decimal is not None)
+        value = cells.number(cell, self._decimal, grouping=self._hints.decimal is not None)
+        if value is None or self.request.less is None:
+            return value
+        is_whole = re.fullmatch(r"[-+]?\d{1,40}", cell, re.ASCII)
+        return float((int(cell) if is_whole else value) - self.request.less)
 
     def __call__(self, cell: str, row: int) -> float:
         if self.request.equal_to is not None:
             return float(cell == self.request.equal_to)
+        if self.request.use == "label":
+            return self._labels.setdefault(cell, len(self._labels))
+        if cell.startswith(_SIGNS) and _LIMIT.match(cell):
+            self._limits.append(cell)
         if cell in self._hints.missing and not cells.is_number(cell):
             self._coded_rows.append(row)
             return math.nan
@@ -146,4 +169,10 @@ class Converter:
         percent, coded = (
             np.isin(rows, some) if some else None for some in (self._percent_rows, self._coded_rows)
         )
-        return Column(values, self.dates, percent, coded, self._has_text)
+        if self._limits and self.request.use == "number":
+            self._table.limits[self.request.column] = (
+                f"Limits such as {quoted(self._limits[0])} were left out of "
+                f"{self._table.label(self.request.column)}, {len(self._limits)} in all. "
+                f"{_CENSORED}."
+            )
+        return Column(values, self.dates, percent, coded, self._has_text, labels=list(self._labels))

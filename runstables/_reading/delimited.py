@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._common.text import counted
+from .._common.text import counted, quoted
 from .._numerics import Floats, Ints
 from . import breaks, cells, clean, layout
 from .cells import COMMENT, SPACES
 from .converter import CellError, Converter, decimal_mark
-from .lines import SAMPLE_LINES, Line, lines, table_advice
+from .lines import SAMPLE_LINES, Line, lines, settings_below, table_advice
 from .source import line_too_long
 from .table import MAX_LINE_LENGTH, OMIT_HINT, Column, Hints, Request, Table
 
@@ -41,6 +41,8 @@ class TextTable(Table):
         if hints.last_line:
             beyond = itertools.islice(lines(name, text), hints.last_line, None)
             text = text[: next(beyond, Line(0, len(text), "")).offset]
+        footer = None if hints.last_line else settings_below(text)
+        text = text[:footer]
         found = layout.detect(name, text, hints)
         self._text = text
         self._hints = hints
@@ -50,6 +52,9 @@ class TextTable(Table):
         self._sample = found.first_rows + found.shape.sample
         self.names = found.names
         self.notes = [_titles_note(found.titles, found.first)] if found.titles else []
+        if footer is not None:
+            last_row = text.count("\n")
+            self.notes.append(f"the lines below line {last_row} are taken as settings or remarks")
         for j, title in enumerate(self.names):
             filled = [cell for cell in self._sampled(j) if not cells.is_missing(cell)]
             if not title and not any(self._sampled(j)):
@@ -62,6 +67,7 @@ class TextTable(Table):
         last = text[text.rfind("\n", 0, -1) + 1 : -1]
         ends = ((hints.first_line, found.first.text), (hints.last_line, last))
         self._hashes_label = any(n and breaks.is_labelled_row(end, found.shape) for n, end in ends)
+        self.looks_wrapped = not any(self.names) and breaks.run_on(found.shape.sample[::-1])
         self._lines = np.empty(0, dtype=np.int64)
         self._headings = [self.names]
         if (heading := found.header) is not None:
@@ -168,13 +174,19 @@ class TextTable(Table):
         sample = [" ".join(row[part]) for row in self._sample if request.column < len(row)]
         return Converter(self, request, sample, decimal, self._hints)
 
-    def _misfit(self, row: list[str], line: int, request: Request) -> float:
+    def _misfit(self, row: list[str], line: int, convert: Converter) -> float:
+        request = convert.request
+        if request.use == "label":
+            return convert("", 0)
         if request.lenient:
             return np.nan
+        may_be_wrapped = len(row) < self._shape.width and not any(self.names)
+        wrapped = "If all cells are one series, give --unwrap. " * may_be_wrapped
         raise ValueError(
             f"{self.name}, line {line}, {self.label(request.column)}: the row has "
             f"{counted(len(row), 'cell')} where the others have {self._shape.width}; "
-            f"{table_advice(self.name, self._text)}, or mend it. For a damaged row, {OMIT_HINT}"
+            f"{table_advice(self.name, self._text)}, or mend it. {wrapped}"
+            f"For a damaged row, {OMIT_HINT}"
         )
 
     def _rows(self, block: str, number: int) -> list[tuple[int, list[str]]]:
@@ -207,9 +219,7 @@ class TextTable(Table):
                 j = convert.request.column
                 try:
                     cell = " ".join(row[j : j + count])
-                    values.append(
-                        convert(cell, i) if fits else self._misfit(row, line, convert.request)
-                    )
+                    values.append(convert(cell, i) if fits else self._misfit(row, line, convert))
                 except CellError as problem:
                     units = line == self._first.number and not any(map(cells.is_number, row))
                     advice = (
@@ -222,6 +232,25 @@ class TextTable(Table):
                     ) from None
         numbers = np.array([line for line, _ in rows], dtype=np.int64)
         return np.reshape(values, (-1, len(converters))).T, numbers
+
+    def in_one_row(self) -> Floats:
+        decimal = decimal_mark(
+            self, self._hints, self.present, self._sampled, self._shape.delimiter
+        )
+        convert = self._converter(Request(min(self.numeric), lenient=True), decimal)
+        self._skipped: list[int] = []
+        values = []
+        for line, row in self._records(self._text[self._first.offset :], self._first.number):
+            while not row[-1]:
+                row.pop()
+            for cell in row:
+                if not (cells.is_number(cell) or cells.is_missing(cell)):
+                    raise ValueError(
+                        f"{self.name}, line {line}: {quoted(cell)} is not a number; with --unwrap, "
+                        "--data-lines FIRST:LAST must hold nothing else"
+                    )
+                values.append(convert(cell, 0))
+        return np.array(values)
 
     def _check_ends(self, below: list[Line]) -> None:
         """No point may hide in the comments that touch the rows."""
@@ -258,12 +287,16 @@ class TextTable(Table):
         return list(itertools.islice(after, SAMPLE_LINES))
 
     def read(self, requests: list[Request]) -> list[Column]:
-        wanted = [r.column for r in requests if r.equal_to is None and not r.date_format]
+        wanted = [
+            r.column
+            for r in requests
+            if r.equal_to is None and r.use != "label" and not r.date_format
+        ]
         shape = self._shape
         decimal = decimal_mark(self, self._hints, wanted, self._sampled, shape.delimiter)
         converters = [self._converter(request, decimal) for request in requests]
         by_numpy = all(c.is_plain and self._cell_count(c.request) == 1 for c in converters)
-        self._skipped: list[int] = []
+        self._skipped = []
         self._seams = breaks.Seams(shape, self._layout.first_rows, self._headings)
         pieces = []
         numbers = []

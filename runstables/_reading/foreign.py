@@ -12,7 +12,7 @@ _CONVERSIONS = {
     "numpy.savez('table.npz', **{k: m[k] for k in m if k[0].isalpha()})",
     "MATLAB 7.3": "import h5py, numpy, sys; m = h5py.File(sys.argv[1]); "
     "numpy.savez('table.npz', **{k: m[k][()].T for k in m if isinstance(m[k], h5py.Dataset)})",
-    "netCDF": "import sys, xarray; "
+    "netCDF-3": "import sys, xarray; "
     "xarray.open_dataset(sys.argv[1]).to_dataframe().to_csv('table.csv')",
     "a store of pandas": "import pandas, sys; pandas.read_hdf(sys.argv[1]).to_csv('table.csv')",
 }
@@ -20,9 +20,9 @@ _CONVERSIONS = {
 _MAGICS = {
     b"MATLAB 5.0 MAT-file": "MATLAB",
     b"MATLAB 7.3 MAT-file": "MATLAB 7.3",
-    b"CDF\x01": "netCDF",
-    b"CDF\x02": "netCDF",
-    b"CDF\x05": "netCDF",
+    b"CDF\x01": "netCDF-3",
+    b"CDF\x02": "netCDF-3",
+    b"CDF\x05": "netCDF-3",
 }
 
 _JSON = re.compile(r'\s*(\[\s*)*(\{\s*"|\[\s*\[|\[ *[-\d][^\n]*,)')

@@ -135,12 +135,35 @@ def _of_two_lines(upper: Header, lower: Header, shape: Shape, hints: Hints) -> H
     return upper if not needed[1] and (needed[0] or units) else lower
 
 
+def is_setting(line: Line, shape: Shape) -> bool:
+    """A word and its number, such as "Interval(msec),1200"."""
+    row = [cell for cell in shape.cells(line.text) if cell]
+    is_pair = len(row) == 2 and cells.is_number(row[1]) and not COMMENT.match(line.text)
+    return (
+        is_pair
+        and not cells.resembles_number(row[0])
+        and cells.date(row[0]) is None
+        and not cells.is_missing(row[0])
+    )
+
+
+def _below_settings(near: list[Line], shape: Shape) -> list[Line]:
+    """The lines that may be the header. A setting may be two words too, so it must be the last."""
+    settings = [line for line in near if is_setting(line, shape)]
+    if not settings or near == settings[:1] or (len(settings) == 1 and settings[0] is near[-1]):
+        return near
+    rest = [line for line in near if line > settings[-1]]
+    has_units = len(rest) > 1 and any(map(_UNIT.fullmatch, shape.cells(rest[-1].text)[1:]))
+    return rest if shape.width > 2 else rest[-2 if has_units else -1 :]
+
+
 def find(above: list[Line], shape: Shape, hints: Hints) -> Header | None:
     """Among the lines `above` the rows."""
     near = [x for x in above if x.text.strip("#%!/ \t,;") and not RULE.fullmatch(x.text)][
         -SAMPLE_LINES:
     ]
-    found = [Header(line, names) for line in near if (names := names_in(line, shape, hints))]
+    named = _below_settings(near, shape)
+    found = [Header(line, names) for line in named if (names := names_in(line, shape, hints))]
     barred = [h for h in found if h.line.text.startswith("|") and shape.delimiter != "|"]
     if barred:  # an IPAC table: names, then types, units and null values
         return barred[0]

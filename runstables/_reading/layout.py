@@ -86,9 +86,14 @@ def _split_at_rows(name: str, text: str, shape: Shape, hints: Hints) -> tuple[li
             f"{name}: has no rows of numbers near its start; {table_advice(name, text)}"
         )
     first = line
+    settings = [line for line in above if 0 in shape.numeric and header.is_setting(line, shape)]
     for line in reversed([line for line in above if line.number >= begin]):
         if _is_content(line, shape):
-            if _is_title(line, shape, hints) or not _is_damaged_row(line, shape):
+            if (
+                line in settings[1:]
+                or _is_title(line, shape, hints)
+                or not _is_damaged_row(line, shape)
+            ):
                 break
             first = line
     return [line for line in above if line < first], first

@@ -22,6 +22,9 @@ _SAMPLE_CHARACTERS = 2**16
 MAX_PREAMBLE = 100_000
 
 
+# A footer is one only below this many rows.
+_ROWS_ABOVE = 8
+
 # A message offers this many tables to choose from.
 _ADVISED = 3
 
@@ -103,6 +106,19 @@ def table_advice(name: str, text: str) -> str:
         if last > first or not i
     ]
     return f"choose the rows with {' or '.join(flags) or '--data-lines FIRST:LAST'}"
+
+
+def settings_below(text: str) -> int | None:
+    """Where a footer begins: lines of words, below a gap that follows rows of numbers."""
+    tail = text[-_SAMPLE_CHARACTERS:].split("\n")[1:-1]
+    count = next((i for i, line in enumerate(reversed(tail)) if is_mostly_numbers(line)), 0)
+    footer = tail[len(tail) - count :]
+    written = [line for line in footer if line.strip() and not COMMENT.match(line)]
+    above = tail[: len(tail) - count][-_ROWS_ABOVE:]
+    if not written or sum(map(is_mostly_numbers, above)) < _ROWS_ABOVE:
+        return None
+    is_apart = footer[0] != written[0] or footer[0].startswith("[")
+    return len(text) - sum(len(line) + 1 for line in footer) if is_apart else None
 
 
 def last_rows(name: str, text: str, start: int) -> list[str]:

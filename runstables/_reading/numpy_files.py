@@ -5,13 +5,14 @@ from __future__ import annotations
 import io
 import math
 import zipfile
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from .._common.text import quoted
 from . import extras
 from .arrays import ArrayTable, Stored, named_arrays
 from .table import MAX_BYTES, Table, check_width
@@ -53,10 +54,20 @@ def is_npz(content: bytes) -> bool:
     return bool(members) and all(member.endswith(".npy") for member in members)
 
 
+def _objects(name: str, member: str, rows: slice) -> NDArray[Any]:
+    """Only a list of the columns gets a stand-in."""
+    if rows != slice(1):
+        raise ValueError(
+            f"{name}: {quoted(member.removesuffix('.npy'))} holds Python objects, and nothing is "
+            "unpickled; save it as text or numbers, as by array.astype(str)"
+        )
+    return np.array(["(objects)"])
+
+
 def _member(name: str, archive: zipfile.ZipFile, member: str) -> Stored:
     shape, dtype = _header(archive.open(member))
     if dtype.hasobject:
-        return Stored(shape, np.dtype("U9"), lambda rows: np.array(["(objects)"]))
+        return Stored(shape, np.dtype("U9"), partial(_objects, name, member))
 
     @cache
     def whole() -> NDArray[Any]:

@@ -131,12 +131,23 @@ def opened(path: str) -> Iterator[IO[bytes]]:
         yield file
 
 
+def _has_user_block(stream: IO[bytes]) -> bool:
+    """Whether HDF5 begins after a block of the user's, whose size is a power of two."""
+    for offset in (2**power for power in range(9, 31)):
+        stream.seek(offset)
+        if stream.read(len(HDF5_MAGIC)) == HDF5_MAGIC:
+            return True
+    return False
+
+
 def head(path: str) -> bytes:
     """The first bytes of an ordinary file; none of anything that cannot be read twice."""
     try:
         if path != "-" and os.path.isfile(path):
             with open(path, "rb") as stream:
-                return stream.read(16)
+                first = stream.read(32)
+                is_known = first.startswith((*MAGICS, b"MATLAB"))
+                return HDF5_MAGIC if not is_known and _has_user_block(stream) else first
     except OSError:
         pass  # `content` says why
     return b""

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from .._common.text import quoted
 from .._numerics import Bools, Floats
@@ -35,6 +37,7 @@ class Hints(NamedTuple):
     sheet: str | None = None
     missing: tuple[str, ...] = ()  # codes for a missing value
     events: bool = False  # whether the rows are events, to be binned
+    unwrap: bool = False  # whether all cells are one series
     workbook: bool = False  # whether the text holds a workbook's numbers, where 7% is 0.07
 
     @property
@@ -48,14 +51,15 @@ class Hints(NamedTuple):
 
 
 class Request(NamedTuple):
-    """A column to read. An "error" may be in percent, and an "x" may be dates."""
+    """A column to read. An "error" may be in percent, an "x" dates, and a "label" anything."""
 
     column: int
-    use: Literal["number", "error", "x"] = "number"
+    use: Literal["number", "error", "x", "label"] = "number"
     lenient: bool = False  # a cell with no number gives NaN, and no error
     date_format: str | None = None
     equal_to: str | None = None  # gives 1 for each cell with this text, and 0 for any other
     in_brackets: bool = False  # gives the 20 of 412(20)
+    less: int | None = None  # is taken from each whole number exactly, before it becomes a float
 
 
 class Column(NamedTuple):
@@ -68,6 +72,7 @@ class Column(NamedTuple):
     has_text: bool = False  # whether some NaN stands for text, and not for a gap
     histogram: object = None  # the object that it came from, which knows its own variances
     is_single: bool = False  # whether it was stored in single precision
+    labels: Sequence[str] = ()  # of a column of labels, whose `values` count from 0 among these
 
 
 def folded(name: str) -> str:
@@ -108,6 +113,18 @@ class Table(ABC):
     # Whether it is HEPData's, where variables share their bins and the names of their errors.
     is_hepdata = False
 
+    # Whether the format says that its measurements are counts.
+    holds_counts = False
+
+    # Whether each line seems to go on where the one before has ended.
+    looks_wrapped = False
+
+    # For events: the intervals, as rows, in which they could be recorded.
+    good_times: Floats | None = None
+
+    # For bins of events that had unequal chances to get any: their edges in that exposure.
+    edges: Floats | None = None
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.names: list[str] = []  # "" for a column with none
@@ -118,9 +135,12 @@ class Table(ABC):
         self.owner: dict[int, int] = {}  # for a column of errors, the column they are errors of
         self.aliases: dict[int, str] = {}  # further names, for a flag to ask for
         self.defaults: dict[str, int] = {}  # the column of a role, if no name says otherwise
+        self.meaning: dict[str, int] = {}  # the same, but only where columns must be guessed
+        self.links: dict[str, int] = {}  # further whole names
         self.derived: set[int] = set()  # those that are worked out from a header
         self.first_row = 0  # of the piece that was read last
         self.notes: list[str] = []  # what was passed over or guessed
+        self.limits: dict[int, str] = {}  # a caution for each column read that had cells like "<5"
 
     @abstractmethod
     def read(self, requests: list[Request]) -> list[Column]:
@@ -159,8 +179,16 @@ class Table(ABC):
         """Refuse a column that the file knows not to be plain counts."""
         return
 
-    def factor(self, column: int, reference: int) -> float:
-        """What converts a column to the unit of `reference`, in a format that knows units."""
+    def codes(self, column: int) -> dict[str, int] | None:
+        """The numbers that words stand for in a column of nothing but numbers; else None."""
+        return None
+
+    def in_one_row(self) -> Floats:
+        """All cells, line after line."""
+        return np.column_stack(self.columns(self.present, omit=True)).ravel()
+
+    def factor(self, column: int, reference: int, power: float = 1.0) -> float:
+        """What converts a power of a column to the unit of `reference`, if units are known."""
         return 1.0
 
     def line_of(self, row: int, column: int) -> int | None:

@@ -1,0 +1,82 @@
+"""What the name of a column says of its contents."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .table import bare
+
+# For each word that names errors, the power of such a number that is a standard deviation.
+_POWERS = (
+    dict.fromkeys(("err", "error", "errors", "errs", "sigma", "sig", "unc", "uncertainty"), 1.0)
+    | dict.fromkeys(("std", "stdev", "stddev", "stderr", "sd", "esd", "staterr"), 1.0)
+    | dict.fromkeys(("var", "variance"), 0.5)
+    | dict.fromkeys(("ivar", "invvar", "inversevariance", "invvariance"), -0.5)
+)
+
+# These stand for an error only before another column's name, as in e_Vmag and dy.
+_PREFIXES = ("e", "d")
+
+_ABSCISSAE = re.compile(
+    r"x|t|q|(r|retention|elapsed)?time(stamp)?|date(time)?|year|month|week|day|epoch|[bhm]?jd|bt?jd|"
+    r"wave(length|number)?|wl|lambda|loglam|freq(uency)?|energy|kev|mass|mz|(raman)?shift|ppm|"
+    r"(two|2)?theta|tth|angle|depth|position|distance|velocity|phase"
+)
+_COUNTERS = re.compile(r"index|idx|i|n|no|nr|id|row|sample|channel|chan|pixel|bin|cadenceno")
+
+# Columns of these names mark bad rows by any value but 0, as OGIP's spectra and Kepler's files do.
+_FLAGS = ("quality", "sapquality", "qual", "dq", "flag", "flags", "bad", "mask")
+
+_LABELS = re.compile(
+    r"(pass)?band|filter(id)?|fid|object|source|target|name|\w*id|series|group|sensor"
+)
+
+
+class ErrorName(NamedTuple):
+    """A column holds errors, or their squares, or the inverse of those."""
+
+    power: float
+    of: int | None  # the column whose name it is built on
+
+
+def plain(name: str) -> str:
+    """Without its path, its unit, its case, and all but letters and digits."""
+    name = bare(name)
+    return re.sub(r"[\W_]", "", name if name == "m/z" else name.rpartition("/")[2])
+
+
+def as_error(name: str, others: Mapping[str, int]) -> ErrorName | None:
+    """None if this is no name of errors. `others` are the `plain` names of the table's columns."""
+    own = plain(name)
+    if own in _POWERS:
+        return ErrorName(_POWERS[own], None)
+    for word in (*_POWERS, *_PREFIXES):
+        rests = [own.removeprefix(word)] + [own.removesuffix(word)] * (word in _POWERS)
+        for rest in rests:
+            if rest and rest != own and rest in others:
+                return ErrorName(_POWERS.get(word, 1.0), others[rest])
+    words = re.split(r"[\W_]+", bare(name))
+    for word in (words[-1], words[0]) if len(words) > 1 else ():
+        if word in _POWERS:
+            return ErrorName(_POWERS[word], None)
+    return None
+
+
+def is_abscissa(name: str) -> bool:
+    return bool(_ABSCISSAE.fullmatch(plain(name)))
+
+
+def is_counter(name: str) -> bool:
+    """Whether it is a name for the mere number of a row."""
+    return bool(_COUNTERS.fullmatch(plain(name)))
+
+
+def is_flag(name: str) -> bool:
+    return plain(name) in _FLAGS
+
+
+def is_label(name: str) -> bool:
+    """Whether numbers of this name may tell several series apart."""
+    return bool(_LABELS.fullmatch(plain(name)))
