@@ -39,3 +39,5 @@ from ._inference.results.types import CountsRunsTestResult as CountsRunsTestResu
 from ._inference.results.types import FittedRunsTestResult as FittedRunsTestResult
 from ._inference.results.types import Run as Run
 from ._inference.results.types import RunsTestResult as RunsTestResult
+from ._inference.saved.loading import load_null as load_null
+from ._inference.saved.table import NullTable as NullTable

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import runstables as rt
-from runstables._export import c, python
+from runstables._export import c, null_c, python
 
 from . import streams
 from .support import ALTERNATIVES, heaviest
@@ -156,3 +156,29 @@ def check_python_report(output, alternative, cases):
     assert report["refused"] == [True] * 14
     for found, (_, _, truth) in zip(report["alarms"], streams.cases(), strict=True):
         streams.assert_same(found, truth, 1e-9)
+
+
+def write_c_null(folder, table, series):
+    """The header of a table, and series to test as C's floats. Returns them as Python sees them."""
+    (folder / "null.h").write_text(null_c.export(table).text)
+    single = np.asarray(series, dtype=np.float32)
+    rows = (", ".join(f"{x}f".replace("nanf", "NAN") for x in row.tolist()) for row in single)
+    body = "},\n{".join(rows)
+    (folder / "series.h").write_text(
+        f"static const float series[][RUNSTABLES_N] = {{{{{body}}}}};\n"
+    )
+    return single.astype(float)
+
+
+def check_c_null(output, table, series):
+    """Returns the largest relative error of p."""
+    status, t, p, start, stop, scale = np.loadtxt(output.splitlines()).T
+    truth = table.test(series)
+    held = (truth.source != "montecarlo") & ~truth.upper_limit & (status == 0)
+    assert set(status) <= {0, 1} and held.mean() > 0.7
+    assert p[held] == pytest.approx(truth.pvalue[held], rel=0.01)
+    assert (p[status == 1] >= 0.99 * truth.pvalue[status == 1]).all()
+    same = scale == truth.scale
+    assert same.mean() > 0.9 and t[same] == pytest.approx(truth.statistic[same], rel=1e-3)
+    assert (start == truth.run.start)[same].all() and (stop == truth.run.stop)[same].all()
+    return np.abs(p / truth.pvalue - 1)[held].max()

@@ -202,7 +202,7 @@ def _refuse(table: Table, options: Namespace, missing: list[str], guess: Guess) 
 def _may_estimate(options: Namespace) -> bool:
     """Whether the command can do without errors."""
     learns = getattr(options, "memory", None) is not None
-    return learns or options.command == "find" or fits.is_asked_for(options)
+    return learns or options.command == "find" or fits.is_asked_for(options) or bool(options.null)
 
 
 def _guess(table: Table, options: Namespace, roles: Roles, taken: set[int]) -> None:
@@ -236,6 +236,8 @@ def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
     """The roles that the test needs, and those that it uses if a name offers them."""
     needed = ["observed"]
     welcome = ["x"]
+    if options.null is not None:  # it holds the rest, with which the file's columns are compared
+        return needed, [*welcome, "expected", *["sigma"] * (not options.counts)]
     searching = options.command == "find"
     if not searching and getattr(options, "memory", None) is None:
         (welcome if fits.is_asked_for(options) else needed).append("expected")
@@ -291,7 +293,7 @@ def choose(table: Table, options: Namespace) -> Roles:
         chosen[role] = of_errors(role)
         if len(set(chosen[role])) < len(chosen[role]):
             raise ValueError(f"{flag(role)} names the same column twice")
-    if "expected" in welcome and not options.counts and "expected" not in chosen:
+    if "expected" in welcome and not (options.counts or options.null or "expected" in chosen):
         constants.setdefault("expected", 0.0)  # the fit is the expectation
 
     missing = [role for role in needed if role not in chosen and role not in constants]

@@ -61,11 +61,24 @@ def _run_test(options: Namespace, inputs: Inputs) -> RunsTestResult:
     return fitted_runs_test(*data, sigma, ar_order=options.ar_order, **common)
 
 
-def test(options: Namespace) -> int:
-    """The command `test`."""
+def _tested(options: Namespace) -> tuple[Inputs, RunsTestResult]:
+    if options.null is None and options.save_null is None:
+        inputs = loading.load(options)
+        with loading.locating(inputs):
+            return inputs, _run_test(options, inputs)
+    from . import saved  # it imports every kind of test
+
+    table = None if options.null is None else saved.open_table(options)
     inputs = loading.load(options)
     with loading.locating(inputs):
-        result = _run_test(options, inputs)
+        if table is not None:
+            return inputs, saved.test(options, inputs, table)
+        return inputs, saved.save(options, inputs, _run_test(options, inputs))
+
+
+def test(options: Namespace) -> int:
+    """The command `test`."""
+    inputs, result = _tested(options)
     report = Report(result, options, inputs)
     if options.json:
         output.print_json(report.as_json())

@@ -147,6 +147,24 @@ def _add_noise(parser: ArgumentParser) -> None:
     )
 
 
+def _add_table(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("a table of your own")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--save-null", metavar="OUT.h5", help="tabulate this test's null")
+    either.add_argument("--null", metavar="TABLE.h5", help="do the test of that table")
+    group.add_argument(
+        "--blanks", metavar="FILE", help="tabulate real noise: a blank measurement in each row"
+    )
+
+
+def _add_workers(parser: ArgumentParser) -> None:
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument(
+        "--workers", type=int, default=1, metavar="J", help="processes; -1: one for each core"
+    )
+    either.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
+
+
 def _add_layout(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("file layout, where detection needs help")
     group.add_argument("--delimiter", type=delimiter, metavar="C", help="a mark, tab or space")
@@ -177,6 +195,8 @@ def add_to(parser: ArgumentParser, command: str) -> None:
         _add_background(parser, command)
     if command == "test":
         _add_noise(parser)
+        _add_table(parser)
+        _add_workers(parser)
     else:
         whole = ArgumentParser()
         add_to(whole, "test")

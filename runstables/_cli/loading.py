@@ -22,6 +22,7 @@ _NEEDS = {
     "--fit-degree": ("log_x",),
     "--period": ("harmonics",),
     "--events": ("bins",),
+    "--save-null": ("blanks",),
     fits.FLAGS: ("estimate_sigma", "ar_order", "log_y"),
     f"{fits.FLAGS}, or --estimate-dispersion": ("resamples", "seed"),
     "--counts": (
@@ -41,11 +42,12 @@ def check_flags(options: Namespace) -> None:
     """Refuse flags that mean nothing together."""
     if options.unwrap and (options.command == "monitor" or options.events is not None):
         raise ValueError("--unwrap is for test and find, and not for events")
-    fitting = fits.is_asked_for(options) or options.command in ("monitor", "find")
+    fitting = fits.is_asked_for(options) or options.command in ("monitor", "find") or options.null
     present = (
         options.fit_degree is not None,
         options.period,
         options.events is not None,
+        options.save_null is not None,
         fitting,
         fitting or options.estimate_dispersion,
         options.counts,
@@ -81,6 +83,9 @@ def check_output(options: Namespace, flag: str, path: str) -> None:
         source = os.fstat(sys.stdin.fileno()) if options.file == "-" else os.stat(options.file)
         if os.path.samestat(source, os.stat(path)):
             raise ValueError(f"{flag} {path}: is the input file; choose another name")
+    for other in filter(None, (options.blanks, options.null, options.covariance)):
+        if os.path.exists(path) and os.path.exists(other) and os.path.samefile(path, other):
+            raise ValueError(f"{flag} {path}: is an input file; choose another name")
     output.check_destination(flag, path)
 
 
@@ -119,6 +124,9 @@ def _located(error: ElementError, inputs: Inputs) -> ValueError:
     if role == "covariance":
         row, column = (i + 1 for i in error.index)
         return ValueError(f"--covariance, row {row}, column {column}: the value {error.problem}")
+    if role == "noise":
+        row, column = (i + 1 for i in error.index)
+        return ValueError(f"--blanks, row {row}, column {column}: the value {error.problem}")
     if role == "ar":
         return ValueError(f"--ar: a coefficient {error.problem}")
     where = f"--{role}-value"
@@ -147,7 +155,9 @@ def _of_events(options: Namespace) -> Inputs:
     for name in ("observed", "x", "expected", "trials", "expected_sigma", "design"):
         if getattr(options, name):
             raise ValueError(f"--events makes the columns itself; leave out {columns.flag(name)}")
-    has_background = options.expected_value is not None or fits.is_asked_for(options)
+    has_background = (
+        options.expected_value is not None or fits.is_asked_for(options) or options.null
+    )
     if options.command != "find" and not has_background:
         raise ValueError(f"--events needs a background: {fits.FLAGS}, or --expected-value")
     table, roles = events.binned(options, hints(options))
@@ -166,6 +176,8 @@ def load(options: Namespace) -> Inputs:
     check_flags(options)
     if options.plot is not None:
         _check_plot(options)
+    if options.save_null is not None:
+        check_output(options, "--save-null", options.save_null)
     if options.events is not None:
         inputs = _of_events(options)
     else:

@@ -196,8 +196,12 @@ def _parser() -> argparse.ArgumentParser:
         description="Describe, check or build the tables.",
     )
     actions = tables.add_subparsers(required=True, metavar="ACTION")
-    _command(actions, "info", "tables", "show the versions, domains and errors of the tables")
-    _command(actions, "verify", "tables", "check the checksums and the numbers of the tables")
+    for name, summary in (
+        ("info", "show the versions, domains and errors of the tables"),
+        ("verify", "check the checksums and the numbers of the tables"),
+    ):
+        action = _command(actions, name, "tables", summary)
+        action.add_argument("own", nargs="?", metavar="TABLE.h5", help="one of your own instead")
     generate = actions.add_parser(
         "generate", help="build tables", description=generator_flags.ABOUT
     )
@@ -209,12 +213,15 @@ def _parser() -> argparse.ArgumentParser:
     export = _command(commands, "export", "embed", "write one file to embed", example)
     export.add_argument("language", choices=("c", "python"))
     export.add_argument("--out", required=True, metavar="FILE", help="- is standard output")
+    export.add_argument("--null", metavar="TABLE.h5", help="the test of this table, fit included")
     export.add_argument("--prefix", metavar="NAME", help="of the C symbols (default runstables)")
     return parser
 
 
 def parse(arguments: list[str]) -> argparse.Namespace:
     """The options of a command. Negative numbers are values, and not flags."""
+    if arguments[:1] == ["tables"] and arguments[1:] and arguments[1].endswith((".h5", ".hdf5")):
+        arguments = ["tables", "info", *arguments[1:]]
     joined: list[str] = []
     for argument in arguments:
         if joined and joined[-1] in _SIGNED and re.match(r"-[^-]", argument):

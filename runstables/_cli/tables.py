@@ -23,8 +23,33 @@ def version_line() -> str:
     return f"runstables {__version__} (tables: {', '.join(versions)})"
 
 
+def _describe_own(options: Namespace) -> int:
+    """Loading checks all that there is to check of a user's table."""
+    from .._inference.saved.loading import load_null
+
+    about = {"file": options.own, "kind": "null", **load_null(options.own)._about()}
+    if options.json:
+        print_json(about)
+        return 0
+    blanks = about["blanks"]
+    print_fields(
+        [
+            ("null", f"{options.own}: checksum right"),
+            ("", f"version {about['table_version']}, format {about['format_version']}"),
+            ("test", f"{about['test']} of {about['n']} points, {about['alternative']}"),
+            ("background", about["background"]),
+            ("scales", ", ".join(map(str, about["scales"]))),
+            ("noise", f"{blanks:,} blanks" if blanks else "that of the test"),
+            ("p-values", f"down to {about['smallest_pvalue']:.2g}"),
+        ]
+    )
+    return 0
+
+
 def info(options: Namespace) -> int:
     """The command `tables info`."""
+    if options.own is not None:
+        return _describe_own(options)
     found = {}
     status = 0
     for kind in store.kinds_in_use():
@@ -55,6 +80,8 @@ def verify(options: Namespace) -> int:
     """The command `tables verify`."""
     from .._distribution.audit import audit
 
+    if options.own is not None:
+        return _describe_own(options)
     findings = {}
     for kind in store.kinds_in_use():
         path = store.path(kind)

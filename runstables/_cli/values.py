@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from argparse import Namespace
 from decimal import Decimal, InvalidOperation
 from typing import NamedTuple
 
@@ -80,3 +81,8 @@ def clause(text: str) -> Clause:
             "OP; for several conditions, repeat the flag"
         )
     return Clause(text, _unquoted(match[1]), match[2], _unquoted(match[3]))
+
+
+def is_given(options: Namespace, flag: str) -> bool:
+    """Whether the command names this flag, which may also have its value by default."""
+    return any(word.partition("=")[0] == flag for word in options.arguments)

@@ -34,10 +34,11 @@ if TYPE_CHECKING:
     Whole = TypeVar("Whole", default=int, covariant=True)
     Origin = TypeVar("Origin", default=SourceName, covariant=True)
     Flag = TypeVar("Flag", default=bool, covariant=True)
+    Tested = TypeVar("Tested", default=Any, covariant=True)  # the result of a table's test
 else:
     from typing import TypeVar
 
-    Real, Whole, Origin, Flag = map(TypeVar, ("Real", "Whole", "Origin", "Flag"))
+    Real, Whole, Origin, Flag, Tested = map(TypeVar, ("Real", "Whole", "Origin", "Flag", "Tested"))
 
 # The sources whose `error` is a standard deviation; that of the others is a bound.
 SIMULATED_SOURCES: tuple[SourceName, ...] = ("montecarlo-table", "montecarlo")

@@ -50,10 +50,14 @@ def measure(
     return math.ceil(error / unit) * unit
 
 
+def as_word(version: str) -> str:
+    """A version comes from a file, and must not be able to end the comment that it stands in."""
+    return re.sub(r"[^\w+.-]", "_", printable(version))
+
+
 def heading(plan: ExportSize, alternative: Alternative, error: float) -> list[str]:
     """What an exported file says of itself in its first lines."""
-    # The version comes from a file, and must not be able to end the comment that it stands in.
-    version = re.sub(r"[^\w+.-]", "_", printable(store.file("exact").attributes["table_version"]))
+    version = as_word(store.file("exact").attributes["table_version"])
     return [
         f"Exported by runstables {__version__} from table version {version}. MIT licence.",
         f"Alternative: {alternative}.",

@@ -70,14 +70,20 @@ def _table(name: str, table: Floats) -> list[str]:
     return [*lines, "    };", "    return table[row];", "}"]
 
 
-def export(alternative: Alternative, prefix: str = "runstables") -> assembly.Export:
-    """The C header."""
+def renamed(body: str, prefix: str) -> str:
+    """The same code, with this prefix on its symbols."""
     # A leading or doubled underscore is reserved to the compiler, and the symbols add one.
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", prefix) or len(prefix) > MAX_PREFIX:
         raise ValueError(
             f"--prefix must be a C identifier of at most {MAX_PREFIX} letters, digits and single "
             f"inner underscores, beginning with a letter, not {prefix!r}"
         )
+    names = {"runstables_": f"{prefix}_", "RUNSTABLES_": f"{prefix.upper()}_"}
+    return re.sub("|".join(names), lambda m: names[m[0]], body)
+
+
+def export(alternative: Alternative, prefix: str = "runstables") -> assembly.Export:
+    """The C header."""
     fitted = curves.fit(PLAN, alternative)
     error = assembly.measure(PLAN, alternative, partial(_pvalue, fitted))
     numbers = [
@@ -92,9 +98,7 @@ def export(alternative: Alternative, prefix: str = "runstables") -> assembly.Exp
         *_table("rows", fitted.rows),
         *_table("line", np.array(fitted[1:])),
     ]
-    names = {"runstables_": f"{prefix}_", "RUNSTABLES_": f"{prefix.upper()}_"}
     monitor = assembly.source("_export", "templates", "monitor.h")
     body = assembly.fill("header.h", numbers).replace('#include "monitor.h"\n', monitor)
-    body = re.sub("|".join(names), lambda m: names[m[0]], body)
     heading = "\n * ".join(assembly.heading(PLAN, alternative, error))
-    return assembly.Export(f"/* {heading}\n */\n{body}", error)
+    return assembly.Export(f"/* {heading}\n */\n{renamed(body, prefix)}", error)

@@ -25,26 +25,20 @@ def _test_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResul
     results: list[AnyScaleResult] = []
     for series in scanned:
         run = runs.heaviest(series, hypothesis.alternative)  # step 2: runs
-        p = model.nulls.at(series.scale, run.n).pvalue(run.weight, several)  # step 3: the p-value
+        p = model.null(series.scale, run.n).pvalue(run.weight, several)  # step 3: the p-value
         results.append(ScaleResult(series.scale, series.share, run, p))
     # Of several scales, only those that may decide are worth a precise simulation.
     for result in contenders(results) if several else ():
         if result.p.source == "montecarlo":
-            result.p = model.nulls.at(result.scale, result.run.n).pvalue(result.run.weight)
+            result.p = model.null(result.scale, result.run.n).pvalue(result.run.weight)
     return results
-
-
-def _analysis(data: Observations, hypothesis: Hypothesis) -> Analysis:
-    single = hypothesis.model(data)
-    by_scale = _test_each_scale(single, hypothesis)
-    return Analysis(single, hypothesis.alternative, by_scale, deciding(by_scale))
 
 
 def _entry_alone(index: list[int], data: Observations, hypothesis: Hypothesis) -> batches.Entry:
     """Test one series of a batch, perhaps in another process."""
     with naming(index), np.errstate(all="ignore"):
-        analysis = _analysis(data, hypothesis)
-    return batches.entry_of(analysis.model, analysis.best)
+        model = hypothesis.model(data)
+        return batches.entry_of(model, deciding(_test_each_scale(model, hypothesis)))
 
 
 def run_test(data: Observations, hypothesis: Hypothesis, kind: type[Result]) -> Result:
@@ -52,7 +46,11 @@ def run_test(data: Observations, hypothesis: Hypothesis, kind: type[Result]) -> 
     data.keep()
     with np.errstate(all="ignore"):  # huge residuals overflow to infinite weights, as they should
         if not data.batch_shape:
-            return result_of(kind, _analysis(data, hypothesis))  # step 4: the result
+            single = hypothesis.model(data)
+            by_scale = _test_each_scale(single, hypothesis)
+            again = partial(run_test, kind=kind)
+            analysis = Analysis(data, hypothesis, single, by_scale, deciding(by_scale), again)
+            return result_of(kind, analysis)  # step 4: the result
 
         batch = batches.Collector(data, hypothesis.alternative)
         for model in hypothesis.models(data):  # series that share a null distribution

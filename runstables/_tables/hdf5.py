@@ -9,6 +9,9 @@ from __future__ import annotations
 import hashlib
 import io
 import os
+import stat
+import sys
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import h5py
@@ -27,6 +30,8 @@ FORMAT_VERSION = 1
 # That of a kind of table is raised when its generator is changed to give other numbers for the
 # same parameters. Kinds that are not listed are at revision 1.
 _REVISIONS = {"fitted_tail": 2}
+
+_BUILT_IN = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
 
 REMEDY = (
     "Reinstall runstables, or rebuild the tables with `runstables tables generate all --out DIR` "
@@ -62,14 +67,19 @@ def _checksum(attributes: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]])
     return digest.hexdigest()
 
 
-def write(path: str | os.PathLike[str], table: TableFile, *, compress: bool = True) -> None:
-    """Add the versions and the checksum, and replace `path` in one step or not at all."""
+def stamped(table: TableFile) -> TableFile:
+    """The same contents, with their versions and their checksum."""
     attributes = {name: value for name, value in table.attributes.items() if name != "sha256"}
     attributes["format_version"] = FORMAT_VERSION
     revision = revision_of(attributes.get("kind"))
     attributes["table_version"] = f"{revision}+{_checksum({}, table.arrays)[:8]}"
     attributes["sha256"] = _checksum(attributes, table.arrays)
+    return TableFile(attributes, table.arrays)
 
+
+def write(path: str | os.PathLike[str], table: TableFile, *, compress: bool = True) -> None:
+    """Stamp the table, and replace `path` in one step or not at all."""
+    attributes = stamped(table).attributes
     buffer = io.BytesIO()
     # The 1.10 layout and fixed-length strings keep all of HDF5's own metadata under checksums.
     with h5py.File(buffer, "w", libver=("v110", "v110")) as file:
@@ -85,19 +95,36 @@ def _plain(value: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else np.asarray(value).item()
 
 
-def _from_disk(path: str) -> bytes:
+def _from_disk(path: str, most_bytes: int) -> bytes:
+    if not stat.S_ISREG(os.stat(path).st_mode):
+        raise OSError(0, "it is no regular file")
+    if os.path.getsize(path) > most_bytes:
+        raise OSError(0, f"it is too large, with more than {most_bytes:,} bytes")
     with open(path, "rb") as source:
         return source.read()
+
+
+def _is_plain_array(file: h5py.File, name: str) -> bool:
+    """Whether it is numbers, which HDF5 reads with no other file and no plug-in."""
+    if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+        return False
+    dataset = file[name]
+    layout = dataset.id.get_create_plist()
+    filters = {layout.get_filter(i)[0] for i in range(layout.get_nfilters())}
+    is_within = not (dataset.external or dataset.is_virtual)
+    return is_within and dataset.dtype.kind in "biuf" and filters <= _BUILT_IN
 
 
 def read(
     path: str | os.PathLike[str],
     kind: str,
     remedy: str = REMEDY,
-    content_of: Callable[[str], bytes] = _from_disk,
+    content_of: Callable[[str], bytes] | None = None,
+    most_bytes: int = sys.maxsize,
 ) -> TableFile:
-    """The whole of a file of the given kind, or a TableError."""
+    """The whole of a file of the given kind, or a TableError. `most_bytes` holds unpacked too."""
     try:
+        content_of = content_of or partial(_from_disk, most_bytes=most_bytes)
         buffer = io.BytesIO(content_of(os.fspath(path)))
     except OSError as error:
         reason = error.strerror or "it is missing"
@@ -112,6 +139,10 @@ def read(
                     f"{FORMAT_VERSION}. Upgrade runstables to read the newer format."
                 )
             attributes = {name: _plain(value) for name, value in file.attrs.items()}
+            if not all(_is_plain_array(file, name) for name in file):
+                raise TableError(f"{path}: is not a table, which holds only arrays. {remedy}")
+            if sum(dataset.nbytes for dataset in file.values()) > most_bytes:
+                raise TableError(f"{path}: is too large, with over {most_bytes:,} bytes. {remedy}")
             arrays = {name: dataset[()] for name, dataset in file.items()}
         checked = {name: value for name, value in attributes.items() if name != "sha256"}
         intact = attributes["sha256"] == _checksum(checked, arrays)

@@ -3,7 +3,10 @@
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import runstables as rt
 
 from .. import exports
 from ..exports import PROGRAMS, WARNINGS
@@ -62,3 +65,28 @@ def test_the_monitor_on_the_cortex_m4(tmp_path, flags):
     assert code <= 3000 and state <= 200 and data == bss == 0
     of_floats = {"expf", "sqrtf", "erff", "erfcf", "log1pf", "floorf", "__powisf2"}
     assert needed <= of_floats | {"memcpy", "memset"}  # no heap and no double precision
+
+
+@pytest.mark.parametrize("kind", ["cubic", "blanks", "counts"])
+def test_a_saved_table_on_the_cortex_m4(tmp_path, kind):
+    rng = np.random.default_rng(27)
+    line = np.linspace(0, 3, 200)[:, None] * np.exp(-0.5 * ((np.arange(100) - 40) / 2) ** 2)
+    series = rng.poisson(25 + 5 * line) if kind == "counts" else rng.normal(50 + line)
+    result = rt.fitted_runs_test(series[0], sigma=rng.uniform(0.9, 1.1, 100), degree=3, rng=0)
+    if kind == "counts":
+        result = rt.counts_runs_test(series[0], np.linspace(24, 26, 100))
+    table = result.tabulate(
+        noise=rng.normal(size=(10**5, 100)) if kind == "blanks" else None, rng=0
+    )
+    series = exports.write_c_null(tmp_path, table, series[: 100 if kind == "blanks" else None])
+    (tmp_path / "device.c").write_text(
+        '#include "null.h"\nint (*const f)(const float *, runstables_result *) = runstables_test;\n'
+    )
+    run(tmp_path, *COMPILER, "-c", "device.c")
+    code, data, bss = map(int, run(tmp_path, "arm-none-eabi-size", "device.o").split()[6:9])
+    needed = set(run(tmp_path, "arm-none-eabi-nm", "-uj", "device.o").split())
+    run(tmp_path, *COMPILER, HERE / "startup.c", PROGRAMS / "null.c", *LINK)
+    error = exports.check_c_null(run(tmp_path, *BOARD), table, series)
+    print(f"\nCortex-M4, a table of {kind}: {code} bytes, error {error:.1e}")
+    assert code <= 8000 and data == bss == 0
+    assert needed <= {"expf", "sqrtf", "log1pf", "floorf", "memset"}

@@ -10,10 +10,16 @@ import numpy as np
 from ..._arguments import checks
 from ..._common.types import Rng
 from ..._numerics import Bools, Floats
+from ..._numerics.simulation.curve import Estimates
+from ..._parallel import Backend
+from ..._tables.steps import CELLS, GridSteps
 from .pvalue import OneOrMany, PValue
 
 # A curve is drawn through this many points.
 CURVE_POINTS = 400
+
+# A table ends this many times as far out as a first, rough critical value.
+MARGIN = 1.06
 
 
 class Sampling(NamedTuple):
@@ -55,6 +61,22 @@ class NullDistribution(ABC):
     @abstractmethod
     def origin(self, found: PValue) -> str:
         """Where that p-value came from, in words."""
+
+    def steps(self, alpha: float, workers: Backend) -> GridSteps:
+        """The curve as a table, down to p = alpha or as far as it can be resolved."""
+        return self.steps_to(MARGIN * self.critical_value(alpha))
+
+    def steps_to(self, end: float) -> GridSteps:
+        """The same up to this t. It ends sooner where only limits remain."""
+        t = np.linspace(0, end, CELLS + 1)
+        found = self.pvalue(t)
+        cells = int(np.argmax(np.append(found.upper_limit[1:], True)))
+        if not cells:
+            raise ValueError("this test resolves no p-value, so it has no table")
+        logp = np.maximum.accumulate(found.logpvalue[cells::-1])[::-1]  # scatter may lift it
+        error = np.hypot(found.error[:cells] / found.pvalue[:cells], np.diff(logp))
+        none = np.zeros(cells, dtype=bool)
+        return GridSteps(t[cells], Estimates(logp[:-1], error, found.experiments[:cells], none))
 
     def sketch(self, t_max: float) -> Sketch:
         """The curve from 0 to `t_max`."""

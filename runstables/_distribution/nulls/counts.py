@@ -9,13 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..._common import progress
-from ..._numerics import Floats
+from ..._numerics import Bools, Floats
 from ..._numerics.counts import all_weights
 from ..._numerics.counts.all_weights import GridBounds
 from ..._numerics.counts.bracket import Bracket, Histogram, usual_gap
 from ..._numerics.counts.open_run import Resolution
+from ..._numerics.simulation.curve import Estimates
+from ..._parallel import Backend
+from ..._tables.steps import GridSteps
 from .. import sigmas
-from .base import NullDistribution, Sketch
+from .base import MARGIN, NullDistribution, Sketch
 from .pvalue import OneOrMany, PValue, PValues, from_log, joined, picked, stacked
 
 # A plot is drawn through this many points, each from one pass with a grid of this many cells.
@@ -40,6 +43,13 @@ _CRITICAL_CELLS = 2048
 
 # A pass carries about this many cells of open runs over a bin: some seconds.
 _BUDGET = 2 * 10**8
+
+# A table is made once, and its bounds are to be as close as a single test's.
+_TABLE_CELLS = 12288
+_TABLE_BUDGET = 10 * _BUDGET
+
+# A table raises log p by this, so that it stays a bound when it is rounded.
+_SINGLE_PRECISION = 1e-5
 
 # Grids end at this t. Beyond, the last bound must do.
 _LAST_T = 400.0
@@ -66,11 +76,11 @@ class CountsNull(NullDistribution):
             self._found[t] = replace(found, pvalue=upper, lower=lower, upper_limit=not closed)
         return self._found[t]
 
-    def _grid(self, t_max: float, cells: int, slope: float) -> GridBounds:
+    def _grid(self, t_max: float, cells: int, slope: float, budget: int = _BUDGET) -> GridBounds:
         """With fewer cells if the histogram is long. `slope` is that of -log p, on average."""
         bins = self._histogram
         work = len(bins.expected) * len(bins.sides) * all_weights.usual_length(bins)
-        key = t_max, int(min(max(_BUDGET / work, _FEWEST_CELLS), cells))
+        key = t_max, int(min(max(budget / work, _FEWEST_CELLS), cells))
         if key not in self._grids:
             with np.errstate(under="ignore"):
                 self._grids[key] = all_weights.grid_bounds(bins, *key, min(slope, _MOST_TILT))
@@ -85,6 +95,10 @@ class CountsNull(NullDistribution):
             grid = self._grid(2 * grid.t_max, cells, -math.log(grid.upper[-1]) / grid.t_max)
             yield grid
 
+    def _are_wide(self, lower: Floats, upper: Floats) -> Bools:
+        allowed = GRID_LEEWAY * usual_gap(upper) if self._rtol is None else math.log1p(self._rtol)
+        return np.asarray(lower < upper * np.exp(-allowed))
+
     def _from_grids(self, t: Floats) -> PValues:
         lower = np.where(t > 0, 0.0, 1.0)
         upper = np.ones(t.shape)
@@ -97,14 +111,13 @@ class CountsNull(NullDistribution):
             if len(np.unique(t[rest])) <= (FEW if grid.t_max * 2 > _LAST_T / 4 else 0):
                 break
         logp = np.log(upper)
-        allowed = GRID_LEEWAY * usual_gap(upper) if self._rtol is None else math.log1p(self._rtol)
         return PValue(
             pvalue=upper,
             logpvalue=logp,
             significance=sigmas.of_logp(logp),
             source=np.full(t.shape, "exact", dtype=object),
             error=upper - lower,
-            upper_limit=lower < upper * np.exp(-allowed),
+            upper_limit=self._are_wide(lower, upper),
             experiments=np.zeros(t.shape, dtype=np.int64),
             lower=lower,
         )
@@ -143,6 +156,17 @@ class CountsNull(NullDistribution):
                 fine = self._grid(t, _CRITICAL_CELLS, -math.log(alpha) / t)
                 return min(fine.weight_at(alpha), t)
         return math.inf
+
+    def steps(self, alpha: float, workers: Backend) -> GridSteps:
+        for coarse in self._each_grid(_FEWEST_CELLS):
+            if (end := min(coarse.weight_at(alpha), coarse.t_max)) < coarse.t_max:
+                break
+        end *= MARGIN
+        _, lower, upper = self._grid(end, _TABLE_CELLS, -math.log(alpha) / end, _TABLE_BUDGET)
+        logp = np.minimum(np.log(upper) + _SINGLE_PRECISION, 0.0)
+        gap = 1 - lower / np.exp(logp)
+        none = np.zeros(len(upper), dtype=np.int64)
+        return GridSteps(end, Estimates(logp, gap, none, self._are_wide(lower, upper)))
 
     def origin(self, found: PValue) -> str:
         return f"computed for these counts: p lies between {found.lower:.5g} and {found.pvalue:.5g}"

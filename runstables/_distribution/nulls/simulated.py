@@ -10,7 +10,9 @@ from ..._common import progress
 from ..._numerics import Floats
 from ..._numerics.simulation.curve import SimulatedCurve
 from ..._numerics.simulation.importance_sampling import SimulatedTail
-from .base import NullDistribution
+from ..._parallel import Backend
+from ..._tables.steps import GridSteps
+from .base import MARGIN, NullDistribution
 from .pvalue import OneOrMany, PValue, from_estimate, from_estimates, joined
 from .tabulated import TabulatedNull
 
@@ -59,6 +61,14 @@ class SimulatedNull(NullDistribution):
         if self._table is not None and self._table.resolves(alpha):
             return self._table.critical_value(alpha)
         return self.curve.weight_at(alpha)
+
+    def steps(self, alpha: float, workers: Backend) -> GridSteps:
+        """The knots of the curve are the tasks. Each depends on the seed alone."""
+        if self._table is not None and self._table.resolves(alpha / 10):
+            return super().steps(alpha, workers)
+        end = MARGIN * self.curve.rough.reach(alpha)
+        self.curve.tail.attempt_all(self.curve.knots_to(end), workers)
+        return self.steps_to(end)
 
     def origin(self, found: PValue) -> str:
         if self._table is not None and found.source != "montecarlo":

@@ -81,7 +81,7 @@ class BatchX:
         self._shape = data.batch_shape
         self.is_shared = x is None or not data.batch_shape or np.ndim(x) < 2
         self._x = x
-        if x is not None and data.batch_shape:  # it is read again later, so it is copied
+        if x is not None:  # it is read again later, so it is copied
             times = datetimes.as_times(x)
             values, mask = (times, None) if times is not None else conversion.real_and_mask("x", x)
             values = values.copy() if mask is None else np.where(mask, np.nan, values)

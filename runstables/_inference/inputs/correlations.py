@@ -56,6 +56,10 @@ class Correlation(ABC):
     def whitener(self, position: Ints | range) -> Whitener:
         """For the residuals at these positions of the caller's array."""
 
+    @abstractmethod
+    def argument(self) -> dict[str, Floats]:
+        """The argument of a test that describes it, by its name."""
+
     def sigma(self, position: Ints) -> Floats | float:
         """The standard deviation that the whitener divides by."""
         return 1.0
@@ -76,6 +80,11 @@ class Covariance(Correlation):
         if self._watched is None:
             self._matrix = self._matrix.copy()
         self._last: tuple[Ints, SymmetricRoot] | None = None
+
+    def argument(self) -> dict[str, Floats]:
+        if self._watched is not None:
+            self._watched.verify()
+        return {"covariance": self._matrix.copy()}
 
     def sigma(self, position: Ints) -> Floats:
         return np.sqrt(self._variances[position])
@@ -146,6 +155,9 @@ class Autoregression(Correlation):
                 "- ... must lie outside the unit circle, so a single coefficient between -1 and 1"
             )
         self._innovations = innovations
+
+    def argument(self) -> dict[str, Floats]:
+        return {"ar": self._coefficients if len(self._coefficients) else np.zeros(1)}
 
     def noise(self, rng: np.random.Generator, size: int, position: Ints) -> Floats:
         """Rows of such noise with unit variance, at these positions."""

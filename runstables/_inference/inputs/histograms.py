@@ -66,7 +66,7 @@ def relative_widths(edges: Floats) -> Floats:
     return widths / widths.max() if are_unequal(edges) else np.ones(len(edges))
 
 
-def _are_same(bins: NDArray[Any], reference: NDArray[Any]) -> bool:
+def are_same(bins: NDArray[Any], reference: NDArray[Any]) -> bool:
     if bins.shape != reference.shape or bins.ndim == 1:
         return np.array_equal(bins, reference)
     tolerance = _EDGE_TOLERANCE * np.abs(np.diff(reference)).min()
@@ -77,7 +77,7 @@ def require_same_bins(arguments: dict[str, Any]) -> None:
     """Refuse histograms among the arguments whose axes differ."""
     binned = [(name, value) for name, value in arguments.items() if is_histogram(value)]
     for name, value in binned[1:]:
-        if not _are_same(_bins(value), _bins(binned[0][1])):
+        if not are_same(_bins(value), _bins(binned[0][1])):
             raise ValueError(
                 f"the histograms {binned[0][0]} and {name} have different bin edges or categories"
             )

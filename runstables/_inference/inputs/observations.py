@@ -324,13 +324,27 @@ class Observations:
         """One series of the batch, as the data of a test of its own."""
         blocks, masked, _ = self._screen(range(row, row + 1), slice(0, self.length))
         arrays = {name: block[0] for name, block in zip(self._given, blocks, strict=True)}
-        arrays["observed"] = np.ma.masked_array(arrays["observed"], masked[0])
-        return Observations(arrays, -1, self.nan_policy)
+        if masked.any():
+            arrays["observed"] = np.ma.masked_array(arrays["observed"], masked[0])
+        alone = Observations(arrays, -1, self.nan_policy)
+        alone.edges = self.edges
+        return alone
+
+    def _is_sound(self) -> bool:
+        """Whether one series surely has nothing to refuse or to leave out."""
+        each = zip(self._given, self._arrays, strict=True)
+        with np.errstate(all="ignore"):
+            return not self._masks and all(
+                _surely_finite(x) and (name != "sigma" or x.min() > 0) for name, x in each
+            )
 
     def single_series(self, test: str) -> tuple[list[NDArray[Any]], Ints]:
         """Each array at the points to use, and their positions, for a test that takes no batch."""
         if self.batch_shape:
             raise ValueError(f"{test} takes one series, but the data has shape {self.shape}")
+        if self._is_sound():
+            whole = [x if x.ndim else np.full(self.length, x) for x in self._arrays]
+            return whole, np.arange(self.length)
         blocks, masked, missing = self._screen(range(1), slice(0, self.length))
         if self.nan_policy == "propagate" and missing.any():
             raise ValueError(f"{test} cannot propagate NaN; nan_policy must be 'raise' or 'omit'")
@@ -342,6 +356,12 @@ class Observations:
     def bin_centres(self, positions: Ints) -> Floats | None:
         """x of the points at `positions`, if `observed` is a histogram that knows it."""
         return None if self.edges is None else self.edges[positions].mean(axis=1)
+
+    def whole_arrays(self) -> dict[str, NDArray[Any]]:
+        """A copy of each array of one series, with a value for every point."""
+        self.verify()
+        each = zip(self._given, self._arrays, strict=True)
+        return {name: np.broadcast_to(array, self.length).copy() for name, array in each}
 
     def given_values(self) -> NDArray[Any]:
         """All of `observed`, with what lies under its mask."""

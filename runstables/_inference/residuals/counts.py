@@ -34,12 +34,16 @@ from ..inputs.bins import MAX_COUNT, MAX_EXPECTED, MAX_TAIL, BinChecks
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows, naming
 from . import count_fits, doubts
-from .model import FitHypothesis, Model, Nulls, Series, SingleModel
+from .model import FitHypothesis, Fitted, Model, Nulls, Series, SingleModel
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
 # The bounds of a simulated p-value lie this many standard deviations from it.
 BOUND_ERRORS = 3.0
+
+# Poisson means that differ by this factor share a null to a few percent, if most reach the second.
+_NEAR = 1.25
+_LEAST_SMOOTH = 2.0
 
 # Gives a sign to a residual whose deviance has rounded to 0.
 _LEAST_DEVIANCE = 1e-300
@@ -78,7 +82,8 @@ def merged(histogram: Histogram, scale: int) -> Histogram:
 
 def _bounds(found: OneOrMany) -> tuple[Any, Any]:
     """Between which the true p-value lies."""
-    simulated = np.asarray(found.source) != "exact"
+    source = np.asarray(found.source)
+    simulated = (source != "exact") & (source != "table")
     margin = np.where(simulated & ~np.asarray(found.upper_limit), BOUND_ERRORS * found.error, 0.0)
     estimate = np.where(found.upper_limit, 0.0, np.maximum(found.pvalue - margin, 0.0))
     bounds = np.where(simulated, estimate, found.lower), np.minimum(found.pvalue + margin, 1.0)
@@ -349,6 +354,13 @@ class _FittedCounts(_KnownCounts):
         fitted = replace(template, expected=mean)
         nulls = CountNulls(hypothesis, fitted, dispersion, self._model)
         super().__init__(hypothesis, counts, nulls, self._model.rank)
+
+    def null_rests_on(self) -> Fitted:
+        bins = self._histogram
+        values = np.append(bins.expected, self.nulls.dispersion or 0.0)
+        if isinstance(bins.distribution, Poisson) and np.median(bins.expected) >= _LEAST_SMOOTH:
+            return Fitted(values, _NEAR)
+        return Fitted(values)
 
     @cached_property
     def _about(self) -> LinearModel:

@@ -32,7 +32,7 @@ from ..inputs.correlations import Autoregression, Correlation
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows, naming
 from . import doubts, least_squares
-from .model import FitHypothesis, Model, Nulls, Series, SingleModel, gaussian_series
+from .model import FitHypothesis, Fitted, Model, Nulls, Series, SingleModel, gaussian_series
 
 if TYPE_CHECKING:
     from .curves import Tangent
@@ -83,6 +83,7 @@ class FittedBackground(FitHypothesis):
     correlation: Correlation | None
     ar_order: int
     estimate_sigma: bool
+    prepared: Fitter | None = None
 
     @property
     def is_whitened(self) -> bool:
@@ -96,9 +97,15 @@ class FittedBackground(FitHypothesis):
 
     def model(self, data: Observations) -> _FittedModel:
         arrays, kept = data.single_series("fitted_runs_test")
+        if self.prepared is not None:
+            return _FittedModel(self.prepared, data, arrays[0], arrays[1])
         design, complete = designs.checked(data, kept, self.background, self.x.of_row(0))
         y, mean, sigma = (array[complete] for array in arrays)
         return _FittedModel(Fitter(self, design, sigma.astype(float)), data, y, mean)
+
+    def for_more_like(self, model: SingleModel) -> FittedBackground:
+        assert isinstance(model, _FittedModel)
+        return replace(self, prepared=model.fitter)
 
     def models(self, data: Observations) -> Iterator[Model]:
         if not (self.is_linear and self.x.is_shared):
@@ -256,6 +263,11 @@ class _FittedModel(SingleModel):
             self._tangent and doubts.loose_curve(self.design.background, self._tangent.doubtful),
             doubts.uncertain_expectation(residuals, self._data.expected_variance),
         ]
+
+    def null_rests_on(self) -> Fitted | None:
+        if self._hypothesis.is_linear:
+            return None
+        return Fitted(np.append(self._ar or [], [] if self._tangent is None else self._mean))
 
     def _left_of(self, added: Floats) -> Floats:
         """The residuals of a whole fit to the background plus this; zeros if it fails."""

@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from ..._common.types import Alternative
 from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.pvalue import OneOrMany
+from ..._distribution.nulls.saved import Saved, SavedNull
 from ..._numerics import Bools, Floats, Ints, groups
 from ..._numerics.residuals import Residuals
 from ..inputs.batches import BatchX
@@ -75,6 +77,15 @@ class Model(ABC):
 
     nulls: Nulls
 
+    # A user's table, which stands in for them as far as it goes.
+    saved: Saved | None = None
+
+    def null(self, scale: int, n: int | Ints) -> NullDistribution:
+        """The distribution of T at one scale, among n points."""
+        if self.saved is None:
+            return self.nulls.at(scale, n)
+        return SavedNull(self.saved, scale, partial(self.nulls.at, scale, n))
+
     @abstractmethod
     def series(self) -> list[Series]:
         """What runs are sought in, from the finest scale to the coarsest."""
@@ -86,6 +97,20 @@ class Model(ABC):
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
         """The fields that only the results of this kind of test have."""
         return {}
+
+
+class Fitted(NamedTuple):
+    """What a fit has found. Another with each value within this factor has about the same null."""
+
+    values: Floats
+    leeway: float = 1 + 1e-6
+
+    def is_near(self, other: Fitted | None) -> bool:
+        """Whether the null of this fit will do for the other."""
+        if other is None or (np.sign(other.values) != np.sign(self.values)).any():
+            return False
+        one, two = np.abs([self.values, other.values])
+        return bool(((one <= self.leeway * two) & (two <= self.leeway * one)).all())
 
 
 class SingleModel(Model):
@@ -117,6 +142,10 @@ class SingleModel(Model):
     def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
         """T at each scale, of `size` experiments with this `signal` added at the points used."""
 
+    def null_rests_on(self) -> Fitted | None:
+        """None if the null distribution does not depend on the data."""
+        return None
+
     def room_for(self, shape: Floats) -> float:
         """The largest factor on `shape` that the expectation can take."""
         return math.inf
@@ -126,6 +155,7 @@ class Hypothesis(ABC):
     """What the options of a test say of the background, the noise and the bump."""
 
     alternative: Alternative
+    scales: Scales
 
     # How many may test series one by one.
     workers = 1
@@ -140,6 +170,10 @@ class Hypothesis(ABC):
 
     def of_row(self, row: int) -> Hypothesis:
         """The same for one series of a batch."""
+        return self
+
+    def for_more_like(self, model: SingleModel) -> Hypothesis:
+        """The same for data with the points and the sigmas of this model, whose work it reuses."""
         return self
 
 

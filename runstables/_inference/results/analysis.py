@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeAlias
 
@@ -13,7 +14,8 @@ from ..._common import progress
 from ..._common.types import Alternative, Flag, Origin, Real, Whole
 from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.pvalue import PValue, over_all_scales, picked, stacked
-from ..residuals.model import Series, SingleModel
+from ..inputs.observations import Observations
+from ..residuals.model import Hypothesis, Series, SingleModel
 from ..runs import HeaviestRun
 
 # In log p: two to eight errors of the difference of two rough estimates.
@@ -77,14 +79,43 @@ def deciding(results: list[AnyScaleResult]) -> AnyScaleResult:
     return ScaleResult(scales[best], shares[best], run, picked(overall, index))
 
 
+def critical_values(
+    null: Callable[[int], NullDistribution], shares: dict[int, float], alpha: float
+) -> dict[int, float]:
+    """For each scale, the T that is significant at its share of alpha."""
+    alpha = checks.level("alpha", alpha)
+    with np.errstate(all="ignore"), progress.working("simulating"):
+        found = {scale: null(scale).critical_value(alpha * x) for scale, x in shares.items()}
+    if not all(map(math.isfinite, found.values())):
+        raise ValueError(f"alpha = {alpha:g} is beyond the p-values that this test can resolve")
+    return found
+
+
+def one_or_each(values: dict[int, float]) -> float | dict[int, float]:
+    """The value of a single scale, or else those of all."""
+    return values if len(values) > 1 else next(iter(values.values()))
+
+
 @dataclass(slots=True)
 class Analysis:
     """What the result of one series rests on."""
 
+    data: Observations
+    hypothesis: Hypothesis
     model: SingleModel
-    alternative: Alternative
     by_scale: list[ScaleResult]  # each with the p-value of that scale alone
     best: ScaleResult  # with the p-value over all scales
+    test_again: Callable[[Observations, Hypothesis], Any]  # the route, for this kind of result
+
+    @property
+    def alternative(self) -> Alternative:
+        """The side on which runs were sought."""
+        return self.hypothesis.alternative
+
+    @property
+    def rests_on_blanks(self) -> bool:
+        """Whether p comes from real noise, and from no model of it."""
+        return self.model.saved is not None and self.model.saved.of_blanks
 
     @property
     def scales(self) -> list[int]:
@@ -107,19 +138,11 @@ class Analysis:
 
     def null(self, scale: int) -> NullDistribution:
         """The distribution of T at one scale."""
-        return self.model.nulls.at(scale, self.best.run.n)
+        return self.model.null(scale, self.best.run.n)
 
     def critical_values(self, alpha: float) -> dict[int, float]:
         """For each scale, the T that is significant at its share of alpha."""
-        alpha = checks.level("alpha", alpha)
-        with np.errstate(all="ignore"), progress.working("simulating"):
-            found = {
-                result.scale: self.null(result.scale).critical_value(alpha * result.share)
-                for result in self.by_scale
-            }
-        if not all(map(math.isfinite, found.values())):
-            raise ValueError(f"alpha = {alpha:g} is beyond the p-values that this test can resolve")
-        return found
+        return critical_values(self.null, {x.scale: x.share for x in self.by_scale}, alpha)
 
     def origin(self) -> str:
         """Where the p-value came from, in words."""

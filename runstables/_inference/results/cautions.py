@@ -57,7 +57,9 @@ _GEARY = math.sqrt(2 / math.pi)
 # Its standard deviation, times the root of the number of points.
 _GEARY_SPREAD = math.sqrt(1 - 3 / math.pi)
 
-_WRONG_MODEL = "unless the model is what is wrong"
+_WRONG_MODEL = (
+    "unless the model is what is wrong; blanks calibrate any noise, with tabulate (--blanks)"
+)
 
 
 def variance_of(sidebands: Sidebands, residuals: Residuals) -> tuple[float, int] | None:
@@ -168,7 +170,7 @@ def _misfit(remedy: Background | None) -> str | None:
 
 def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
     """The cautions that come from the sidebands, with that of a wrong background first."""
-    if len(residuals.z) < _FEWEST:
+    if len(residuals.z) < _FEWEST or analysis.rests_on_blanks:
         return [None]
     sidebands = sidebands_of(analysis, residuals)
     measured = variance_of(sidebands, residuals)

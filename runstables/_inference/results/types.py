@@ -18,7 +18,7 @@ from ..._numerics import Floats, Ints
 from ..inputs.backgrounds import Background, Columns, Curve, Polynomial
 from ..inputs.observations import Observations
 from ..inputs.safekeeping import ChangedDataError
-from .analysis import Analysis
+from .analysis import Analysis, one_or_each
 from .cautions import UNCHECKED, cautions_of
 from .listing import USUAL_ALPHA, SignificantRun, significant_runs
 
@@ -27,10 +27,16 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Self
 
+    from ..saved.blanks import Noise
+    from ..saved.table import NullTable
+
 # A printed batch shows this many series at most, with their cautions.
 _SHOWN_OF_A_BATCH = 5
 
 THREE_SIGMA = 0.00135
+
+# Told from a caller's own 1e-9 by its identity, since only the latter is demanded of blanks.
+_USUAL_DEPTH = 1e-9
 
 
 class Batch(NamedTuple):
@@ -248,8 +254,58 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         """
         if isinstance(self._analysis, Batch) and self._analysis.share_a_null:
             return self._analysis.test_alone(0).critical_value(alpha)
-        found = self._one_series("a critical value, unless all share it,").critical_values(alpha)
-        return found if len(found) > 1 else next(iter(found.values()))
+        analysis = self._one_series("a critical value, unless all share it,")
+        return one_or_each(analysis.critical_values(alpha))
+
+    def tabulate(
+        self,
+        *,
+        smallest_pvalue: float = _USUAL_DEPTH,
+        noise: Noise | None = None,
+        n_resamples: int | None = None,
+        rng: Rng = None,
+        workers: int | str = 1,
+    ) -> NullTable[Self]:
+        """This test's null distribution as a table, to look up, to save and to embed.
+
+        Parameters
+        ----------
+        smallest_pvalue
+            Down to this the table holds p, with the error that the test itself promises. With
+            `noise` it ends where the blanks do; a value that you give is then checked against them.
+        noise
+            For noise that is not what the test assumes: blank measurements, one in each row, or a
+            function `noise(rng, size)` that returns `size` such rows. Each is treated as `observed`
+            was, fit included, and p = (1 + those that reach T) / (1 + their number).
+        n_resamples
+            The rows that such a function makes: by default 100,000, a tenth of that if each needs
+            a fit of its own, or 100 / `smallest_pvalue`. Without `noise`, as for the test.
+        rng
+            As for `simulate`. A seed gives the same table for any `workers`.
+        workers
+            The number of processes, or the address of a Dask scheduler.
+
+        Returns
+        -------
+        NullTable
+            For data with this test's x, expectation, sigmas and gaps.
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> result = rt.fitted_runs_test([0.0] * 50, degree=1)
+        >>> heavy = result.tabulate(noise=lambda rng, size: rng.standard_t(5, (size, 50)), rng=0)
+        >>> round(result.critical_value(0.05)), round(heavy.critical_value(0.05))
+        (12, 35)
+        """
+        from ..saved.building import table_of  # it imports every kind of test
+
+        result: AnyResult = self
+        if isinstance(self._analysis, Batch) and self._analysis.share_a_null:
+            result = self._analysis.test_alone(0)
+        analysis = result._one_series("a table, unless all share it,")
+        smallest = None if smallest_pvalue is _USUAL_DEPTH else smallest_pvalue
+        return table_of(analysis, smallest, noise, n_resamples, rng, workers)
 
     def sensitivity(
         self, shape: ArrayLike, *, alpha: float = THREE_SIGMA, power: float = 0.5, rng: Rng = None
@@ -287,6 +343,11 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         from .sensitivity import sensitivity  # SciPy's root finder is slow to import
 
         analysis = self._one_series("sensitivity()")
+        if analysis.rests_on_blanks:
+            raise ValueError(
+                "sensitivity() simulates the model's noise, and this p-value rests on blanks; "
+                "add the signal to other blanks, and pass them to the table's test"
+            )
         return sensitivity(analysis, shape, alpha, power, checks.seed_from(rng))
 
     def plot(

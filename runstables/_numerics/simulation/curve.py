@@ -9,6 +9,7 @@ So no answer depends on what was asked before.
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -224,18 +225,19 @@ class SimulatedCurve:
                 found.enter(here, self._in_cell(max(j, 0) if self.join else j, t[here]))
         return found
 
+    def _is_beyond(self, alpha: float, j: int) -> bool:
+        found = self._trusted(self._lattice(j))
+        is_last = j > 0 and self._lattice(j) == self._lattice(j - 1)
+        return found is None or found.logp <= math.log(alpha) or is_last
+
+    def _first_beyond(self, alpha: float) -> int:
+        """The first knot from 0 on at which p is at most alpha, or unknown."""
+        return next(j for j in itertools.count() if self._is_beyond(alpha, j))
+
     def _crossing(self, alpha: float) -> tuple[float, float]:
         """Where the curve beyond its sample passes alpha, and the slope of log p there."""
-
-        def is_beyond(j: int) -> bool:
-            found = self._trusted(self._lattice(j))
-            is_last = j > 0 and self._lattice(j) == self._lattice(j - 1)
-            return found is None or found.logp <= math.log(alpha) or is_last
-
-        j = 0
-        while not is_beyond(j):
-            j += 1
-        while is_beyond(j - 1) and self._lattice(j - 1) > max(self.join, _LEAST_T):
+        j = self._first_beyond(alpha)
+        while self._is_beyond(alpha, j - 1) and self._lattice(j - 1) > max(self.join, _LEAST_T):
             j -= 1
         t = np.linspace(self._lattice(j - 1), self._lattice(j), _SEARCHED)
         found = self(t)
@@ -244,6 +246,17 @@ class SimulatedCurve:
             return math.inf, 0.0
         i = max(int(below.argmax()), 1)
         return float(t[i]), float((found.logp[i] - found.logp[i - 1]) / (t[i] - t[i - 1]))
+
+    def reach(self, alpha: float) -> float:
+        """Where the curve passes alpha, or the first knot at which the estimates have given out."""
+        j = self._first_beyond(alpha)
+        t = self.join if self.join and not j else self._crossing(alpha)[0]
+        return t if t < math.inf else self._lattice(j)
+
+    def knots_to(self, end: float) -> list[float]:
+        """Those of the lattice that the curve needs from its sample's end to this weight."""
+        last = math.ceil(math.log(end / self._lattice(0)) / math.log(_RATIO))
+        return sorted({self._lattice(j) for j in range(1 if self.join else 0, last + 1)})
 
     def weight_at(self, alpha: float) -> float:
         """The least t with P(T >= t) <= alpha, or infinity if the estimates give out before.

@@ -12,10 +12,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._common import progress
+from ..._parallel import Backend
 from .. import Floats
 from . import sampling
 from .sampling import Estimate
@@ -159,6 +162,12 @@ class SimulatedTail:
         if t not in self._knots:
             self._knots[t] = self._attempt(t)
         return self._knots[t]
+
+    def attempt_all(self, weights: list[float], workers: Backend) -> None:
+        """Make the estimates at these weights side by side."""
+        tasks = [partial(self._attempt, t) for t in weights]
+        for i, found in progress.tracked(workers.run(tasks), len(tasks), "simulating"):
+            self._knots[weights[i]] = found
 
     def _attempt(self, t: float) -> Estimate | None:
         plan = self.sampler.plan(t)

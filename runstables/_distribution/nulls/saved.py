@@ -1,0 +1,89 @@
+"""The null distribution in a user's own table, with another for what lies beyond its end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._common.types import SourceName
+from ..._numerics import Floats
+from ..._numerics.simulation.curve import Estimates
+from ..._numerics.simulation.sampling import Estimate
+from ..._tables.steps import BlankSteps, Steps
+from .base import NullDistribution
+from .pvalue import OneOrMany, PValue, PValues, from_estimates, from_log, joined, picked
+
+
+class Saved(NamedTuple):
+    """The staircase of each scale. Those of the `source` "table" are upper bounds."""
+
+    steps: dict[int, Steps]
+    source: SourceName
+    version: str
+
+    @property
+    def of_blanks(self) -> bool:
+        """Whether it rests on real noise, and on no model of it."""
+        return isinstance(next(iter(self.steps.values())), BlankSteps)
+
+
+class SavedNull(NullDistribution):
+    """`on_demand` gives the null that was tabulated. Blanks never turn to it.
+
+    It also serves the cells whose bounds are wide, as at the atoms of sparse counts.
+    """
+
+    def __init__(self, saved: Saved, scale: int, on_demand: Callable[[], NullDistribution]) -> None:
+        self._saved = saved
+        self._steps = saved.steps[scale]
+        self._on_demand = on_demand
+
+    def _own(self, found: OneOrMany) -> OneOrMany:
+        found.table_version = self._saved.version
+        if self._saved.source == "table":
+            found.lower = found.pvalue - found.error
+        return found
+
+    def _of_many(self, estimates: Estimates) -> PValues:
+        found = from_estimates(estimates)
+        found.source[:] = self._saved.source
+        return self._own(found)
+
+    def _beyond(self, t: Floats, rough: bool) -> PValues:
+        if isinstance(self._steps, BlankSteps):
+            return picked(self._of_many(self._steps.limit), np.zeros(len(t), dtype=np.int64))
+        return self._on_demand().pvalue(t, rough)
+
+    def pvalue(self, t: float | Floats, rough: bool = False) -> OneOrMany:
+        steps = self._steps
+        if isinstance(t, np.ndarray):
+            places = steps.places(np.clip(t, 0.0, steps.end))
+            held = (t <= steps.end) & ~steps.found.upper_limit[places]
+            near = self._of_many(Estimates._make(column[places[held]] for column in steps.found))
+            return near if held.all() else joined(held, near, self._beyond(t[~held], rough))
+        place = steps.place(min(max(t, 0.0), steps.end))
+        logp, error, experiments, is_wide = Estimate._make(x.item(place) for x in steps.found)
+        if t > steps.end or is_wide:
+            if isinstance(steps, BlankSteps):
+                return picked(self._of_many(steps.limit), 0)
+            return self._on_demand().pvalue(t, rough)
+        found = from_log(logp, self._saved.source, error * math.exp(logp))
+        found.experiments = experiments
+        return self._own(found)
+
+    def critical_value(self, alpha: float) -> float:
+        t = self._steps.weight_at(alpha)
+        return t if t < math.inf else self._on_demand().critical_value(alpha)
+
+    def origin(self, found: PValue) -> str:
+        if found.table_version != self._saved.version:
+            return f"not in the saved table: {self._on_demand().origin(found)}"
+        table = f"saved table {self._saved.version}"
+        if self._saved.of_blanks:
+            return f"{table} of {len(self._steps.p) - 1:,} blanks, each treated like the data"
+        if found.simulated:
+            return f"{table} of simulated, fitted experiments"
+        return f"{table}: p lies between {found.lower:.5g} and {found.pvalue:.5g}"

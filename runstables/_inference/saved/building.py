@@ -1,0 +1,66 @@
+"""From the analysis of one series to the contents of its table."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._arguments import checks
+from ..._common import progress
+from ..._common.types import Rng
+from ..._distribution.nulls.base import Sampling
+from ..._parallel import backend
+from ..._tables import hdf5
+from ..._tables.steps import BlankSteps, Steps
+from ..inputs.backgrounds import Curve
+from ..results.analysis import Analysis
+from . import blanks
+from .blanks import Noise
+from .setting import Setting, described
+from .table import NullTable, WithTable
+
+USUAL_DEPTH = 1e-9
+
+# Beyond this p-value, no simulation and no grid keeps its digits.
+_DEEPEST = 1e-50
+
+
+def table_of(
+    analysis: Analysis,
+    smallest_pvalue: float | None,
+    noise: Noise | None,
+    n_resamples: int | None,
+    rng: Rng,
+    workers: int | str,
+) -> NullTable:
+    """`RunsTestResult.tabulate`. `smallest_pvalue` is None if the caller has left it out."""
+    smallest = None if smallest_pvalue is None else checks.level("smallest_pvalue", smallest_pvalue)
+    if smallest is not None and smallest < _DEEPEST:
+        raise ValueError(f"smallest_pvalue is {smallest:g}; the limit is {_DEEPEST:g}")
+    sampling = Sampling.checked(n_resamples, rng, 1)
+    hypothesis = analysis.hypothesis
+    hypothesis = hypothesis.plain if isinstance(hypothesis, WithTable) else hypothesis
+    model = analysis.model
+    own_size = sampling._replace(size=sampling.size if noise is None else None)
+    file = described(hypothesis, analysis.data, model.residuals().position, own_size)
+    background = None if model.design is None else model.design.background
+    curve = background if isinstance(background, Curve) else None
+    setting = Setting(file, curve)
+    shares = {result.scale: result.share for result in analysis.by_scale}
+
+    found: list[Steps]
+    jobs = workers if isinstance(workers, str) else checks.worker_count(workers)
+    with backend(jobs) as pool, np.errstate(all="ignore"), progress.working("tabulating"):
+        if noise is None:
+            nulls = [setting.model.null(scale, analysis.best.run.n) for scale in shares]
+            depths = [(smallest or USUAL_DEPTH) * share for share in shares.values()]
+            found = [null.steps(depth, pool) for null, depth in zip(nulls, depths, strict=True)]
+        else:
+            needed = smallest and smallest * min(shares.values())
+            found = list(
+                map(BlankSteps, blanks.sample(setting, noise, sampling.size, needed, pool))
+            )
+    for scale, steps in zip(shares, found, strict=True):
+        file.arrays.update({f"scale_{scale}_{name}": x for name, x in steps.arrays().items()})
+    is_simulated = any(steps.found.experiments.any() for steps in found)
+    file.attributes["source"] = "montecarlo-table" if is_simulated else "table"
+    return NullTable(hdf5.stamped(file), setting, analysis.test_again)

@@ -1,0 +1,197 @@
+"""The test that a table belongs to, as plain arrays and options, and back.
+
+Reading goes through the checks of the tests' own arguments, and builds nothing but the classes
+that are named here.
+"""
+
+from __future__ import annotations
+
+import json
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._arguments import checks, conversion
+from ..._common.types import Alternative
+from ..._distribution.nulls.base import Sampling
+from ..._numerics import Ints
+from ..._tables.hdf5 import TableFile
+from ..inputs import correlations, histograms
+from ..inputs.backgrounds import (
+    Background,
+    Columns,
+    Curve,
+    Exp,
+    Periodic,
+    Polynomial,
+    Spline,
+    Terms,
+    length_of,
+    linear_part,
+)
+from ..inputs.batches import BatchX
+from ..inputs.observations import Observations
+from ..inputs.scales import SINGLE, Scales
+from ..residuals.counts import CountedBins
+from ..residuals.fitted import FittedBackground
+from ..residuals.known import KnownBackground
+from ..residuals.model import Hypothesis
+
+KNOWN = "runs_test"
+FITTED = "fitted_runs_test"
+COUNTS = "counts_runs_test"
+
+_BESIDE_OBSERVED = ("expected", "sigma", "expected_sigma", "trials")
+_OF_COUNTS = ("by_deviance", "conditional", "rtol", "dispersion")
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def _written(term: Terms, name: str, arrays: Arrays) -> list[Any]:
+    """Columns go into the `arrays`, under this `name`."""
+    if isinstance(term, Polynomial):
+        return ["Polynomial", term.degree, bool(term.log_x)]
+    if isinstance(term, Spline):
+        return ["Spline", length_of("spacing", term.spacing)]
+    if isinstance(term, Periodic):
+        return ["Periodic", length_of("period", term.period), term.harmonics]
+    assert isinstance(term, Columns)
+    arrays[name] = term.design
+    return ["Columns", name]
+
+
+def _read(written: list[Any], arrays: Arrays) -> Terms:
+    kind, *arguments = written
+    if kind == "Columns":
+        return Columns(arrays[arguments[0]])
+    term: Terms = {"Polynomial": Polynomial, "Spline": Spline, "Periodic": Periodic}[kind](
+        *arguments
+    )
+    return term
+
+
+def _of_a_fit(hypothesis: FittedBackground | CountedBins, arrays: Arrays) -> dict[str, Any]:
+    background = hypothesis.background
+    terms = () if background is None else linear_part(background)
+    options = {
+        "terms": [_written(term, f"design_{i}", arrays) for i, term in enumerate(terms)],
+        "exp": isinstance(background, Exp),
+    }
+    if (x := hypothesis.x.of_row(0)) is not None:
+        arrays["x"] = x.astype(np.int64) if x.dtype.kind in "mM" else x
+        options["x_type"] = x.dtype.name
+    return options
+
+
+def described(
+    hypothesis: Hypothesis, data: Observations, position: Ints, sampling: Sampling
+) -> TableFile:
+    """The test of one series, which used the points at `position`."""
+    arrays = data.whole_arrays()
+    arrays["used"] = np.isin(np.arange(data.length), position).astype(np.uint8)
+    if data.edges is not None:
+        arrays["edges"] = data.edges
+    options: dict[str, Any] = {
+        "alternative": hypothesis.alternative,
+        "scales": hypothesis.scales.given,
+        "unit": None if data.unit is None else str(data.unit),
+        "seed": sampling.seed,
+        "n_resamples": sampling.size,
+    }
+    test = KNOWN
+    if isinstance(hypothesis, CountedBins):
+        test = COUNTS
+        options |= {name: getattr(hypothesis, name) for name in _OF_COUNTS}
+        options |= _of_a_fit(hypothesis, arrays)
+    if isinstance(hypothesis, FittedBackground):
+        test = FITTED
+        options |= {"ar_order": hypothesis.ar_order, "estimate_sigma": hypothesis.estimate_sigma}
+        options |= _of_a_fit(hypothesis, arrays)
+    if isinstance(hypothesis, KnownBackground | FittedBackground) and hypothesis.correlation:
+        arrays |= hypothesis.correlation.argument()
+    text = json.dumps(options, sort_keys=True, default=float)
+    return TableFile({"kind": "null", "test": test, "options": text}, arrays)
+
+
+class Setting:
+    """What `described` has written. A `curve` cannot be written, and is passed beside it."""
+
+    def __init__(self, file: TableFile, curve: Curve | None = None) -> None:
+        self.test: str = file.attributes["test"]
+        self.options: dict[str, Any] = json.loads(file.attributes["options"])
+        self.arrays = arrays = file.arrays
+        self.used = arrays["used"].astype(bool)
+        self._gaps = None if self.used.all() else ~self.used
+        self._fixed = {name: arrays[name] for name in _BESIDE_OBSERVED if name in arrays}
+        self.x = arrays["x"].astype(self.options["x_type"]) if "x" in arrays else None
+        self.background = curve or self._background()
+        data = self.data_of(arrays["observed"], -1)
+        hypothesis = self._hypothesis(data)
+        with np.errstate(all="ignore"):
+            self.model = hypothesis.model(data)  # of the series that the table was made from
+        self.hypothesis = hypothesis.for_more_like(self.model)
+
+    def _background(self) -> Background | None:
+        terms = [_read(term, self.arrays) for term in self.options.get("terms", [])]
+        if not terms:
+            return None
+        total: Terms = reduce(add, terms)
+        return Exp(total) if self.options["exp"] else total
+
+    def _hypothesis(self, data: Observations) -> Hypothesis:
+        options = self.options
+        checks.option("alternative", options["alternative"], Alternative)
+        scales = SINGLE if options["scales"] == [1] else Scales.checked(options["scales"] or "auto")
+        shared = (options["alternative"], scales)
+        sampling = Sampling.checked(options["n_resamples"], 0, 1)._replace(seed=options["seed"])
+        fitting = (*shared, BatchX(self.x, data), sampling)
+        background = self.background
+        if self.test == COUNTS and not isinstance(background, Exp | Curve):
+            own = {name: options[name] for name in _OF_COUNTS}
+            return CountedBins(*fitting, background=background, **own)
+        noise = correlations.checked(self.arrays.get("covariance"), self.arrays.get("ar"), 1, data)
+        if self.test == FITTED and background is not None:
+            own = {name: options[name] for name in ("ar_order", "estimate_sigma")}
+            return FittedBackground(*fitting, background, noise, **own)
+        if self.test != KNOWN:
+            raise ValueError(f"there is no test {self.test!r} with such a background")
+        return KnownBackground(*shared, noise)
+
+    def check_kind(self, name: str, observed: Any) -> None:
+        """Refuse what has other bins or another unit than the table."""
+        if self.test == COUNTS:
+            histograms.require_counts(name, observed)
+        edges = histograms.edges(observed)
+        own = self.arrays.get("edges", edges)
+        if edges is not None and own is not None and not histograms.are_same(edges, own):
+            raise ValueError(f"{name} has other bins than the table was made for")
+        unit = conversion.unit_of(observed)
+        if unit is not None and self.options["unit"] not in (None, str(unit)):
+            raise ValueError(f"{name} is in {unit}, and the table in {self.options['unit']}")
+
+    def data_of(self, observed: Any, axis: int, name: str = "observed") -> Observations:
+        """Other series at the table's points, with its expectation and its sigmas."""
+        values = conversion.bare_numbers(observed)
+        mask = None
+        if values is None:
+            self.check_kind(name, observed)
+            values, mask = conversion.real_and_mask(name, histograms.contents(name, observed))
+        n = len(self.used)
+        has_axis = isinstance(axis, int | np.integer) and -values.ndim <= axis < values.ndim
+        if has_axis and values.shape[axis] != n:
+            raise ValueError(
+                f"{name} has {values.shape[axis]} points in a series, and the table was made for "
+                f"{n}; tabulate a test of such data"
+            )
+        if has_axis and mask is not None and np.compress(self.used, mask, axis).any():
+            raise ValueError(f"{name} lacks points that the table needs; tabulate such a test")
+        if has_axis and self._gaps is not None:
+            shape = [n if i == axis % values.ndim else 1 for i in range(values.ndim)]
+            gaps = np.broadcast_to(self._gaps.reshape(shape), values.shape)
+            values = np.ma.masked_array(values, gaps)
+        data = Observations({"observed": values, **self._fixed}, axis, "raise", along_axis=True)
+        data.edges = self.arrays.get("edges")
+        return data

@@ -1,0 +1,274 @@
+"""A user's own null as a table: its numbers, its file, its flags and its C header."""
+
+import subprocess
+from functools import cache, partial
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import runstables as rt
+from runstables._export import null_c
+from runstables._tables import hdf5
+from runstables._tables.steps import BlankSteps
+
+from . import exports
+from .support import ROOT, row_statistics
+
+N = 30
+RNG = np.random.default_rng(27)
+X = np.sort(RNG.uniform(1, 9, N))
+SIGMA = RNG.uniform(0.5, 2, N)
+LINE = np.exp(-0.5 * ((np.arange(N) - 12) / 1.5) ** 2)
+Y = RNG.normal(20 + 2.5 * LINE * SIGMA, SIGMA)
+MEAN = np.geomspace(40, 8, N)
+COUNTS = RNG.poisson(MEAN + 10 * LINE)
+DATES = np.datetime64("2020-01-01") + np.cumsum(RNG.integers(1, 9, N))
+FIT = partial(rt.fitted_runs_test, sigma=SIGMA, x=X, rng=1)
+
+TESTS = {
+    "known": (partial(rt.runs_test, expected=20, sigma=SIGMA, scales=[1, 3]), Y),
+    "whitened": (partial(rt.runs_test, expected=20, ar=0.3, alternative="two-sided"), Y),
+    "line": (partial(FIT, degree=1), Y),
+    "gaps": (partial(FIT, degree=1), np.ma.masked_array(Y, np.arange(N) % 9 == 0)),
+    "estimated": (partial(FIT, sigma=None, degree=2, scales=[1, 2], alternative="less"), -Y),
+    "dates": (partial(FIT, x=DATES, background=rt.Spline(np.timedelta64(70, "D"))), Y),
+    "columns": (partial(FIT, background=rt.Periodic(3) + rt.Columns(X), covariance=None), Y),
+    "exp": (partial(FIT, background=rt.Exp(rt.Polynomial(1, log_x=True))), Y),
+    "counts": (partial(rt.counts_runs_test, expected=MEAN), COUNTS),
+    "binomial": (partial(rt.counts_runs_test, expected=MEAN, trials=np.full(N, 90)), COUNTS),
+    "fitted counts": (partial(rt.counts_runs_test, degree=1, rng=1), COUNTS),
+}
+
+
+@cache
+def table_of(name):
+    test, y = TESTS[name]
+    return test(y).tabulate(smallest_pvalue=1e-5 if name == "fitted counts" else 1e-6, rng=0)
+
+
+def heavy(rng, size):
+    return 20 + SIGMA * rng.standard_t(3, (size, N))
+
+
+def agree(one, other):
+    return abs(one.pvalue - other.pvalue) <= 3.5 * np.hypot(one.error, other.error)
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_a_table_answers_as_its_test_does_also_from_its_file(name, tmp_path):
+    test, y = TESTS[name]
+    table_of(name).save(tmp_path / "null.h5")
+    table = rt.load_null(tmp_path / "null.h5")
+    truth = test(y)
+    found = table.test(np.ma.getdata(y))
+    assert found == table_of(name).test(y) and type(found) is type(truth)
+    assert (found.statistic, found.run) == (pytest.approx(truth.statistic), truth.run)
+    assert found.source.endswith("table") and agree(found, truth)
+    assert found.error <= (0.2 if name == "fitted counts" else 0.03) * found.pvalue
+    assert table.pvalue(found.statistic, found.scale) == pytest.approx(found.pvalue)
+    critical = table.critical_value(0.01)
+    for scale, t in (critical if isinstance(critical, dict) else {1: critical}).items():
+        assert table.pvalue(t, scale) == pytest.approx(0.01, rel=0.02)
+
+
+def test_a_table_matches_a_plain_simulation_and_so_does_a_batch():
+    noise = np.random.default_rng(0).standard_normal((40_000, N))
+    columns = np.linalg.qr(np.column_stack([1 / SIGMA, X / SIGMA]))[0]
+    t = row_statistics(noise - noise @ columns @ columns.T)
+    levels = np.array([0.5, 0.05, 0.005])
+    assert table_of("line").pvalue(np.quantile(t, 1 - levels)) == pytest.approx(levels, rel=0.2)
+    batch = table_of("line").test((noise[:50] * SIGMA).T, axis=0)
+    assert batch.pvalue == pytest.approx(table_of("line").pvalue(t[:50]))
+
+
+def test_beyond_its_range_it_computes_on_demand():
+    y = Y + 3 * LINE * SIGMA
+    found = table_of("line").test(y)
+    assert found.source == "montecarlo" and found.pvalue < 1e-8 and agree(found, FIT(y, degree=1))
+    p = table_of("line").pvalue([found.statistic, -1, np.inf, np.nan])
+    assert p == pytest.approx([found.pvalue, 1, 0, np.nan], rel=0.2, nan_ok=True, abs=0)
+
+
+def test_a_null_that_depends_on_the_data_serves_only_fits_near_its_own():
+    table = table_of("fitted counts")
+    assert table.test(COUNTS + 1).source == "montecarlo-table"
+    assert table.test(np.random.default_rng(0).poisson(2 * MEAN)).source == "montecarlo"
+    assert table_of("exp").test(Y + X).source == "montecarlo"
+
+
+def test_known_counts_stay_bounds_and_atoms_are_computed():
+    truth = rt.counts_runs_test(COUNTS, MEAN, rtol=0.001)
+    low, high = table_of("counts").test(COUNTS).pvalue_bounds
+    assert low <= truth.pvalue_bounds[0] <= truth.pvalue <= high <= 1.03 * low
+    sparse = rt.counts_runs_test([0, 1, 0, 0], [0.1] * 4)
+    assert sparse.tabulate(smallest_pvalue=1e-3).test([0, 1, 0, 0]).pvalue == sparse.pvalue
+
+
+def test_blanks_are_counted_with_their_ties():
+    blanks = np.random.default_rng(1).integers(-2, 3, (999, N)).astype(float)
+    table = rt.runs_test(blanks[0]).tabulate(noise=blanks)
+    t = row_statistics(blanks)
+    truth = (1 + (t >= t[:40, None]).sum(axis=1)) / 1000
+    assert table.test(blanks[:40]).pvalue == pytest.approx(truth)
+    assert [table.pvalue(x) for x in t[:40]] == pytest.approx(truth)
+    beyond = table.test(9 * LINE)
+    assert beyond.upper_limit and beyond.pvalue == pytest.approx(0.001)
+    with pytest.warns(rt.UpperLimitWarning):
+        assert table.pvalue(1e4) == pytest.approx(0.001)
+    with pytest.raises(ValueError, match="too few"):
+        table.critical_value(0.0005)
+    with pytest.raises(ValueError, match="rests on blanks"):
+        beyond.sensitivity(LINE)
+
+
+@given(st.lists(st.floats(0, 1e6), min_size=1, max_size=40), st.lists(st.floats(0, 1), max_size=9))
+def test_the_guided_search_among_blanks_is_a_plain_search(sample, shares):
+    steps = BlankSteps(np.sort(sample))
+    t = np.concatenate([np.array(shares) * steps.end, sample, steps.edges])
+    assert steps.places(t).tolist() == np.searchsorted(steps.edges, t).tolist()
+
+
+def test_real_noise_is_calibrated_where_the_gaussian_table_is_not():
+    result = FIT(Y, degree=1)
+    table = result.tabulate(noise=heavy, n_resamples=20_000, rng=0)
+    fresh = heavy(np.random.default_rng(5), 20_000)
+    found = table.test(fresh)
+    assert np.mean(found.pvalue <= 0.05) == pytest.approx(0.05, abs=0.007)
+    assert np.mean(found.statistic >= result.critical_value(0.05)) > 0.25
+    wide = 20 + 3 * (Y - 20)
+    assert any("--blanks" in text for text in FIT(wide, degree=1).cautions)
+    assert not any("scatter" in text for text in table.test(wide).cautions)
+
+
+@pytest.mark.parametrize(
+    "options", [{"smallest_pvalue": 1e-4}, {"noise": heavy, "n_resamples": 5000}]
+)
+def test_a_seed_gives_the_same_file_for_any_number_of_workers(options, tmp_path):
+    for workers in (1, 2):
+        FIT(Y, degree=1).tabulate(rng=3, workers=workers, **options).save(tmp_path / str(workers))
+    assert (tmp_path / "1").read_bytes() == (tmp_path / "2").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"noise": np.zeros((50, N + 1))}, "a row of 30 points"),
+        ({"noise": np.zeros(N)}, "a row of 30 points"),
+        ({"noise": lambda rng, size: np.zeros((3, N))}, "experiments asked for"),
+        ({"noise": np.where(np.arange(9 * N).reshape(9, N) == 65, np.nan, 1)}, r"noise\[2, 5\]"),
+        ({"noise": np.ones((50, N)), "smallest_pvalue": 1e-3}, "too few"),
+        ({"noise": np.ones((50, N)), "n_resamples": 9}, "simulator"),
+        ({"smallest_pvalue": 2}, "smallest_pvalue"),
+    ],
+)
+def test_bad_noise_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        FIT(Y, degree=1).tabulate(**options)
+
+
+def test_other_data_are_refused():
+    table = table_of("line")
+    for y, message in [
+        (Y[1:], "made for 30"),
+        (np.ma.masked_greater(Y, 21), "lacks points"),
+        (Y * np.nan, "finite"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            table.test(y)
+    with pytest.raises(ValueError, match="has the scales"):
+        table.pvalue(3.0, scale=4)
+
+
+def test_a_curve_is_tabulated_but_not_saved(tmp_path):
+    table = FIT(Y, background=rt.Curve(lambda x, a: a + 0 * x, [1])).tabulate(smallest_pvalue=0.01)
+    assert table.pvalue(5.0) > table.pvalue(10.0) > 0
+    with pytest.raises(ValueError, match="no code"):
+        table.save(tmp_path / "curve.h5")
+
+
+def _edit(change, path):
+    with h5py.File(path, "r+") as file:
+        change(file)
+
+
+def _restamp(path):
+    file = hdf5.read(path, "null")
+    file.arrays["scale_1_logp"] = file.arrays["scale_1_logp"][::-1]
+    hdf5.write(path, file)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "truncated"),
+        (partial(_edit, lambda f: f.attrs.modify("format_version", 2)), "Upgrade"),
+        (partial(_edit, lambda f: f["sigma"].write_direct(np.ones(N))), "altered"),
+        (partial(_edit, lambda f: f.create_dataset("big", (10**11,), "f8", chunks=True)), "large"),
+        (partial(_edit, lambda f: f.update(y=h5py.ExternalLink("other.h5", "y"))), "only arrays"),
+        (_restamp, "no usable table"),
+    ],
+)
+def test_a_bad_file_is_refused(damage, message, tmp_path):
+    table_of("line").save(tmp_path / "null.h5")
+    damage(tmp_path / "null.h5")
+    with pytest.raises(rt.TableError, match=message):
+        rt.load_null(tmp_path / "null.h5")
+
+
+def test_the_specimen_of_release_1_3_opens():
+    table = rt.load_null(ROOT / "tests" / "released" / "null_1_3.h5")
+    y = [0.3, 0.6, 1.9, 2.8, 6.1, 7.4, 5.7, 6.8, 8.1, 8.7]
+    truth = rt.fitted_runs_test(y, x=np.arange(10) ** 1.1, degree=1, rng=0)
+    assert table.test(y).source == "montecarlo-table" and agree(table.test(y), truth)
+
+
+def test_the_flags_save_describe_use_and_export_a_table(cli, write, tmp_path):
+    def file(name, x=X, sigma=SIGMA):
+        rows = "".join(f"{a},{b},{c}\n" for a, b, c in zip(x, Y, sigma, strict=False))
+        return write("x,y,sigma\n" + rows, name)
+
+    null = tmp_path / "null.h5"
+    blanks = heavy(np.random.default_rng(0), 300)
+    np.savetxt(tmp_path / "blanks.txt", blanks)
+    saving = ("--fit-degree", 1, "--save-null", null, "--blanks", tmp_path / "blanks.txt")
+    truth = FIT(Y, degree=1).tabulate(noise=blanks).test(Y).pvalue
+    assert cli("test", file("a.csv"), *saving, "--json").json["pvalue"] == truth
+    assert cli("test", file("a.csv"), "--null", null, "--json").json["pvalue"] == truth
+    assert "300 blanks" in cli("test", write("\n".join(map(str, Y))), "--null", null).out
+    assert cli("tables", "info", null, "--json").json["blanks"] == 300
+    assert "runstables_test" in cli("export", "c", "--null", null, "--out", "-").out
+    for arguments, message in [
+        ([file("b.csv", x=X + X**2)], "another x"),
+        ([file("c.csv", sigma=2 * SIGMA)], "another sigma"),
+        ([file("d.csv", x=X[1:])], "made for 30"),
+        ([file("a.csv"), "--fit-degree", 2], "Polynomial(1)"),
+        ([file("a.csv"), "--alternative", "less"], "another --alternative"),
+    ]:
+        outcome = cli("test", *arguments, "--null", null)
+        assert outcome.status == 2 and message in outcome.err
+
+
+@pytest.mark.parametrize("name", ["known", "gaps", "estimated", "counts", "blanks"])
+def test_the_c_header_agrees_with_python(name, tmp_path):
+    rng = np.random.default_rng(2)
+    lines = np.linspace(0, 3, 80)[:, None] * LINE
+    series = rng.poisson(MEAN + 5 * lines) if name == "counts" else rng.normal(20 + lines, SIGMA)
+    table = table_of(name) if name in TESTS else FIT(Y, degree=1).tabulate(noise=heavy(rng, 5000))
+    series = exports.write_c_null(tmp_path, table, [*series, np.full(N, np.nan)])
+    compiler = ["cc", "-std=c99", *exports.WARNINGS, "-fsanitize=undefined,address", "-I."]
+    subprocess.run([*compiler, exports.PROGRAMS / "null.c", "-lm"], cwd=tmp_path, check=True)
+    *lines, last = subprocess.check_output(["./a.out"], cwd=tmp_path, text=True).splitlines()
+    assert last.startswith("2 ")
+    exports.check_c_null("\n".join(lines), table, series[:-1])
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"),
+    [("whitened", "correlated"), ("exp", "not linear"), ("binomial", "Poisson's law")],
+)
+def test_other_nulls_have_no_header(name, reason):
+    with pytest.raises(ValueError, match=reason):
+        null_c.export(table_of(name))
