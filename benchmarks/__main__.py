@@ -26,6 +26,7 @@ GROUPS = (
     "backgrounds",
     "batches",
     "nulls",
+    "saved",
     "bumps",
     "peaks",
     "streams",
