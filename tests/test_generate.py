@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+import runstables as rt
 from generate import __main__ as command
 from generate import compare, exact, reference, simulated
 from runstables._distribution.audit import audit
@@ -130,6 +131,17 @@ def test_a_cluster_that_loses_all_workers_says_so_and_gives_the_same_counts(loca
         process.communicate(timeout=120)
         assert process.returncode == 0
     np.testing.assert_array_equal(table(tmp_path).arrays["counts"], table(local).arrays["counts"])
+
+
+def test_tables_and_surveys_run_on_a_cluster():
+    y, sigma = np.random.default_rng(0).uniform(1, 2, (2, 3, 20))
+    test = partial(rt.fitted_runs_test, degree=1, rng=0)
+    tabulate = partial(test(y[0], sigma=sigma[0]).tabulate, smallest_pvalue=1e-3, rng=0)
+    with cluster_of(1) as cluster:
+        table = tabulate(workers=cluster.scheduler_address)
+        survey = test(y, sigma=sigma, workers=cluster.scheduler_address)
+    assert table.pvalue(15.0) == tabulate().pvalue(15.0)
+    assert survey.pvalue.tolist() == test(y, sigma=sigma).pvalue.tolist()
 
 
 def test_work_runs_only_on_workers_and_spreads_to_those_that_join():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import NamedTuple
 
 from .._common.text import printable, quoted
@@ -246,10 +246,13 @@ def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
     return needed, welcome
 
 
-def choose(table: Table, options: Namespace) -> Roles:
+def choose(
+    table: Table, options: Namespace, taken: Set[int] = frozenset(), observed: int | None = None
+) -> Roles:
     """The roles that flags give, then those that the usual names offer, and then any guesses.
 
-    What the file settles beside them, such as that it holds counts, is entered in `options`.
+    What the file settles beside them, such as that it holds counts, is entered in `options`. A
+    survey has `taken` some columns already, and may have chosen the `observed` one.
     """
     noise = (options.sigma, options.sigma_value, options.covariance, options.ar, options.ar_order)
     is_gaussian = options.estimate_sigma or options.log_y or any(x is not None for x in noise)
@@ -265,6 +268,8 @@ def choose(table: Table, options: Namespace) -> Roles:
         for role, names in asked.items()
         if role not in ERRORS_OF
     }
+    if observed is not None:
+        chosen["observed"] = [observed]
     if table.is_lone_column:
         chosen.setdefault("observed", [j for j in table.present if j not in table.derived])
         standard = {} if options.counts else {"expected": 0.0, "sigma": 1.0}
@@ -277,7 +282,7 @@ def choose(table: Table, options: Namespace) -> Roles:
         return [named(table, role, name, owner) for name in asked[role]]
 
     # Errors that were asked for by a name of their own are not free for another role.
-    reserved = {
+    reserved = set(taken) | {
         j
         for j, name in enumerate(table.names)
         for role in ERRORS_OF

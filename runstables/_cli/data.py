@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .. import _reading
-from .._inference.inputs import histograms
 from .._inference.known import runs_test
 from .._inference.results.types import RunsTestResult
 from . import fits, loading, output
@@ -16,27 +15,23 @@ from .inputs import Inputs
 from .report import Report
 
 
-def _fit_options(options: Namespace, inputs: Inputs) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    if fits.is_asked_for(options):
-        found = {"background": fits.background(options, inputs.values), "x": inputs.x_values()}
-    if found or options.estimate_dispersion:
-        found |= {"n_resamples": options.resamples, "rng": options.seed or 0}
-    return found
-
-
-def _run_test(options: Namespace, inputs: Inputs) -> RunsTestResult:
-    """The test that the flags select."""
-    values = inputs.values
+def run_test(options: Namespace, values: dict[str, Any], x: Any, **more: Any) -> RunsTestResult:
+    """The test that the flags select, of the `values` of each role. `more` are its arguments."""
     data: tuple[Any, Any] = (values["observed"], values.get("expected"))
-    common = {"alternative": options.alternative, "nan_policy": options.nan_policy}
-    common["scales"] = options.scales
-    common |= _fit_options(options, inputs)
+    common = {name: getattr(options, name) for name in ("alternative", "nan_policy", "scales")}
+    common |= more
+    is_fitted = fits.is_asked_for(options)
+    if is_fitted:
+        common |= {"background": fits.background(options, values), "x": x}
+    if is_fitted or options.counts:
+        common |= {"n_resamples": options.resamples, "rng": options.seed or 0}
+        common |= {
+            "workers": options.scheduler or options.workers,
+            "screen": options.screen or None,
+        }
     if options.counts:
         from .._inference.counts import counts_runs_test  # these two import SciPy, which is slow
 
-        if inputs.edges is not None and "trials" not in values:
-            data = (values["observed"], histograms.relative_widths(inputs.edges))
         return counts_runs_test(
             *data,
             dispersion="estimate" if options.estimate_dispersion else options.dispersion,
@@ -47,18 +42,22 @@ def _run_test(options: Namespace, inputs: Inputs) -> RunsTestResult:
             rtol=options.rtol,
             **common,
         )
-    common["ar"] = options.ar
-    if options.covariance is not None:
-        matrix = _reading.matrix(options.covariance)
-        if inputs.order is not None and matrix.shape == (inputs.rows, inputs.rows):
-            matrix = matrix[np.ix_(inputs.order, inputs.order)]
-        common["covariance"] = matrix
     sigma: Any = None if options.estimate_sigma else values.get("sigma", 1.0)
-    if not fits.is_asked_for(options):
-        return runs_test(*data, sigma, **common)
+    if not is_fitted:
+        return runs_test(*data, sigma, ar=options.ar, **common)
     from .._inference.fitted import fitted_runs_test
 
-    return fitted_runs_test(*data, sigma, ar_order=options.ar_order, **common)
+    return fitted_runs_test(*data, sigma, ar=options.ar, ar_order=options.ar_order, **common)
+
+
+def _run_test(options: Namespace, inputs: Inputs) -> RunsTestResult:
+    values = inputs.tested_values()
+    if options.covariance is None:
+        return run_test(options, values, inputs.x_values())
+    matrix = _reading.matrix(options.covariance)
+    if inputs.order is not None and matrix.shape == (inputs.rows, inputs.rows):
+        matrix = matrix[np.ix_(inputs.order, inputs.order)]
+    return run_test(options, values, inputs.x_values(), covariance=matrix)
 
 
 def _tested(options: Namespace) -> tuple[Inputs, RunsTestResult]:

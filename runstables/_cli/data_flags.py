@@ -1,4 +1,4 @@
-"""The flags of the commands that read a file: `test`, `find` and `monitor`."""
+"""The flags of the commands that read a file: `test`, `find`, `survey` and `monitor`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from .values import clause, delimiter, line_range, natural, numbers, scales
 
 def _add_file(parser: ArgumentParser, command: str) -> None:
     parser.add_argument(
-        "file",
+        "files" if command == "survey" else "file",
+        nargs="+" if command == "survey" else None,
         metavar="FILE",
         help="text, Excel, NumPy, HDF5, Parquet, HEPData, ROOT or FITS; - is standard input",
     )
@@ -193,10 +194,12 @@ def add_to(parser: ArgumentParser, command: str) -> None:
     _add_rows(parser, command)
     if command != "monitor":
         _add_background(parser, command)
-    if command == "test":
+    if command in ("test", "survey"):
         _add_noise(parser)
-        _add_table(parser)
         _add_workers(parser)
+    if command == "test":
+        _add_table(parser)
+        parser.set_defaults(out=None, by=[], screen=None)
     else:
         whole = ArgumentParser()
         add_to(whole, "test")

@@ -337,6 +337,12 @@ class Inputs:
         edges = self.table.edges if edges is None else edges
         return edges if edges is None or self.order is None else edges[self.order]
 
+    def tested_values(self) -> dict[str, Any]:
+        """`values`, with the widths of its bins as the expectation of a histogram of counts."""
+        if not self._options.counts or self.edges is None or "trials" in self.values:
+            return dict(self.values)
+        return self.values | {"expected": histograms.relative_widths(self.edges)}
+
     def x_values(self) -> NDArray[Any] | None:
         """x as numbers, or as NumPy's dates."""
         if self.x is None:

@@ -49,7 +49,7 @@ def check_flags(options: Namespace) -> None:
         options.events is not None,
         options.save_null is not None,
         fitting,
-        fitting or options.estimate_dispersion,
+        fitting or options.estimate_dispersion or options.command == "survey",
         options.counts,
     )
     for (flag, dependants), is_there in zip(_NEEDS.items(), present, strict=True):
@@ -101,7 +101,7 @@ def _check_plot(options: Namespace) -> None:
 def hints(options: Namespace) -> Hints:
     """What the flags say of the file."""
     asked = [name for names in columns.asked_for(options).values() for name in names]
-    asked += [clause.name for clause in options.where]
+    asked += [clause.name for clause in options.where] + options.by
     asked += [] if options.events is None else [options.events]
     return Hints(
         asked=tuple(asked),
@@ -149,7 +149,8 @@ def locating(inputs: Inputs) -> Iterator[None]:
         raise _located(error, inputs) from None
 
 
-def _of_events(options: Namespace) -> Inputs:
+def of_events(options: Namespace) -> Inputs:
+    """The histogram of the events in a file."""
     from . import events
 
     for name in ("observed", "x", "expected", "trials", "expected_sigma", "design"):
@@ -170,16 +171,25 @@ def _of_events(options: Namespace) -> Inputs:
     return Inputs(table, roles, Namespace(**vars(options) | used_up))
 
 
-def load(options: Namespace) -> Inputs:
-    """Check the flags and the files to write, and then read."""
+def prepare(options: Namespace) -> None:
+    """Check the flags and the files to write."""
     options.counts = options.counts or options.events is not None
     check_flags(options)
     if options.plot is not None:
         _check_plot(options)
     if options.save_null is not None:
         check_output(options, "--save-null", options.save_null)
+    if options.out is not None:
+        check_output(options, "--out", options.out)
+        if options.plot and os.path.realpath(options.plot) == os.path.realpath(options.out):
+            raise ValueError("--out and --plot name the same file")
+
+
+def load(options: Namespace) -> Inputs:
+    """`prepare`, and then read."""
+    prepare(options)
     if options.events is not None:
-        inputs = _of_events(options)
+        inputs = of_events(options)
     else:
         table = _reading.read(options.file, hints(options))
         inputs = Inputs(table, columns.choose(table, options), options)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import json
 import math
 import os
@@ -9,6 +11,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
+from .._common.files import write_whole
 from .._common.text import printable
 
 
@@ -37,6 +40,22 @@ def print_json(value: Any) -> None:
 def print_fields(fields: Iterable[tuple[str, str]]) -> None:
     for label, text in fields:
         print(f"{label:<13}{printable(text)}")
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run a cell that begins like a formula; an apostrophe keeps it text."""
+    if not isinstance(cell, str):
+        return cell
+    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)
+
+
+def write_table(path: str, columns: list[str], records: Iterable[dict[str, Any]]) -> None:
+    """These fields of each record, as CSV."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_as_text, columns))
+    writer.writerows([_as_text(record[name]) for name in columns] for record in records)
+    write_whole(path, text.getvalue().encode())
 
 
 def check_destination(flag: str, path: str) -> None:

@@ -17,6 +17,7 @@ EXAMPLES = """\
 examples:
   runstables find spectrum.csv --plot peaks.png
   runstables test spectrum.csv --fit-degree 2
+  runstables survey lightcurves.csv --by object --fit-degree 0
   runstables pvalue 20 1000
   runstables critical 0.05,0.01,0.001 5,10,25,50,100,500,1000
   runstables export c --out runstables.h"""
@@ -45,6 +46,15 @@ examples:
   runstables find chromatogram.csv --plot peaks.png
   runstables find gamma.csv --counts --x energy --observed counts --smooth 40 --plot lines.png
   runstables find flux.fits --observed FLUX --x TIME --smooth 2 --alternative less --out dips.csv"""
+
+SURVEY_EXAMPLES = """\
+A series is each file, each label of --by and each column of --each. Of those with q <= 0.05,
+at most 5% is expected to be noise.
+
+examples:
+  runstables survey spectra/*.csv --smooth 50 --out candidates.csv --plot survey.png
+  runstables survey lightcurves.csv --by object --by band --fit-degree 0 --alternative less
+  runstables survey districts.txt --each all --counts --period 52 --workers -1"""
 
 MONITOR_EXAMPLES = """\
 Each alarm is one line, printed at once. Samples count from 0. A row with an empty or unreadable
@@ -164,6 +174,26 @@ def _parser() -> argparse.ArgumentParser:
     )
     find.add_argument("--out", metavar="TABLE.csv", help="write the list as CSV")
     data_flags.add_to(find, "find")
+
+    survey = _command(
+        commands, "survey", "surveying", "test many series, and list the best", SURVEY_EXAMPLES
+    )
+    data_flags.add_to(survey, "survey")
+    group = survey.add_argument_group("the survey")
+    group.add_argument(
+        "--by", action="append", metavar="COL", help="a series for each label; may be repeated"
+    )
+    group.add_argument(
+        "--each", metavar="COLS", help="a series for each column: a,b,c or 2-40, or all"
+    )
+    group.add_argument(
+        "--screen",
+        type=float,
+        default=1e-3,
+        metavar="S",
+        help="give a precise p only to series near or below S (default 0.001); 0: to all",
+    )
+    group.add_argument("--out", metavar="TABLE.csv", help="write a row for every series")
 
     monitor = _command(commands, "monitor", "watch", "watch a stream for bumps", MONITOR_EXAMPLES)
     monitor.add_argument(

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import csv
 import dataclasses
-import io
-import os
 from argparse import Namespace
 from typing import Any
 
 from .._arguments import checks
-from .._common.files import write_whole
 from .._common.text import aligned
 from .._inference.bumps.find import search_in
 from .._inference.bumps.result import Bump
@@ -53,15 +49,6 @@ def _record(entry: Any, account: Account) -> dict[str, Any]:
     return record | {"x_range": account.x_range(entry.start, entry.stop)}
 
 
-def _write_table(path: str, kind: type, records: list[dict[str, Any]]) -> None:
-    text = io.StringIO()
-    columns = [field.name for field in dataclasses.fields(kind)]
-    writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(records)
-    write_whole(path, text.getvalue().encode())
-
-
 def _print_report(found: Found[Any], account: Account, cautions: tuple[str, ...]) -> None:
     fields = account.as_fields(found.estimated_sigma)
     output.print_fields([("found", found._count()), ("n", account.count()), *fields])
@@ -80,10 +67,6 @@ def _check_flags(options: Namespace) -> None:
         raise ValueError("--prominence is for peaks; leave out the background, or that flag")
     if not fits.is_asked_for(options) and options.scales is not None:
         raise ValueError(f"--scales needs {fits.FLAGS}; peaks are sought at every scale")
-    if options.out is not None:
-        loading.check_output(options, "--out", options.out)
-        if options.plot and os.path.realpath(options.plot) == os.path.realpath(options.out):
-            raise ValueError("--out and --plot name the same file")
 
 
 def find(options: Namespace) -> int:
@@ -108,7 +91,7 @@ def find(options: Namespace) -> int:
     else:
         _print_report(found, account, cautions)
     if options.out is not None:
-        _write_table(options.out, kind, records)
+        output.write_table(options.out, [field.name for field in dataclasses.fields(kind)], records)
     if options.plot is not None:
         from .._plot.canvas import save
 

@@ -21,6 +21,7 @@ from .inputs.scales import Scales
 from .residuals.counts import CountedBins
 from .results.types import CountsRunsTestResult
 from .route import run_test
+from .screening import Screen
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -101,9 +102,11 @@ def counts_runs_test(
     rtol: float | None = None,
     n_resamples: int | None = None,
     rng: Rng = None,
-    workers: int = 1,
+    workers: int | str = 1,
     nan_policy: NanPolicy = "raise",
     axis: int = -1,
+    by: ArrayLike | tuple[ArrayLike, ...] | None = None,
+    screen: float | None = None,
 ) -> CountsRunsTestResult:
     """Test a histogram of independent counts for a bump, on a known or a fitted background.
 
@@ -151,6 +154,8 @@ def counts_runs_test(
         Along which each histogram of a batch lies. Arrays of one dimension serve every histogram.
         Those with the same known expectation and gaps share one computation, whose bounds may lie
         five times as far apart. Others are tested one by one, in `workers` processes.
+    by, screen
+        As for `fitted_runs_test`. A known expectation of a series' own is screened too.
 
     Returns
     -------
@@ -191,9 +196,10 @@ def counts_runs_test(
         background=terms,
         x=BatchX(x, data),
         dispersion=dispersion,
-        sampling=Sampling.checked(n_resamples, rng if simulated else 0, workers),
+        sampling=Sampling.checked(n_resamples, rng if simulated or screen else 0, workers),
     )
-    result = run_test(data, hypothesis, CountsRunsTestResult)
+    sieve = Screen.checked(screen, hypothesis.sampling.seed)
+    result = run_test(data, hypothesis, CountsRunsTestResult, by, sieve)
     if np.any(result.upper_limit) and not simulated:
         _warn_of_bracket(result, rtol)
     return result

@@ -15,6 +15,7 @@ from .inputs.scales import Scales
 from .residuals.fitted import FittedBackground
 from .results.types import FittedRunsTestResult
 from .route import run_test
+from .screening import Screen
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -32,13 +33,15 @@ def fitted_runs_test(
     alternative: Alternative = "greater",
     n_resamples: int | None = None,
     rng: Rng = None,
-    workers: int = 1,
+    workers: int | str = 1,
     nan_policy: NanPolicy = "raise",
     covariance: ArrayLike | None = None,
     ar: ArrayLike | None = None,
     ar_order: int | None = None,
     scales: ScalesArgument = None,
     axis: int = -1,
+    by: ArrayLike | tuple[ArrayLike, ...] | None = None,
+    screen: float | None = None,
 ) -> FittedRunsTestResult:
     """Fit `observed - expected` by weighted least squares, and test the residuals for a bump.
 
@@ -65,7 +68,7 @@ def fitted_runs_test(
         Experiments to simulate if no table applies; by default, as many as that error needs.
         For a small p they have a heavy run forced into them, and are at least 256.
     rng, workers
-        As for `simulate`.
+        As for `simulate`. For a batch, `workers` may be the address of a Dask scheduler.
     nan_policy
         "raise", or "omit" to leave out points with NaN.
     covariance, ar
@@ -81,6 +84,13 @@ def fitted_runs_test(
         Along which each series of a batch lies. `expected`, `sigma` and `x` of one dimension serve
         every series. Series with the same x, gaps and, up to a factor, sigmas share one simulation.
         Others, and all with a curve or `ar_order`, are tested one by one, in `workers` processes.
+    by
+        For a long table of many series: a label for each point, or a tuple of such arrays. The
+        series may have any lengths, and be interleaved. One that cannot be tested is `skipped`.
+    screen
+        For surveys, such as 1e-3. A series with a null of its own draws experiments only until
+        5 reach its T, which gives a valid p-value with an error of 58%. If 1 / `screen` pass
+        first, it gets the full test.
 
     Returns
     -------
@@ -112,8 +122,10 @@ def fitted_runs_test(
         sampling=sampling,
         background=fitted,
         x=BatchX(x, data),
-        correlation=correlations.checked(covariance, ar, sigma, data),
+        correlation=correlations.checked(covariance, ar, sigma, data, by),
         ar_order=order,
         estimate_sigma=sigma is None or ar_order is not None,
     )
-    return run_test(data, hypothesis, FittedRunsTestResult)
+    return run_test(
+        data, hypothesis, FittedRunsTestResult, by, Screen.checked(screen, sampling.seed)
+    )

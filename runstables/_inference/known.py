@@ -115,6 +115,15 @@ def statistic(
 
 @overload
 def runs_test(
+    observed: ArrayLike,
+    expected: ArrayLike = ...,
+    sigma: ArrayLike = ...,
+    *,
+    by: ArrayLike | tuple[ArrayLike, ...],
+    **options: Unpack[_TestOptions],
+) -> BatchResult: ...
+@overload
+def runs_test(
     observed: Sequence[float],
     expected: Scalar | Sequence[float] = ...,
     sigma: Scalar | Sequence[float] = ...,
@@ -145,6 +154,7 @@ def runs_test(
     covariance: ArrayLike | None = None,
     ar: ArrayLike | None = None,
     scales: ScalesArgument = None,
+    by: Any = None,
 ) -> RunsTestResult | BatchResult:
     """Test ordered data for a bump anywhere in it; the p-value includes the look-elsewhere effect.
 
@@ -173,6 +183,9 @@ def runs_test(
     scales
         For bumps of unknown width: also test the points merged into groups of these sizes.
         "auto" is 1, 4, 16, ... The p-value covers all scales tried, and is never too small.
+    by
+        For a long table of many series: a label for each point, or a tuple of such arrays. The
+        series may have any lengths, and be interleaved. One that cannot be tested is `skipped`.
 
     Returns
     -------
@@ -190,5 +203,5 @@ def runs_test(
     sizes = Scales.checked(scales)
     arguments = {"observed": observed, "expected": expected, "sigma": sigma}
     data = Observations(arguments, axis, nan_policy)
-    correlation = correlations.checked(covariance, ar, sigma, data)
-    return run_test(data, KnownBackground(alternative, sizes, correlation), RunsTestResult)
+    correlation = correlations.checked(covariance, ar, sigma, data, by)
+    return run_test(data, KnownBackground(alternative, sizes, correlation), RunsTestResult, by)

@@ -1,22 +1,29 @@
-"""The one route that every test takes, for one series or for a batch.
+"""The one route that every test takes, for one series, a batch or a survey.
 
 inputs --(background, noise, scale)--> residuals --> runs --(null distribution)--> result
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._common import progress
+from .._distribution.nulls.pvalue import picked
+from .._numerics import Bools, Ints
 from .._parallel import backend
 from . import runs
-from .inputs.observations import Observations, naming
+from .inputs.observations import Observations
+from .inputs.surveys import Survey
 from .residuals.model import Hypothesis, Model
-from .results import batches
 from .results.analysis import Analysis, AnyScaleResult, ScaleResult, contenders, deciding
+from .results.batches import Batch
+from .results.collecting import Collector, Entry, entry_of
 from .results.types import Result, result_of
+from .screening import Screen
 
 
 def _test_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResult]:
@@ -34,40 +41,102 @@ def _test_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResul
     return results
 
 
-def _entry_alone(index: list[int], data: Observations, hypothesis: Hypothesis) -> batches.Entry:
+def _screen_each_scale(
+    model: Model, hypothesis: Hypothesis, screen: Screen, key: int
+) -> tuple[list[AnyScaleResult], Bools]:
+    """The same steps with a quick p-value, and the series that deserve a precise one."""
+    scanned = model.series()
+    found = [runs.heaviest(series, hypothesis.alternative) for series in scanned]
+    t = np.array([run.weight for run in found])
+    each, passed = screen.pvalues(model, t.reshape(len(t), -1), int(np.max(found[0].n)), key)
+    results: list[AnyScaleResult] = [
+        ScaleResult(series.scale, series.share, run, p if t.ndim > 1 else picked(p, 0))
+        for series, run, p in zip(scanned, found, each, strict=True)
+    ]
+    return results, passed
+
+
+def _test_one(
+    model: Model, hypothesis: Hypothesis, screen: Screen | None, key: int = 0
+) -> list[AnyScaleResult]:
+    if screen is not None and model.is_screened:
+        results, passed = _screen_each_scale(model, hypothesis, screen, key)
+        if not passed[0]:
+            return results
+    return _test_each_scale(model, hypothesis)
+
+
+def _entry_alone(
+    data: Observations, hypothesis: Hypothesis, screen: Screen | None, key: int
+) -> Entry | ValueError:
     """Test one series of a batch, perhaps in another process."""
-    with naming(index), np.errstate(all="ignore"):
-        model = hypothesis.model(data)
-        return batches.entry_of(model, deciding(_test_each_scale(model, hypothesis)))
+    try:
+        with np.errstate(all="ignore"):
+            model = hypothesis.model(data)
+            return entry_of(model, deciding(_test_one(model, hypothesis, screen, key)))
+    except ValueError as error:
+        return error
 
 
-def run_test(data: Observations, hypothesis: Hypothesis, kind: type[Result]) -> Result:
+def _test_together(
+    found: Collector,
+    numbers: Ints,
+    data: Observations,
+    hypothesis: Hypothesis,
+    screen: Screen | None,
+) -> None:
+    """Enter all series of one length that need no test of their own. They have these `numbers`."""
+    for model in hypothesis.models(data):  # series that share a null distribution
+        if len(model.rows):
+            found.add_together(numbers, model, deciding(_test_each_scale(model, hypothesis)))
+    if screen is None:
+        return
+    for model in hypothesis.stacks(data, np.flatnonzero(~found.is_done[numbers])):
+        if len(own := numbers[model.rows]):
+            results, passed = _screen_each_scale(model, hypothesis, screen, int(own[0]))
+            found.add_screened(own, entry_of(model, deciding(results)), passed)
+
+
+def _tasks(
+    batch: Batch, found: Collector, rest: list[int], screen: Screen | None
+) -> Iterator[Callable[[], Entry | ValueError]]:
+    for number in rest:
+        own = None if found.has_passed[number] else screen
+        yield partial(_entry_alone, *batch.alone(number), own, number)
+
+
+def _test_batch(batch: Batch, screen: Screen | None) -> Collector:
+    found = Collector(batch)
+    with progress.working("testing series"):
+        for numbers, data, hypothesis in batch.parts():
+            try:
+                _test_together(found, numbers, data, hypothesis, screen)
+            except ValueError:  # each series that is left gives its own reason below
+                if batch.survey is None:
+                    raise
+    rest = np.flatnonzero(~found.is_done).tolist()
+    with backend(batch.hypothesis.workers if len(rest) > 1 else 1) as workers:
+        outcomes = workers.run(_tasks(batch, found, rest, screen))
+        for i, entry in progress.tracked(outcomes, len(rest), "testing series"):
+            found.add_alone(rest[i], entry)
+    return found
+
+
+def run_test(
+    data: Observations,
+    hypothesis: Hypothesis,
+    kind: type[Result],
+    by: Any = None,
+    screen: Screen | None = None,
+) -> Result:
     """Test each series of `data` for a bump, and return a result of this `kind`."""
     data.keep()
+    again = partial(run_test, kind=kind)
     with np.errstate(all="ignore"):  # huge residuals overflow to infinite weights, as they should
-        if not data.batch_shape:
-            single = hypothesis.model(data)
-            by_scale = _test_each_scale(single, hypothesis)
-            again = partial(run_test, kind=kind)
-            analysis = Analysis(data, hypothesis, single, by_scale, deciding(by_scale), again)
-            return result_of(kind, analysis)  # step 4: the result
-
-        batch = batches.Collector(data, hypothesis.alternative)
-        for model in hypothesis.models(data):  # series that share a null distribution
-            batch.add_together(model, deciding(_test_each_scale(model, hypothesis)))
-        rest = batch.rows_left()
-        tasks = (
-            partial(_entry_alone, data.batch_index(row), data.of_row(row), hypothesis.of_row(row))
-            for row in rest
-        )
-        with backend(hypothesis.workers if len(rest) > 1 else 1) as workers:
-            for i, entry in progress.tracked(workers.run(tasks), len(rest), "testing series"):
-                batch.add(rest[i], entry)
-        return batch.result(kind, partial(_test_of_row, data, hypothesis, kind))
-
-
-def _test_of_row(
-    data: Observations, hypothesis: Hypothesis, kind: type[Result], row: int
-) -> Result:
-    data.verify(row)
-    return run_test(data.of_row(row), hypothesis.of_row(row), kind)
+        if data.batch_shape or by is not None:
+            batch = Batch(data, hypothesis, None if by is None else Survey(by, data), again)
+            return _test_batch(batch, screen).result(kind)
+        model = hypothesis.model(data)
+        by_scale = _test_one(model, hypothesis, screen)
+        analysis = Analysis(data, hypothesis, model, by_scale, deciding(by_scale), again)
+        return result_of(kind, analysis)  # step 4: the result

@@ -100,12 +100,15 @@ def _of_many(series: Series, alternative: Alternative) -> HeaviestRun[Floats, In
         if series.used is not None:
             ends = np.flatnonzero(series.used[rows])[ends]
         first[rows], last[rows] = ends % size
-    position = np.asarray(series.position)
-    start = position[first * series.scale] * (t > 0)
-    stop = (position[np.minimum((last + 1) * series.scale, len(position)) - 1] + 1) * (t > 0)
+    points = np.shape(series.position)[-1]
+    position = np.broadcast_to(series.position, (count, points))
+    ends = np.array([first * series.scale, np.minimum((last + 1) * series.scale, points) - 1])
+    start, final = position[np.arange(count), ends]
+    start = start * (t > 0)
+    stop = (final + 1) * (t > 0)
     if series.spoiled is not None:
         t[series.spoiled] = np.nan
-    n = np.full(count, len(position)) if series.used is None else series.used.sum(axis=1)
+    n = np.full(count, points) if series.used is None else series.used.sum(axis=1)
     return HeaviestRun(t, start, stop, n)
 
 

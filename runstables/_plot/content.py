@@ -68,3 +68,21 @@ class AllBumps(NamedTuple):
     noun: str
     headline: str
     cautions: tuple[str, ...]
+
+
+class BestSeries(NamedTuple):
+    """One series of a survey."""
+
+    points: Residuals
+    x: Any  # for each of its points, or None
+    run: tuple[int, int]
+    title: str
+
+
+class AllSeries(NamedTuple):
+    """The log p of every series, in rising order. The first so many are `candidates`."""
+
+    logp: Floats
+    candidates: int
+    best: list[BestSeries]
+    headline: str

@@ -27,13 +27,20 @@ class Sampling(NamedTuple):
 
     seed: int
     size: int | None = None
-    workers: int = 1
+    workers: int | str = 1  # their number, or the address of a cluster's scheduler
+
+    @property
+    def threads(self) -> int:
+        """Those that one series may use."""
+        return self.workers if isinstance(self.workers, int) else 1
 
     @classmethod
     def checked(cls, n_resamples: object, rng: Rng, workers: object) -> Sampling:
         """From the arguments of a test."""
         size = None if n_resamples is None else checks.whole_number("n_resamples", n_resamples, 1)
-        return cls(checks.seed_from(rng), size, checks.worker_count(workers))
+        is_address = isinstance(workers, str) and ":" in workers
+        jobs = str(workers) if is_address else checks.worker_count(workers)
+        return cls(checks.seed_from(rng), size, jobs)
 
 
 class Sketch(NamedTuple):

@@ -169,6 +169,8 @@ class CountsNull(NullDistribution):
         return GridSteps(end, Estimates(logp, gap, none, self._are_wide(lower, upper)))
 
     def origin(self, found: PValue) -> str:
+        if found.simulated:
+            return f"{found.experiments:,} simulated histograms"
         return f"computed for these counts: p lies between {found.lower:.5g} and {found.pvalue:.5g}"
 
     def sketch(self, t_max: float) -> Sketch:

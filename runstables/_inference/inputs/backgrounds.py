@@ -8,14 +8,14 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
 from ..._arguments import checks, conversion, datetimes
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
 
 # A stretch of x: a number, or for dates a number of days or a timedelta.
 Span: TypeAlias = "float | datetime.timedelta | np.timedelta64"
@@ -315,3 +315,14 @@ def linear_part(background: Background) -> tuple[Terms, ...]:
     if isinstance(background, Curve):
         return ()
     return (background.terms if isinstance(background, Exp) else background).terms
+
+
+def at_points(background: Background, points: NDArray[Any]) -> Background:
+    """The same for some of the points, whose rows of any `Columns` it keeps."""
+    if isinstance(background, Columns):
+        return Columns(background.design[points])
+    if isinstance(background, Sum):
+        return Sum(tuple(cast("Terms", at_points(term, points)) for term in background.parts))
+    if isinstance(background, Exp):
+        return Exp(cast("Terms", at_points(background.terms, points)))
+    return background

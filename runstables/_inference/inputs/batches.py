@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..._arguments import conversion, datetimes
 from ..._numerics import Bools, Floats, Ints
+from . import abscissae
 from .observations import Observations, Rows
 
 Some = TypeVar("Some", range, "range | Ints")
@@ -90,6 +91,34 @@ class BatchX:
     def of_row(self, row: int) -> Any:
         """That of one series."""
         return self._x if self.is_shared else self._x[np.unravel_index(row, self._shape)]
+
+    def of_rows(self, rows: Ints, length: int) -> NDArray[Any] | None:
+        """A row for each of these series."""
+        if self._x is None or not self.is_shared:
+            return None if self._x is None else self._x[np.unravel_index(rows, self._shape)]
+        self._require(length)
+        return np.broadcast_to(self._x, (len(rows), length))
+
+    def _require(self, length: int) -> None:
+        if self._x is not None and self._x.shape != (length,):
+            raise ValueError(f"x has shape {self._x.shape}, but observed has {length} points")
+
+    def check_long(self, data: Observations) -> None:
+        """Refuse an x that does not go with each point of one long array."""
+        self._require(data.length)
+        if self._x is not None:
+            steps = abscissae.checked(self._x, data).steps
+            abscissae.complete_rows("x", steps, data, np.flatnonzero(data.used_points()))
+
+    def at(self, points: Ints) -> BatchX:
+        """The same for some points of a long array: a series, or a row for each of several."""
+        part = copy.copy(self)
+        if self._x is not None:
+            x = self._x[points]
+            part._shape = points.shape[:-1]
+            part.is_shared = x.ndim == 1 or bool((x == x[0]).all())
+            part._x = x.reshape(-1, points.shape[-1])[0] if part.is_shared else x
+        return part
 
     def only(self, row: int) -> BatchX:
         """The same for a test of that series alone."""

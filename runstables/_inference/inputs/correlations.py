@@ -178,10 +178,16 @@ class Autoregression(Correlation):
         return KalmanInnovations(self._innovations, np.asarray(position))
 
 
-def checked(covariance: object, ar: object, sigma: Any, data: Observations) -> Correlation | None:
+def checked(
+    covariance: object, ar: object, sigma: Any, data: Observations, by: object = None
+) -> Correlation | None:
     """The correlation that the arguments of a test describe; None for independent points."""
     if covariance is None:
         return None if ar is None else Autoregression(ar)
+    if by is not None:
+        raise ValueError(
+            "covariance is for series of one length; give those as a batch, without by"
+        )
     if ar is not None:
         raise ValueError("give covariance or ar, not both: each describes the whole correlation")
     if sigma is not None and (np.ndim(sigma) or sigma != 1):

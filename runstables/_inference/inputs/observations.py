@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -32,15 +30,6 @@ Rows: TypeAlias = "range | Ints"
 def index_of(rows: Rows) -> slice | Ints:
     """The same rows, as NumPy takes them quickest."""
     return slice(rows.start, rows.stop) if isinstance(rows, range) else rows
-
-
-@contextmanager
-def naming(index: list[int]) -> Iterator[None]:
-    """Make an error say in which series of a batch it arose."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"series {index}: {error}") from error
 
 
 class ResidualBlock(NamedTuple):
@@ -329,6 +318,20 @@ class Observations:
         alone = Observations(arrays, -1, self.nan_policy)
         alone.edges = self.edges
         return alone
+
+    def taken(self, points: Ints) -> Observations:
+        """Some points of one long array: a series, or a batch with a row of `points` for each."""
+        each = zip(self._given, self._arrays, strict=True)
+        arrays = {name: x[points] if x.ndim else x for name, x in each}
+        if self._masks:
+            masked = np.any([np.broadcast_to(x, self.length)[points] for x in self._masks], axis=0)
+            arrays["observed"] = np.ma.masked_array(arrays["observed"], masked)
+        return Observations(arrays, -1, self.nan_policy)
+
+    def used_points(self) -> Bools:
+        """Which points of one long array count. Those that are no data are refused."""
+        _, masked, missing = self._screen(range(1), slice(0, self.length))
+        return ~masked if self.nan_policy == "propagate" else ~(masked | missing)
 
     def _is_sound(self) -> bool:
         """Whether one series surely has nothing to refuse or to leave out."""

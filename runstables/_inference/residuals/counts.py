@@ -32,9 +32,9 @@ from ..inputs import batches, designs, histograms
 from ..inputs.backgrounds import Terms
 from ..inputs.bins import MAX_COUNT, MAX_EXPECTED, MAX_TAIL, BinChecks
 from ..inputs.designs import Design
-from ..inputs.observations import Observations, Rows, naming
+from ..inputs.observations import Observations, Rows
 from . import count_fits, doubts
-from .model import FitHypothesis, Fitted, Model, Nulls, Series, SingleModel
+from .model import FitHypothesis, Fitted, Model, Nulls, Series, SingleModel, first_sound
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
@@ -140,10 +140,9 @@ class CountedBins(FitHypothesis):
 
     def models(self, data: Observations) -> Iterator[Model]:
         for group in [] if self.is_fitted else batches.sharing(data, data.names[1:]):
-            with naming(data.batch_index(int(group[0]))):
-                first = self.model(data.of_row(int(group[0])))
-            for rows in batches.blocks(group, data.length):
-                yield _CountRows(self, first, data, rows)
+            if (first := first_sound(self.model, data, group)) is not None:
+                for rows in batches.blocks(group, data.length):
+                    yield _CountRows(first, data, rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,9 +191,9 @@ class CountNulls(Nulls):
     def _null(self, scale: int) -> NullDistribution:
         rtol = self._hypothesis.rtol
         if self._model is not None:
-            seed, size, threads = self._hypothesis.sampling
+            seed, size, _ = sampling = self._hypothesis.sampling
             refits = self.refits(self._model, scale)
-            sampler = CountsSampler(refits, seed, self.histogram.conditional, threads)
+            sampler = CountsSampler(refits, seed, self.histogram.conditional, sampling.threads)
             return SimulatedNull(SimulatedTail(sampler, size, rtol), "histograms")
         bins = merged(self.histogram, scale)
         if bins.expected.max() > MAX_EXPECTED:
@@ -232,6 +231,7 @@ class _KnownCounts(SingleModel):
     """One histogram and its means. `rank` is None unless they were fitted."""
 
     nulls: CountNulls
+    is_screened = True
 
     def __init__(
         self, hypothesis: CountedBins, counts: _Counts, nulls: CountNulls, rank: int | None
@@ -240,6 +240,7 @@ class _KnownCounts(SingleModel):
         self._counts = counts
         self.nulls = nulls
         self._histogram = nulls.histogram
+        self.is_conditional = hypothesis.conditional
         self._rank = rank
         self.design = counts.design
 
@@ -261,12 +262,16 @@ class _KnownCounts(SingleModel):
         shares = self._hypothesis.scales.shares(len(self.position), self._rank or 0)
         return [self._at_scale(counts, scale, share) for scale, share in shares.items()]
 
-    def _drawn(self, signal: Floats, rng: np.random.Generator, size: int) -> Floats:
+    def _drawn(self, signal: Floats | None, rng: np.random.Generator, size: int) -> Floats:
         distribution = self._histogram.distribution
-        mean = np.clip(self._histogram.expected + signal, 0.0, distribution.largest())
+        mean = self._histogram.expected
+        if signal is not None:
+            mean = np.clip(mean + signal, 0.0, distribution.largest())
         return distribution.draw(rng, np.broadcast_to(mean, (size, len(mean))))
 
-    def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
+    def with_signal(
+        self, signal: Floats | None, rng: np.random.Generator, size: int
+    ) -> list[Floats]:
         found = self.series_of(self._drawn(signal, rng, size))
         return [runs.heaviest_weights(series, self._hypothesis.alternative) for series in found]
 
@@ -382,7 +387,9 @@ class _FittedCounts(_KnownCounts):
     def _refits(self) -> list[Refits]:
         return [self.nulls.refits(self._model, series.scale) for series in self.series()]
 
-    def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
+    def with_signal(
+        self, signal: Floats | None, rng: np.random.Generator, size: int
+    ) -> list[Floats]:
         counts = self._drawn(signal, rng, size)
         return [refits.heaviest(counts).t for refits in self._refits]
 
@@ -390,9 +397,7 @@ class _FittedCounts(_KnownCounts):
 class _CountRows(Model):
     """Some histograms of a batch, which share the known means of the `first`."""
 
-    def __init__(
-        self, hypothesis: CountedBins, first: _KnownCounts, data: Observations, rows: Rows
-    ) -> None:
+    def __init__(self, first: _KnownCounts, data: Observations, rows: Rows) -> None:
         self.rows = rows
         self.nulls = first.nulls
         self._first = first
@@ -402,11 +407,9 @@ class _CountRows(Model):
         least = np.where(bins.expected < bins.distribution.largest(), 0.0, bins.expected)
         count = self._counts
         is_sound = ((count >= least) & (count <= most) & (count == np.floor(count))).all(axis=1)
-        if not is_sound.all():  # the checks of one histogram say what is wrong
-            row = int(rows[is_sound.argmin()])
-            alone = data.of_row(row)
-            with naming(data.batch_index(row)):
-                hypothesis.model(alone)
+        if not is_sound.all():  # the checks of one histogram will say what is wrong
+            self.rows = np.asarray(rows)[is_sound]
+            self._counts = count[is_sound]
 
     def series(self) -> list[Series]:
         return self._first.series_of(self._counts)

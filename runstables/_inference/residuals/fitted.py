@@ -30,19 +30,26 @@ from ..inputs import batches, designs
 from ..inputs.backgrounds import Background, Curve, Terms
 from ..inputs.correlations import Autoregression, Correlation
 from ..inputs.designs import Design
-from ..inputs.observations import Observations, Rows, naming
+from ..inputs.observations import Observations, Rows
+from ..inputs.scales import SINGLE
 from . import doubts, least_squares
-from .model import FitHypothesis, Fitted, Model, Nulls, Series, SingleModel, gaussian_series
+from .model import (
+    FitHypothesis,
+    Fitted,
+    Model,
+    Nulls,
+    Series,
+    SingleModel,
+    first_sound,
+    gaussian_series,
+)
+from .stacks import all_equal, stacks
 
 if TYPE_CHECKING:
     from .curves import Tangent
 
 # Unless told otherwise, a test simulates about this many whole experiments at most.
 USUAL_RESAMPLES = 5000
-
-# The tables apply if sigmas and steps in x are equal to this share; what remains moves p by far
-# less than the tables' own error.
-EQUAL_WITHIN = 1e-5
 
 # A batch is fitted this many points at a time, which stay in cache.
 _BATCH_POINTS = 2**16
@@ -51,16 +58,12 @@ _BATCH_POINTS = 2**16
 _TURNS = 3
 
 
-def _all_equal(values: Floats) -> bool:
-    return bool(np.ptp(values) <= EQUAL_WITHIN * np.abs(values).min())
-
-
 def _tabulated_degree(design: Design, sigma: Floats) -> int | None:
     """The degree of the table that holds this fit's distribution, if there is one."""
-    if design.degree is None or not _all_equal(sigma):
+    if design.degree is None or not all_equal(sigma):
         return None
     steps = np.diff(design.x.steps)
-    if design.degree > 0 and not (len(steps) and steps[0] != 0 and _all_equal(steps)):
+    if design.degree > 0 and not (len(steps) and steps[0] != 0 and all_equal(steps)):
         return None
     table = store.simulated_table(False, design.degree)
     return design.degree if table is not None and len(sigma) <= table.n_max else None
@@ -111,11 +114,15 @@ class FittedBackground(FitHypothesis):
         if not (self.is_linear and self.x.is_shared):
             return
         for group in batches.sharing(data, ["sigma"]):
-            with naming(data.batch_index(int(group[0]))):
-                first = self.model(data.of_row(int(group[0])))
+            if (first := first_sound(self.model, data, group)) is None:
+                continue
             first.nulls.series = len(group)
             for rows in batches.blocks(group, data.length, _BATCH_POINTS):
                 yield _FittedRows(first, data, rows)
+
+    def stacks(self, data: Observations, rows: Ints) -> Iterator[Model]:
+        if self.is_linear and not self.is_whitened and data.nan_policy != "propagate":
+            yield from stacks(self, self.estimate_sigma, self.background, data, rows)
 
 
 class Fitter:
@@ -192,12 +199,12 @@ class FittedNulls(Nulls):
 
     def _null(self, scale: int) -> NullDistribution:
         alternative = self.hypothesis.alternative
-        seed, size, threads = self.hypothesis.sampling
+        seed, size, _ = sampling = self.hypothesis.sampling
         table = None
         if scale == 1 and self._degree is not None:
             table = TabulatedNull(self.noise.n, LookupOptions(alternative, "auto", self._degree))
         noise = self.noise.merged(scale)
-        sampler = GaussianSampler(noise, alternative == "two-sided", seed, threads)
+        sampler = GaussianSampler(noise, alternative == "two-sided", seed, sampling.threads)
         return SimulatedNull(SimulatedTail(sampler, size), "experiments", table, self.series)
 
     def merged(self, z: Floats, position: Ints) -> list[Series]:
@@ -229,6 +236,8 @@ class _FittedModel(SingleModel):
         fit, self._tangent = fitter(y, expected)
         self._ar = fit.ar
         self.fits_one_by_one = bool(fit.ar)
+        is_tabulated = fitter.tabulated_degree is not None and hypothesis.scales is SINGLE
+        self.is_screened = not (fit.ar or is_tabulated)
         self._mean = y - fit.left * fitter.sigma
         noise = FittedNoise(fit.basis, len(y), hypothesis.estimate_sigma)
         self.nulls = FittedNulls(fitter, noise)
@@ -277,9 +286,13 @@ class _FittedModel(SingleModel):
             return np.zeros(len(added))
         return fit.z / (self._spread or 1.0)
 
-    def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
+    def with_signal(
+        self, signal: Floats | None, rng: np.random.Generator, size: int
+    ) -> list[Floats]:
         noise = self.nulls.noise
-        if self._ar:  # a signal passes in part for correlation
+        if signal is None:
+            z = noise.draw(rng, size)
+        elif self._ar:  # a signal passes in part for correlation
             rows = Autoregression(self._ar).noise(rng, size, self.design.rows)
             z = np.array([self._left_of(signal + row) for row in rows * self.residuals().sigma])
         else:
@@ -336,9 +349,12 @@ class _FittedRows(Model):
         self._z = fit.z
         self._spread = None
         if first.fitter.hypothesis.estimate_sigma:
-            with naming(data.batch_index(int(rows[fit.z.any(axis=1).argmin()]))):
-                self._spread = _estimated_sigma(fit.z, fit.basis.rank)
-            self._z = fit.z / self._spread
+            if not (has_scatter := fit.z.any(axis=1)).all():  # the others are refused one by one
+                self.rows = np.asarray(rows)[has_scatter]
+                self._fitted = self._fitted[has_scatter]
+                self._z = self._z[has_scatter]
+            self._spread = _estimated_sigma(self._z, fit.basis.rank)
+            self._z = self._z / self._spread
 
     def series(self) -> list[Series]:
         return self.nulls.merged(self._z, self._first.design.rows)

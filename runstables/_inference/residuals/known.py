@@ -176,9 +176,11 @@ class _OneSeries(SingleModel):
     def doubts(self, residuals: Residuals) -> list[str | None]:
         return [doubts.uncertain_expectation(residuals, self._data.expected_variance)]
 
-    def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
+    def with_signal(
+        self, signal: Floats | None, rng: np.random.Generator, size: int
+    ) -> list[Floats]:
         (_, _, sigma), kept = self._data.single_series("runs_test")
-        shifts = self._known.merged(signal / sigma, kept)
+        shifts = self._known.merged((0.0 if signal is None else signal) / sigma, kept)
         shape = (size, len(kept))
         noise = gaussian_series(
             rng.standard_normal(shape), kept, self._known.scales.shares(len(kept))

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,12 +16,19 @@ from ..._common.types import Alternative
 from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._distribution.nulls.saved import Saved, SavedNull
+from ..._distribution.samples import checked_design
 from ..._numerics import Bools, Floats, Ints, groups
 from ..._numerics.residuals import Residuals
+from ..inputs.backgrounds import Background, Columns, at_points, linear_part
 from ..inputs.batches import BatchX
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows
 from ..inputs.scales import Scales
+
+One = TypeVar("One", bound="SingleModel")
+
+# If so many series that share a null have no model, the fault lies in what they share.
+_MOST_TRIED = 20
 
 
 @dataclass(slots=True)
@@ -31,7 +39,7 @@ class Series:
     """
 
     z: Floats  # its sign gives the runs
-    position: Ints | range  # of the points, not of their groups, in the caller's array
+    position: Ints | range  # of the points, not their groups, in the caller's array; or a row each
     scale: int = 1
     share: float = 1.0  # of the false alarms, if several scales are tried
     weight: Floats | None = None  # of each group in its run, if that is not z**2
@@ -79,6 +87,16 @@ class Model(ABC):
 
     # A user's table, which stands in for them as far as it goes.
     saved: Saved | None = None
+
+    # Whether each series has a null of its own, for which a screen can draw `experiments`.
+    is_screened = False
+
+    # Whether p refers only to the experiments that have a run.
+    is_conditional = True
+
+    def experiments(self, rng: np.random.Generator, rows: Ints, size: int) -> Floats:
+        """T of noise, by scale, by each of these of its series, and for `size` experiments."""
+        raise NotImplementedError
 
     def null(self, scale: int, n: int | Ints) -> NullDistribution:
         """The distribution of T at one scale, among n points."""
@@ -139,8 +157,13 @@ class SingleModel(Model):
         raise NotImplementedError
 
     @abstractmethod
-    def with_signal(self, signal: Floats, rng: np.random.Generator, size: int) -> list[Floats]:
-        """T at each scale, of `size` experiments with this `signal` added at the points used."""
+    def with_signal(
+        self, signal: Floats | None, rng: np.random.Generator, size: int
+    ) -> list[Floats]:
+        """T at each scale, of `size` experiments with any `signal` added at the points used."""
+
+    def experiments(self, rng: np.random.Generator, rows: Ints, size: int) -> Floats:
+        return np.array(self.with_signal(None, rng, size))[:, None]
 
     def null_rests_on(self) -> Fitted | None:
         """None if the null distribution does not depend on the data."""
@@ -158,7 +181,7 @@ class Hypothesis(ABC):
     scales: Scales
 
     # How many may test series one by one.
-    workers = 1
+    workers: int | str = 1
 
     @abstractmethod
     def model(self, data: Observations) -> SingleModel:
@@ -167,6 +190,23 @@ class Hypothesis(ABC):
     @abstractmethod
     def models(self, data: Observations) -> Iterator[Model]:
         """Models of the series of a batch that can be tested together. The rest go one by one."""
+
+    def stacks(self, data: Observations, rows: Ints) -> Iterator[Model]:
+        """Models of those of these series that can be screened together."""
+        return iter(())
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether series of one length in a survey have the same model, but for x."""
+        return True
+
+    def check_survey(self, data: Observations) -> None:
+        """Refuse the arguments that do not suit one long array of many series."""
+        return
+
+    def at(self, points: Ints) -> Hypothesis:
+        """The same for some points of a long array: a series, or a row for each of several."""
+        return self
 
     def of_row(self, row: int) -> Hypothesis:
         """The same for one series of a batch."""
@@ -185,9 +225,36 @@ class FitHypothesis(Hypothesis):
     scales: Scales
     x: BatchX
     sampling: Sampling
+    background: Background | None
 
     def __post_init__(self) -> None:
         self.workers = self.sampling.workers
 
+    def _columns(self) -> list[Columns]:
+        terms = () if self.background is None else linear_part(self.background)
+        return [term for term in terms if isinstance(term, Columns)]
+
+    @property
+    def has_parts(self) -> bool:
+        return not self._columns()
+
+    def check_survey(self, data: Observations) -> None:
+        self.x.check_long(data)
+        for term in self._columns():
+            checked_design(term.design, data.length)
+
+    def at(self, points: Ints) -> Hypothesis:
+        if self.background is None or not self._columns():
+            return replace(self, x=self.x.at(points))
+        return replace(self, x=self.x.at(points), background=at_points(self.background, points))
+
     def of_row(self, row: int) -> Hypothesis:
         return replace(self, x=self.x.only(row), sampling=self.sampling._replace(workers=1))
+
+
+def first_sound(model: Callable[[Observations], One], data: Observations, rows: Rows) -> One | None:
+    """The model of the first of these series that has one. The others are refused one by one."""
+    for row in rows[:_MOST_TRIED]:
+        with suppress(ValueError):
+            return model(data.of_row(int(row)))
+    return None

@@ -1,99 +1,115 @@
-"""The result of a batch, gathered from those of its parts."""
+"""What the result of a batch rests on: its series, each to be had alone, and their cautions."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._common.types import Alternative
+from ..._common import progress
+from ..._common.text import printable
+from ..._distribution.nulls.pvalue import from_log
 from ..._numerics import Ints
-from ..inputs.observations import Observations, index_of
-from ..residuals.model import Model
-from .analysis import AnyScaleResult
-from .types import AnyResult, Batch, Result, Run
+from ..._parallel import backend
+from .. import runs
+from ..inputs.observations import Observations
+from ..inputs.safekeeping import ChangedDataError
+from ..inputs.surveys import Survey
+from ..residuals.model import Hypothesis
+from .analysis import Analysis, ScaleResult
+from .cautions import UNCHECKED, cautions_of
 
-# The fields of a result, for one series or for several.
-Entry: TypeAlias = dict[str, Any]
+# The cautions of so many series are not worth starting workers for.
+_FEW = 50
 
-# These are the same for all series.
-_SHARED = ("background", "table_version")
-
-# These have a row of values for each series.
-_WIDE = ("fitted", "estimated_ar", "parameters", "parameter_errors")
-
-
-def entry_of(model: Model, best: AnyScaleResult) -> Entry:
-    """What was found for the series of one model."""
-    entry: Entry = model.own_fields(best.p) | {
-        "statistic": best.run.weight,
-        "pvalue": best.p.pvalue,
-        "logpvalue": best.p.logpvalue,
-        "significance": best.p.significance,
-        "n": best.run.n,
-        "start": best.run.start,
-        "stop": best.run.stop,
-        "source": np.asarray(best.p.source, dtype=object),
-        "error": best.p.error,
-        "upper_limit": best.p.upper_limit,
-        "table_version": best.p.table_version,
-        "scale": best.scale,
-    }
-    if "pvalue_bounds" in entry:
-        entry["lower"], entry["upper"] = entry.pop("pvalue_bounds")
-    return entry
+Route = Callable[[Observations, Hypothesis], Any]
 
 
-class Collector:
-    """Holds an array for each field of the result, with a row for each series."""
-
-    def __init__(self, data: Observations, alternative: Alternative) -> None:
-        self._data = data
-        self._arrays: dict[str, NDArray[Any]] = {}
-        self._shared: Entry = {"alternative": alternative}
-        self._together = 0
-        self._nulls: object = None
-        self._share_a_null = True
-
-    def add(self, rows: int | slice | Ints, entry: Entry) -> None:
-        """Enter what was found for one series or for several."""
-        for name, values in entry.items():
-            if name in _SHARED or values is None:
-                self._shared[name] = self._shared.get(name) or values
-                continue
-            if name not in self._arrays:
-                shape = (self._data.count, *(np.shape(values)[-1:] if name in _WIDE else ()))
-                self._arrays[name] = np.empty(shape, dtype=np.asarray(values).dtype)
-            self._arrays[name][rows] = values
-
-    def add_together(self, model: Model, best: AnyScaleResult) -> None:
-        """Enter the series of one model."""
-        self._share_a_null &= model.nulls is self._nulls or not self._arrays
-        self._nulls = model.nulls
-        self._together += len(model.rows)
-        self.add(index_of(model.rows), entry_of(model, best))
-
-    def rows_left(self) -> list[int]:
-        """The series that no model has held."""
-        if self._together == self._data.count:
-            return []
-        self._share_a_null = False
-        sources = self._arrays["source"].tolist() if self._arrays else [None] * self._data.count
-        return [row for row, source in enumerate(sources) if source is None]
-
-    def result(self, kind: type[Result], test_alone: Callable[[int], AnyResult]) -> Result:
-        """The result, once every series has been entered."""
-        shape = self._data.batch_shape
-        fields: Entry = self._shared | {
-            name: array.reshape(*shape, *array.shape[1:]) for name, array in self._arrays.items()
+def _cautions(
+    data: Observations, hypothesis: Hypothesis, again: Route, scale: int, logp: float
+) -> tuple[str, ...]:
+    """Those of one series, whose p-value is known already."""
+    with np.errstate(all="ignore"):
+        model = hypothesis.model(data)
+        p = from_log(logp, "exact", 0.0)
+        by_scale = {
+            x.scale: ScaleResult(x.scale, x.share, runs.heaviest(x, hypothesis.alternative), p)
+            for x in model.series()
         }
-        if "lower" in fields:
-            fields["pvalue_bounds"] = fields.pop("lower"), fields.pop("upper")
-        share_a_null = self._share_a_null and not np.ptp(fields["n"])
-        return kind(
-            run=Run(fields.pop("start"), fields.pop("stop")),
-            _analysis=Batch(self._data, test_alone, share_a_null),
-            **fields,
+    return cautions_of(
+        Analysis(data, hypothesis, model, [*by_scale.values()], by_scale[scale], again)
+    )
+
+
+@dataclass
+class Batch:
+    """The series of `data` are its rows, or those of a `survey`. They are numbered from 0."""
+
+    data: Observations
+    hypothesis: Hypothesis
+    survey: Survey | None
+    test_again: Route
+    share_a_null: bool = False
+    skipped: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the fields of the result."""
+        return self.data.batch_shape if self.survey is None else self.survey.labels.shape
+
+    @cached_property
+    def labels(self) -> NDArray[np.object_]:
+        """Those of a survey; otherwise each series' index."""
+        if self.survey is not None:
+            return self.survey.labels
+        indices = np.ndindex(self.shape) if len(self.shape) > 1 else range(self.data.count)
+        return np.fromiter(indices, object, self.data.count).reshape(self.shape)
+
+    def name(self, number: int) -> str:
+        """What a message calls a series."""
+        if self.survey is None:
+            return str(self.data.batch_index(number))
+        return printable(repr(self.survey.labels[number]))
+
+    def parts(self) -> Iterator[tuple[Ints, Observations, Hypothesis]]:
+        """The numbers, the data and the hypothesis of the series of each length."""
+        if self.survey is None:
+            yield np.arange(self.data.count), self.data, self.hypothesis
+            return
+        self.hypothesis.check_survey(self.data)
+        for numbers in self.survey.batches() if self.hypothesis.has_parts else []:
+            points = self.survey.points(numbers)
+            yield numbers, self.data.taken(points), self.hypothesis.at(points)
+
+    def alone(self, number: int) -> tuple[Observations, Hypothesis]:
+        """The data and the hypothesis of one series."""
+        if self.survey is None:
+            return self.data.of_row(number), self.hypothesis.of_row(number)
+        (points,) = self.survey.points(np.array([number]))
+        return self.data.taken(points), self.hypothesis.at(points).of_row(0)
+
+    def test_alone(self, number: int) -> Any:
+        """The result of the full test of one series."""
+        self.data.verify(number if self.survey is None else None)
+        return self.test_again(*self.alone(number))
+
+    def cautions(
+        self, numbers: Ints, scales: Ints, logp: NDArray[Any]
+    ) -> dict[int, tuple[str, ...]]:
+        """Those of these series. The arrays are the result's."""
+        each = numbers.tolist()
+        try:
+            self.data.verify()
+        except ChangedDataError:
+            return dict.fromkeys(each[:1], (UNCHECKED,))
+        tasks = (
+            partial(_cautions, *self.alone(i), self.test_again, scales.item(i), logp.item(i))
+            for i in each
         )
+        with backend(self.hypothesis.workers if len(each) > _FEW else 1) as workers:
+            found = dict(progress.tracked(workers.run(tasks), len(each), "checking series"))
+        return {number: found[i] for i, number in enumerate(each)}

@@ -3,82 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, cast, overload
 
 import numpy as np
 
 from ..._arguments import checks
 from ..._common import progress
-from ..._common.text import pvalue_text
 from ..._common.types import Alternative, Flag, Origin, Real, Rng, Whole
-from ..._numerics import Floats, Ints
+from ..._numerics import Floats
 from ..inputs.backgrounds import Background, Columns, Curve, Polynomial
-from ..inputs.observations import Observations
-from ..inputs.safekeeping import ChangedDataError
+from . import summary
 from .analysis import Analysis, one_or_each
-from .cautions import UNCHECKED, cautions_of
+from .batches import Batch
+from .cautions import cautions_of
 from .listing import USUAL_ALPHA, SignificantRun, significant_runs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
     from typing_extensions import Self
 
     from ..saved.blanks import Noise
     from ..saved.table import NullTable
 
-# A printed batch shows this many series at most, with their cautions.
-_SHOWN_OF_A_BATCH = 5
-
 THREE_SIGMA = 0.00135
 
 # Told from a caller's own 1e-9 by its identity, since only the latter is demanded of blanks.
 _USUAL_DEPTH = 1e-9
-
-
-class Batch(NamedTuple):
-    """What the result of a batch rests on: its data, and how to test one row of it."""
-
-    data: Observations
-    test_alone: Callable[[int], AnyResult]
-    share_a_null: bool
-
-    def cautions(self, rows: Ints) -> Iterator[str]:
-        """Those of these series, which are tested again one by one."""
-        for row in rows.tolist():
-            try:
-                alone = self.test_alone(row)
-            except ChangedDataError:
-                yield UNCHECKED
-                return
-            for sentence in alone.cautions:
-                yield f"Series {self.data.batch_index(row)}: {sentence}"
-
-    def summary(self, result: AnyResult) -> Iterator[str]:
-        """The lines that a batch prints as."""
-        count = self.data.count
-        p = result.pvalue.ravel()
-        yield (
-            f"{count:,} series, alternative {result.alternative}: "
-            f"{np.count_nonzero(p <= USUAL_ALPHA):,} have p <= {USUAL_ALPHA}, where noise gives "
-            f"{USUAL_ALPHA * count:,.1f}. The most significant:"
-        )
-        best = np.lexsort((-result.statistic.ravel(), result.logpvalue.ravel()))[:_SHOWN_OF_A_BATCH]
-        for row in best.tolist():
-            index = self.data.batch_index(row)
-            at = tuple(index)
-            relation = "<=" if result.upper_limit[at] else "="
-            yield (
-                f"  {index}  T = {result.statistic[at]:.6g}, "
-                f"p {relation} {pvalue_text(result.logpvalue[at])} "
-                f"({result.significance[at]:.3g} sigma), "
-                f"run [{result.run.start[at]}:{result.run.stop[at]}]"
-            )
-        yield "Each p-value covers its own series, and not the number of series."
-        yield from (f"caution: {text}" for text in self.cautions(best[p[best] <= USUAL_ALPHA]))
 
 
 def _background_text(background: Background | None) -> str | None:
@@ -112,7 +66,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
     n
         The number of points used.
     run
-        Where the heaviest run lies in the caller's array.
+        Where the heaviest run lies in the caller's array; with `by`, among its series' points.
     source, error, upper_limit, table_version
         As in `Lookup`.
     scale
@@ -146,7 +100,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
     def __str__(self) -> str:
         analysis = self._analysis
         if isinstance(analysis, Batch):
-            return "\n".join(analysis.summary(self))
+            return "\n".join(summary.lines(analysis, self))
         where = f"heaviest run [{self.run.start}:{self.run.stop}]" if self.run.stop else "no run"
         details = f"{where}, alternative {self.alternative}, source {self.source}"
         lines = [analysis.headline(), details, analysis.scale_text(), self._about_the_fit()]
@@ -169,9 +123,53 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         if isinstance(self._analysis, Analysis):
             with progress.working("checking"):
                 return cautions_of(self._analysis)
-        return tuple(
-            self._analysis.cautions(np.flatnonzero(np.asarray(self.pvalue) <= USUAL_ALPHA))
-        )
+        significant = np.flatnonzero(np.asarray(self.pvalue) <= USUAL_ALPHA)
+        return tuple(summary.cautions(self._analysis, self, significant))
+
+    @cached_property
+    def qvalue(self) -> Real:
+        """Benjamini and Hochberg's, over the series that were tested; of one series, its p-value.
+
+        Of the series with q <= 0.05, a share of at most 5% is expected to be noise.
+        """
+        if isinstance(self._analysis, Analysis):
+            return self.pvalue
+        return cast("Real", summary.qvalues(np.asarray(self.pvalue)))
+
+    @property
+    def labels(self) -> NDArray[np.object_] | None:
+        """Of each series: its label in `by`, a tuple if there are several, or else its index."""
+        return self._analysis.labels if isinstance(self._analysis, Batch) else None
+
+    @cached_property
+    def skipped(self) -> dict[Any, str]:
+        """For the label of each series of `by` that could not be tested, why. Its p is NaN."""
+        batch = self._analysis
+        if not isinstance(batch, Batch):
+            return {}
+        return {batch.labels[number]: reason for number, reason in batch.skipped.items()}
+
+    def to_pandas(self) -> Any:
+        """A batch as a table, with a row for each series.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `labels`. It has `qvalue`, the run's `start` and `stop`, any reason for which
+            a series was `skipped`, and the fields with one value for each series.
+
+        Examples
+        --------
+        >>> import runstables as rt
+        >>> survey = rt.runs_test([0.3, 3.1, -1.2, 2.9], by=["a", "b", "a", "b"])
+        >>> survey.to_pandas().pvalue.idxmin()
+        'b'
+        """
+        if self.labels is None:
+            raise ValueError("to_pandas() is for a batch; this is the result of one series")
+        import pandas
+
+        return pandas.DataFrame(summary.columns(self), pandas.Index(self.labels.ravel().tolist()))
 
     @cached_property
     def _usual_runs(self) -> list[SignificantRun]:
@@ -226,7 +224,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         """
         if not isinstance(self._analysis, Batch):
             raise ValueError("this is the result of one series already")
-        shape = self._analysis.data.batch_shape
+        shape = self._analysis.shape
         row = np.arange(math.prod(shape)).reshape(shape)[index]
         if np.ndim(row):
             raise ValueError(f"index must name one series of a batch of shape {shape}, not {index}")
@@ -253,7 +251,8 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         14.2
         """
         if isinstance(self._analysis, Batch) and self._analysis.share_a_null:
-            return self._analysis.test_alone(0).critical_value(alpha)
+            first: AnyResult = self._analysis.test_alone(0)
+            return first.critical_value(alpha)
         analysis = self._one_series("a critical value, unless all share it,")
         return one_or_each(analysis.critical_values(alpha))
 

@@ -36,7 +36,7 @@ def table_of(
     smallest = None if smallest_pvalue is None else checks.level("smallest_pvalue", smallest_pvalue)
     if smallest is not None and smallest < _DEEPEST:
         raise ValueError(f"smallest_pvalue is {smallest:g}; the limit is {_DEEPEST:g}")
-    sampling = Sampling.checked(n_resamples, rng, 1)
+    sampling = Sampling.checked(n_resamples, rng, workers)
     hypothesis = analysis.hypothesis
     hypothesis = hypothesis.plain if isinstance(hypothesis, WithTable) else hypothesis
     model = analysis.model
@@ -48,8 +48,11 @@ def table_of(
     shares = {result.scale: result.share for result in analysis.by_scale}
 
     found: list[Steps]
-    jobs = workers if isinstance(workers, str) else checks.worker_count(workers)
-    with backend(jobs) as pool, np.errstate(all="ignore"), progress.working("tabulating"):
+    with (
+        backend(sampling.workers) as pool,
+        np.errstate(all="ignore"),
+        progress.working("tabulating"),
+    ):
         if noise is None:
             nulls = [setting.model.null(scale, analysis.best.run.n) for scale in shares]
             depths = [(smallest or USUAL_DEPTH) * share for share in shares.values()]

@@ -151,7 +151,7 @@ class Setting:
         background = self.background
         if self.test == COUNTS and not isinstance(background, Exp | Curve):
             own = {name: options[name] for name in _OF_COUNTS}
-            return CountedBins(*fitting, background=background, **own)
+            return CountedBins(*fitting, background, **own)
         noise = correlations.checked(self.arrays.get("covariance"), self.arrays.get("ar"), 1, data)
         if self.test == FITTED and background is not None:
             own = {name: options[name] for name in ("ar_order", "estimate_sigma")}

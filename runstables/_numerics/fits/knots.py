@@ -41,7 +41,7 @@ def _log_hazard(sampler: GaussianSampler, t: float, goal: float | None) -> tuple
         expected, error = sampler.expected_runs(t, PATHS)
         return math.log(expected), error
     # The goal is for the tail. Plain experiments would cost too much to reach it.
-    in_tail = _DEEP < sampler.rough_pvalue(t) < COMMON
+    in_tail = _DEEP < -math.expm1(-expected) < COMMON
     found = SimulatedTail(sampler, goal=goal if in_tail else None).estimate(t)
     if found.upper_limit:
         return found.logp, 1.0

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._common import progress
 from .. import Floats
+from ..exact import chi_squared
 from ..exact import distribution as exact
 from ..exact.recurrence import log_pvalue_of
 from ..simulation.experiments import Experiments
@@ -28,6 +29,9 @@ DEEPEST_T = 400.0
 # Beyond this t, p is below 1e-40, and not worth more than a second of forced runs.
 _VERY_DEEP_T = 280.0
 
+# With up to this many degrees of freedom, chi-squared bounds p there by 1e-50.
+_FEW_DEGREES = 60
+
 # A fit's tail falls faster than the one without a fit. A limit falls by this share of the latter.
 LIMIT_SLOPE = 0.99
 
@@ -36,6 +40,9 @@ COMMON = -math.expm1(-0.3)
 
 # A larger relative error rests on too few runs to be believed itself.
 TRUSTED_ERROR = 0.2
+
+# Where a bound puts p below this, no pilot is needed to tell that it cannot be counted.
+_LOG_UNCOUNTABLE = math.log(1e-4)
 
 # The paths of the pilot, which tell p to some 15%.
 _PILOT_PATHS = 256
@@ -128,6 +135,8 @@ class GaussianSampler(Sampler):
         return forced_runs.expected_runs([pilot], self.two_sided)
 
     def rough_pvalue(self, t: float) -> float:
+        if not self.noise.studentize and chi_squared.log_sf(t, self.noise.dof) < _LOG_UNCOUNTABLE:
+            return 0.0
         return -math.expm1(-self.expected_runs(t)[0])
 
     @cached_property
@@ -143,6 +152,9 @@ class GaussianSampler(Sampler):
         noise = self.noise
         if self.two_sided or min(noise.n, noise.dof) > _ALWAYS_A_RUN:
             return 1.0, 0.0
+        columns = noise.basis.dense()
+        if noise.basis.length == noise.n and ((columns > 0).all(0) | (columns < 0).all(0)).any():
+            return 1.0, 0.0  # what is orthogonal to a column of one sign has both signs
         rng = stream(self.seed)
         pieces = (noise.draw(rng, _SOME_RUN_EXPERIMENTS // 20) for _ in range(20))
         chance = float(np.mean([(z[:, : noise.n] > 0).any(axis=1) for z in pieces]))
@@ -176,6 +188,15 @@ class GaussianSampler(Sampler):
 
     def within_reach(self, t: float) -> float:
         return min(t, DEEPEST_T)
+
+    def log_bound(self, t: Floats) -> Floats:
+        """No run outweighs all residuals together. That serves short series at a huge t."""
+        bound = np.zeros(t.shape)
+        if self.noise.dof <= _FEW_DEGREES and not self.noise.studentize:
+            far = t > DEEPEST_T
+            tails = [chi_squared.log_sf(value, self.noise.dof) for value in t[far].tolist()]
+            bound[far] = np.array(tails) + math.log(2)  # half of all experiments have a run
+        return bound
 
     def log_decline(self, start: float, t: Floats) -> Floats:
         decline = np.full(t.shape, -np.inf)

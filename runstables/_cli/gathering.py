@@ -1,0 +1,209 @@
+"""The series of a survey, from many files, long tables and wide ones, as one long table."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _reading
+from .._common import progress
+from .._inference.inputs.batches import alike
+from .._numerics import Ints
+from .._reading import names
+from .._reading.table import Column, Request, Table, folded
+from . import columns, loading
+from .columns import Roles
+from .guessing import Guess
+from .inputs import Inputs, requests_for
+
+Label = tuple[str, ...]
+
+
+@dataclass
+class Member:
+    """One series, or the reason why there is none. `values` has an array for each role."""
+
+    label: Label
+    values: dict[str, NDArray[Any]] = field(default_factory=dict)
+    rows: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # of its file
+    settled: tuple[bool, bool] = (False, False)  # whether it is counts, and sigma is estimated
+    problem: str | None = None
+
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """Series can be tested together if this is the same."""
+        has_dates = "x" in self.values and self.values["x"].dtype.kind == "M"
+        return (*sorted(self.values), has_dates, *self.settled)
+
+
+def _each(table: Table, asked: str, taken: set[int]) -> list[int]:
+    """The columns of --each: all that hold measurements, or names, numbers and their ranges."""
+    if asked == "all":
+        plain = {names.plain(name): j for j, name in enumerate(table.names)}
+        spare = [j for j in sorted(table.numeric - taken) if j not in table.derived]
+        spare = [j for j in spare if not names.as_error(table.names[j], plain)]
+        return [j for j in spare if not names.is_abscissa(table.names[j])]
+    found: list[int] = []
+    for part in [asked] if asked in table.names else asked.split(","):
+        ends = re.fullmatch(r"(\d{1,8})[-:](\d{1,8})", part.strip())
+        if ends is None or part in table.names:
+            found.append(columns.named(table, "each", part))
+        elif 1 <= int(ends[1]) <= int(ends[2]) <= len(table.names):
+            found += range(int(ends[1]) - 1, int(ends[2]))
+        else:
+            raise ValueError(f"{table.name}: has no columns {part}, but {len(table.names)} in all")
+    return list(dict.fromkeys(found))
+
+
+def _roles_of_each(table: Table, options: Namespace, by: set[int]) -> list[Roles]:
+    """The roles for each column of --each. They differ in that, and in any errors of its own."""
+    asked = columns.asked_for(options)
+    taken = by | {columns.named(table, role, x) for role, each in asked.items() for x in each}
+    if options.each == "all":
+        usual = {name for role in ("x", "expected") for name in columns.USUAL_NAMES[role]}
+        taken |= {j for j, name in enumerate(table.names) if folded(name) in usual}
+        taken |= {j for j, name in enumerate(table.names) if names.is_counter(name)}
+    each = _each(table, options.each, taken)
+    if not each:
+        raise ValueError(f"{table.name}: --each finds no column of measurements")
+    first = columns.choose(table, options, by | set(each), each[0])
+    guess = Guess(table, {}, set(table.present))
+    found = []
+    for j in each:
+        own = first.columns | {"observed": [j]}
+        if options.sigma is None and "sigma" in own:
+            if len(errors := guess.errors_of(j)) != 1:
+                raise ValueError(f"{table.name}: cannot tell the errors of {table.label(j)}")
+            own["sigma"] = errors
+        found.append(first._replace(columns=own))
+    return found
+
+
+def _values(inputs: Inputs) -> dict[str, NDArray[Any]]:
+    """An array for each role, and with the design's columns side by side."""
+    found = inputs.tested_values()
+    if "design" in found:
+        found["design"] = np.column_stack(found["design"])
+    if inputs.x is not None:
+        found["x"] = inputs.x_values()
+    return {role: x if np.ndim(x) else np.full(inputs.rows, x) for role, x in found.items()}
+
+
+def _members(
+    inputs: Inputs, options: Namespace, by: list[Column], label: Label
+) -> Iterator[Member]:
+    """The series of one column of observations: one for each value of --by."""
+    values = _values(inputs)
+    rows = inputs.file_rows(np.arange(inputs.rows))
+    selected = np.flatnonzero(~inputs.unselected[rows])
+    codes = np.array([column.values[rows[selected]] for column in by]).reshape(-1, len(selected))
+    _, numbers = np.unique(codes.T, axis=0, return_inverse=True) if by else (0, 0 * selected)
+    groups = [selected[points] for points in alike(numbers.ravel())]
+    for points in sorted(groups, key=lambda points: int(rows[points].min())):
+        own = [column.labels[int(column.values[rows[points[0]]])] for column in by]
+        series = {role: x[points] for role, x in values.items()}
+        yield Member((*label, *own), series, rows[points], (options.counts, options.estimate_sigma))
+
+
+class Gathered:
+    """All series that the flags name. `headings` are those of the parts of their labels."""
+
+    def __init__(self, options: Namespace) -> None:
+        self._several = len(options.files) > 1 or not (options.by or options.each)
+        self.headings = ["file"] * self._several + ["column"] * bool(options.each) + options.by
+        self.notes: Counter[str] = Counter()
+        self.members: list[Member] = []
+        self.first: Inputs | None = None
+        for path in progress.tracked(options.files, len(options.files), "reading files"):
+            label = (path,) * self._several
+            try:
+                with warnings.catch_warnings(record=True) as said:
+                    warnings.simplefilter("always")
+                    self.members += self._of_a_file(
+                        Namespace(**vars(options) | {"file": path}), label
+                    )
+                self.notes.update(str(x.message) for x in said if "monotonic" not in str(x.message))
+            except (ValueError, OSError, ImportError) as error:
+                if len(options.files) == 1:
+                    raise
+                self._skip(label, error)
+        self._settle(options)
+
+    def _skip(self, label: Label, error: Exception) -> None:
+        whole = label + ("",) * (len(self.headings) - len(label))
+        self.members.append(Member(whole, problem=str(error)))
+
+    def _of_a_file(self, options: Namespace, label: Label) -> list[Member]:
+        if options.events is not None:
+            inputs = loading.of_events(options)
+            self.first = self.first or inputs
+            return list(_members(inputs, options, [], label))
+        table = _reading.read(options.file, loading.hints(options))
+        labelling = [columns.named(table, "by", name) for name in options.by]
+        by = table.read([Request(j, "label") for j in labelling]) if labelling else []
+        found: list[Member] = []
+        if options.each is None:
+            inputs = Inputs(table, columns.choose(table, options, set(labelling)), options)
+            self.first = self.first or inputs
+            found += _members(inputs, options, by, label)
+        else:
+            found += self._of_each_column(table, options, set(labelling), by, label)
+        self.notes.update(set(table.notes))
+        return found
+
+    def _of_each_column(
+        self, table: Table, options: Namespace, taken: set[int], by: list[Column], label: Label
+    ) -> Iterator[Member]:
+        """The table is read once. A gap spoils only its own column."""
+        each = _roles_of_each(table, options, taken)
+        wanted = [
+            [x._replace(lenient=True) for x in requests_for(roles, options)] for roles in each
+        ]
+        distinct = list(dict.fromkeys(request for requests in wanted for request in requests))
+        read = dict(zip(distinct, table.read(distinct), strict=True))
+        for roles, requests in zip(each, wanted, strict=True):
+            (j,) = roles.columns["observed"]
+            own = (*label, table.names[j] or str(j + 1))
+            try:
+                inputs = Inputs(table, roles, options, [read[request] for request in requests])
+            except ValueError as error:
+                yield Member(own + ("",) * len(by), problem=str(error))
+                continue
+            self.first = self.first or inputs
+            self.notes.update(inputs.warnings)
+            yield from _members(inputs, options, by, own)
+
+    def _settle(self, options: Namespace) -> None:
+        """One test serves all, so files that are unlike most others are left out."""
+        kinds = Counter(member.kind for member in self.members if member.problem is None)
+        if not kinds:
+            raise ValueError(f"no series can be read: {self.members[0].problem}")
+        ((usual, _),) = kinds.most_common(1)
+        for member in self.members:
+            if member.problem is None and member.kind != usual:
+                member.problem = (
+                    f"it has other columns ({', '.join(member.values)}), or another kind of them, "
+                    "than most series; survey such files apart"
+                )
+        self.read = [member for member in self.members if member.problem is None]
+        options.counts, options.estimate_sigma = self.read[0].settled
+
+    def long_table(self) -> tuple[dict[str, Any], Ints]:
+        """The values of all series that were read, end to end, and the number of each point's."""
+        found: dict[str, Any] = {
+            role: (np.ma if role == "observed" else np).concatenate(
+                [x.values[role] for x in self.read]
+            )
+            for role in self.read[0].values
+        }
+        if "design" in found:
+            found["design"] = list(found["design"].T)
+        return found, np.repeat(np.arange(len(self.read)), [len(x.rows) for x in self.read])

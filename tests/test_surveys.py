@@ -1,0 +1,192 @@
+"""Ragged surveys, the screen, and the command `survey`."""
+
+import csv
+import pickle
+from functools import partial
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import runstables as rt
+
+RNG = np.random.default_rng(28)
+BY = RNG.permutation(np.repeat(np.arange(12), [20] * 9 + [7, 13, 31]))
+X = np.cumsum(RNG.uniform(0.1, 1, len(BY)))
+SIGMA = RNG.uniform(0.5, 2, len(BY))
+Y = RNG.normal(10, SIGMA)
+Y[np.flatnonzero(BY == 11)[9:13]] += 7
+Y[[5, 50]] = np.nan
+MEAN = RNG.uniform(5, 9, len(BY))
+COUNTS = RNG.poisson(MEAN)
+FIT = partial(rt.fitted_runs_test, rng=0, nan_policy="omit")
+
+
+def same_statistics(survey, test, arrays, by=BY):
+    """Holds a survey against a loop over its series, and returns the results of that loop."""
+    assert survey.labels.tolist() == list(dict.fromkeys(by.tolist()))
+    loop = [test(**{k: x[by == label] for k, x in arrays.items()}) for label in survey.labels]
+    assert survey.statistic == pytest.approx([x.statistic for x in loop])
+    assert [*zip(survey.run.start, survey.run.stop, survey.n, strict=True)] == [
+        (x.run.start, x.run.stop, x.n) for x in loop
+    ]
+    return loop
+
+
+@pytest.mark.parametrize(
+    ("test", "arrays"),
+    [
+        (partial(rt.runs_test, expected=10, nan_policy="omit", ar=0.2), {"sigma": SIGMA}),
+        (partial(FIT, degree=1), {"sigma": SIGMA, "x": X}),
+        (partial(FIT, sigma=None), {"design": np.column_stack([X, X**0])}),
+        (rt.counts_runs_test, {"observed": COUNTS, "expected": MEAN}),
+    ],
+)
+def test_by_gives_what_a_loop_gives(test, arrays):
+    arrays = {"observed": Y} | arrays
+    survey = test(**arrays, by=BY)
+    loop = same_statistics(survey, test, arrays)
+    assert survey.pvalue == pytest.approx([x.pvalue for x in loop]) and not survey.skipped
+    assert pickle.loads(pickle.dumps(survey)).series(3).statistic == loop[3].statistic
+    if getattr(survey, "fitted", None) is not None:
+        assert survey.fitted[survey.labels[3] == BY] == pytest.approx(loop[3].fitted, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "arrays"),
+    [
+        ({"degree": 2}, {"sigma": SIGMA, "x": X}),
+        ({"degree": 1, "sigma": None, "scales": [2]}, {"x": (X * 99).astype("M8[D]")}),
+        ({"background": rt.Polynomial(1, log_x=True)}, {"sigma": SIGMA, "x": X}),
+        ({"background": rt.Periodic(5), "alternative": "two-sided"}, {"sigma": SIGMA}),
+    ],
+)
+def test_a_screen_keeps_t_and_those_that_pass_have_the_full_answer(options, arrays):
+    test = partial(FIT, **options)
+    arrays = {"observed": Y} | arrays
+    survey = test(**arrays, by=BY, screen=1e-2)
+    loop = same_statistics(survey, test, arrays)
+    best = survey.labels.tolist().index(11)
+    assert survey.pvalue[best] == loop[best].pvalue < 0.01
+    assert np.median(survey.n_resamples) < 100
+    assert survey.fitted[survey.labels[0] == BY] == pytest.approx(loop[0].fitted, nan_ok=True)
+
+
+@pytest.mark.parametrize("n", [3, 25])
+def test_screened_p_values_are_calibrated(n):
+    rng = np.random.default_rng(n)
+    sigma = rng.uniform(0.5, 2, (6000, n))
+    x = rng.random(sigma.shape)
+    p = FIT(rng.normal(x, sigma), sigma=sigma, x=x, degree=1, screen=3e-4).pvalue
+    for alpha in (0.5, 0.1, 0.01):
+        assert np.mean(p <= alpha * 1.0001) == pytest.approx(alpha, abs=3.5 * (alpha / 6000) ** 0.5)
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+def test_the_error_of_a_screened_p_value_is_its_scatter(conditional):
+    test = partial(rt.counts_runs_test, [0, 2, 0], [0.3, 0.3, 0.3], conditional=conditional)
+    truth = test().pvalue
+    found = [test(screen=1e-3, rng=seed) for seed in range(400)]
+    assert np.mean([x.n_resamples for x in found]) == pytest.approx(5 / truth, rel=0.07)
+    scatter = np.std([x.pvalue for x in found])
+    assert scatter == pytest.approx(np.mean([x.error for x in found]), rel=0.3)
+
+
+def test_workers_change_no_result():
+    test = partial(rt.counts_runs_test, COUNTS, degree=1, by=BY, screen=1e-3, rng=0)
+    assert test(workers=2).pvalue.tolist() == test().pvalue.tolist()
+
+
+def test_series_that_cannot_be_tested_are_skipped_with_their_reason():
+    y = np.random.default_rng(0).normal(size=(12, 9))
+    y[0] = 4.0
+    y[1] = np.nan
+    by = np.append(np.repeat(np.arange(12), 9), 12)
+    survey = FIT(np.append(y, 1.0), sigma=None, degree=1, by=by)
+    assert np.flatnonzero(np.isnan(survey.pvalue)).tolist() == list(survey.skipped) == [0, 1, 12]
+    for label, word in {0: "exactly", 1: "empty", 12: "parameters"}.items():
+        assert word in survey.skipped[label] and word in str(survey)
+    frame = survey.to_pandas()
+    assert frame.n.tolist() == [9, 0, *[9] * 10, 1] and frame.skipped[5] == ""
+    nothing = rt.counts_runs_test([0, 0, 0, 5], degree=0, by=["a", "a", "a", "b"])
+    assert np.isnan(nothing.qvalue).all() and "optimum" in nothing.skipped["a"]
+    assert "2 series" in str(nothing)
+
+
+@settings(max_examples=25)
+@given(st.lists(st.tuples(st.floats(-5, 5), st.sampled_from("abc"), st.booleans()), min_size=1))
+def test_several_labels_and_q_values(rows):
+    z, letters, flags = zip(*rows, strict=True)
+    survey = rt.runs_test(z, by=(letters, flags))
+    assert survey.labels.tolist() == list(dict.fromkeys(zip(letters, flags, strict=True)))
+    p = survey.pvalue
+    ranks = (p <= p[:, None]).sum(axis=1)
+    assert survey.qvalue == pytest.approx([min((p * len(p) / ranks)[p >= own]) for own in p])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"by": BY[1:]}, "a label for each"),
+        ({"by": np.where(BY == 3, np.nan, BY)}, "every point needs a label"),
+        ({"by": BY, "nan_policy": "raise"}, r"observed\[5\]"),
+        ({"by": BY, "x": X[1:]}, "x has shape"),
+        ({"by": BY, "covariance": np.eye(len(BY))}, "without by"),
+        ({"screen": 2}, "screen"),
+    ],
+)
+def test_bad_arguments_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        FIT(Y, degree=1, **options)
+
+
+def test_a_huge_t_in_a_short_series_gets_a_limit_above_the_truth():
+    found = FIT([30, -30], sigma=[1, 1.0001], degree=0)  # T is half of chi-squared with 1 degree
+    assert found.upper_limit and -found.statistic < found.logpvalue < -found.statistic / 2
+
+
+def rows_of(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_long_table_is_surveyed_and_its_labels_stay_text(cli, write, tmp_path):
+    names = np.where(BY == 11, "=cmd()", np.char.add("s", BY.astype(str)))
+    rows = zip(names, X, Y, SIGMA, strict=True)
+    path = write("star,time,flux,flux_err\n" + "".join(f"{a},{b},{c},{d}\n" for a, b, c, d in rows))
+    flags = ("--fit-degree", 1, "--nan-policy", "omit", "--out", tmp_path / "out.csv")
+    outcome = cli("survey", path, "--by", "star", *flags, "--plot", tmp_path / "out.png")
+    assert "12 of 12 series tested; 1 have q" in outcome.out
+    truth = FIT(Y, sigma=SIGMA, x=X, degree=1, by=names, screen=1e-3)
+    found = rows_of(tmp_path / "out.csv")
+    assert [float(row["pvalue"]) for row in found] == truth.pvalue.tolist()
+    best = found[truth.pvalue.argmin()]
+    assert best["star"] == "'=cmd()" and names[int(best["first_row"]) - 1] == "=cmd()"
+    assert (tmp_path / "out.png").stat().st_size > 10_000
+
+
+def test_a_bad_file_among_many_is_a_skipped_row(cli, write):
+    def file(name, header):
+        return write(header + "".join(f"\n{i},{y},2" for i, y in enumerate(Y[6:26])), name)
+
+    paths = [file("a.csv", "x,y,sigma"), write(b"\0\1", "b.csv"), file("c.csv", "x,y,sigma")]
+    paths += [paths[0].with_name("gone.csv"), file("d.csv", "x,y,gain")]
+    found = cli("survey", *paths, "--fit-degree", 0, "--json").json["series"]
+    assert [row["file"] for row in found] == list(map(str, paths))
+    assert [bool(row["skipped"]) for row in found] == [False, True, False, True, True]
+    assert found[2]["pvalue"] == FIT(Y[6:26], sigma=2, degree=0).pvalue
+
+
+@pytest.mark.parametrize(("each", "names"), [("all", "abc"), ("3-4", "bc"), ("c,a", "ca")])
+def test_a_wide_table_has_a_series_in_each_column(each, names, cli, write):
+    cells = COUNTS[:60].reshape(20, 3).astype(str)
+    cells[4, 1] = ""
+    path = write("week,a,b,c\n" + "".join(f"{i},{','.join(x)}\n" for i, x in enumerate(cells)))
+    flags = ("--counts", "--expected-value", 7, "--screen", 0, "--json")
+    found = {
+        row["column"]: row for row in cli("survey", path, "--each", each, *flags).json["series"]
+    }
+    assert "".join(found) == names
+    assert found["c"]["pvalue"] == rt.counts_runs_test(COUNTS[2:60:3], 7).pvalue
+    assert "b" not in found or "line 6" in found["b"]["skipped"]
