@@ -27,6 +27,7 @@ GROUPS = (
     "batches",
     "nulls",
     "saved",
+    "surveys",
     "bumps",
     "peaks",
     "streams",
@@ -53,6 +54,9 @@ def main() -> int:
         metavar="DIR",
         help="public data sets; rows that need a missing one are left out",
     )
+    parser.add_argument(
+        "--release", type=Path, metavar="DIR", help="a checkout of release 1.2, to compare with"
+    )
     options = parser.parse_args()
     for group in set(options.groups) - set(GROUPS):
         parser.error(f"there is no group {group!r}")
@@ -67,7 +71,12 @@ def main() -> int:
     for group in options.groups or GROUPS:
         with tempfile.TemporaryDirectory() as scratch:
             chosen = Options(
-                Path(scratch), options.peer, options.histogram, options.spectrum, options.data
+                Path(scratch),
+                options.peer,
+                options.histogram,
+                options.spectrum,
+                options.data,
+                options.release,
             )
             for row in import_module(f".{group}", __package__).run(chosen):
                 print(row, flush=True)

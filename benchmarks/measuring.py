@@ -32,6 +32,7 @@ class Options(NamedTuple):
     histogram: Path | None
     spectrum: Path | None
     data: Path
+    release: Path | None
 
 
 class Row(NamedTuple):
