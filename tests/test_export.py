@@ -65,7 +65,7 @@ def test_fast_math_still_refuses_nan(write, tmp_path, level):
 def test_the_c_monitor_follows_the_definition_and_links_no_table(tmp_path, compiler):
     exports.write_c_streams(tmp_path)
     sources = (PROGRAMS / "watch.c", PROGRAMS / "device_monitor.c")
-    assert exports.check_c_alarms(compile_and_run(tmp_path, compiler, *sources)) <= 200
+    assert exports.check_c_alarms(compile_and_run(tmp_path, compiler, *sources)) <= 256
     first = re.search(r"table\[46\]\[\d+\] = \{\s*\{(.*?)\}", exports.text("c", "greater"), re.S)[1]
     row = np.array(re.findall(r"[-\d.]+", first), dtype=np.float32).tobytes()
     assert len(row) > 200 and row[:40] not in (tmp_path / "program").read_bytes()

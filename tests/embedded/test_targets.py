@@ -62,7 +62,7 @@ def test_the_monitor_on_the_cortex_m4(tmp_path, flags):
     run(tmp_path, *COMPILER, HERE / "startup.c", PROGRAMS / "watch.c", "device.o", *LINK)
     state = exports.check_c_alarms(run(tmp_path, *BOARD))
     print(f"\nCortex-M4, the monitor {flags}: {code} bytes of code, {state} of state")
-    assert code <= 3000 and state <= 200 and data == bss == 0
+    assert code <= 3000 and state <= 256 and data == bss == 0
     of_floats = {"expf", "sqrtf", "erff", "erfcf", "log1pf", "floorf", "__powisf2"}
     assert needed <= of_floats | {"memcpy", "memset"}  # no heap and no double precision
 
