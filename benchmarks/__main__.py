@@ -31,6 +31,7 @@ GROUPS = (
     "bumps",
     "peaks",
     "streams",
+    "labelled",
     "cautions",
 )
 
