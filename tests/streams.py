@@ -56,6 +56,7 @@ def alarms(
     memory=None,
     scales=(1,),
     alternative="greater",
+    record_half_life=None,
 ):
     """At, start, scale, side and weight of each."""
     at = [i for i, y in enumerate(stream) if not math.isnan(y)]
@@ -66,6 +67,8 @@ def alarms(
     shares = [1.0] if len(scales) == 1 else [0.5] + [0.5 / (len(scales) - 1)] * (len(scales) - 1)
     sides = SIDES[alternative]
     runs = dict.fromkeys(scales, (0.0, 0))
+    sizes, records = dict.fromkeys(scales, 0.0), dict.fromkeys(scales, 0.0)
+    errors = [(y - mean) * (i >= 2 or not memory) for i, (y, mean, _) in enumerate(samples)]
     found, was_raised = [], False
     for i in range(len(samples)):
         heavy = []
@@ -74,11 +77,19 @@ def alarms(
                 weight = group_weight(
                     samples[i + 1 - w : i + 1], counts, 5 / memory if memory else 0
                 )
+                error = sum(errors[i + 1 - w : i + 1])
+                size = weight * damping if counts else np.sign(weight or error) * error**2 / w
+                size *= np.sign(size) in sides
+                records[w] *= 2 ** (-w / (record_half_life or 1))
+                if not size * sizes[w] > 0:
+                    records[w], sizes[w] = max(records[w], abs(sizes[w])), 0.0
+                sizes[w] += size
                 weight *= damping * (np.sign(weight) in sides)
                 goes_on = weight * runs[w][0] > 0
                 runs[w] = (runs[w][0] + weight, runs[w][1]) if goes_on else (weight, at[i + 1 - w])
             total, start = runs[w]
-            if abs(total) >= threshold(w * share * rate / len(sides)):
+            is_withheld = record_half_life and abs(sizes[w]) <= records[w]
+            if abs(total) >= threshold(w * share * rate / len(sides)) and not is_withheld:
                 heavy.append((at[i], start, w, "above" if total > 0 else "below", abs(total)))
         found += heavy[:1] if not was_raised else []
         was_raised = bool(heavy)
@@ -112,6 +123,7 @@ OPTIONS = [
     {"counts": True, "memory": 40, "scales": (1, 4), "alternative": "two-sided"},
     {"counts": True, "memory": 64, "scales": (1, 4, 16), "alternative": "two-sided"},
 ]
+OPTIONS += [OPTIONS[i] | {"record_half_life": 60 + 20 * i} for i in (0, 2, 3, 5, 6)]
 RATE = 1e-3
 
 

@@ -20,6 +20,7 @@ from runstables._reading import streams as reading
 
 from . import streams
 from .streams import OPTIONS, RATE
+from .support import autoregression
 
 
 @pytest.mark.parametrize("case", range(len(OPTIONS)))
@@ -149,7 +150,7 @@ def test_the_command_gives_the_same_alarms_in_pieces(cli, write, monkeypatch, pa
     )
     found = [list(json.loads(line).values()) for line in outcome.out.splitlines()]
     streams.assert_same(found, truth, 1e-9)
-    assert found[-1][5] == truth[-1][0] / 2 and outcome.err.count("\n") == 1
+    assert found[-1][5] == truth[-1][0] / 2 and outcome.err.count("warning") == 1
 
 
 @pytest.mark.parametrize("end", ["interrupt", "pipe"])
@@ -177,3 +178,43 @@ def test_two_bursts_of_fermi(cli, public_data, memory):
         for name in ("081122614", "081101167")
     ]
     assert json.loads(found[0])["at"] == 145 and found[1] == ""
+
+
+def test_the_record_rule_is_deaf_for_as_long_as_it_says():
+    """After a run 16 times larger, that is four half-lives."""
+    for wait, alarms in ((390, 1), (410, 2)):
+        stream = np.full(500, -0.1)
+        stream[[5, 5 + wait]] = 40, 10
+        assert len(rt.Monitor(1e-6, record_half_life=100).push(stream)) == alarms
+    with pytest.raises(ValueError, match="record_half_life"):
+        rt.Monitor(1e-6, record_half_life=0)
+
+
+NOISE = np.random.default_rng(29)
+
+
+@pytest.mark.parametrize(
+    ("stream", "options", "words"),
+    [
+        (NOISE.standard_normal(5000) + 6 * (np.arange(5000) // 4 == 500), {}, []),
+        (NOISE.poisson(0.3, 5000), {"counts": True, "memory": 32}, []),
+        (NOISE.normal(0, 1.3, 5000), {}, ["the given sigma"]),
+        (NOISE.normal(0, 0.5, 5000), {"memory": 50}, ["bumps are missed"]),
+        (NOISE.standard_t(4, 5000), {"memory": 200, "sigma": None}, ["heavy tails"]),
+        (autoregression(NOISE, 5000, 0.3), {"memory": 200, "sigma": None}, ["correlate by 0."]),
+        (NOISE.negative_binomial(9, 0.5, 5000), {"counts": True, "expected": 9}, ["Poisson"]),
+    ],
+)
+def test_cautions_name_what_the_stream_contradicts(stream, options, words):
+    whole, singly = rt.Monitor(1e-6, **options), rt.Monitor(1e-6, **options)
+    whole.push(stream)
+    for value in stream.tolist():
+        singly.push(value)
+    assert whole.cautions == singly.cautions and len(whole.cautions) == len(words)
+    assert all(word in text for word, text in zip(words, whole.cautions, strict=True))
+
+
+def test_the_command_says_each_caution_once(cli, write):
+    path = write("".join(f"{x:.4f}\n" for x in np.random.default_rng(0).normal(0, 1.5, 300_000)))
+    outcome = cli("monitor", path, "--false-alarm-rate", 1e-9, "--record-half-life", 1e5)
+    assert outcome.err.count("caution: The scatter") == 1 and "caution" not in outcome.out

@@ -206,6 +206,12 @@ def _parser() -> argparse.ArgumentParser:
     monitor.add_argument(
         "--memory", type=natural, metavar="M", help="learn the baseline from about M samples"
     )
+    monitor.add_argument(
+        "--record-half-life",
+        type=float,
+        metavar="H",
+        help="for real streams: a run must also beat a record that halves in H samples",
+    )
     data_flags.add_to(monitor, "monitor")
     monitor.set_defaults(nan_policy="omit")
 

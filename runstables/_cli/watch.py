@@ -29,6 +29,7 @@ def _monitor(options: Namespace, roles: Roles) -> Monitor:
         memory=options.memory,
         scales=options.scales,
         alternative=options.alternative,
+        record_half_life=options.record_half_life,
     )
 
 
@@ -48,6 +49,7 @@ class _Watch:
     def __init__(self, options: Namespace) -> None:
         self._options = options
         self._has_warned = False
+        self._cautioned: set[str] = set()
 
     def begin(self, table: Table) -> None:
         """Choose the columns, from the first table."""
@@ -68,6 +70,12 @@ class _Watch:
         for alarm in alarms:
             x = inputs.x_at(alarm.at - first)
             print(_line(alarm, x, self._options.json), flush=True)
+        for sentence in monitor.cautions:
+            if (
+                kind := " ".join(sentence.split()[:2])
+            ) not in self._cautioned:  # its figures change
+                self._cautioned.add(kind)
+                output.complain(f"caution: {sentence}")
 
     def run(self) -> None:
         options = self._options

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -13,13 +14,18 @@ from .._arguments.checks import require
 from .._numerics import Floats, Ints
 from .._numerics.streams import arrays
 from .._numerics.streams.arrays import Judged
+from .._numerics.streams.noise import NoiseSums
 from .._numerics.streams.one_by_one import LARGEST, StreamMonitor
+from .stream_cautions import cautions_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 # An array is taken this many samples at a time, which stay in cache.
 _BLOCK = 2**15
+
+# Single samples are examined for cautions this many at a time.
+_GATHERED = 512
 
 # Single numbers of these types need no array.
 _PLAIN = frozenset((float, int, np.float64, np.int64, np.int32, np.int16, np.uint16))
@@ -76,6 +82,10 @@ class Monitor(StreamMonitor):
         256, up to a quarter of the memory.
     alternative
         Runs above the baseline ("greater"), below it ("less"), or either ("two-sided").
+    record_half_life
+        For real streams, whose noise is not Gaussian: a run must also be larger than the runs
+        before it, whose record halves in this many samples. That only withholds alarms. Its price:
+        after an event r times larger, the monitor is deaf for log2(r) half-lives.
 
     Examples
     --------
@@ -84,6 +94,36 @@ class Monitor(StreamMonitor):
     >>> monitor.push([9.5, 12.0, 12.0, 11.0, 12.5, 9.9])
     [Alarm(at=3, start=1, scale=1, side='above', weight=36.0)]
     """
+
+    # Made on first use, so that a monitor that release 1.2 has pickled gets them too.
+    @cached_property
+    def _sums(self) -> NoiseSums:
+        return NoiseSums()
+
+    @cached_property
+    def _unexamined(self) -> list[object]:  # type: ignore[override]
+        return []
+
+    def _examine(self) -> None:
+        """Take the samples that came singly into the sums."""
+        if self._unexamined:
+            seen = np.array(self._unexamined, dtype=float).T
+            self._sums.add(*((seen[0], seen[1]) if self._counts else (seen, None)))
+            self._unexamined.clear()
+
+    def __getstate__(self) -> dict[str, object]:
+        self._examine()
+        return vars(self)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """A sentence for each assumption that the stream so far contradicts, with its remedy."""
+        baseline = self._baseline
+        damping = None if baseline and baseline.learns_sigma else self._runs[0].factor
+        if damping is not None and not self._counts:
+            damping *= self._runs[0].size
+        self._examine()
+        return cautions_of(self._sums, self._counts, damping)
 
     def __copy__(self) -> Monitor:
         return copy.deepcopy(self)
@@ -121,18 +161,25 @@ class Monitor(StreamMonitor):
     def _judged(self, observed: Floats, expected: Floats, sigma: Floats) -> Judged:
         """For samples of which none is missing."""
         baseline = self._baseline
-        if baseline is None and self._counts:
-            mean = np.broadcast_to(expected, observed.shape)
-            return Judged(observed, mean, mean)
-        if baseline is None:
-            return Judged((observed - expected) / sigma)
-        expected, sigma = arrays.learnt(baseline, observed, sigma)
-        is_judged = sigma > 0
-        if self._counts:
-            upper = np.maximum(expected, baseline.floor)
-            return Judged(*(x * is_judged for x in (observed, upper, np.maximum(expected, 0.0))))
-        z = (observed - expected) / sigma
-        return Judged(z if is_judged.all() else np.where(is_judged, z, 0.0))
+        counts = self._counts
+        is_judged = None
+        if baseline is not None:
+            unfounded = max(2 - baseline.seen, 0)  # a line needs two samples
+            expected, sigma = arrays.learnt(baseline, observed, sigma)
+            expected[:unfounded] = observed[:unfounded]
+            is_judged = None if sigma.min() > 0 else sigma > 0
+        if counts:
+            lower = np.broadcast_to(np.maximum(expected, 0.0), observed.shape)
+            upper = lower if baseline is None else np.maximum(expected, baseline.floor)
+            found = [observed, upper, lower]
+        else:
+            errors = observed - expected
+            found = [np.divide(errors, sigma, out=None if self._has_records else errors)]
+        seen = found if is_judged is None else [x[is_judged] for x in found]
+        self._sums.add(seen[0], seen[-1] if counts else None)
+        if is_judged is not None:
+            found = [np.where(is_judged, x, 0.0) for x in found]
+        return Judged(*found)._replace(errors=errors if self._has_records and not counts else None)
 
     def _advance_block(self, block: list[Floats]) -> list[Alarm]:
         at: Ints | range = range(self._samples, self._samples + len(block[0]))
@@ -181,17 +228,24 @@ class Monitor(StreamMonitor):
         >>> [alarm.at for count in [5, 3, 4] + 9 * [0] for alarm in monitor.push(count)]
         [8]
         """
-        if expected is not None or sigma is not None:
+        is_own = expected is None and sigma is None
+        if not is_own:
             self._check_given(expected, sigma)
         expected = self._expected if expected is None else expected
         sigma = self._sigma if sigma is None else sigma
         if type(observed) in _PLAIN and type(expected) in _PLAIN and type(sigma) in _PLAIN:
-            sample = float(observed), float(expected), float(sigma)  # type: ignore[arg-type]
-            self._check(*sample)
-            run = self._advance(*sample)
+            y = float(observed)  # type: ignore[arg-type]
+            mean = float(expected)  # type: ignore[arg-type]
+            spread = float(sigma)  # type: ignore[arg-type]
+            if self._counts or not is_own or not -LARGEST <= y <= LARGEST:
+                self._check(y, mean, spread)
+            run = self._advance(y, mean, spread)
+            if not self._samples % _GATHERED:
+                self._examine()
             if run is None:
                 return []
             return [_alarm(self._samples - 1, run.start, run.size, run.side, run.weight)]
+        self._examine()
         alarms = []
         with np.errstate(all="ignore"):
             given = self._checked(observed, expected, sigma)

@@ -21,7 +21,13 @@ typedef struct {
     int counts;             /* whether the samples are Poisson counts */
     int alternative;        /* RUNSTABLES_GREATER, RUNSTABLES_LESS or RUNSTABLES_TWO_SIDED */
     uint16_t scales[RUNSTABLES_MAX_SCALES]; /* rising sizes of groups, then zeros; none means 1 */
+    float record_half_life; /* a run must beat a record that halves in so many samples, 1 to 1e6; or 0 */
 } runstables_monitor_options;
+
+/* A program that lists the options up to the scales must compile without a warning too. */
+#ifdef __GNUC__
+#pragma GCC diagnostic ignored "-Wmissing-field-initializers"
+#endif
 
 /* Samples count from 0, missing ones included. */
 typedef struct {
@@ -36,9 +42,11 @@ typedef struct {
     uint16_t size, filled;
     uint32_t first, start; /* the low bits of the samples that began the group and the run */
     float excess;          /* the sum of the residuals; for counts, of count - upper */
-    float upper, lift;     /* excesses of counts are judged against upper, deficits less lift */
+    float upper, lift;     /* excesses of counts are judged against upper, deficits less lift; for
+                            * other samples, upper is the sum of the errors */
     float weight;          /* negative below the baseline */
     float threshold;
+    float run_size, record; /* the former has the sign of its side */
 } runstables_scale_;
 
 /* The whole state. It holds no pointer, so it may be copied or stored. */
@@ -49,6 +57,7 @@ typedef struct {
     float slope_;
     float noise_; /* sigma, or the variance if that is learnt */
     float last_;
+    float fading_; /* of a record's logarithm, for each sample; 0 without the rule */
     uint32_t memory_, seen_;
     unsigned count_ : 3, counts_ : 1, above_ : 1, below_ : 1, learns_sigma_ : 1, raised_ : 1;
     unsigned repeats_ : 2;
@@ -93,6 +102,9 @@ static inline int runstables_monitor_init(runstables_monitor *m, const runstable
         || o->alternative > 2 || !runstables_is_within_(o->expected, o->counts ? 0.0f : -1e15f)
         || !runstables_is_within_(o->sigma, 0.0f))
         return RUNSTABLES_BAD_INPUT;
+    if (!runstables_is_within_(o->record_half_life, 0.0f) || o->record_half_life > 1e6f
+        || (o->record_half_life > 0.0f && o->record_half_life < 1.0f))
+        return RUNSTABLES_BAD_INPUT;
     if (o->memory && (o->memory < 16u || o->memory > 1000000u || o->expected != 0.0f))
         return RUNSTABLES_BAD_INPUT;
     if (!o->counts && o->sigma < 1.0f / RUNSTABLES_LARGEST_ && (o->sigma > 0.0f || !o->memory))
@@ -123,6 +135,7 @@ static inline int runstables_monitor_init(runstables_monitor *m, const runstable
     made.level_ = o->expected;
     made.noise_ = o->sigma;
     made.memory_ = o->memory;
+    if (o->record_half_life > 0.0f) made.fading_ = 0.69314718f / o->record_half_life;
     *m = made;
     sigma = o->counts ? sqrtf(o->expected) : o->sigma;
     return fabsf(o->expected) > RUNSTABLES_MAX_BASELINE * sigma ? RUNSTABLES_IMPRECISE : RUNSTABLES_OK;
@@ -167,6 +180,25 @@ static inline float runstables_deviance_(float excess, float mean)
     return runstables_max_(2.0f * ((mean + excess) * log1pf(ratio) - excess), 0.0f);
 }
 
+/* The record fades, and takes the size of a run that ends. `weight` is that of the group. */
+static inline void runstables_keep_record_(const runstables_monitor *m, runstables_scale_ *s,
+                                           float weight)
+{
+    const float size = RUNSTABLES_CAST_(float, s->size);
+    float side = weight, added = fabsf(weight);
+    if (!m->counts_) { /* a group that is not judged has the side of its errors */
+        side = s->excess != 0.0f ? s->excess : s->upper;
+        if (!(side > 0.0f ? m->above_ : m->below_)) side = 0.0f;
+        added = s->upper * s->upper / size;
+    }
+    s->record -= s->record * runstables_one_minus_exp_(m->fading_ * size);
+    if (!(side > 0.0f && s->run_size > 0.0f) && !(side < 0.0f && s->run_size < 0.0f)) {
+        s->record = runstables_max_(s->record, fabsf(s->run_size));
+        s->run_size = 0.0f;
+    }
+    if (side != 0.0f) s->run_size = runstables_clip_(s->run_size + (side > 0.0f ? added : -added), 1e37f);
+}
+
 /* The group joins the run, ends it, or begins another. */
 static inline void runstables_close_group_(const runstables_monitor *m, runstables_scale_ *s)
 {
@@ -183,6 +215,7 @@ static inline void runstables_close_group_(const runstables_monitor *m, runstabl
         const float shrink = 1.0f - 0.5f / RUNSTABLES_CAST_(float, m->memory_);
         weight *= shrink * shrink * shrink * shrink;
     }
+    if (m->fading_ > 0.0f) runstables_keep_record_(m, s, weight);
     if (!(weight > 0.0f && s->weight > 0.0f) && !(weight < 0.0f && s->weight < 0.0f)) {
         s->start = s->first;
         s->weight = 0.0f;
@@ -205,7 +238,8 @@ static inline const runstables_scale_ *runstables_follow_(runstables_monitor *m,
         s->upper += upper;
         s->lift += lift;
         if (++s->filled == s->size) runstables_close_group_(m, s);
-        if (fabsf(s->weight) >= s->threshold) heavy = s;
+        if (fabsf(s->weight) >= s->threshold && (m->fading_ <= 0.0f || fabsf(s->run_size) > s->record))
+            heavy = s;
     }
     return heavy;
 }
@@ -216,7 +250,7 @@ static inline int runstables_monitor_push_against(runstables_monitor *m, float o
                                                   float expected, float sigma, runstables_alarm *alarm)
 {
     const runstables_scale_ *heavy;
-    float error, upper, lift = 0.0f;
+    float error, upper, lift = 0.0f, known_error;
     int is_judged = 1, status = RUNSTABLES_OK;
     if (!m || !m->count_) return RUNSTABLES_BAD_INPUT;
     if (m->memory_) expected = 1.0f;
@@ -242,15 +276,16 @@ static inline int runstables_monitor_push_against(runstables_monitor *m, float o
         if (m->learns_sigma_) sigma = sqrtf(m->noise_);
         is_judged = m->seen_ >= m->memory_ && sigma > 0.0f;
     }
+    known_error = m->counts_ || (m->memory_ && m->seen_ < 2u) ? 0.0f : error; /* a line needs two */
     if (m->counts_) sigma = sqrtf(upper);
     if (m->memory_) runstables_learn_(m, observed, error, 4.0f * sigma + (m->counts_ ? 2.0f : 0.0f));
     if (is_judged && fabsf(expected) > RUNSTABLES_MAX_BASELINE * sigma) {
         status = RUNSTABLES_IMPRECISE;
         is_judged = 0;
     }
-    if (!is_judged) heavy = runstables_follow_(m, 0.0f, 0.0f, 0.0f);
+    if (!is_judged) heavy = runstables_follow_(m, 0.0f, known_error, 0.0f);
     else if (m->counts_) heavy = runstables_follow_(m, observed - upper, upper, lift);
-    else heavy = runstables_follow_(m, runstables_clip_(error / sigma, 1e9f), 0.0f, 0.0f);
+    else heavy = runstables_follow_(m, runstables_clip_(error / sigma, 1e9f), known_error, 0.0f);
 
     if (heavy && !m->raised_) {
         status = RUNSTABLES_ALARM;

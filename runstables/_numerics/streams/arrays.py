@@ -19,6 +19,7 @@ from .one_by_one import (
     STUCK_REPEATS,
     VARIANCE_MEMORIES,
     Baseline,
+    RecordState,
     ScaleState,
 )
 
@@ -28,8 +29,14 @@ _STRETCH = 2**13
 # After a filter that got less far than this, as many samples are taken singly.
 _FEW = 64
 
+# The record at up to so many runs is sought for each alone.
+_FEW_ASKED = 4
+
 # Groups of up to this size are added column by column.
 _NARROW = 32
+
+# A residual that has a side, but whose square is nothing.
+_WEIGHTLESS = 1e-200
 
 # Arrays add a run's weights in another order, which changes them by far less than this share.
 _ROUNDING = 1e-6
@@ -38,9 +45,10 @@ _ROUNDING = 1e-6
 class Judged(NamedTuple):
     """What each sample adds to its groups: a residual, or a count and its two means."""
 
-    value: Floats
+    total: Floats
     upper: Floats | None = None
     lower: Floats | None = None
+    errors: Floats | None = None  # for the record rule
 
 
 class HeavyStretch(NamedTuple):
@@ -141,16 +149,40 @@ def _group_sums(values: Floats, size: int, filled: int, carried: float) -> tuple
     return sums, float(np.cumsum(np.append(0.0, values[head + whole * size :]))[-1])
 
 
-def _runs_to_follow(run: ScaleState, sums: list[Floats]) -> list[range]:
-    """Of these groups: the first stretch, the last, and the runs that may reach the threshold."""
-    z = sums[0]
+def _holding_records(run: RecordState, sizes: Floats, stops: Ints, asked: Ints) -> Ints:
+    """For each stretch that is `asked` for, the earlier one whose record is then the highest."""
+    ranks = np.log(sizes)
+    ranks += run.fading * stops
+    if len(asked) <= _FEW_ASKED:
+        return np.array([ranks[: i or 1].argmax() for i in asked.tolist()])
+    highest = np.maximum.accumulate(ranks)
+    return np.searchsorted(highest, highest[np.maximum(asked - 1, 0)])
+
+
+def _runs_to_follow(run: ScaleState, sums: dict[str, Floats]) -> list[range]:
+    """Of these groups: the first stretch, the last, and the runs that may reach the threshold.
+
+    Under the record rule also those that hold the record at any of them.
+    """
+    z = sums["total"]
     if run.counts:
-        above = np.maximum(moved_residuals(z, sums[1]), 0.0) if run.seeks_above else 0.0
-        z = above + (np.minimum(moved_residuals(z, sums[2]), 0.0) if run.seeks_below else 0 * z)
+        above = np.maximum(moved_residuals(z, sums["upper"]), 0.0) if run.seeks_above else 0.0
+        below = np.minimum(moved_residuals(z, sums["lower"]), 0.0) if run.seeks_below else 0 * z
+        z = above + below
+    errors = sums.get("errors")
+    if errors is not None and not z.all():  # a group that is not judged has the side of its errors
+        z = np.where(z == 0, np.sign(errors) * _WEIGHTLESS, z)
     weight, side = runs.weigh(z if run.seeks_above else -z, run.seeks_above and run.seeks_below)
     edges, weights = runs.stretches(weight, side, np.zeros(1, dtype=np.int64))
-    is_wanted = weights >= run.threshold / run.factor * (1 - _ROUNDING)
+    is_wanted = weights >= run.least_weight / run.factor * (1 - _ROUNDING)
     is_wanted[[0, -1]] = True
+    if isinstance(run, RecordState):
+        step = 1 if run.seeks_above and run.seeks_below else 2  # on one side, every other is a run
+        own = slice(int(step == 2 and not side[0]), None, step)
+        sizes = weights if errors is None else np.add.reduceat(errors * errors, edges[:-1])
+        if len(sizes[own]):
+            asked = (np.flatnonzero(is_wanted) - own.start + step - 1) // step
+            is_wanted[own][_holding_records(run, sizes[own], edges[1:][own], asked)] = True
     found = []
     for i in np.flatnonzero(is_wanted).tolist():
         start, stop = edges[i : i + 2].tolist()
@@ -162,11 +194,12 @@ def heavy_stretches(run: ScaleState, judged: Judged, at: Ints | range) -> list[H
     """Take a block into one scale. `at` is the number of each of its samples in the stream."""
     filled = run.filled
     opened = run.first if filled else int(at[0])
-    carried = (run.total, run.upper, run.lower)
-    pairs = zip(judged, carried, strict=True)
-    grouped = [_group_sums(x, run.size, filled, own) for x, own in pairs if x is not None]
-    sums = [whole for whole, _ in grouped]
-    count = len(sums[0])
+    sums = {}
+    left_open = {}
+    for name, values in judged._asdict().items():
+        if values is not None:
+            sums[name], left_open[name] = _group_sums(values, run.size, filled, getattr(run, name))
+    count = len(sums["total"])
 
     def end_of(group: int) -> int:
         return (group + 1) * run.size - filled - 1 if group < count else len(at)
@@ -177,15 +210,12 @@ def heavy_stretches(run: ScaleState, judged: Judged, at: Ints | range) -> list[H
     following = 0
     for groups in _runs_to_follow(run, sums) if count else []:
         if groups.start != following:
-            run.side = 0
-            run.weight = 0.0
+            run.skip(groups.start - following)
         following = groups.stop
         for group in groups:
             run.first = int(at[end_of(group - 1) + 1]) if group else opened
-            run.total = float(sums[0][group])
-            if run.counts:
-                run.upper = float(sums[1][group])
-                run.lower = float(sums[2][group])
+            for name, whole in sums.items():
+                setattr(run, name, whole.item(group))
             run.close_group()
             if run.weight < run.threshold:
                 continue
@@ -197,10 +227,8 @@ def heavy_stretches(run: ScaleState, judged: Judged, at: Ints | range) -> list[H
 
     run.filled = (filled + len(at)) % run.size
     run.first = int(at[-run.filled]) if count and run.filled else opened
-    run.total = grouped[0][1]
-    if run.counts:
-        run.upper = grouped[1][1]
-        run.lower = grouped[2][1]
+    for name, value in left_open.items():
+        setattr(run, name, value)
     return found
 
 

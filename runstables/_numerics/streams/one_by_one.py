@@ -30,6 +30,9 @@ MOST_MEMORY = 10**6
 # No number may be larger than this, nor a sigma smaller than its inverse, or squares overflow.
 LARGEST = 1e100
 
+# Of the record rule, in samples.
+MOST_HALF_LIFE = 10**12
+
 # A scale's groups may raise alarms at this rate at most. Only every fourth begins a run at all.
 _HIGHEST_RATE = 0.1
 
@@ -112,6 +115,8 @@ def _deviance(count: float, mean: float) -> float:
 class ScaleState:
     """At one scale: the group that is being filled, and the run that the last one belongs to."""
 
+    errors = 0.0  # under the record rule: the group's sum of them, in the units of the data
+
     def __init__(
         self, size: int, threshold: float, alternative: str, counts: bool, damping: float
     ) -> None:
@@ -127,6 +132,16 @@ class ScaleState:
         self.lower = 0.0  # and what a deficit is
         self.side = 0  # of the run: 1, -1, or 0 if there is none
         self.start = 0
+        self.weight = 0.0
+
+    @property
+    def least_weight(self) -> float:
+        """No lighter run raises an alarm."""
+        return self.threshold
+
+    def skip(self, groups: int) -> None:
+        """Pass over so many groups that matter to nothing. The first of them ends the run."""
+        self.side = 0
         self.weight = 0.0
 
     def close_group(self) -> None:
@@ -153,6 +168,60 @@ class ScaleState:
         self.total = self.upper = self.lower = 0.0
 
 
+class RecordState(ScaleState):
+    """The same under the record rule. `threshold` is infinite while the run is below the record.
+
+    The record fades by the number of groups since it was set, so that it need not be followed.
+    """
+
+    def __init__(self, plain: ScaleState, alternative: str, half_life: float) -> None:
+        super().__init__(plain.size, plain.threshold, alternative, plain.counts, 1.0)
+        self.factor = plain.factor
+        self._least_weight = plain.threshold
+        self.fading = log(2) * plain.size / half_life  # of the record's logarithm, for each group
+        self.run_size = 0.0
+        self._size_side = 0  # as `side`, but also while no sample is judged
+        self._record = 0.0
+        self._age = 0
+
+    @property
+    def least_weight(self) -> float:
+        return self._least_weight
+
+    def _faded(self) -> float:
+        return self._record * exp(-self.fading * self._age)
+
+    def _end_run(self) -> None:
+        if self.run_size > self._faded():
+            self._record = self.run_size
+            self._age = 0
+        self.run_size = 0.0
+
+    def skip(self, groups: int) -> None:
+        super().skip(groups)
+        self._size_side = 0
+        self._age += 1
+        self._end_run()
+        self._age += groups - 1
+
+    def close_group(self) -> None:
+        total = self.total or self.errors
+        super().close_group()
+        side = self.side
+        if not self.counts:
+            side = self.seeks_above if total > 0 else -self.seeks_below if total < 0 else 0
+        self._age += 1
+        if side != self._size_side:
+            self._size_side = side
+            self._end_run()
+        if self.counts:
+            self.run_size = self.weight
+        elif side:
+            self.run_size += self.errors * self.errors / self.size
+        self.errors = 0.0
+        self.threshold = self._least_weight if self.run_size > self._faded() else float("inf")
+
+
 class Baseline:
     """Brown's double exponential smoothing, and if `learns_sigma`, the variance about it."""
 
@@ -174,7 +243,9 @@ class Baseline:
             limit = CLIP_SIGMAS * sqrt(max(self.forecast, self.floor)) + CLIP_COUNTS
         else:
             limit = CLIP_SIGMAS * sigma
-        return min(max(error, -limit), limit) if limit and self.seen > self.memory else error
+        if -limit <= error <= limit or not limit or self.seen <= self.memory:
+            return error
+        return limit if error > 0 else -limit
 
     def learn(self, value: float, sigma: float) -> None:
         """Take in one sample, whose noise is `sigma`."""
@@ -202,12 +273,19 @@ class Baseline:
             self.level = self.forecast + gain * error
             self.forecast = self.level + slope
         if self.learns_sigma and k > 2:
-            gain = 1 / min(VARIANCE_MEMORIES * self.memory, k - 2)
+            span = VARIANCE_MEMORIES * self.memory
+            gain = 1 / (span if span < k - 2 else k - 2)
             self.variance = (1 - gain) * self.variance + gain * (error * error)
 
 
 class StreamMonitor:
     """The state of a monitor, with its checks and its step for one sample."""
+
+    # A monitor that release 1.2 has pickled lacks this.
+    _has_records = False
+
+    # Where the package's monitor gathers residuals, or counts and their means, for its cautions.
+    _unexamined: "list[object] | None" = None
 
     def __init__(
         self,
@@ -219,6 +297,7 @@ class StreamMonitor:
         memory: "int | None" = None,
         scales: object = None,
         alternative: str = "greater",
+        record_half_life: "float | None" = None,
     ) -> None:
         rate = _real("false_alarm_rate", false_alarm_rate)
         if not 1 / LARGEST <= rate <= _HIGHEST_RATE:
@@ -256,6 +335,12 @@ class StreamMonitor:
             )
             for i in range(len(sizes))
         ]
+        if record_half_life is not None:
+            half_life = _real("record_half_life", record_half_life)
+            if not 1 <= half_life <= MOST_HALF_LIFE:
+                raise ValueError(f"record_half_life must be 1 to 1e12 samples, not {half_life}")
+            self._runs = [RecordState(run, alternative, half_life) for run in self._runs]
+            self._has_records = True
         self._is_raised = False
         self._samples = 0
 
@@ -267,7 +352,7 @@ class StreamMonitor:
     @property
     def thresholds(self) -> "dict[int, float]":
         """For each scale, the weight at which its run raises an alarm."""
-        return {run.size: run.threshold for run in self._runs}
+        return {run.size: run.least_weight for run in self._runs}
 
     def _check_given(self, expected: object, sigma: object) -> None:
         if expected is not None and self._baseline is not None:
@@ -294,31 +379,41 @@ class StreamMonitor:
         self._samples = at + 1
         if observed != observed or expected != expected or sigma != sigma:
             return None
+        error = observed - expected
         upper = expected
+        is_judged = True
         baseline = self._baseline
         if baseline is not None:
             expected = baseline.forecast
-            upper = max(expected, baseline.floor)
+            error = observed - expected if baseline.seen >= 2 else 0.0  # a line needs two samples
+            upper = expected if expected > baseline.floor else baseline.floor
+            expected = expected if expected > 0 else 0.0
             sigma = sqrt(baseline.variance) if baseline.learns_sigma else sigma
             is_judged = baseline.seen >= baseline.memory and sigma > 0
             baseline.learn(observed, sigma)
-            if not is_judged:
-                observed = expected = upper = 0.0
-                sigma = 1.0
         counts = self._counts
-        value = observed if counts else (observed - expected) / sigma
+        if is_judged:
+            value = observed if counts else error / sigma
+            if self._unexamined is not None:
+                self._unexamined.append((value, expected) if counts else value)
+        else:
+            value = expected = upper = 0.0
+        has_records = self._has_records
         heavy = None
         for run in self._runs:
-            if not run.filled:
+            filled = run.filled
+            if not filled:
                 run.first = at
-            run.filled += 1
+            run.filled = filled = filled + 1
             run.total += value
             if counts:
                 run.upper += upper
-                run.lower += max(expected, 0.0)
-            if run.filled == run.size:
+                run.lower += expected
+            elif has_records:
+                run.errors += error
+            if filled == run.size:
                 run.close_group()
-            if run.weight >= run.threshold and heavy is None:
+            if heavy is None and run.weight >= run.threshold:
                 heavy = run
         was_raised = self._is_raised
         self._is_raised = heavy is not None
