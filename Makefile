@@ -39,6 +39,8 @@ bench: .venv/bench.stamp
 
 examples: run
 	cp build/omega.png docs/images/
+	$(BIN)/python examples/simulated_chromatogram.py build/trace.csv
+	$(BIN)/runstables find build/trace.csv --plot docs/images/peaks.png
 	$(BIN)/python examples/simulated_spectrum.py build/spectrum.csv
 	$(BIN)/runstables test build/spectrum.csv --x energy --plot docs/images/simulated_spectrum.png
 	$(BIN)/python examples/bump_widths.py docs/images/bump_widths.png

@@ -1,5 +1,9 @@
 """Sphinx's settings. The site loads nothing from the network."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 from docutils import nodes
 from latex2mathml.converter import convert
 
@@ -38,5 +42,16 @@ def _as_mathml(display):
     return visit, None
 
 
+def _run_the_gallery(app):
+    """Each script draws its picture, and what it prints is kept beside that."""
+    root = Path(app.srcdir).parent
+    folder = root / "build" / "gallery"
+    folder.mkdir(parents=True, exist_ok=True)
+    for script in sorted((root / "examples" / "gallery").glob("*.py")):
+        printed = subprocess.check_output([sys.executable, script], cwd=folder)
+        (folder / f"{script.stem}.txt").write_bytes(printed)
+
+
 def setup(app):
+    app.connect("builder-inited", _run_the_gallery)
     app.add_html_math_renderer("mathml", _as_mathml("inline"), _as_mathml("block"))

@@ -18,7 +18,7 @@ RELEASED = ROOT / "tests" / "released"
 FORMAT_1 = RELEASED / "format1"
 
 
-@pytest.mark.parametrize("release", ["1.0", "1.1", "1.2"])
+@pytest.mark.parametrize("release", ["1.0", "1.1", "1.2", "1.3"])
 def test_a_program_of_each_release_runs(tmp_path, release):
     done = python(RELEASED / f"program_{release.replace('.', '_')}.py", tmp_path)
     assert done.stdout == f"all of {release} works\n", done.stderr

@@ -28,7 +28,7 @@ _DENSE = 0.7
 _GEARY = math.sqrt(2 / math.pi)
 _GEARY_SPREAD = math.sqrt(1 - 3 / math.pi) / _GEARY
 
-_RECORDS = "record_half_life= (--record-half-life) withholds most of them"
+_RECORDS = "record_half_life= (--record-half-life) withholds many of them"
 
 
 def _correlation(sums: NoiseSums) -> str | None:
