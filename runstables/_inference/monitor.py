@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -23,6 +22,9 @@ if TYPE_CHECKING:
 
 # An array is taken this many samples at a time, which stay in cache.
 _BLOCK = 2**15
+
+# So many samples at the start are all examined for cautions.
+_EXAMINED_WHOLE = 2**17
 
 # Single samples are examined for cautions this many at a time.
 _GATHERED = 512
@@ -95,25 +97,31 @@ class Monitor(StreamMonitor):
     [Alarm(at=3, start=1, scale=1, side='above', weight=36.0)]
     """
 
-    # Made on first use, so that a monitor that release 1.2 has pickled gets them too.
-    @cached_property
-    def _sums(self) -> NoiseSums:
-        return NoiseSums()
+    def _begin_examining(self) -> None:
+        self._unexamined = []
+        self._sums = NoiseSums()
 
-    @cached_property
-    def _unexamined(self) -> list[object]:  # type: ignore[override]
-        return []
+    def _is_examined(self) -> bool:
+        """A long stream is examined in every fourth stretch, which keeps the cost out of sight."""
+        return self._samples <= _EXAMINED_WHOLE or not self._samples // _BLOCK % 4
 
     def _examine(self) -> None:
         """Take the samples that came singly into the sums."""
-        if self._unexamined:
+        if self._unexamined and self._is_examined():
             seen = np.array(self._unexamined, dtype=float).T
             self._sums.add(*((seen[0], seen[1]) if self._counts else (seen, None)))
-            self._unexamined.clear()
+        self._unexamined = []
 
     def __getstate__(self) -> dict[str, object]:
         self._examine()
         return vars(self)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A monitor that release 1.2 has pickled has no records and no sums."""
+        self._has_records = False
+        self._begin_examining()
+        for name, value in state.items():
+            setattr(self, name, value)
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -146,7 +154,7 @@ class Monitor(StreamMonitor):
                     f"{name} has shape {values.shape}; a monitor takes one stream, and expected "
                     "and sigma as numbers or with the shape of observed"
                 )
-            if values.size and not -LARGEST <= values.min() <= values.max() <= LARGEST:
+            if not np.einsum("i,i", values.ravel(), values.ravel()) <= LARGEST:  # one quick pass
                 require(~(np.abs(values) > LARGEST), name, values, "it must be finite")
         require(~(spread < 1 / LARGEST), "sigma", spread, "it must be positive")
         if self._counts:
@@ -175,8 +183,9 @@ class Monitor(StreamMonitor):
         else:
             errors = observed - expected
             found = [np.divide(errors, sigma, out=None if self._has_records else errors)]
-        seen = found if is_judged is None else [x[is_judged] for x in found]
-        self._sums.add(seen[0], seen[-1] if counts else None)
+        if self._is_examined():
+            seen = found if is_judged is None else [x[is_judged] for x in found]
+            self._sums.add(seen[0], seen[-1] if counts else None)
         if is_judged is not None:
             found = [np.where(is_judged, x, 0.0) for x in found]
         return Judged(*found)._replace(errors=errors if self._has_records and not counts else None)

@@ -281,12 +281,6 @@ class Baseline:
 class StreamMonitor:
     """The state of a monitor, with its checks and its step for one sample."""
 
-    # A monitor that release 1.2 has pickled lacks this.
-    _has_records = False
-
-    # Where the package's monitor gathers residuals, or counts and their means, for its cautions.
-    _unexamined: "list[object] | None" = None
-
     def __init__(
         self,
         false_alarm_rate: float,
@@ -340,9 +334,14 @@ class StreamMonitor:
             if not 1 <= half_life <= MOST_HALF_LIFE:
                 raise ValueError(f"record_half_life must be 1 to 1e12 samples, not {half_life}")
             self._runs = [RecordState(run, alternative, half_life) for run in self._runs]
-            self._has_records = True
         self._is_raised = False
         self._samples = 0
+        self._has_records = record_half_life is not None
+        self._begin_examining()
+
+    def _begin_examining(self) -> None:
+        """The package's monitor gathers residuals here, or counts and means, for its cautions."""
+        self._unexamined: "list[object] | None" = None  # noqa: UP037
 
     @property
     def samples(self) -> int:
@@ -398,7 +397,9 @@ class StreamMonitor:
                 self._unexamined.append((value, expected) if counts else value)
         else:
             value = expected = upper = 0.0
-        has_records = self._has_records
+        if self._has_records and not counts:
+            for run in self._runs:
+                run.errors += error
         heavy = None
         for run in self._runs:
             filled = run.filled
@@ -409,8 +410,6 @@ class StreamMonitor:
             if counts:
                 run.upper += upper
                 run.lower += expected
-            elif has_records:
-                run.errors += error
             if filled == run.size:
                 run.close_group()
             if heavy is None and run.weight >= run.threshold:
