@@ -5,7 +5,7 @@ BIN := .venv/bin
 # Modules are compiled when they are first imported, and not all of them at installation.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test pytest test-embedded lint docs bench examples tables tables-quick tables-check reference clean
+.PHONY: run test pytest test-slow test-embedded lint docs bench examples tables tables-quick tables-check reference clean
 
 run: .venv/run.stamp
 	mkdir -p build
@@ -17,6 +17,9 @@ test: .venv/dev.stamp
 
 pytest: .venv/dev.stamp
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+test-slow: .venv/dev.stamp
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

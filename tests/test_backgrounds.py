@@ -165,6 +165,7 @@ def test_a_long_histogram_agrees_with_whole_experiments(monkeypatch, level, heig
 @pytest.mark.parametrize(
     "options", [{"background": rt.Spline(150)}, {"degree": 1, "dispersion": "estimate"}]
 )
+@pytest.mark.slow
 def test_shared_histograms_agree_with_whole_experiments(monkeypatch, options):
     rng = np.random.default_rng(2)
     counts = rng.poisson(rng.gamma(20, 2, 300) if "dispersion" in options else np.full(300, 40))

@@ -17,6 +17,7 @@ def test_power_study(height, width, published):
     assert paper_figures.power(height, width) == pytest.approx(published, abs=0.007)
 
 
+@pytest.mark.slow
 def test_every_figure_is_drawn_and_shown_in_the_docs(tmp_path):
     paper_figures.main(tmp_path)
     docs = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))

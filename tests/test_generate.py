@@ -28,6 +28,8 @@ from runstables._tables.checkpoint import Checkpoint
 from .support import DATA, ROOT, python
 from .support import reference as reference_values
 
+pytestmark = pytest.mark.slow
+
 EXPERIMENTS = 7 * tallies.CHUNK + 123
 
 

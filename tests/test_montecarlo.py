@@ -92,6 +92,7 @@ def test_critical_values_stop_where_the_experiments_do():
         rt.critical_value(1e-9, 1000, **SIMULATED)
 
 
+@pytest.mark.slow
 def test_beyond_the_tables_it_simulates_reproducibly():
     from runstables._distribution import on_demand
 

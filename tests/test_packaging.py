@@ -8,6 +8,8 @@ import pytest
 
 from .support import ROOT, python
 
+pytestmark = pytest.mark.slow
+
 PROBE = """
 import site, sys
 known = len(sys.path)

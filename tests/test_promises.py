@@ -19,6 +19,7 @@ FORMAT_1 = RELEASED / "format1"
 
 
 @pytest.mark.parametrize("release", ["1.0", "1.1", "1.2", "1.3"])
+@pytest.mark.slow
 def test_a_program_of_each_release_runs(tmp_path, release):
     done = python(RELEASED / f"program_{release.replace('.', '_')}.py", tmp_path)
     assert done.stdout == f"all of {release} works\n", done.stderr
@@ -43,6 +44,7 @@ raise SystemExit(main(["tables", "verify"]) or main(["tables", "info"]))
 """
 
 
+@pytest.mark.slow
 def test_format_1_tables_answer_and_pass_verification():
     done = python("-c", LOOKUPS, env={"RUNSTABLES_DATA": FORMAT_1})
     assert done.returncode == 0, done.stderr

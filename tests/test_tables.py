@@ -103,6 +103,7 @@ def test_a_file_written_from_the_description_of_format_1_opens(tmp_path):
     assert hdf5.read(tmp_path / "own.h5", "exact").arrays["t"].tolist() == [1, 2]
 
 
+@pytest.mark.slow
 def test_shipped_tables_have_the_promised_experiments_and_pass_verification(cli):
     info = cli("tables", "info", "--json").json
     assert info["montecarlo"]["experiments"] >= 10**8
