@@ -228,12 +228,21 @@ def test_the_specimen_of_release_1_3_opens():
 def test_the_flags_save_describe_use_and_export_a_table(cli, write, tmp_path):
     def file(name, x=X, sigma=SIGMA):
         rows = "".join(f"{a},{b},{c}\n" for a, b, c in zip(x, Y, sigma, strict=False))
-        return write("x,y,sigma\n" + rows, name)
+        return write("time,y,sigma\n" + rows, name)
 
     null = tmp_path / "null.h5"
     blanks = heavy(np.random.default_rng(0), 300)
     np.savetxt(tmp_path / "blanks.txt", blanks)
-    saving = ("--fit-degree", 1, "--save-null", null, "--blanks", tmp_path / "blanks.txt")
+    saving = (
+        "--x",
+        "time",
+        "--fit-degree",
+        1,
+        "--save-null",
+        null,
+        "--blanks",
+        tmp_path / "blanks.txt",
+    )
     truth = FIT(Y, degree=1).tabulate(noise=blanks).test(Y).pvalue
     assert cli("test", file("a.csv"), *saving, "--json").json["pvalue"] == truth
     assert cli("test", file("a.csv"), "--null", null, "--json").json["pvalue"] == truth

@@ -190,3 +190,10 @@ def test_a_wide_table_has_a_series_in_each_column(each, names, cli, write):
     assert "".join(found) == names
     assert found["c"]["pvalue"] == rt.counts_runs_test(COUNTS[2:60:3], 7).pvalue
     assert "b" not in found or "line 6" in found["b"]["skipped"]
+
+
+def test_the_codes_of_a_table_from_r_are_labels_and_its_row_numbers_no_series(cli, write):
+    rows = "".join(f'"{i + 1}" {a} {b}\n' for i, (a, b) in enumerate(COUNTS[:40].reshape(20, 2)))
+    path = write('"8336" "8337"\n' + rows, "districts.txt")
+    found = cli("survey", path, "--each", "all", "--fit-degree", 0, "--json").json["series"]
+    assert [row["column"] for row in found] == ["8336", "8337"]

@@ -303,7 +303,7 @@ def choose(
 
     missing = [role for role in needed if role not in chosen and role not in constants]
     # A command that is complete as it stands keeps its columns, as in earlier releases.
-    is_new = options.command == "survey" or fits.seeks_peaks(options)
+    is_new = options.command == "survey" or options.null or fits.seeks_peaks(options)
     needs_x = options.x_range is not None or options.sort or options.log_x or options.date_format
     if missing or is_new or (needs_x and "x" not in chosen):
         labels = {

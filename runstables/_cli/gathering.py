@@ -21,7 +21,7 @@ from .._reading import names
 from .._reading.table import Column, Request, Table, folded
 from . import columns, loading
 from .columns import Roles
-from .guessing import Guess
+from .guessing import FEWEST_ROWS, Guess
 from .inputs import Inputs, requests_for
 
 Label = tuple[str, ...]
@@ -44,13 +44,20 @@ class Member:
         return (*sorted(self.values), has_dates, *self.settled)
 
 
+def _orders_the_rows(table: Table, j: int) -> bool:
+    """Whether a column rises or falls from each row to the next, as row numbers and times do."""
+    steps = np.diff(table.read([Request(j, "x", lenient=True)])[0].values)
+    return len(steps) >= FEWEST_ROWS and bool((steps > 0).all() or (steps < 0).all())
+
+
 def _each(table: Table, asked: str, taken: set[int]) -> list[int]:
     """The columns of --each: all that hold measurements, or names, numbers and their ranges."""
     if asked == "all":
         plain = {names.plain(name): j for j, name in enumerate(table.names)}
         spare = [j for j in sorted(table.numeric - taken) if j not in table.derived]
         spare = [j for j in spare if not names.as_error(table.names[j], plain)]
-        return [j for j in spare if not names.is_abscissa(table.names[j])]
+        spare = [j for j in spare if not names.is_abscissa(table.names[j])]
+        return spare[1:] if spare and _orders_the_rows(table, spare[0]) else spare
     found: list[int] = []
     for part in [asked] if asked in table.names else asked.split(","):
         ends = re.fullmatch(r"(\d{1,8})[-:](\d{1,8})", part.strip())

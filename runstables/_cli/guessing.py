@@ -12,7 +12,7 @@ from .._reading.delimited import TextTable
 from .._reading.table import Request, Table
 
 # Fewer rows than this may rise, or stay the same, by chance.
-_FEWEST_ROWS = 8
+FEWEST_ROWS = 8
 
 # A table with more columns of numbers than this is not looked through.
 _MOST_COLUMNS = 100
@@ -57,7 +57,7 @@ class Guess:
             if isinstance(self._table, TextTable):
                 raise  # its layout is at fault, whichever the columns
             return  # arrays of several lengths, say, tell nothing
-        self._is_clear = len(read[0].values) >= _FEWEST_ROWS
+        self._is_clear = len(read[0].values) >= FEWEST_ROWS
         self.varying = []
         for j, column in zip(columns, read, strict=True):
             values = column.values[np.isfinite(column.values)]

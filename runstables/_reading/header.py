@@ -36,6 +36,11 @@ def _counts_rows(shape: Shape) -> bool:
     ]
 
 
+def _could_be_columns(names: list[str], shape: Shape) -> bool:
+    """Names that are also numbers of columns would mislead."""
+    return any(name.isdecimal() and float(name) <= shape.width for name in names)
+
+
 def _nameless(line: str, shape: Shape) -> list[int]:
     """The padded columns that have nothing above them, in a line that is padded like the rows."""
     spans = shape.spans
@@ -93,7 +98,9 @@ def names_in(line: Line, shape: Shape, hints: Hints) -> list[str] | None:
         if shape.core <= len(names) <= shape.width or (longer and len(names) > shape.width):
             above_numbers = [names[j] for j in shape.numeric if names[j]]
             lone_title = len(shape.numeric) > 1 and not any(names[1:])
-            if not lone_title and not all(map(cells.is_number, above_numbers)):
+            is_of_r = line.text.startswith('"') and not names[0] and _counts_rows(shape)
+            may_be_codes = is_of_r and len(names) > 2 and not _could_be_columns(names, shape)
+            if not lone_title and (may_be_codes or not all(map(cells.is_number, above_numbers))):
                 return names
     # Other separators than the rows have: the names must then be ones that the command needs.
     for mark in (SPACES, *MARKS) if not COMMENT.match(line.text) else ():
@@ -115,9 +122,8 @@ def given_names(line: Line, shape: Shape, hints: Hints) -> list[str]:
     if names := names_in(line, shape, hints):
         return names
     row = shape.cells(line.text)
-    # R gives its row numbers no name. Names that are also numbers of columns would mislead.
-    could_be_columns = any(name.isdecimal() and float(name) <= shape.width for name in row)
-    if len(row) == shape.width - 1 and _counts_rows(shape) and not could_be_columns:
+    # R gives its row numbers no name.
+    if len(row) == shape.width - 1 and _counts_rows(shape) and not _could_be_columns(row, shape):
         return ["", *row]
     return row if len(row) == shape.width or shape.delimiter != SPACES else []
 
