@@ -143,6 +143,7 @@ class CountsSampler(Sampler):
             fewest_given=fewest,
             cheap_forced=MOST_EXPERIMENTS // 10,
             most_forced=MOST_EXPERIMENTS,
+            doubles=True,
         )
 
     def _in_batches(

@@ -80,6 +80,7 @@ class Plan:
     most_forced: int
     trusted_error: float  # a larger error rests on too few runs to be believed itself
     tie_tolerance: float  # a run this close to t, relatively, is a tie, and reaches t
+    doubles: bool = False  # whether a sample that misses its error is doubled, and not replaced
 
 
 class Sampler(ABC):
@@ -215,7 +216,8 @@ class SimulatedTail:
         """Each sample only plans the next, and the last one stands alone.
 
         Adding to a sample until its error looks small would favour samples that have missed the
-        largest weights, and so understate both p and its error.
+        largest weights, and so understate both p and its error. Where one rare weight can spoil a
+        sample, it is doubled instead: that keeps the weight, which would plan far too many.
         """
         if self.size is not None:
             return self.sampler.forced(t, max(self.size, plan.fewest_given), stage=1)
@@ -237,7 +239,10 @@ class SimulatedTail:
             needed = min(variance / precision.aim**2, plan.cheap_forced)
             needed = max(needed, variance / (_THRIFT * precision.accept) ** 2, plan.fewest_forced)
             stage += 1
-            found = self.sampler.forced(t, int(min(needed, most)), stage)
+            if plan.doubles and stage > 1:
+                found = sampling.pooled(found, self.sampler.forced(t, found.experiments, stage))
+            else:
+                found = self.sampler.forced(t, int(min(needed, most)), stage)
             if found.relative_error > _ERRATIC:
                 break
         return found

@@ -43,3 +43,12 @@ def counted(hits: int, experiments: int) -> Estimate:
     limited = hits < min(MIN_HITS, experiments)
     p = float(upper_limit(hits, experiments)) if limited else hits / experiments
     return Estimate(math.log(p), error / p, experiments, limited)
+
+
+def pooled(one: Estimate, other: Estimate) -> Estimate:
+    """The estimate from two independent samples of one size."""
+    logp = float(np.logaddexp(one.logp, other.logp))
+    errors = [
+        x.relative_error * math.exp(x.logp - logp) for x in (one, other) if x.logp > -math.inf
+    ]
+    return Estimate(logp - math.log(2), math.hypot(*errors), one.experiments + other.experiments)
