@@ -22,6 +22,9 @@ _BLOCK = 2**13
 # The scan first looks this many ends ahead, and then twice as far each time.
 _FIRST_LOOK = 2048
 
+# Of the ends that may complete a rise or a fall, one of the first so many mostly does.
+_FIRST_TRIED = 32
+
 
 def group_sizes(n: int) -> list[int]:
     """The scales for n points."""
@@ -105,6 +108,17 @@ class Stretches:
         floors, starts = self._floors_from(begin, side, np.array([place]))
         return Stretch(int(starts[floors.argmax(), 0]), min(int(self._ends[place]), self.n))
 
+    def _first_clearing(self, begin: int, side: int, part: Ints) -> tuple[int, int] | None:
+        """The start of the first such stretch among these ends, and how many end before it."""
+        floors, starts = self._floors_from(begin, side, part)
+        before = self._ended_by[np.maximum(starts, begin)]
+        clear = floors > -self._highest[before]
+        if not clear.any():
+            return None
+        column = int(clear.any(axis=0).argmax())
+        row = np.where(clear[:, column], floors[:, column], -np.inf).argmax()
+        return int(starts[row, column]), int(before[row, column])
+
     def _next_turn(self, begin: int, side: int) -> tuple[int | None, Stretch]:
         """Where the first stretch starts whose floor clears an earlier one of the other side.
 
@@ -123,14 +137,9 @@ class Stretches:
             highest[cut + 1] = self._floors_from(begin, 1 - side, cut)[0].max(axis=0)
             np.maximum.accumulate(so_far, out=so_far)
             hopeful = part.start + np.flatnonzero(self._tallest[side, part] > -so_far[1:])
-            floors, starts = self._floors_from(begin, side, hopeful)
-            before = self._ended_by[np.maximum(starts, begin)]
-            clear = floors > -highest[before]
-            if clear.any():
-                column = int(clear.any(axis=0).argmax())
-                row = np.where(clear[:, column], floors[:, column], -np.inf).argmax()
-                found = int(starts[row, column])
-                last = int(before[row, column])
+            for some in (hopeful[:_FIRST_TRIED], hopeful[_FIRST_TRIED:]):
+                if found is None and len(some):
+                    found, last = self._first_clearing(begin, side, some) or (None, last)
             part = slice(part.stop, part.stop + min(2 * (part.stop - part.start), _BLOCK))
         best = first + int(np.searchsorted(highest[first + 1 : last + 1], highest[last]))
         return found, self._highest_at(begin, 1 - side, best)
