@@ -29,7 +29,7 @@ FORMAT_VERSION = 1
 
 # That of a kind of table is raised when its generator is changed to give other numbers for the
 # same parameters. Kinds that are not listed are at revision 1.
-_REVISIONS = {"fitted_tail": 2}
+_REVISIONS = {"fitted_tail": 3}
 
 _BUILT_IN = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import Floats, Ints, runs
+from ..exact import chi_squared
 from . import windows
 from .noise import FittedNoise
 
@@ -30,6 +31,9 @@ _COMPLETED_POINTS = 2**20
 
 # Fewer experiments than this would say nothing of N.
 _FEWEST_COMPLETED = 16
+
+# Where fewer than this share of heavy runs can have a partner, N is 1.
+_LOG_NO_PAIRS = math.log(1e-3)
 
 
 class ForcedBatch(NamedTuple):
@@ -58,6 +62,10 @@ def _inverse_counts(
     """1 / N of some of the runs, chosen by their weights and completed into experiments."""
     size = min(max(_COMPLETED_POINTS // noise.n, _FEWEST_COMPLETED), _MOST_COMPLETED)
     weights = np.array([length.weight for length in lengths])
+    if not noise.studentize:  # two heavy runs need a sum of squares of 2 t
+        expected = noise.n * weights.sum() / weights[0].size
+        if chi_squared.log_sf(2 * t, noise.dof) < math.log(expected) + _LOG_NO_PAIRS:
+            return np.ones((2, size))
     chosen = rng.choice(weights.size, size, p=weights.ravel() / weights.sum())
     by_size: dict[int, list[tuple[int, list[float]]]] = {}
     for last, start, path in np.transpose(np.unravel_index(chosen, weights.shape)).tolist():

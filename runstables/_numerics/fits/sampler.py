@@ -59,6 +59,9 @@ _ALWAYS_A_RUN = 14
 # With fewer, this many experiments tell the chance of a run to 0.1%.
 _SOME_RUN_EXPERIMENTS = 40_000
 
+# With up to this many points, fewer paths tell the scatter at every start.
+_SHORT_SERIES = 30
+
 # In a series this long, heavy runs are independent to a few parts in a thousand,
 _LONG_SERIES = 50_000
 
@@ -109,11 +112,11 @@ class GaussianSampler(Sampler):
             fewest_plain=min(max(_FEWEST_NORMALS // self.noise.n, 100), _FEWEST_PLAIN),
             most_plain=10**8,
             forced=(
-                Precision(1e-17, aim=0.014, accept=0.02),
+                Precision(1e-17, aim=0.019, accept=0.025),
                 Precision(1e-53, aim=0.04, accept=0.06),
                 Precision(0.0, aim=0.1, accept=0.15),
             ),
-            planning=PATHS // 2,
+            planning=PATHS // (4 if self.noise.n <= _SHORT_SERIES else 2),
             fewest_forced=PATHS // 2,
             fewest_given=_PILOT_PATHS,
             cheap_forced=128 * PATHS,

@@ -100,6 +100,12 @@ class _Paths:
         self._left_variance = 1 - _dot(self._left_row, self._left_row)
         self._look_ahead()
 
+    def keep(self, count: int) -> None:
+        """Go on with the first so many starts alone."""
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(self, name, value[:count])
+
     def _row(self, k: int) -> tuple[Floats, Bools]:
         """Of the k-th point after each left neighbour, and whether it can be in a run."""
         return self._rows[:, k], self._usable[:, k, None]
@@ -185,8 +191,15 @@ def forced_runs(
     idle = 0
     lengths: list[RunsOfOneLength] = []
     while len(lengths) < longest and idle < _IDLE_LENGTHS:
-        lengths.append(walk.reach(t, walk.extend(rng), rng))
-        added = float(lengths[-1].weight.sum())
+        going = int(np.searchsorted(starts, noise.n - len(lengths)))  # the others have ended
+        if not going:
+            break
+        walk.keep(going)
+        found = walk.reach(t, walk.extend(rng), rng)
+        weight = np.zeros(dealt.shape)
+        weight[:going] = found.weight
+        lengths.append(found._replace(weight=weight))
+        added = float(weight.sum())
         total += added
         idle = idle + 1 if added < _NEGLIGIBLE * total else 0
     return lengths
