@@ -5,6 +5,7 @@ inputs --(background, noise, scale)--> residuals --> runs --(null distribution)-
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -13,15 +14,15 @@ import numpy as np
 
 from .._common import progress
 from .._distribution.nulls.pvalue import picked
-from .._numerics import Bools, Ints
+from .._numerics import Bools
 from .._parallel import backend
 from . import runs
-from .inputs.observations import Observations
+from .inputs.observations import Observations, Rows
 from .inputs.surveys import Survey
 from .residuals.model import Hypothesis, Model
 from .results.analysis import Analysis, AnyScaleResult, ScaleResult, contenders, deciding
 from .results.batches import Batch
-from .results.collecting import Collector, Entry, entry_of
+from .results.collecting import Collector, Entry, entry_of, numbers_of
 from .results.types import Result, result_of
 from .screening import Screen
 
@@ -80,7 +81,7 @@ def _entry_alone(
 
 def _test_together(
     found: Collector,
-    numbers: Ints,
+    numbers: Rows,
     data: Observations,
     hypothesis: Hypothesis,
     screen: Screen | None,
@@ -91,8 +92,8 @@ def _test_together(
             found.add_together(numbers, model, deciding(_test_each_scale(model, hypothesis)))
     if screen is None:
         return
-    for model in hypothesis.stacks(data, np.flatnonzero(~found.is_done[numbers])):
-        if len(own := numbers[model.rows]):
+    for model in hypothesis.stacks(data, found.left(numbers)):
+        if len(own := np.asarray(numbers_of(numbers, model))):
             results, passed = _screen_each_scale(model, hypothesis, screen, int(own[0]))
             found.add_screened(own, entry_of(model, deciding(results)), passed)
 
@@ -101,7 +102,7 @@ def _tasks(
     batch: Batch, found: Collector, rest: list[int], screen: Screen | None
 ) -> Iterator[Callable[[], Entry | ValueError]]:
     for number in rest:
-        own = None if found.has_passed[number] else screen
+        own = None if number in found.passed else screen
         yield partial(_entry_alone, *batch.alone(number), own, number)
 
 
@@ -114,7 +115,7 @@ def _test_batch(batch: Batch, screen: Screen | None) -> Collector:
             except ValueError:  # each series that is left gives its own reason below
                 if batch.survey is None:
                     raise
-    rest = np.flatnonzero(~found.is_done).tolist()
+    rest = found.left(range(math.prod(batch.shape))).tolist()
     with backend(batch.hypothesis.workers if len(rest) > 1 else 1) as workers:
         outcomes = workers.run(_tasks(batch, found, rest, screen))
         for i, entry in progress.tracked(outcomes, len(rest), "testing series"):

@@ -16,7 +16,7 @@ from ..._distribution.nulls.pvalue import from_log
 from ..._numerics import Ints
 from ..._parallel import backend
 from .. import runs
-from ..inputs.observations import Observations
+from ..inputs.observations import Observations, Rows
 from ..inputs.safekeeping import ChangedDataError
 from ..inputs.surveys import Survey
 from ..residuals.model import Hypothesis
@@ -75,10 +75,10 @@ class Batch:
             return str(self.data.batch_index(number))
         return printable(repr(self.survey.labels[number]))
 
-    def parts(self) -> Iterator[tuple[Ints, Observations, Hypothesis]]:
+    def parts(self) -> Iterator[tuple[Rows, Observations, Hypothesis]]:
         """The numbers, the data and the hypothesis of the series of each length."""
         if self.survey is None:
-            yield np.arange(self.data.count), self.data, self.hypothesis
+            yield range(self.data.count), self.data, self.hypothesis
             return
         self.hypothesis.check_survey(self.data)
         for numbers in self.survey.batches() if self.hypothesis.has_parts else []:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._numerics import Bools, Ints
-from ..inputs.observations import index_of
+from ..inputs.observations import Rows, index_of
 from ..residuals.model import Model
 from .analysis import AnyScaleResult
 from .batches import Batch
@@ -57,11 +57,17 @@ def entry_of(model: Model, best: AnyScaleResult) -> Entry:
     return entry
 
 
-def _blank(name: str, like: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-    """An array for a field, with the values of a series that cannot be tested."""
+def _blank(name: str, like: Any, shape: tuple[int, ...], filled: bool = True) -> NDArray[Any]:
+    """An array for a field; if `filled`, with the values of a series that cannot be tested."""
     kind = np.asarray(like).dtype
+    shape += np.shape(like)[-1:] if name in _WIDE else ()
     value = {"f": np.nan, "O": None}.get(kind.kind, 0)
-    return np.full(shape + (np.shape(like)[-1:] if name in _WIDE else ()), value, kind)
+    return np.full(shape, value, kind) if filled else np.empty(shape, kind)
+
+
+def numbers_of(part: Rows, model: Model) -> Rows:
+    """Those of the series of a model, which counts them within a `part` of the batch."""
+    return model.rows if isinstance(part, range) else part[index_of(model.rows)]
 
 
 class Collector:
@@ -74,10 +80,18 @@ class Collector:
         self._shared: Entry = {"alternative": batch.hypothesis.alternative, "table_version": None}
         self._nulls: object = None
         self._share_a_null = True
-        self.is_done = np.zeros(self._count, dtype=bool)
-        self.has_passed = np.zeros(self._count, dtype=bool)  # a screen
+        self._entered = 0
+        self.passed: set[int] = set()  # a screen
 
-    def _add(self, numbers: slice | Ints, entry: Entry) -> None:
+    def left(self, numbers: Rows) -> Ints:
+        """The places of those of these series that are still to be tested."""
+        if self._entered == self._count:
+            return np.empty(0, dtype=np.int64)
+        if not self._arrays:
+            return np.arange(len(numbers))
+        return np.flatnonzero(~self._arrays["source"][index_of(numbers)].astype(bool))
+
+    def _add(self, numbers: Rows, entry: Entry) -> None:
         survey = self._batch.survey
         for name, values in entry.items():
             if name in _SHARED or values is None:
@@ -88,23 +102,23 @@ class Collector:
                 self._shared[name][survey.points(np.asarray(numbers))] = values
             else:
                 if name not in self._arrays:
-                    self._arrays[name] = _blank(name, values, (self._count,))
-                self._arrays[name][numbers] = values
-        self.is_done[numbers] = True
+                    self._arrays[name] = _blank(name, values, (self._count,), survey is not None)
+                self._arrays[name][index_of(numbers)] = values
+        self._entered += len(numbers)
 
-    def add_together(self, numbers: Ints, model: Model, best: AnyScaleResult) -> None:
+    def add_together(self, numbers: Rows, model: Model, best: AnyScaleResult) -> None:
         """Enter the series of one model, which is of the part with these `numbers`."""
         self._share_a_null &= model.nulls is self._nulls or not self._arrays
         self._nulls = model.nulls
-        rows = index_of(model.rows)
-        self._add(rows if self._batch.survey is None else numbers[rows], entry_of(model, best))
+        self._add(numbers_of(numbers, model), entry_of(model, best))
 
     def add_screened(self, numbers: Ints, entry: Entry, passed: Bools) -> None:
         """Enter these series. Those that have `passed` the screen are still to be tested."""
         self._share_a_null = False
         self._add(numbers, entry)
-        self.has_passed[numbers] = passed
-        self.is_done[numbers] = ~passed
+        self.passed.update(numbers[passed].tolist())
+        self._arrays["source"][numbers[passed]] = None
+        self._entered -= int(passed.sum())
 
     def add_alone(self, number: int, entry: Entry | ValueError) -> None:
         """Enter one series. An error skips a series of a survey, and stops any other batch."""
