@@ -86,3 +86,10 @@ def test_large_data_changed_since_the_test_is_not_drawn():
     z *= 2
     with pytest.raises(ValueError, match="has changed"):
         result.plot()
+
+
+def test_the_residuals_of_counts_are_the_roots_of_their_deviances():
+    counts = np.array([3, 9, 14, 5, 1])
+    residuals = rt.counts_runs_test(counts, 6).plot().axes[1].collections[1].get_offsets()[:, 1]
+    deviance = 2 * (counts * np.log(counts / 6) - counts + 6)
+    np.testing.assert_allclose(residuals, np.sign(counts - 6) * np.sqrt(deviance))

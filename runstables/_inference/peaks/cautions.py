@@ -37,7 +37,7 @@ _DOUBT_IF_FEW = 2.0
 
 # That doubt is dropped if so many points beside the entries correlate by less than the second.
 _FEWEST_BESIDE = 16
-_CALM = 0.15
+_CALM = 0.22
 
 # Neighbours correlate if their differences grow by this factor, and by so many standard deviations.
 _LEAST_GROWTH = 1.12

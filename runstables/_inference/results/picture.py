@@ -52,7 +52,7 @@ def draw(
     tested = analysis.tested()
     shown = content.OneTest(
         points=residuals,
-        z=tested.z,
+        z=tested.z if tested.weight is None else np.sign(tested.z) * np.sqrt(tested.weight),
         scale=tested.scale,
         heaviest=(analysis.best.run.start, analysis.best.run.stop),
         further=[(run.start, run.stop) for run in significant[1:]],

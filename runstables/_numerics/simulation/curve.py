@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -113,6 +113,7 @@ class SimulatedCurve:
 
     tail: SimulatedTail
     fewest: int = 0
+    _pieces: dict[tuple[float, ...], _Piece] = field(default_factory=dict)
 
     @cached_property
     def rough(self) -> SimulatedCurve:
@@ -169,16 +170,20 @@ class SimulatedCurve:
         limits = Estimates.like(t, found._replace(upper_limit=True))
         return limits._replace(logp=self.tail.limits(start, found, t))
 
+    def _piece(self, *places: float) -> _Piece:
+        """Through the knots at these places that can be trusted. Each is made once."""
+        if places not in self._pieces:
+            knots = {place: found for place in places if (found := self._trusted(place))}
+            self._pieces[places] = _Piece(list(knots), list(knots.values()))
+        return self._pieces[places]
+
     def _between(self, low: float, high: float, third: float, t: Floats, halved: int) -> Estimates:
         """In the cell from `low` to `high`. `third` is the nearest other knot."""
         may_halve = halved < (1 if self.tail.quick else _MOST_HALVINGS)
         if self._trusted(low) is None:
             return self._limits(low, t)
         if self._trusted(high) is not None:
-            knots = {
-                place: found for place in (low, high, third) if (found := self._trusted(place))
-            }
-            piece = _Piece(list(knots), list(knots.values()))
+            piece = self._piece(low, high, third)
             if piece.missed <= self._error / 2 or not may_halve:
                 return piece(t)
         elif not may_halve:
