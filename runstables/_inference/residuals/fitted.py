@@ -51,9 +51,6 @@ if TYPE_CHECKING:
 # Unless told otherwise, a test simulates about this many whole experiments at most.
 USUAL_RESAMPLES = 5000
 
-# A batch is fitted this many points at a time, which stay in cache.
-_BATCH_POINTS = 2**16
-
 # A curve and an estimated autoregression are fitted in turn this many times.
 _TURNS = 3
 
@@ -117,7 +114,7 @@ class FittedBackground(FitHypothesis):
             if (first := first_sound(self.model, data, group)) is None:
                 continue
             first.nulls.series = len(group)
-            for rows in batches.blocks(group, data.length, _BATCH_POINTS):
+            for rows in batches.blocks(group, data.length):
                 yield _FittedRows(first, data, rows)
 
     def stacks(self, data: Observations, rows: Ints) -> Iterator[Model]:
