@@ -65,7 +65,8 @@ class Survey:
 
     def points(self, series: Ints) -> Ints:
         """A row for each of these series of one length, with its places in the caller's arrays."""
-        return self._order[self._starts[series, None] + np.arange(self._sizes[series[0]])]
+        places = self._starts[series, None] + np.arange(self._sizes[series[0]])
+        return np.asarray(self._order[places])
 
     def batches(self) -> Iterator[Ints]:
         """The series of each length, but for those with no point to use."""

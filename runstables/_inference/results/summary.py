@@ -33,7 +33,7 @@ def qvalues(p: Floats) -> Floats:
 def best_first(result: Any) -> Ints:
     """The numbers of the series that were tested, the most significant first."""
     order = np.lexsort((-result.statistic.ravel(), result.logpvalue.ravel()))
-    return order[~np.isnan(result.pvalue.ravel()[order])]
+    return np.asarray(order[~np.isnan(result.pvalue.ravel()[order])])
 
 
 def columns(result: Any) -> dict[str, NDArray[Any]]:
