@@ -13,7 +13,8 @@ from runstables._numerics.interpolation.spline import Grid
 from runstables._numerics.simulation import tallies
 from runstables._parallel import Backend
 from runstables._tables import hdf5
-from runstables._tables.checkpoint import Checkpoint
+
+from .checkpoint import Checkpoint
 
 N_MAX = 2000
 DEFAULT_EXPERIMENTS = {"montecarlo": 10**8, "fitted": 10**7}

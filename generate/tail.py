@@ -14,8 +14,8 @@ from runstables._numerics.fits import knots
 from runstables._numerics.simulation import tallies
 from runstables._parallel import Backend
 from runstables._tables import hdf5, tail
-from runstables._tables.checkpoint import Checkpoint, Chunk
 
+from .checkpoint import Checkpoint, Chunk
 from .simulated import DEFAULT_EXPERIMENTS
 
 KIND = "fitted_tail"

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from .._common.errors import TableError
-from .._numerics.simulation import tallies
-from .._parallel import Backend
-from . import hdf5
+from runstables._common.errors import TableError
+from runstables._numerics.simulation import tallies
+from runstables._parallel import Backend
+from runstables._tables import hdf5
 
 CHECKPOINT_SECONDS = 3.0
 
