@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,21 @@ def _differs(given: Any, own: NDArray[Any], used: NDArray[np.bool_]) -> bool:
     return bool((np.abs(values - own[used]) > _SAME * np.minimum(size, np.abs(own[used]))).any())
 
 
+def _compared(inputs: Inputs, setting: Setting) -> Iterator[tuple[str, Any, NDArray[Any]]]:
+    """The name of each array that the file and the table must share, and that of either."""
+    for name, given in inputs.values.items():
+        if name in setting.arrays and name not in ("observed", "x"):
+            yield name, given, setting.arrays[name]
+    x = inputs.x_values()
+    design = setting.model.design
+    if x is None or design is None or design.degree == 0:
+        return
+    if setting.x is None:  # the table has equal steps
+        yield "x", (x - x[0]) / (x[1] - x[0]), np.arange(len(x))
+    else:
+        yield "x", x, setting.x
+
+
 def test(options: Namespace, inputs: Inputs, table: NullTable[RunsTestResult]) -> RunsTestResult:
     """The table's test, if the file and the flags agree with it."""
     setting = table._setting
@@ -76,17 +92,8 @@ def test(options: Namespace, inputs: Inputs, table: NullTable[RunsTestResult]) -
             f"{options.null}: was made for the background {table._about()['background']}"
         )
     if inputs.rows == len(used):  # the table itself refuses another length
-        own = dict(setting.arrays)
-        given = {name: x for name, x in values.items() if name in own and name != "observed"}
-        given.pop("x", None)
-        design = setting.model.design
-        if (x := inputs.x_values()) is not None and design is not None and design.degree != 0:
-            if setting.x is None:  # the table has equal steps
-                given["x"] = (x - x[0]) / (x[1] - x[0])
-            own["x"] = np.arange(len(x)) if setting.x is None else setting.x
-            given.setdefault("x", x)
-        for name, array in given.items():
-            if _differs(array, own[name], used):
+        for name, given, own in _compared(inputs, setting):
+            if _differs(given, own, used):
                 raise ValueError(
                     f"{inputs.table.name}: has another {name} than {options.null} was made for; "
                     "make a table for this file with --save-null"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from .._numerics.residuals import GEARY, GEARY_SPREAD
 from .._numerics.streams.noise import NoiseSums
 
 # Fewer degrees of freedom than this say too little.
@@ -23,11 +24,6 @@ _TOO_CALM = 0.8
 # Counts are too sparse to show that if they give fewer degrees of freedom for each sample.
 _DENSE = 0.7
 
-# Geary's ratio of the mean absolute to the root mean square deviation, for normal noise; and its
-# relative standard deviation, times the root of the number of samples.
-_GEARY = math.sqrt(2 / math.pi)
-_GEARY_SPREAD = math.sqrt(1 - 3 / math.pi) / _GEARY
-
 _RECORDS = "record_half_life= (--record-half-life) withholds many of them"
 
 
@@ -43,8 +39,10 @@ def _correlation(sums: NoiseSums) -> str | None:
 
 
 def _heavy_tails(sums: NoiseSums) -> str | None:
-    ratio = sums.sizes / math.sqrt(sums.squares * sums.samples) if sums.squares else _GEARY
-    if 1 - ratio / _GEARY < max(_LEAST_TAILS, _SURE * _GEARY_SPREAD / math.sqrt(sums.samples)):
+    ratio = sums.sizes / math.sqrt(sums.squares * sums.samples) if sums.squares else GEARY
+    if 1 - ratio / GEARY < max(
+        _LEAST_TAILS, _SURE * GEARY_SPREAD / GEARY / math.sqrt(sums.samples)
+    ):
         return None
     return (
         "The samples have heavy tails, or noise that changes in size, so false alarms come too "

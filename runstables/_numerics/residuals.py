@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -16,6 +17,12 @@ WHITENED = "whitened residual"
 
 # Where the sigmas come from.
 Noise: TypeAlias = Literal["given", "estimated", "counts"]
+
+# Geary's ratio of the mean absolute to the root mean square deviation, for normal noise.
+GEARY = math.sqrt(2 / math.pi)
+
+# Its standard deviation, times the root of the number of points.
+GEARY_SPREAD = math.sqrt(1 - 3 / math.pi)
 
 
 def with_gaps(values: Floats, position: Ints, length: int) -> Floats:

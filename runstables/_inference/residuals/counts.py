@@ -34,7 +34,7 @@ from ..inputs.bins import MAX_COUNT, MAX_EXPECTED, MAX_TAIL, BinChecks
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows
 from . import count_fits, doubts
-from .model import FitHypothesis, Fitted, Model, Nulls, Series, SingleModel, first_sound
+from .model import FitHypothesis, Fitted, KeptNulls, Model, Series, SingleModel, first_sound
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
@@ -158,7 +158,7 @@ class _Counts:
     given: NDArray[Any]  # with the bins left out
 
 
-class CountNulls(Nulls):
+class CountNulls(KeptNulls):
     """Bins with their means. After a fit of `model`, each simulated histogram gets that fit too."""
 
     def __init__(
@@ -168,7 +168,7 @@ class CountNulls(Nulls):
         dispersion: float | None,
         model: LinearModel | None = None,
     ) -> None:
-        self._kept: dict[int, NullDistribution] = {}
+        super().__init__()
         self._hypothesis = hypothesis
         self._model = model
         self.dispersion = dispersion
@@ -183,18 +183,15 @@ class CountNulls(Nulls):
         estimate = self._hypothesis.dispersion == "estimate"
         return Refits(model, bins, min(scale, len(bins.expected)), estimate)
 
-    def at(self, scale: int, n: int | Ints) -> NullDistribution:
-        if scale not in self._kept:
-            self._kept[scale] = self._null(scale)
-        return self._kept[scale]
-
     def _null(self, scale: int) -> NullDistribution:
         rtol = self._hypothesis.rtol
         if self._model is not None:
-            seed, size, _ = sampling = self._hypothesis.sampling
+            sampling = self._hypothesis.sampling
             refits = self.refits(self._model, scale)
-            sampler = CountsSampler(refits, seed, self.histogram.conditional, sampling.threads)
-            return SimulatedNull(SimulatedTail(sampler, size, rtol), "histograms")
+            sampler = CountsSampler(
+                refits, sampling.seed, self.histogram.conditional, sampling.threads
+            )
+            return SimulatedNull(SimulatedTail(sampler, sampling.size, rtol), "histograms")
         bins = merged(self.histogram, scale)
         if bins.expected.max() > MAX_EXPECTED:
             raise ValueError(

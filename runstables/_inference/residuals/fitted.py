@@ -36,8 +36,8 @@ from . import doubts, least_squares
 from .model import (
     FitHypothesis,
     Fitted,
+    KeptNulls,
     Model,
-    Nulls,
     Series,
     SingleModel,
     first_sound,
@@ -178,31 +178,30 @@ class Fitter:
         return fit, found
 
 
-class FittedNulls(Nulls):
+class FittedNulls(KeptNulls):
     """Those of a fit, which so many `series` share."""
 
     series = 1
 
     def __init__(self, fitter: Fitter, noise: FittedNoise) -> None:
-        self._kept: dict[int, NullDistribution] = {}
+        super().__init__()
         self.hypothesis = fitter.hypothesis
         self._degree = fitter.tabulated_degree
         self.noise = noise
 
-    def at(self, scale: int, n: int | Ints) -> NullDistribution:
-        if scale not in self._kept:
-            self._kept[scale] = self._null(scale)
-        return self._kept[scale]
-
     def _null(self, scale: int) -> NullDistribution:
         alternative = self.hypothesis.alternative
-        seed, size, _ = sampling = self.hypothesis.sampling
+        sampling = self.hypothesis.sampling
         table = None
         if scale == 1 and self._degree is not None:
             table = TabulatedNull(self.noise.n, LookupOptions(alternative, "auto", self._degree))
         noise = self.noise.merged(scale)
-        sampler = GaussianSampler(noise, alternative == "two-sided", seed, sampling.threads)
-        return SimulatedNull(SimulatedTail(sampler, size), "experiments", table, self.series)
+        sampler = GaussianSampler(
+            noise, alternative == "two-sided", sampling.seed, sampling.threads
+        )
+        return SimulatedNull(
+            SimulatedTail(sampler, sampling.size), "experiments", table, self.series
+        )
 
     def merged(self, z: Floats, position: Ints) -> list[Series]:
         """Residuals of this fit, at each scale."""

@@ -77,6 +77,22 @@ class Nulls(ABC):
         """That of the heaviest run among n points, in groups of `scale`, if there is no bump."""
 
 
+class KeptNulls(Nulls):
+    """Those of one set of points. Each is made once, since it keeps what it has computed."""
+
+    def __init__(self) -> None:
+        self._kept: dict[int, NullDistribution] = {}
+
+    def at(self, scale: int, n: int | Ints) -> NullDistribution:
+        if scale not in self._kept:
+            self._kept[scale] = self._null(scale)
+        return self._kept[scale]
+
+    @abstractmethod
+    def _null(self, scale: int) -> NullDistribution:
+        """A new one."""
+
+
 class Model(ABC):
     """Series that share what is assumed of their background and their noise."""
 

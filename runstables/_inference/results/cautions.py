@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._numerics import Floats
 from ..._numerics.exact import chi_squared
-from ..._numerics.residuals import WHITENED, Residuals
+from ..._numerics.residuals import GEARY, GEARY_SPREAD, WHITENED, Residuals
 from ..inputs.backgrounds import Background, Spline, linear_part
 from ..inputs.safekeeping import ChangedDataError
 from ..residuals.doubts import LEAST_SCATTER, SIGNIFICANT
@@ -50,12 +50,6 @@ class _Thresholds:
 
 
 _NEEDS = _Thresholds()
-
-# Geary's ratio of the mean absolute to the root mean square deviation, for normal noise.
-_GEARY = math.sqrt(2 / math.pi)
-
-# Its standard deviation, times the root of the number of points.
-_GEARY_SPREAD = math.sqrt(1 - 3 / math.pi)
 
 _WRONG_MODEL = (
     "unless the model is what is wrong; blanks calibrate any noise, with tabulate (--blanks)"
@@ -144,7 +138,7 @@ def heavy_tails(z: Floats) -> str | None:
     geary = size.mean() / math.sqrt(second)
     kurtosis = squares @ squares / len(z) / second**2
     if (
-        geary > _GEARY - _NEEDS.tail_sigmas * _GEARY_SPREAD / math.sqrt(len(z))
+        geary > GEARY - _NEEDS.tail_sigmas * GEARY_SPREAD / math.sqrt(len(z))
         or kurtosis < _NEEDS.least_kurtosis
     ):
         return None

@@ -303,8 +303,8 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         if isinstance(self._analysis, Batch) and self._analysis.share_a_null:
             result = self._analysis.test_alone(0)
         analysis = result._one_series("a table, unless all share it,")
-        smallest = None if smallest_pvalue is _USUAL_DEPTH else smallest_pvalue
-        return table_of(analysis, smallest, noise, n_resamples, rng, workers)
+        is_demanded = smallest_pvalue is not _USUAL_DEPTH
+        return table_of(analysis, smallest_pvalue, is_demanded, noise, n_resamples, rng, workers)
 
     def sensitivity(
         self, shape: ArrayLike, *, alpha: float = THREE_SIGMA, power: float = 0.5, rng: Rng = None

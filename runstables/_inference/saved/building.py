@@ -18,23 +18,22 @@ from .blanks import Noise
 from .setting import Setting, described
 from .table import NullTable, WithTable
 
-USUAL_DEPTH = 1e-9
-
 # Beyond this p-value, no simulation and no grid keeps its digits.
 _DEEPEST = 1e-50
 
 
 def table_of(
     analysis: Analysis,
-    smallest_pvalue: float | None,
+    smallest_pvalue: float,
+    is_demanded: bool,
     noise: Noise | None,
     n_resamples: int | None,
     rng: Rng,
     workers: int | str,
 ) -> NullTable:
-    """`RunsTestResult.tabulate`. `smallest_pvalue` is None if the caller has left it out."""
-    smallest = None if smallest_pvalue is None else checks.level("smallest_pvalue", smallest_pvalue)
-    if smallest is not None and smallest < _DEEPEST:
+    """`RunsTestResult.tabulate`. Blanks must reach `smallest_pvalue` if it `is_demanded`."""
+    smallest = checks.level("smallest_pvalue", smallest_pvalue)
+    if smallest < _DEEPEST:
         raise ValueError(f"smallest_pvalue is {smallest:g}; the limit is {_DEEPEST:g}")
     sampling = Sampling.checked(n_resamples, rng, workers)
     hypothesis = analysis.hypothesis
@@ -55,10 +54,10 @@ def table_of(
     ):
         if noise is None:
             nulls = [setting.model.null(scale, analysis.best.run.n) for scale in shares]
-            depths = [(smallest or USUAL_DEPTH) * share for share in shares.values()]
+            depths = [smallest * share for share in shares.values()]
             found = [null.steps(depth, pool) for null, depth in zip(nulls, depths, strict=True)]
         else:
-            needed = smallest and smallest * min(shares.values())
+            needed = smallest * min(shares.values()) if is_demanded else None
             found = list(
                 map(BlankSteps, blanks.sample(setting, noise, sampling.size, needed, pool))
             )
