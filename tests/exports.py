@@ -103,7 +103,7 @@ def write_c_streams(folder):
             str(ALTERNATIVES.index(options.get("alternative", "greater"))),
             "{" + ", ".join(map(str, options.get("scales", [0]))) + "}",
         ]
-        fields += [f"{options['record_half_life']}.0f"] if "record_half_life" in options else []
+        fields += [f"{options.get('record_half_life', 0)}.0f"]
         entries.append(f"{{{{{', '.join(fields)}}}, values{i}, {len(y)}}}")
     (folder / "runstables.h").write_text(text("c", "greater"))
     (folder / "streams.h").write_text(

@@ -71,7 +71,7 @@ def alarms(
     errors = [(y - mean) * (i >= 2 or not memory) for i, (y, mean, _) in enumerate(samples)]
     found, was_raised = [], False
     for i in range(len(samples)):
-        heavy = []
+        heavy, goes_on_raised = [], False
         for w, share in zip(scales, shares, strict=True):
             if (i + 1) % w == 0:
                 weight = group_weight(
@@ -89,10 +89,12 @@ def alarms(
                 runs[w] = (runs[w][0] + weight, runs[w][1]) if goes_on else (weight, at[i + 1 - w])
             total, start = runs[w]
             is_withheld = record_half_life and abs(sizes[w]) <= records[w]
-            if abs(total) >= threshold(w * share * rate / len(sides)) and not is_withheld:
+            is_heavy = abs(total) >= threshold(w * share * rate / len(sides))
+            goes_on_raised |= was_raised and is_heavy
+            if is_heavy and not is_withheld:
                 heavy.append((at[i], start, w, "above" if total > 0 else "below", abs(total)))
         found += heavy[:1] if not was_raised else []
-        was_raised = bool(heavy)
+        was_raised = bool(heavy) or goes_on_raised
     return found
 
 

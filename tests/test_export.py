@@ -132,3 +132,11 @@ def test_the_monitors_in_the_docs_raise_their_alarm(write, tmp_path, language):
         output = python("-S", write(source, "monitor.py"), cwd=tmp_path).stdout
     # Samples from 2300 on are each 3 sigma high, so the fourth takes the run beyond 33.9.
     assert output == "alarm at 2303: a run since 2300, of weight 36.0\n"
+
+
+def test_the_header_leaves_the_users_warnings_on(tmp_path):
+    (tmp_path / "runstables.h").write_text(exports.text("c", "greater"))
+    own = '#include "runstables.h"\nstruct pair { int a, b; } half = {1};\n'
+    (tmp_path / "own.c").write_text(own)
+    done = subprocess.run(["cc", "-Wextra", "-c", "own.c"], cwd=tmp_path, capture_output=True)
+    assert b"missing-field-initializers" in done.stderr

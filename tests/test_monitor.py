@@ -190,6 +190,30 @@ def test_the_record_rule_is_deaf_for_as_long_as_it_says():
         rt.Monitor(1e-6, record_half_life=0)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_record_rule_only_withholds(seed):
+    """Each alarm without the rule gives at most one with it, before the next."""
+    stream = np.random.default_rng(seed).standard_t(2, 20_000) + 0.3
+    options = {"scales": (1, 4, 16), "alternative": "two-sided"}
+    plain = [alarm.at for alarm in rt.Monitor(1e-4, **options).push(stream)]
+    ruled = rt.Monitor(1e-4, **options, record_half_life=20).push(stream)
+    events = np.searchsorted(plain, [alarm.at for alarm in ruled], side="right")
+    assert len(events) > 50 and events.min() > 0 and (np.diff(events) > 0).all()
+    singly = rt.Monitor(1e-4, **options, record_half_life=20)
+    assert [alarm for value in stream.tolist() for alarm in singly.push(value)] == ruled
+
+
+def test_too_many_faint_runs_show_skewed_or_slowly_correlated_noise():
+    rng = np.random.default_rng(0)
+    white = rng.standard_normal(300_000)
+    slow = white + 0.2 * autoregression(rng, len(white), 0.98)
+    white[::3000] += 9  # true bumps are not counted
+    for stream, word in ((rng.gamma(10, 1, len(white)), "skewed"), (slow, "correl"), (white, "")):
+        monitor = rt.Monitor(1e-6, sigma=None, scales="auto", memory=2000)
+        monitor.push(stream)
+        assert [word in text for text in monitor.cautions] == [True] * bool(word)
+
+
 NOISE = np.random.default_rng(29)
 
 
@@ -202,6 +226,7 @@ NOISE = np.random.default_rng(29)
         (NOISE.normal(0, 0.5, 5000), {"memory": 50}, ["bumps are missed"]),
         (NOISE.standard_t(4, 5000), {"memory": 200, "sigma": None}, ["heavy tails"]),
         (autoregression(NOISE, 5000, 0.3), {"memory": 200, "sigma": None}, ["correlate by 0."]),
+        (NOISE.gamma(8, 8**-0.5, 40_000) - 8**0.5, {"scales": (1, 4)}, ["Faint runs"]),
         (NOISE.negative_binomial(9, 0.5, 5000), {"counts": True, "expected": 9}, ["Poisson"]),
     ],
 )

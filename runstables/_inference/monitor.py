@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 
@@ -100,6 +100,7 @@ class Monitor(StreamMonitor):
     def _begin_examining(self) -> None:
         self._unexamined = []
         self._sums = NoiseSums()
+        self._counted_from = self._samples  # the sample from which the faint runs are counted
 
     def _is_examined(self) -> bool:
         """A long stream is examined in every fourth stretch, which keeps the cost out of sight."""
@@ -117,8 +118,9 @@ class Monitor(StreamMonitor):
         return vars(self)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """A monitor that release 1.2 has pickled has no records and no sums."""
+        """A pickle of release 1.2 has no records and no sums, and one of 1.3 no faint runs."""
         self._has_records = False
+        self._samples = cast("int", state["_samples"])
         self._begin_examining()
         for name, value in state.items():
             setattr(self, name, value)
@@ -131,7 +133,8 @@ class Monitor(StreamMonitor):
         if damping is not None and not self._counts:
             damping *= self._runs[0].size
         self._examine()
-        return cautions_of(self._sums, self._counts, damping)
+        counted = self._samples - self._counted_from
+        return cautions_of(self._sums, self._counts, damping, self._runs, counted)
 
     def __copy__(self) -> Monitor:
         return copy.deepcopy(self)
@@ -200,12 +203,10 @@ class Monitor(StreamMonitor):
         if not len(at):
             return []
         judged = self._judged(*block)
-        heavy = [found for run in self._runs for found in arrays.heavy_stretches(run, judged, at)]
-        self._is_raised = any(run.weight >= run.threshold for run in self._runs)
-        return [
-            _alarm(int(at[x.first]), x.start, x.scale, x.side, x.weight)
-            for x in arrays.raising(heavy)
-        ]
+        given = block[1:] if self._baseline is None and not self._counts else None
+        heavy = [x for run in self._runs for x in arrays.heavy_stretches(run, judged, at, given)]
+        alarms, self._is_raised = arrays.raising(heavy, self._is_raised, len(at))
+        return [_alarm(int(at[x.first]), x.start, x.scale, x.side, x.weight) for x in alarms]
 
     def push(
         self,

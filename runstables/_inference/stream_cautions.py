@@ -6,6 +6,7 @@ import math
 
 from .._numerics.residuals import GEARY, GEARY_SPREAD
 from .._numerics.streams.noise import NoiseSums
+from .._numerics.streams.one_by_one import FAINT, STRONG, ScaleState, rate_at
 
 # Fewer degrees of freedom than this say too little.
 _FEWEST = 200
@@ -23,6 +24,12 @@ _TOO_CALM = 0.8
 
 # Counts are too sparse to show that if they give fewer degrees of freedom for each sample.
 _DENSE = 0.7
+
+# Faint runs must be this many times too frequent, which makes heavy ones some four times so,
+_LEAST_EXCESS = 1.6
+
+# and their Poisson deviance must be that of this many standard deviations.
+_SURE_EXCESS = 6.0
 
 _RECORDS = "record_half_life= (--record-half-life) withholds many of them"
 
@@ -69,13 +76,41 @@ def _scatter(sums: NoiseSums, counts: bool, damping: float) -> str | None:
     )
 
 
-def cautions_of(sums: NoiseSums, counts: bool, damping: float | None) -> tuple[str, ...]:
-    """`damping` allows for the noise of the forecast. It is None if sigma is learnt."""
+def _too_many_runs(scales: list[ScaleState], samples: int) -> str | None:
+    """Noise of any wrong kind shows itself by too many runs at a weight that is often reached."""
+    excesses = {}
+    for scale in scales:
+        sides = scale.seeks_above + scale.seeks_below
+        expected = sides * (rate_at(FAINT) - rate_at(STRONG)) * samples / scale.size
+        count = scale.faint_runs
+        if count > _LEAST_EXCESS * expected > 0:
+            deviance = 2 * (count * math.log(count / expected) - count + expected)
+            if deviance > _SURE_EXCESS**2:
+                excesses[scale.size] = count / expected
+    if not excesses:
+        return None
+    size = max(excesses, key=excesses.__getitem__)
+    cause = "skewed or has heavy tails" if size == 1 else "skewed, or correlated over many samples"
+    return (
+        f"Faint runs come {excesses[size]:.2g} times as often at scale {size} as the noise that is "
+        f"assumed would make them. Unless they are real, the noise is {cause}, and false alarms "
+        f"come far too often: lower the rate until they are few; {_RECORDS}."
+    )
+
+
+def cautions_of(
+    sums: NoiseSums, counts: bool, damping: float | None, scales: list[ScaleState], samples: int
+) -> tuple[str, ...]:
+    """The cautions of a monitor whose `scales` have counted their faint runs in so many `samples`.
+
+    `damping` allows for the noise of the forecast. It is None if sigma is learnt.
+    """
     if sums.degrees < _FEWEST:
         return ()
-    found = (
+    named_causes = (
         _correlation(sums),
         None if counts else _heavy_tails(sums),
         None if damping is None else _scatter(sums, counts, damping),
     )
-    return tuple(filter(None, found))
+    cautions = named_causes if any(named_causes) else (_too_many_runs(scales, samples),)
+    return tuple(filter(None, cautions))

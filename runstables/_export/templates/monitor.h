@@ -24,11 +24,6 @@ typedef struct {
     float record_half_life; /* a run must beat a record that halves in so many samples, 1 to 1e6; or 0 */
 } runstables_monitor_options;
 
-/* A program that lists the options up to the scales must compile without a warning too. */
-#ifdef __GNUC__
-#pragma GCC diagnostic ignored "-Wmissing-field-initializers"
-#endif
-
 /* Samples count from 0, missing ones included. */
 typedef struct {
     uint64_t at, start; /* the sample that raised the alarm, and the first of its run */
@@ -60,7 +55,7 @@ typedef struct {
     float fading_; /* of a record's logarithm, for each sample; 0 without the rule */
     uint32_t memory_, seen_;
     unsigned count_ : 3, counts_ : 1, above_ : 1, below_ : 1, learns_sigma_ : 1, raised_ : 1;
-    unsigned repeats_ : 2;
+    unsigned repeats_ : 2; /* raised_ lasts for as long as any run is at its threshold */
 } runstables_monitor;
 
 static inline float runstables_max_(float a, float b) { return a > b ? a : b; }
@@ -199,11 +194,16 @@ static inline void runstables_keep_record_(const runstables_monitor *m, runstabl
     if (side != 0.0f) s->run_size = runstables_clip_(s->run_size + (side > 0.0f ? added : -added), 1e37f);
 }
 
-/* The group joins the run, ends it, or begins another. */
-static inline void runstables_close_group_(const runstables_monitor *m, runstables_scale_ *s)
+/* The group joins the run, ends it, or begins another. A sum that is within the rounding of its
+ * `terms`, whose size is in sigmas, is zero. A learnt baseline is never met exactly. */
+static inline void runstables_close_group_(const runstables_monitor *m, runstables_scale_ *s,
+                                           float terms)
 {
     float weight = 0.0f;
     if (!m->counts_) {
+        const float rounding = 2.4e-7f * terms * RUNSTABLES_CAST_(float, s->size);
+        if (!m->memory_ && fabsf(s->excess) <= runstables_clip_(rounding, 1e-2f))
+            s->excess = s->upper = 0.0f;
         if (s->excess > 0.0f ? m->above_ : m->below_)
             weight = s->excess * fabsf(s->excess) / RUNSTABLES_CAST_(float, s->size);
     } else { /* Moved so, counts have fewer heavy runs than Gaussian noise. */
@@ -225,22 +225,24 @@ static inline void runstables_close_group_(const runstables_monitor *m, runstabl
     s->excess = s->upper = s->lift = 0.0f;
 }
 
-/* Adds one sample to every scale. Returns the finest whose run has reached its threshold. */
+/* Adds one sample to every scale. Returns the finest whose run raises an alarm, if any does. */
 static inline const runstables_scale_ *runstables_follow_(runstables_monitor *m, float excess,
-                                                          float upper, float lift)
+                                                          float upper, float lift, float terms)
 {
     const runstables_scale_ *heavy = 0;
-    unsigned i = m->count_;
+    unsigned i = m->count_, goes_on = 0u;
     while (i--) {
         runstables_scale_ *s = &m->scales_[i];
         if (!s->filled) s->first = RUNSTABLES_CAST_(uint32_t, m->samples);
         s->excess += excess;
         s->upper += upper;
         s->lift += lift;
-        if (++s->filled == s->size) runstables_close_group_(m, s);
-        if (fabsf(s->weight) >= s->threshold && (m->fading_ <= 0.0f || fabsf(s->run_size) > s->record))
-            heavy = s;
+        if (++s->filled == s->size) runstables_close_group_(m, s, terms);
+        if (fabsf(s->weight) < s->threshold) continue;
+        goes_on = m->raised_;
+        if (!goes_on && (m->fading_ <= 0.0f || fabsf(s->run_size) > s->record)) heavy = s;
     }
+    m->raised_ = goes_on || heavy;
     return heavy;
 }
 
@@ -283,11 +285,13 @@ static inline int runstables_monitor_push_against(runstables_monitor *m, float o
         status = RUNSTABLES_IMPRECISE;
         is_judged = 0;
     }
-    if (!is_judged) heavy = runstables_follow_(m, 0.0f, known_error, 0.0f);
-    else if (m->counts_) heavy = runstables_follow_(m, observed - upper, upper, lift);
-    else heavy = runstables_follow_(m, runstables_clip_(error / sigma, 1e9f), known_error, 0.0f);
+    if (!is_judged) heavy = runstables_follow_(m, 0.0f, known_error, 0.0f, 0.0f);
+    else if (m->counts_) heavy = runstables_follow_(m, observed - upper, upper, lift, 0.0f);
+    else
+        heavy = runstables_follow_(m, runstables_clip_(error / sigma, 1e9f), known_error, 0.0f,
+                                   4.0f + fabsf(expected) / sigma);
 
-    if (heavy && !m->raised_) {
+    if (heavy) {
         status = RUNSTABLES_ALARM;
         if (alarm) {
             alarm->at = m->samples;
@@ -297,7 +301,6 @@ static inline int runstables_monitor_push_against(runstables_monitor *m, float o
             alarm->weight = fabsf(heavy->weight);
         }
     }
-    m->raised_ = heavy != 0;
     ++m->samples;
     return status;
 }

@@ -7,7 +7,7 @@ threshold, goes through the steps for single samples.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,15 @@ from ..counts.moved import moved_residuals
 from .one_by_one import (
     CLIP_COUNTS,
     CLIP_SIGMAS,
+    FAINT,
+    NEGLIGIBLE,
+    STRONG,
     STUCK_REPEATS,
     VARIANCE_MEMORIES,
     Baseline,
     RecordState,
     ScaleState,
+    is_rounding,
 )
 
 # A filter takes this many samples at a time, and fewer while it is often cut short.
@@ -60,6 +64,7 @@ class HeavyStretch(NamedTuple):
     scale: int
     side: int
     weight: float  # at `first`
+    is_withheld: bool  # by the record rule
 
 
 def _filtered(baseline: Baseline, values: Floats, sigma: Floats, forecast: Floats) -> int:
@@ -159,10 +164,26 @@ def _holding_records(run: RecordState, sizes: Floats, stops: Ints, asked: Ints) 
     return np.searchsorted(highest, highest[np.maximum(asked - 1, 0)])
 
 
+def _clear_rounding(
+    run: ScaleState, sums: dict[str, Floats], expected: Floats, sigma: Floats
+) -> None:
+    """Set the sums of the completed groups to 0 where they are zero but for rounding."""
+    (groups,) = (np.abs(sums["total"]) <= NEGLIGIBLE).nonzero()
+    if len(groups):
+        last = (groups + 1) * run.size - run.filled - 1
+        terms: list[Any] = [x[last] if x.ndim else x for x in (expected, sigma)]
+        total: Any = sums["total"][groups]
+        groups = groups[is_rounding(total, run.size, *terms)]
+        for name, values in sums.items():
+            sums[name] = values.copy()  # at scale 1 they are the samples, which other scales need
+            sums[name][groups] = 0.0
+
+
 def _runs_to_follow(run: ScaleState, sums: dict[str, Floats]) -> list[range]:
     """Of these groups: the first stretch, the last, and the runs that may reach the threshold.
 
-    Under the record rule also those that hold the record at any of them.
+    Under the record rule also those that hold the record at any of them. The faint runs among the
+    others are counted here.
     """
     z = sums["total"]
     if run.counts:
@@ -183,6 +204,8 @@ def _runs_to_follow(run: ScaleState, sums: dict[str, Floats]) -> list[range]:
         if len(sizes[own]):
             asked = (np.flatnonzero(is_wanted) - own.start + step - 1) // step
             is_wanted[own][_holding_records(run, sizes[own], edges[1:][own], asked)] = True
+    (faint,) = (weights >= FAINT / run.factor).nonzero()
+    run.faint_runs += int(np.count_nonzero(weights[faint[~is_wanted[faint]]] < STRONG / run.factor))
     found = []
     for i in np.flatnonzero(is_wanted).tolist():
         start, stop = edges[i : i + 2].tolist()
@@ -190,8 +213,13 @@ def _runs_to_follow(run: ScaleState, sums: dict[str, Floats]) -> list[range]:
     return found
 
 
-def heavy_stretches(run: ScaleState, judged: Judged, at: Ints | range) -> list[HeavyStretch]:
-    """Take a block into one scale. `at` is the number of each of its samples in the stream."""
+def heavy_stretches(
+    run: ScaleState, judged: Judged, at: Ints | range, given: list[Floats] | None
+) -> list[HeavyStretch]:
+    """Take a block into one scale. `at` is the number of each of its samples in the stream.
+
+    `given` is the expectation and the sigma of Gaussian samples, unless the baseline is learnt.
+    """
     filled = run.filled
     opened = run.first if filled else int(at[0])
     sums = {}
@@ -200,13 +228,17 @@ def heavy_stretches(run: ScaleState, judged: Judged, at: Ints | range) -> list[H
         if values is not None:
             sums[name], left_open[name] = _group_sums(values, run.size, filled, getattr(run, name))
     count = len(sums["total"])
+    if given is not None:
+        _clear_rounding(run, sums, *given)
 
     def end_of(group: int) -> int:
         return (group + 1) * run.size - filled - 1 if group < count else len(at)
 
-    found = []
-    if run.weight >= run.threshold:
-        found.append(HeavyStretch(-1, end_of(0), run.start, run.size, run.side, run.weight))
+    def stretch(first: int, stop: int) -> HeavyStretch:
+        is_withheld = run.weight < run.threshold
+        return HeavyStretch(first, stop, run.start, run.size, run.side, run.weight, is_withheld)
+
+    found = [stretch(-1, end_of(0))] if run.weight >= run.least_weight else []
     following = 0
     for groups in _runs_to_follow(run, sums) if count else []:
         if groups.start != following:
@@ -217,13 +249,13 @@ def heavy_stretches(run: ScaleState, judged: Judged, at: Ints | range) -> list[H
             for name, whole in sums.items():
                 setattr(run, name, whole.item(group))
             run.close_group()
-            if run.weight < run.threshold:
+            if run.weight < run.least_weight:
                 continue
-            if found and found[-1].stop == end_of(group):
+            goes_on = bool(found) and found[-1].stop == end_of(group)
+            if goes_on and found[-1].is_withheld == (run.weight < run.threshold):
                 found[-1] = found[-1]._replace(stop=end_of(group + 1))
             else:
-                ends = end_of(group), end_of(group + 1)
-                found.append(HeavyStretch(*ends, run.start, run.size, run.side, run.weight))
+                found.append(stretch(end_of(group), end_of(group + 1)))
 
     run.filled = (filled + len(at)) % run.size
     run.first = int(at[-run.filled]) if count and run.filled else opened
@@ -232,12 +264,20 @@ def heavy_stretches(run: ScaleState, judged: Judged, at: Ints | range) -> list[H
     return found
 
 
-def raising(stretches: list[HeavyStretch]) -> list[HeavyStretch]:
-    """Those that begin while no other is under way. Of two that begin at once, the finer."""
-    found = []
-    raised_until = -2
+def raising(
+    stretches: list[HeavyStretch], is_raised: bool, length: int
+) -> tuple[list[HeavyStretch], bool]:
+    """The stretches that raise an alarm, and whether one stands at the end of the block.
+
+    Stretches that overlap or touch are one event. Its first that is not withheld raises the alarm;
+    of two that begin at once, the finer. `is_raised` says whether one stands at the start.
+    """
+    alarms = []
+    event_stop = -1
     for stretch in sorted(stretches, key=lambda stretch: (stretch.first, stretch.scale)):
-        if stretch.first > raised_until and stretch.first >= 0:
-            found.append(stretch)
-        raised_until = max(raised_until, stretch.stop)
-    return found
+        is_raised = is_raised and stretch.first <= event_stop
+        if not (is_raised or stretch.is_withheld):
+            alarms.append(stretch)
+            is_raised = True
+        event_stop = max(event_stop, stretch.stop)
+    return alarms, is_raised and event_stop >= length

@@ -36,22 +36,42 @@ MOST_HALF_LIFE = 10**12
 # A scale's groups may raise alarms at this rate at most. Only every fourth begins a run at all.
 _HIGHEST_RATE = 0.1
 
+# A group's sum is zero if it is below the first fraction of its terms, and below the second number
+# of sigmas. The terms are as large as the expectation, plus a few sigmas.
+ROUNDING = 2.0**-48
+NEGLIGIBLE = 1e-6
+_FEW_SIGMAS = 4.0
+
+# The monitor checks itself by counting the runs whose weight lies between these two. Noise makes
+# one in a thousand groups, and a true bump mostly goes on beyond.
+FAINT = 13.0
+STRONG = 30.0
+
 _AUTO_SCALES = (1, 4, 16, 64, 256)
 
 _SIDES = {"greater": (True, False), "less": (False, True), "two-sided": (True, True)}
 
 
-def threshold_for(rate: float) -> float:
-    """The weight that runs on one side of Gaussian noise reach at this rate for each sample."""
+def rate_at(t: float) -> float:
+    """How often, for each sample, runs on one side of Gaussian noise reach the weight t."""
     from math import erf, erfc
 
+    # The sum over lengths l of 2**-(l + 2) P(chi2_l >= t), in closed form.
+    return (exp(-0.375 * t) * (1 + erf(sqrt(t / 8))) + 2 * erfc(sqrt(t / 2))) / 12
+
+
+def is_rounding(total: float, size: int, expected: float, sigma: float) -> bool:
+    """Whether a sum of `size` residuals, which is below NEGLIGIBLE, is zero but for rounding."""
+    return abs(total) <= ROUNDING * size * (_FEW_SIGMAS + abs(expected) / sigma)
+
+
+def threshold_for(rate: float) -> float:
+    """The weight that runs on one side of Gaussian noise reach at this rate for each sample."""
     low = 0.0
     high = 2000.0
     for _ in range(60):
         t = (low + high) / 2
-        # The sum over lengths l of 2**-(l + 2) P(chi2_l >= t), in closed form.
-        found = (exp(-0.375 * t) * (1 + erf(sqrt(t / 8))) + 2 * erfc(sqrt(t / 2))) / 12
-        if found > rate:
+        if rate_at(t) > rate:
             low = t
         else:
             high = t
@@ -116,6 +136,7 @@ class ScaleState:
     """At one scale: the group that is being filled, and the run that the last one belongs to."""
 
     errors = 0.0  # under the record rule: the group's sum of them, in the units of the data
+    faint_runs = 0  # so far, with a weight from FAINT to STRONG
 
     def __init__(
         self, size: int, threshold: float, alternative: str, counts: bool, damping: float
@@ -163,7 +184,10 @@ class ScaleState:
             self.start = self.first
             self.weight = 0.0
         if side:
-            self.weight += weight * self.factor
+            before = self.weight
+            self.weight = after = before + weight * self.factor
+            if after >= FAINT:
+                self.faint_runs += (after < STRONG) - (FAINT <= before < STRONG)
         self.filled = 0
         self.total = self.upper = self.lower = 0.0
 
@@ -411,9 +435,19 @@ class StreamMonitor:
                 run.upper += upper
                 run.lower += expected
             if filled == run.size:
+                if -NEGLIGIBLE <= run.total <= NEGLIGIBLE:
+                    self._clear_rounding(run, expected, sigma)
                 run.close_group()
             if heavy is None and run.weight >= run.threshold:
                 heavy = run
-        was_raised = self._is_raised
+        if self._is_raised:  # until every run is below its threshold, whatever the records
+            self._is_raised = any(run.weight >= run.least_weight for run in self._runs)
+            return None
         self._is_raised = heavy is not None
-        return None if was_raised else heavy
+        return heavy
+
+    def _clear_rounding(self, run: ScaleState, expected: float, sigma: float) -> None:
+        """Samples can meet a given expectation exactly, but not a learnt one."""
+        is_given = self._baseline is None and not self._counts
+        if is_given and is_rounding(run.total, run.size, expected, sigma):
+            run.total = run.errors = 0.0
