@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import os
 from typing import Any, get_args
 
 import numpy as np
@@ -101,7 +100,9 @@ def fit_size(name: str, parameters: int, n: int, experiments: int = 0) -> None:
 
 def worker_count(workers: object) -> int:
     if isinstance(workers, numbers.Integral) and int(workers) == -1:
-        return os.cpu_count() or 1
+        from joblib import cpu_count  # unlike that of `os`, it obeys CPU affinity and quotas
+
+        return int(cpu_count())
     return whole_number("workers", workers, 1)
 
 

@@ -101,6 +101,7 @@ def _points(setting: Setting) -> list[str]:
         f"#define RUNSTABLES_MOST_SIGMAS_ {_MOST_SIGMAS}f",
         *_array("uint32_t", "place", residuals.position.tolist()),
         *_array("float", "mean", mean),
+        *_array("float", "rest", mean - mean.astype(np.float32)),
         *_array("float", "weight", weight),
         *_array("float", "columns", columns.ravel()),
     ]

@@ -13,8 +13,9 @@
 #define RUNSTABLES_BAD_INPUT 2
 #define RUNSTABLES_IMPRECISE 4 /* a reading is too many sigmas for single precision */
 
-/* The readings are the points used, each with its place, its mean, one over its sigma, and its row
- * of the fit's orthonormal columns. The curve of a scale is a line of log p through its knots. */
+/* The readings are the points used, each with its place, its mean and the rest of it that a float
+ * cannot hold, one over its sigma, and its row of the fit's orthonormal columns. The curve of a
+ * scale is a line of log p through its knots. */
 /* BEGIN NUMBERS: `runstables export c --null` defines these. Without that, nothing links. */
 #define RUNSTABLES_N 1u
 #define RUNSTABLES_USED_ 1u
@@ -26,7 +27,7 @@
 #define RUNSTABLES_BELOW_ 0
 #define RUNSTABLES_MOST_SIGMAS_ 1.0f
 extern const uint32_t runstables_place_[], runstables_size_[], runstables_first_knot_[];
-extern const float runstables_mean_[], runstables_weight_[], runstables_columns_[];
+extern const float runstables_mean_[], runstables_rest_[], runstables_weight_[], runstables_columns_[];
 extern const float runstables_t_[], runstables_logp_[], runstables_limit_[];
 /* END NUMBERS */
 
@@ -35,6 +36,9 @@ extern const float runstables_t_[], runstables_logp_[], runstables_limit_[];
 #else
 #define RUNSTABLES_FLOAT_(value) ((float)(value))
 #endif
+
+/* The relative precision of a float. */
+#define RUNSTABLES_EPSILON_ 1.1920929e-7f
 
 typedef struct {
     float statistic;      /* T; 0 if there is no run */
@@ -55,34 +59,43 @@ static inline int runstables_is_sound_(float x)
     return !RUNSTABLES_COUNTS_ || (x >= 0.0f && !(floorf(x) < x));
 }
 
+/* The i-th reading used, less its mean, in sigmas. */
+static inline float runstables_excess_(const float *readings, uint32_t i)
+{
+    volatile float beyond = readings[runstables_place_[i]] - runstables_mean_[i]; /* not to be reordered */
+    return (beyond - runstables_rest_[i]) * runstables_weight_[i];
+}
+
 /* The residual of the i-th point used. `fit` is the series' product with each column. */
 static inline float runstables_residual_(const float *readings, const float *fit, uint32_t i)
 {
-    float z = (readings[runstables_place_[i]] - runstables_mean_[i]) * runstables_weight_[i];
+    float z = runstables_excess_(readings, i);
     uint32_t j;
     for (j = 0u; j != RUNSTABLES_RANK_; ++j)
         z -= fit[j] * runstables_columns_[i * RUNSTABLES_RANK_ + j];
     return z;
 }
 
-/* The heaviest run among groups of `size` points. */
+/* The heaviest run among groups of `size` points. A group whose sum is within the `rounding` of
+ * its terms is zero, and ends a run. */
 static inline runstables_result runstables_heaviest_(const float *readings, const float *fit,
-                                                     uint32_t size)
+                                                     uint32_t size, float rounding)
 {
     runstables_result found = {0.0f, 1.0f, 0u, 0u, 0u};
     float weight = 0.0f;
     uint32_t first, i, begin = 0u;
     int open_side = 0;
     for (first = 0u; first < RUNSTABLES_USED_; first = i) {
-        float sum = 0.0f, mean = 0.0f, count = 0.0f;
+        float sum = 0.0f, mean = 0.0f, count = 0.0f, zero = 0.0f;
         int side;
         for (i = first; i < RUNSTABLES_USED_ && i - first < size; ++i) {
             sum += runstables_residual_(readings, fit, i);
             mean += runstables_mean_[i];
             count += readings[runstables_place_[i]];
+            zero += RUNSTABLES_COUNTS_ ? RUNSTABLES_EPSILON_ * fabsf(sum) : rounding;
         }
-        if (RUNSTABLES_COUNTS_) sum = count - mean;
-        side = sum > 0.0f ? RUNSTABLES_ABOVE_ : sum < 0.0f ? -RUNSTABLES_BELOW_ : 0;
+        if (RUNSTABLES_COUNTS_) zero += RUNSTABLES_EPSILON_ * (mean < 1.0f ? mean : 1.0f);
+        side = sum > zero ? RUNSTABLES_ABOVE_ : sum < -zero ? -RUNSTABLES_BELOW_ : 0;
         if (side != open_side) {
             open_side = side;
             begin = first;
@@ -124,29 +137,35 @@ static inline float runstables_log_pvalue_(float t, uint32_t k, int *status)
 static inline int runstables_test(const float *readings, runstables_result *result)
 {
     float fit[RUNSTABLES_RANK_ + 1u] = {0.0f}, largest = 0.0f, variance = 1.0f, least = 0.0f;
+    float largest_excess = 0.0f, rounding;
     uint32_t i, j;
-    int status = RUNSTABLES_OK;
+    int are_whole = 1, status = RUNSTABLES_OK;
     if (!readings || !result) return RUNSTABLES_BAD_INPUT;
     for (i = 0u; i < RUNSTABLES_USED_; ++i) {
         const float y = readings[runstables_place_[i]];
-        const float z = (y - runstables_mean_[i]) * runstables_weight_[i];
+        const float z = runstables_excess_(readings, i);
         if (!runstables_is_sound_(y)) return RUNSTABLES_BAD_INPUT;
+        if (floorf(y) < y) are_whole = 0;
+        if (fabsf(z) > largest_excess) largest_excess = fabsf(z);
         if (RUNSTABLES_COUNTS_ && y > 0.0f && runstables_mean_[i] <= 0.0f)
             return RUNSTABLES_BAD_INPUT;
         if (fabsf(y * runstables_weight_[i]) > largest) largest = fabsf(y * runstables_weight_[i]);
         for (j = 0u; j != RUNSTABLES_RANK_; ++j)
             fit[j] += z * runstables_columns_[i * RUNSTABLES_RANK_ + j];
     }
+    /* A fit's sums lose digits as they grow. Whole readings are exact, and others are rounded. */
+    rounding = 2.0f + (RUNSTABLES_RANK_ ? 0.5f * sqrtf(RUNSTABLES_FLOAT_(RUNSTABLES_USED_)) : 0.0f);
+    rounding = RUNSTABLES_EPSILON_ * (rounding * largest_excess + (are_whole ? 1e-6f : 1.0f) * largest);
     if (RUNSTABLES_ESTIMATE_) {
         variance = 0.0f;
         for (i = 0u; i < RUNSTABLES_USED_; ++i) {
             const float z = runstables_residual_(readings, fit, i);
             variance += z * z / RUNSTABLES_FLOAT_(RUNSTABLES_USED_ - RUNSTABLES_RANK_);
         }
-        if (variance <= 0.0f) return RUNSTABLES_BAD_INPUT;
+        if (variance <= rounding * rounding) return RUNSTABLES_BAD_INPUT;
     }
     for (j = 0u; j < RUNSTABLES_SCALES_; ++j) {
-        runstables_result found = runstables_heaviest_(readings, fit, runstables_size_[j]);
+        runstables_result found = runstables_heaviest_(readings, fit, runstables_size_[j], rounding);
         int own;
         float logp;
         found.statistic /= variance;

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics import Bools, Floats, groups
+from ..._numerics import Bools, Floats, groups, rounding
 from ..._numerics.counts.distributions import Poisson
 from ..._numerics.counts.moved import moved_residuals
 from ..._numerics.fits.banded import BandedModel, NormalEquations
@@ -156,7 +157,12 @@ class GaussianSpectrum(Spectrum):
 
     def residuals(self, points: slice, mean: Floats, scale: int) -> Floats:
         z = (self.observed[points] - mean) / self._sigmas[points]
-        return next(groups.standardised(z, [scale]))
+        merged = next(groups.standardised(z, [scale]))
+        return rounding.clear(merged, lambda: math.sqrt(scale) * self._largest_reading)
+
+    @cached_property
+    def _largest_reading(self) -> float:
+        return float(np.abs(self.observed / self._sigmas).max())
 
     def scores(self, fit: MaskedFit) -> Floats:
         return (self.observed - fit.mean) / self.sigma(fit)

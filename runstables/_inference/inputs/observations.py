@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..._arguments import checks, conversion
 from ..._common.types import NanPolicy
-from ..._numerics import Bools, Floats, Ints
+from ..._numerics import Bools, Floats, Ints, rounding
 from ..._numerics.runs import BLOCK
 from . import histograms
 from .safekeeping import COPIED, Watched
@@ -43,6 +43,15 @@ class ResidualBlock(NamedTuple):
 def _surely_finite(z: Floats) -> bool:
     """One NaN or infinity spoils a sum. Of few numbers, the sum of squares is the quicker one."""
     return math.isfinite(z.dot(z) if z.ndim == 1 and len(z) < _FEW else np.add.reduce(z, None))
+
+
+def standardised(observed: NDArray[Any], expected: NDArray[Any], sigma: NDArray[Any]) -> Floats:
+    """(observed - expected) / sigma. It is 0 where the first two differ only by rounding."""
+    z = conversion.difference(observed, expected)
+    z /= sigma
+    if expected.dtype.kind != "f" or not (expected.ndim or expected):  # the difference is exact
+        return z
+    return rounding.clear(z, lambda: np.abs(expected / sigma))
 
 
 def _refuse_covariance_as_sigma(given: dict[str, NDArray[Any]]) -> None:
@@ -234,8 +243,7 @@ class Observations:
     def residuals(self, rows: Rows, columns: slice) -> ResidualBlock:
         """A block, from observed, expected and sigma. The caller silences NumPy's warnings."""
         observed, expected, sigma = self._blocks(self._arrays, rows, columns)
-        z = conversion.difference(observed, expected)
-        z /= sigma
+        z = standardised(observed, expected, sigma)
         if sigma.ndim:
             sound = 0 < sigma.min() <= sigma.max() < math.inf
         else:
@@ -245,6 +253,13 @@ class Observations:
         _, masked, missing = self._screen(rows, columns)
         spoiled = np.asarray(missing.any(axis=-1)) if self.nan_policy == "propagate" else None
         return ResidualBlock(z, ~(masked | missing), spoiled)
+
+    def size_in_sigmas(self, rows: Rows, position: Ints | range) -> Floats:
+        """The largest reading of each series over its sigma, which sets the size of rounding."""
+        observed, _, sigma = self._blocks(self._arrays, rows, slice(0, self.length))
+        sizes = np.abs(observed / sigma)
+        used = sizes if len(position) == self.length else sizes[..., position]
+        return np.asarray(used.max(axis=-1, keepdims=True), dtype=float)
 
     def whole_residuals(self, rows: Rows) -> ResidualBlock:
         """`residuals` of whole series, with no temporary array of their size."""

@@ -17,7 +17,7 @@ from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.counts import CountsNull
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._distribution.nulls.simulated import SimulatedNull
-from ..._numerics import Bools, Floats, Ints, groups
+from ..._numerics import Bools, Floats, Ints, groups, rounding
 from ..._numerics.counts import likelihood
 from ..._numerics.counts.bracket import Histogram
 from ..._numerics.counts.dispersion import estimated_dispersion
@@ -61,6 +61,7 @@ def checked_distribution(
         checks.counts("trials", trials)
     default = np.ones(count.shape) if trials is None else trials / 2
     mean = checks.expectation(count, arrays.get("expected", default), is_template=fitting)
+    mean = mean if fitting else rounding.whole_if_nearly(mean)
     if trials is not None:
         checks.within_trials(count, mean, trials)
         return Binomial(trials), mean
@@ -77,7 +78,8 @@ def merged(histogram: Histogram, scale: int) -> Histogram:
         return histogram
     mean = histogram.expected
     distribution = histogram.distribution.merged(mean, np.arange(0, len(mean), scale))
-    return replace(histogram, distribution=distribution, expected=groups.sums(mean, scale))
+    sums = rounding.whole_if_nearly(groups.sums(mean, scale))
+    return replace(histogram, distribution=distribution, expected=sums)
 
 
 def _bounds(found: OneOrMany) -> tuple[Any, Any]:

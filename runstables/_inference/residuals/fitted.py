@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +38,7 @@ from .model import (
     Fitted,
     KeptNulls,
     Model,
+    Readings,
     Series,
     SingleModel,
     first_sound,
@@ -73,6 +74,11 @@ def _estimated_sigma(z: Floats, rank: int) -> Floats:
         raise ValueError("sigma cannot be estimated: the model fits the data exactly")
     length = np.linalg.norm(z / size, axis=-1, keepdims=True)
     return np.asarray(size * length / np.sqrt(z.shape[-1] - rank))
+
+
+def _largest_reading(y: NDArray[Any], sigma: Floats, factor: Floats | float = 1.0) -> Floats:
+    """The largest reading of each series, in units of its sigma times a factor, as a column."""
+    return np.asarray(np.abs(y / sigma).max(axis=-1, keepdims=True) / factor, dtype=float)
 
 
 @dataclass
@@ -144,10 +150,12 @@ class Fitter:
         """Of a linear background, before any whitening."""
         return self.design.basis(self.sigma.min() / self.sigma)
 
-    def of_residuals(self, z: Floats, basis: Basis | None = None) -> least_squares.Fit:
+    def of_residuals(
+        self, z: Floats, readings: Readings, basis: Basis | None = None
+    ) -> least_squares.Fit:
         """The linear fit of residuals in units of their sigmas. Many series have a row each."""
         hypothesis = self.hypothesis
-        fit = least_squares.ordinary(z, basis or self._basis)
+        fit = least_squares.ordinary(z, basis or self._basis, readings)
         if hypothesis.ar_order:
             return least_squares.with_autoregression(fit, self.design.rows, hypothesis.ar_order)
         if hypothesis.correlation is None:
@@ -160,8 +168,9 @@ class Fitter:
         """A curve is fitted first, and then its tangent plane like any linear background."""
         hypothesis = self.hypothesis
         sigma = self.sigma
+        readings = partial(_largest_reading, y, sigma)
         if isinstance(self.design.background, Terms):
-            return self.of_residuals(conversion.difference(y, expected) / sigma), None
+            return self.of_residuals(conversion.difference(y, expected) / sigma, readings), None
         from . import curves  # SciPy's optimisers are slow to import
 
         y = y.astype(float)
@@ -173,7 +182,7 @@ class Fitter:
                 self.design, y, expected, sigma, whiten, hypothesis.estimate_sigma
             )
             basis = DenseBasis(design_basis(found.jacobian, sigma.min() / sigma))
-            fit = self.of_residuals((y - found.mean) / sigma, basis)
+            fit = self.of_residuals((y - found.mean) / sigma, readings, basis)
             noise = Autoregression(fit.ar) if hypothesis.ar_order else noise
         return fit, found
 
@@ -203,10 +212,10 @@ class FittedNulls(KeptNulls):
             SimulatedTail(sampler, sampling.size), "experiments", table, self.series
         )
 
-    def merged(self, z: Floats, position: Ints) -> list[Series]:
+    def merged(self, z: Floats, position: Ints, readings: Readings | None = None) -> list[Series]:
         """Residuals of this fit, at each scale."""
         shares = self.hypothesis.scales.shares(self.noise.n, self.noise.rank)
-        found = gaussian_series(z, position, shares)
+        found = gaussian_series(z, position, shares, readings)
         for series in found:
             if series.scale > 1:  # a group that the model passes through ends a run
                 series.z[np.abs(series.z) <= ZERO] = 0.0
@@ -300,7 +309,8 @@ class _FittedModel(SingleModel):
         return [runs.heaviest_weights(series, self._hypothesis.alternative) for series in merged]
 
     def series(self) -> list[Series]:
-        return self.nulls.merged(self._z, self.design.rows)
+        readings = partial(_largest_reading, self._y, self.fitter.sigma, self._spread or 1.0)
+        return self.nulls.merged(self._z, self.design.rows, readings)
 
     def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
         return self.nulls.noise.basis.refitted(residuals.z, fitted_to)
@@ -337,7 +347,9 @@ class _FittedRows(Model):
         self._first = first
         position = first.design.rows
         z = data.whole_residuals(rows).z
-        fit = first.fitter.of_residuals(z if len(position) == data.length else z[:, position])
+        self._data = data
+        used = z if len(position) == data.length else z[:, position]
+        fit = first.fitter.of_residuals(used, partial(data.size_in_sigmas, rows, position))
         self._fitted = np.multiply(
             fit.left, -data.at("sigma", rows, position).astype(float), out=z[:, : len(position)]
         )
@@ -352,8 +364,12 @@ class _FittedRows(Model):
             self._spread = _estimated_sigma(self._z, fit.basis.rank)
             self._z = self._z / self._spread
 
+    def _readings(self) -> Floats:
+        sizes = self._data.size_in_sigmas(self.rows, self._first.design.rows)
+        return sizes if self._spread is None else sizes / self._spread
+
     def series(self) -> list[Series]:
-        return self.nulls.merged(self._z, self._first.design.rows)
+        return self.nulls.merged(self._z, self._first.design.rows, self._readings)
 
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
         design = self._first.design

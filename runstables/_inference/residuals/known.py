@@ -4,25 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import get_args
 
 import numpy as np
 
-from ..._arguments import conversion
 from ..._common.types import Alternative
 from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.tabulated import TabulatedNull
 from ..._distribution.options import LookupOptions
-from ..._numerics import Floats, Ints
+from ..._numerics import Floats, Ints, rounding
 from ..._numerics.residuals import STANDARDISED, WHITENED, Residuals
 from ..._numerics.runs import BLOCK
 from .. import runs
 from ..inputs.batches import BATCH_POINTS, alike, blocks, labels_of
 from ..inputs.correlations import Correlation
-from ..inputs.observations import OVERFLOW, Observations
+from ..inputs.observations import OVERFLOW, Observations, Rows, standardised
 from ..inputs.scales import SINGLE, Scales
 from . import doubts
-from .model import Hypothesis, LongSeries, Model, Nulls, Series, SingleModel, gaussian_series
+from .model import (
+    Hypothesis,
+    LongSeries,
+    Model,
+    Nulls,
+    Series,
+    SingleModel,
+    gaussian_series,
+    size_of_terms,
+)
 
 # The rows of data that is a single series.
 _ONE = range(1)
@@ -55,15 +64,19 @@ class KnownBackground(Hypothesis):
         """Whether each residual stands alone, so that runs can be sought as the points are read."""
         return self.correlation is None and self.scales is SINGLE
 
-    def merged(self, z: Floats, position: Ints | range) -> list[Series]:
-        """These residuals, whitened and merged. They may be overwritten."""
+    def merged(
+        self, z: Floats, position: Ints | range, data: Observations, rows: Rows = _ONE
+    ) -> list[Series]:
+        """The residuals of these rows of `data`, whitened and merged. They may be overwritten."""
         if self.is_plain:
             return [Series(z, position)]
         if not np.isfinite(z).all():
             raise ValueError(OVERFLOW)
+        readings = partial(data.size_in_sigmas, rows, position)
         if self.correlation is not None:
             z = self.correlation.whitener(position)(z)
-        return gaussian_series(z, position, self.scales.shares(len(position)))
+            rounding.clear(z, partial(size_of_terms, z, readings))
+        return gaussian_series(z, position, self.scales.shares(len(position)), readings)
 
     def model(self, data: Observations) -> SingleModel:
         return _OneSeries(self, data)
@@ -76,7 +89,7 @@ class KnownBackground(Hypothesis):
         z, used, spoiled = data.whole_residuals(rows)
         everywhere = range(data.length)
         if used is None:
-            yield _Rows(self, rows, self.merged(z, everywhere))
+            yield _Rows(self, rows, self.merged(z, everywhere, data, rows))
             return
         if spoiled is None:
             spoiled = np.zeros(len(rows), dtype=bool)
@@ -90,8 +103,9 @@ class KnownBackground(Hypothesis):
         sound = np.flatnonzero(~spoiled)
         for members in alike(labels_of(np.packbits(used[sound], axis=1), {})):
             position = np.flatnonzero(used[sound[members[0]]])
-            series = self.merged(z[sound[members]][:, position], position)
-            yield _Rows(self, rows.start + sound[members], series)
+            numbers = rows.start + sound[members]
+            series = self.merged(z[sound[members]][:, position], position, data, numbers)
+            yield _Rows(self, numbers, series)
         if spoiled.any():
             nan = Series(z[spoiled], everywhere, used=used[spoiled], spoiled=spoiled[spoiled])
             yield _Rows(self, rows.start + np.flatnonzero(spoiled), [nan])
@@ -133,12 +147,12 @@ class _OneSeries(SingleModel):
     def _whole(self) -> list[Series]:
         z, used, spoiled = self._data.whole_residuals(_ONE)
         if used is None:
-            return self._known.merged(z, range(len(z)))
+            return self._known.merged(z, range(len(z)), self._data)
         if spoiled:
             return [Series(z, range(len(z)), spoiled=spoiled)]
         if not used.any():
             raise self._data.emptied(0)
-        return self._known.merged(z[used], np.flatnonzero(used))
+        return self._known.merged(z[used], np.flatnonzero(used), self._data)
 
     def scan(self) -> list[Series] | list[LongSeries]:
         if self._data.length > BLOCK and self._known.is_plain:
@@ -155,7 +169,7 @@ class _OneSeries(SingleModel):
         arrays, kept = data.single_series("runs_test")
         observed, expected, sigma = (array.astype(float, copy=False) for array in arrays)
         with np.errstate(over="ignore"):
-            z = conversion.difference(arrays[0], arrays[1]) / sigma
+            z = standardised(arrays[0], arrays[1], sigma)
         correlation = self._known.correlation
         if correlation is not None:
             sigma = sigma * correlation.sigma(kept)
@@ -180,7 +194,7 @@ class _OneSeries(SingleModel):
         self, signal: Floats | None, rng: np.random.Generator, size: int
     ) -> list[Floats]:
         (_, _, sigma), kept = self._data.single_series("runs_test")
-        shifts = self._known.merged((0.0 if signal is None else signal) / sigma, kept)
+        shifts = self._known.merged((0.0 if signal is None else signal) / sigma, kept, self._data)
         shape = (size, len(kept))
         noise = gaussian_series(
             rng.standard_normal(shape), kept, self._known.scales.shares(len(kept))

@@ -8,12 +8,11 @@ import numpy as np
 
 from ..._numerics import Bools, Floats, Ints
 from ..._numerics.fits.basis import Basis, DenseBasis
+from ..._numerics.rounding import NEGLIGIBLE, ROUNDING
 from ..._numerics.whitening import Whitener
 from ..inputs.correlations import Autoregression
 from ..inputs.observations import OVERFLOW
-
-# Residuals below this share of the data are the rounding error of the fit.
-ROUNDING = 16 * np.finfo(float).eps
+from .model import Readings
 
 # One pass of a fit is good to far less than this share of the data.
 _NEAR_ZERO = 1e-6
@@ -43,8 +42,11 @@ class Fit(NamedTuple):
     ar: tuple[float, ...] | None = None
 
 
-def ordinary(y: Floats, basis: Basis) -> Fit:
-    """The fit to independent points of unit variance. Many series have a row each."""
+def ordinary(y: Floats, basis: Basis, readings: Readings | None = None) -> Fit:
+    """The fit to independent points of unit variance. Many series have a row each.
+
+    `y` has the rounding errors of the `readings` from which an expectation was taken off.
+    """
     size = np.sqrt(np.einsum("...i,...i", y, y) / y.shape[-1])
     if not np.isfinite(size).all() and not np.isfinite(y).all():
         raise ValueError(OVERFLOW)
@@ -55,7 +57,10 @@ def ordinary(y: Floats, basis: Basis) -> Fit:
         # A second pass removes what rounding left of a large model. A residual that is then 0 but
         # for rounding must end a run, not join one at random.
         again = z[is_doubtful] - basis.fitted(z[is_doubtful])
-        again[np.abs(again) <= ROUNDING * np.abs(y[is_doubtful]).mean(axis=-1, keepdims=True)] = 0.0
+        error = ROUNDING * np.abs(y).mean(axis=-1, keepdims=True)
+        if readings is not None:
+            error += np.minimum(ROUNDING * readings(), NEGLIGIBLE * size[..., None])
+        again[np.abs(again) <= error[is_doubtful]] = 0.0
         z[is_doubtful] = again
     z[..., basis.pinned] = 0.0
     return Fit(z, z, basis)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._distribution.nulls.saved import Saved, SavedNull
 from ..._distribution.samples import checked_design
-from ..._numerics import Bools, Floats, Ints, groups
+from ..._numerics import Bools, Floats, Ints, groups, rounding
 from ..._numerics.residuals import Residuals
 from ..inputs.backgrounds import Background, Columns, at_points, linear_part
 from ..inputs.batches import BatchX
@@ -26,6 +26,9 @@ from ..inputs.observations import Observations, Rows
 from ..inputs.scales import Scales
 
 One = TypeVar("One", bound="SingleModel")
+
+# Gives the size of each series' readings in sigmas. It is seldom needed, so it is a function.
+Readings: TypeAlias = Callable[[], Floats]
 
 # If so many series that share a null have no model, the fault lies in what they share.
 _MOST_TRIED = 20
@@ -61,12 +64,27 @@ class LongSeries(NamedTuple):
     share: float = 1.0
 
 
-def gaussian_series(z: Floats, position: Ints | range, shares: dict[int, float]) -> list[Series]:
-    """Standard normal residuals, merged at each scale of `shares`."""
+def gaussian_series(
+    z: Floats, position: Ints | range, shares: dict[int, float], readings: Readings | None = None
+) -> list[Series]:
+    """Standard normal residuals, merged at each scale of `shares`.
+
+    Residuals of real data come with their `readings`, so that a merged bin whose sum is only a
+    rounding error can end a run. Simulated noise has no such bins.
+    """
     if len(shares) == 1 and 1 in shares:
         return [Series(z, position)]
     merged = zip(shares.items(), groups.standardised(z, shares), strict=True)
-    return [Series(values, position, scale, share) for (scale, share), values in merged]
+    each_scale = [Series(values, position, scale, share) for (scale, share), values in merged]
+    for series in each_scale:
+        if readings is not None and series.scale > 1:
+            rounding.clear(series.z, partial(size_of_terms, z, readings, series.scale))
+    return each_scale
+
+
+def size_of_terms(z: Floats, readings: Readings, scale: int = 1) -> Floats:
+    """How large the terms of a standardised sum of `scale` residuals can be together, in sigmas."""
+    return np.asarray(math.sqrt(scale) * (readings() + np.abs(z).max(axis=-1, keepdims=True)))
 
 
 class Nulls(ABC):

@@ -82,7 +82,8 @@ class Stack(Model):
 
         new = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
         sound = (new > _DEPENDENT * np.linalg.norm(weighted, axis=1)).all(axis=1)
-        sound &= np.abs(z).min(axis=1) > _NEAR_ZERO * _spread(given, 0)[:, 0]
+        readings = np.abs(y / sigma).max(axis=1, keepdims=True)
+        sound &= np.abs(z).min(axis=1) > _NEAR_ZERO * (_spread(given, 0) + readings)[:, 0]
         sound &= _spread(z, 0)[:, 0] > 0
         if not estimate_sigma:  # a table is better, and as quick
             sound &= ~(is_regular & all_equal(sigma))
@@ -94,10 +95,11 @@ class Stack(Model):
         np.put_along_axis(self._fitted, self._position, (y - z * sigma)[sound], axis=1)
         self._sigma = _spread(z[sound], self._rank) if estimate_sigma else None
         self._z = z[sound] if self._sigma is None else z[sound] / self._sigma
+        self._readings = readings[sound] / (1.0 if self._sigma is None else self._sigma)
         self._shares = hypothesis.scales.shares(z.shape[1], self._rank)
 
     def series(self) -> list[Series]:
-        return gaussian_series(self._z, self._position, self._shares)
+        return gaussian_series(self._z, self._position, self._shares, lambda: self._readings)
 
     def experiments(self, rng: np.random.Generator, rows: Ints, size: int) -> Floats:
         n = self._z.shape[1]
