@@ -161,7 +161,8 @@ def test_hdf5_with_a_user_block_links_and_attributes_in_arrays(cli, tmp_path):
     assert "other files" in cli("test", path, *flags).err
     with h5py.File(path, "a") as file:
         file["a/spread"].attrs["units"] = np.array([b"mV"])
-    assert "mV" in cli("test", path, "--observed", "flux", *flags).err
+    in_millivolts = cli("test", path, "--observed", "flux", *flags).json
+    assert in_millivolts["statistic"] == truth(sigma=SIGMA / 1000)
 
 
 def test_a_fill_value_of_records(cli, tmp_path):

@@ -1,9 +1,9 @@
-"""Dates and times of NumPy, pandas, Polars, Arrow and the standard library."""
+"""Dates and times of NumPy, pandas, xarray, astropy, Polars, Arrow and the standard library."""
 
 from __future__ import annotations
 
 import datetime
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,11 @@ from .._numerics import Floats
 from .conversion import decoded
 
 MICROSECONDS = "datetime64[us]"
+
+# In microseconds.
+_DAY = 86_400_000_000
+
+_JULIAN_DATE_OF_1970 = 2440587.5
 
 # Whole numbers are taken for dates only if they all lie between these two years.
 _FIRST_YEAR = 1600
@@ -26,6 +31,8 @@ _FEWEST_CODES = 6
 
 def _in_utc(value: object) -> np.datetime64:
     """NaT for anything that is no date."""
+    if isinstance(value, np.datetime64):
+        return cast("np.datetime64", value.astype(MICROSECONDS))
     if not isinstance(value, datetime.date) or value != value:  # pandas' NaT is a datetime
         return np.datetime64("NaT", "us")
     if isinstance(value, datetime.datetime) and value.tzinfo is not None:
@@ -33,20 +40,52 @@ def _in_utc(value: object) -> np.datetime64:
     return np.datetime64(value, "us")
 
 
+def _duration(value: object) -> np.timedelta64:
+    """NaT for anything that is no duration."""
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return np.timedelta64(value, "us")
+    return np.timedelta64("NaT", "us")
+
+
+def _of_astropy(x: Any) -> NDArray[Any]:
+    """A Time, in the time scale that it has, or a TimeDelta."""
+    hidden = np.asarray(x.mask)
+    days = np.where(hidden, 0.0, [np.asarray(x.jd1), np.asarray(x.jd2)])
+    is_date = hasattr(type(x), "sidereal_time")
+    whole, part = np.divmod(days[0] - _JULIAN_DATE_OF_1970 * is_date, 1.0)
+    ticks = whole.astype(np.int64) * _DAY + np.rint((part + days[1]) * _DAY).astype(np.int64)
+    times = ticks.astype(MICROSECONDS if is_date else "timedelta64[us]")
+    return np.where(hidden, np.array("NaT", times.dtype), times)
+
+
+def _of_objects(array: NDArray[Any]) -> NDArray[Any]:
+    """Dates, periods (by their starts) or durations as NumPy's; other objects as they are."""
+    items = [getattr(item, "start_time", item) for item in array.flat]
+    if any(isinstance(item, datetime.timedelta | np.timedelta64) for item in items):
+        return np.array([_duration(item) for item in items]).reshape(array.shape)
+    if any(isinstance(item, datetime.date | np.datetime64) for item in items):
+        return np.array([_in_utc(item) for item in items]).reshape(array.shape)
+    if items and all(hasattr(item, "jd1") for item in items):
+        return np.array([_of_astropy(item) for item in items]).reshape(array.shape)
+    return array
+
+
 def as_times(x: Any) -> NDArray[Any] | None:
     """x as datetime64 in UTC or as timedelta64, with NaT where it is masked; None for numbers."""
     x = decoded(x)
+    if hasattr(type(x), "jd1"):
+        return _of_astropy(x)
     accessor = getattr(x, "dt", x)
     if getattr(accessor, "tz", None) is not None and hasattr(accessor, "tz_convert"):
         x = accessor.tz_convert(None)
-    if hasattr(x, "magnitude") or hasattr(x, "__dask_graph__"):
+    is_wrapped = hasattr(x, "magnitude") or hasattr(x, "__dask_graph__")  # xarray has the latter
+    if is_wrapped and getattr(getattr(x, "dtype", None), "kind", "f") not in "mMO":
         return None
     try:
         array = np.asarray(x)
     except ValueError:
         return None
-    if array.dtype == object and any(isinstance(item, datetime.date) for item in array.flat):
-        array = np.array([_in_utc(item) for item in array.flat]).reshape(array.shape)
+    array = _of_objects(array) if array.dtype == object else array
     if array.dtype.kind not in "mM":
         return None
     hidden = np.ma.getmask(x) if isinstance(x, np.ndarray) else False

@@ -43,7 +43,7 @@ class Guess:
     def _errors(self) -> dict[int, int | None]:
         """The columns of errors, each with the column that it names, if any."""
         table = self._table
-        found: dict[int, int | None] = dict(table.owner)
+        found: dict[int, int | None] = {**dict.fromkeys(table.powers), **table.owner}
         plain = {names.plain(table.names[j]): j for j in sorted(table.numeric)}
         for j in sorted(table.numeric - set(found)):
             if (error := names.as_error(table.names[j], plain)) is not None:

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import conversion, datetimes
+from .._common import shell
 from .._common.text import printable, quoted
 from .._numerics import Floats
-from . import cells, extras
+from . import cells, extras, units
 from .table import MAX_BYTES, MAX_COLUMNS, MAX_LINES, OMIT_HINT, Column, Request, Table, check_width
 
 # Where rows can be read in pieces, these many are.
@@ -141,20 +142,22 @@ class ArrayTable(Table):
         return j
 
     def is_percent(self, column: int, reference: int) -> bool:
-        units = [self._stored[j].unit for j in (column, reference)]
-        if not any(units):
+        stated = [self._stored[j].unit for j in (column, reference)]
+        if not any(stated):
             return super().is_percent(column, reference)
-        return _is_percent(units[0]) and not _is_percent(units[1])
+        return _is_percent(stated[0]) and not _is_percent(stated[1])
 
     def factor(self, column: int, reference: int, power: float = 1.0) -> float:
         unit = self._stored[column].unit
         wanted = self._stored[reference].unit
-        if unit and wanted and unit != wanted and power == 1:
+        factor = units.factor(unit, wanted, power) if unit and wanted else 1.0
+        if factor is None:
             raise ValueError(
-                f"{self.name}: {self.label(column)} is in {quoted(unit)} but "
-                f"{self.label(reference)} is in {quoted(wanted)}; convert one of them"
+                f"{self.name}: {self.label(column)} is in {quoted(unit or '')}, which does not "
+                f"convert to the unit of {self.label(reference)}, {quoted(wanted or '')}; "
+                "convert one of them"
             )
-        return 1.0
+        return factor
 
     def _refusal(self, j: int) -> ValueError:
         shape = self._stored[j].shape
@@ -162,9 +165,8 @@ class ArrayTable(Table):
         if j in self.dated:
             problem = "holds dates, and only --x takes those"
         elif len(shape) == 2:
-            problem += (
-                f", but {shape[1]} in each row; pick one, as in '{self.names[j] or j + 1}[1]'"
-            )
+            band = shell.quote(f"{self.to_type(j)}[1]")
+            problem += f", but {shape[1]} in each row; pick one, as in {band}"
         return ValueError(f"{self.name}, {self.label(j)}: {printable(problem)}")
 
     def _of_words(self, request: Request, array: NDArray[Any]) -> Column:
@@ -236,17 +238,17 @@ def columns_of(title: str, stored: Stored, is_alone: bool) -> dict[str, Stored]:
                 stored.shape + kind.shape, kind.base, load
             )
         return fields
-    if len(stored.shape) == 2 and stored.shape[0] == 1 < stored.shape[1] <= MAX_LINES:
-        return {title: stored._replace(shape=stored.shape[1:], load=partial(_only_row, stored))}
-    if len(stored.shape) == 2 and stored.shape[1] == 1:
-        return {title: stored.band(0)}
+    length = math.prod(stored.shape)
+    if len(stored.shape) > 1 and length in stored.shape and 0 < length <= MAX_LINES:
+        return {title: stored._replace(shape=(length,), load=partial(_only_axis, stored))}
     if len(stored.shape) == 2 and is_alone and stored.shape[1] <= MAX_COLUMNS:
         return {f"{title}[{k + 1}]": stored.band(k) for k in range(stored.shape[1])}
     return {title: stored}
 
 
-def _only_row(stored: Stored, rows: slice) -> NDArray[Any]:
-    return stored.load(slice(1))[0, rows]
+def _only_axis(stored: Stored, rows: slice) -> NDArray[Any]:
+    """Rows of an array whose other axes have one element, such as a point cut from a grid."""
+    return stored.load(rows).ravel() if stored.shape[0] > 1 else stored.load(slice(1)).ravel()[rows]
 
 
 def _field(stored: Stored, field: str, rows: slice) -> NDArray[Any]:
@@ -272,6 +274,11 @@ def named_arrays(
     table = ArrayTable(name, list(columns), list(columns.values()), kind)
     table.aliases = {j: title.rpartition("/")[2] for j, title in enumerate(columns) if "/" in title}
     number = {title: j for j, title in enumerate(columns)}
+    single = {j for j, stored in enumerate(columns.values()) if stored.shape == (1,)}
+    if len(single) < len(columns):  # beside a series, such as its latitude, they are no columns
+        table.numeric -= single
+        table.dated -= single
+        table.empty |= single
     for link, path in (links or {}).items():
         titles = (columns_of(own, arrays[path], len(arrays) == 1) for own in (link, path))
         table.links |= {other: number[title] for other, title in zip(*titles, strict=True)}

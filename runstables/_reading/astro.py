@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import extras
+from . import extras, units
 from .arrays import ArrayTable
 from .table import Table
 
@@ -24,7 +24,7 @@ def _array(column: Any) -> NDArray[Any]:
         column = column.datetime64
     values = np.ma.masked_array(np.asarray(column), np.asarray(getattr(column, "mask", False)))
     # Spectra are often stored as a single row whose cells are whole columns.
-    return values[0] if values.ndim == 2 and len(values) == 1 else values
+    return values.ravel() if values.ndim > 1 and values.size in values.shape else values
 
 
 class AstropyTable(ArrayTable):
@@ -53,19 +53,16 @@ class AstropyTable(ArrayTable):
 
     def factor(self, column: int, reference: int, power: float = 1.0) -> float:
         unit = self._units[column]
-        unit = unit if unit is None or power == 1 else unit**power
         wanted = self._units[reference]
-        if unit == getattr(wanted, "function_unit", wanted):  # an error in mag, of ABmag
+        if unit is None or (wanted is None and str(unit) != "%"):
             return 1.0
-        if unit is None or unit == wanted or (wanted is None and str(unit) != "%"):
-            return 1.0
-        try:
-            return float(unit.to(wanted))
-        except (ValueError, TypeError):
+        factor = units.factor(unit, "" if wanted is None else wanted, power)
+        if factor is None:
             raise ValueError(
                 f"{self.name}: {self.label(column)} is in {unit}, which does not convert to the "
                 f"unit of {self.label(reference)}, {wanted}"
-            ) from None
+            )
+        return factor
 
     def is_percent(self, column: int, reference: int) -> bool:
         return str(self._units[column]) == "%" and str(self._units[reference]) != "%"

@@ -98,6 +98,11 @@ class TextTable(Table):
         following.notes = []
         return following
 
+    @property
+    def has_one_row(self) -> bool:
+        """Whether the first row is also the last."""
+        return len(self._shape.sample) == 1 and self._shape.lines[0] == self._first.text
+
     def _sampled(self, column: int) -> list[str]:
         return [row[column] for row in self._sample if column < len(row)]
 

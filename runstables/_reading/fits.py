@@ -6,9 +6,11 @@ A null (TNULL, BLANK) is a value as it is stored, before any scaling, so nulls a
 from __future__ import annotations
 
 import io
+import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._common.text import quoted
 from .._numerics import Bools, Floats
@@ -16,6 +18,17 @@ from . import extras
 from .arrays import ArrayTable, Stored
 from .astro import AstropyTable
 from .table import Hints, Table, folded, pick
+
+# The power of an image that is a sigma: by astropy's keyword UTYPE, and by ESO's ERRTYPE.
+_POWERS = {
+    "StdDevUncertainty": 1.0,
+    "VarianceUncertainty": 0.5,
+    "InverseVariance": -0.5,
+    "RMSE": 1.0,
+    "MSE": 0.5,
+    "INVMSE": -0.5,
+    "INVRMSE": -1.0,
+}
 
 
 def _titles(part: Any) -> set[str]:
@@ -30,6 +43,23 @@ def _sole_holder(parts: list[Any], hints: Hints) -> int | None:
     return holders[0] if asked and len(holders) == 1 and hints.sheet is None else None
 
 
+def _unsigned_nulls(stored: NDArray[Any], values: NDArray[Any], null: int) -> Bools:
+    """By the standard the null is a stored value, but astropy writes it as it is read.
+
+    The standard's writers choose an end of the stored range. Otherwise, if both readings of the
+    null occur, it is the one that lies further from the data.
+    """
+    by_standard = np.asarray(stored == null)
+    by_astropy = np.asarray(values == null)
+    if not by_astropy.any() or null == np.iinfo(stored.dtype).max:
+        return by_standard
+    others = values[~(by_standard | by_astropy)]
+    if not (by_standard.any() and len(others)):
+        return by_astropy
+    distances = np.abs([float(values[by_standard][0]), null] - np.median(others))
+    return by_standard if distances[0] >= distances[1] else by_astropy
+
+
 def _nulls(part: Any, is_text: bool) -> dict[str, Bools]:
     """Those of each column that can have any. In a table of text, a blank number is one too."""
     stored = np.asarray(part.data)
@@ -41,9 +71,8 @@ def _nulls(part: Any, is_text: bool) -> dict[str, Bools]:
             found[column.name] = np.isin(np.char.strip(values), [b"", null])
         elif column.null is not None and values.dtype.kind in "iu" and "P" not in column.format:
             found[column.name] = values == column.null
-            # For an unsigned column astropy writes the value as it is read, against the standard.
-            if (unsigned := part.data[column.name]).dtype.kind == "u":
-                found[column.name] |= unsigned == column.null
+            if (unsigned := part.data[column.name]).dtype.kind == "u" and values.dtype.kind == "i":
+                found[column.name] = _unsigned_nulls(values, unsigned, column.null)
     return found
 
 
@@ -66,23 +95,25 @@ def _table(name: str, part: Any) -> Table:
     return AstropyTable(name, found)
 
 
-def _axis(header: Any, length: int) -> Floats | None:
-    """The coordinate of each pixel, if it is linear or logarithmic in the pixel's number."""
-    kind = str(header.get("CTYPE1", "")).upper()
+def _axis(header: Any, k: int, length: int) -> Floats | None:
+    """The coordinate of each pixel along axis k, if it is linear or logarithmic in its number."""
+    kind = str(header.get(f"CTYPE{k}", "")).upper()
     algorithm = kind[5:].strip() if kind[4:5] == "-" else ""
-    if "CRVAL1" not in header or algorithm not in ("", "LOG") or kind.startswith("MULTISP"):
+    start = header.get(f"CRVAL{k}")
+    if start is None or algorithm not in ("", "LOG") or kind.startswith("MULTISP"):
         return None
-    step = header.get("CD1_1", header.get("CDELT1", 1.0) * header.get("PC1_1", 1.0))
-    offset = step * (np.arange(1, length + 1) - header.get("CRPIX1", 0.0))
+    step = header.get(f"CDELT{k}", 1.0) * header.get(f"PC{k}_{k}", 1.0)
+    step = step if f"PC{k}_{k}" in header else header.get(f"CD{k}_{k}", step)
+    offset = step * (np.arange(1, length + 1) - header.get(f"CRPIX{k}", 0.0))
     if algorithm == "LOG":
-        return np.asarray(header["CRVAL1"] * np.exp(offset / header["CRVAL1"]))
-    linear = np.asarray(header["CRVAL1"] + offset, dtype=float)
+        return np.asarray(start * np.exp(offset / start))
+    linear = np.asarray(start + offset, dtype=float)
     return 10**linear if header.get("DC-FLAG") == 1 else linear  # IRAF's way to say log10
 
 
 def _values(part: Any) -> Stored:
     header = part.header
-    values = part.data
+    values = part.data.ravel()
     if values.dtype.kind in "iu" and "BLANK" in header:
         values = np.ma.masked_equal(values, header["BLANK"])
     if "BSCALE" in header or "BZERO" in header:
@@ -93,18 +124,41 @@ def _values(part: Any) -> Stored:
 def _images(name: str, parts: list[Any]) -> Table:
     """Arrays of one length are columns, and the axis of the first comes after them."""
     header = parts[0].header
+    shape = parts[0].data.shape
+    k = len(shape) - shape.index(max(shape))  # FITS counts the axes from the last
     titles = [part.name for part in parts]
     columns = [_values(part) for part in parts]
-    axis = _axis(header, len(parts[0].data))
+    axis = _axis(header, k, max(shape))
     if axis is None:
-        found = ArrayTable(name, titles, columns)
-        if "CRVAL1" in header:
-            found.notes.append("the axis in the header is not of a kind that is read")
-        return found
-    found = ArrayTable(name, [*titles, str(header.get("CTYPE1") or "axis")], [*columns, axis])
-    found.derived = {len(parts)}
-    found.defaults["x"] = len(parts)
-    return found
+        table = ArrayTable(name, titles, columns)
+        if f"CRVAL{k}" in header:
+            table.notes.append("the axis in the header is not of a kind that is read")
+    else:
+        title = str(header.get(f"CTYPE{k}") or "axis")
+        table = ArrayTable(name, [*titles, title], [*columns, axis])
+        table.derived = {len(parts)}
+        table.defaults["x"] = len(parts)
+    for j, part in enumerate(parts):
+        kind = str(part.header.get("UTYPE", part.header.get("ERRTYPE"))).strip()
+        if kind in _POWERS:
+            table.powers[j] = _POWERS[kind]
+        is_nddata = titles[0] == "PRIMARY" and "UNCERT" in titles
+        if is_nddata and part.name == "MASK" and part.data.dtype == np.uint8:
+            table.masked = part.data.ravel() != 0
+    return table
+
+
+def _candidates(file: Any, hints: Hints) -> list[Any]:
+    """The tables and the spectra. An image of one row counts if it is alone, or asked for."""
+    from astropy.io import fits
+
+    shapes = [(part, getattr(part, "shape", ())) for part in file]
+    tables = fits.BinTableHDU | fits.TableHDU
+    plain = [part for part, shape in shapes if isinstance(part, tables) or len(shape) == 1]
+    plain = [part for part in plain if part.data is not None]
+    rows = [part for part, shape in shapes if len(shape) > 1 and 1 < math.prod(shape) in shape]
+    is_named = {folded(text) for text in hints.asked} & {folded(part.name) for part in rows}
+    return plain + rows if is_named or hints.sheet or not any(map(_titles, plain)) else plain
 
 
 def _is_good_times(part: Any) -> bool:
@@ -127,15 +181,9 @@ def read(name: str, content: bytes, hints: Hints) -> Table:
     from astropy.io import fits
 
     with extras.reading(name, "FITS file"):
-        parts = [
-            part
-            for part in fits.open(io.BytesIO(content), do_not_scale_image_data=True)
-            if isinstance(part, fits.BinTableHDU | fits.TableHDU)
-            or len(getattr(part, "shape", ())) == 1
-        ]
-        parts = [part for part in parts if part.data is not None]
+        parts = _candidates(fits.open(io.BytesIO(content), do_not_scale_image_data=True), hints)
         images = [part for part in parts if not _titles(part)]
-        images = [part for part in images if len(part.data) == len(images[0].data)]
+        images = [part for part in images if part.data.size == images[0].data.size]
         times = list(filter(_is_good_times, parts))
         titles = [part.name for part in parts]
         holder = _sole_holder(parts, hints)

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import posixpath
 from collections.abc import Iterator
-from functools import partial
 from typing import IO, Any
 
 import h5py
-import numpy as np
-from numpy.typing import NDArray
 
-from . import extras, foreign
+from . import cf, extras, foreign
 from .arrays import Stored, named_arrays
-from .table import MAX_COLUMNS, Table, check_width
+from .table import MAX_COLUMNS, Hints, Table, check_width
 
 # A chain of soft links that is longer than this is a loop.
 _MOST_HOPS = 16
@@ -23,48 +20,6 @@ _MOST_LINKS = 20 * MAX_COLUMNS
 
 # How netCDF marks the dataset that stands for a dimension with no values.
 _MERE_DIMENSION = "This is a netCDF dimension but not"
-
-
-def _text(value: Any) -> str | None:
-    """An attribute that is a text, or an array of one."""
-    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
-    value = value.decode("utf-8", "replace") if isinstance(value, bytes) else value
-    return value.strip() if isinstance(value, str) else None
-
-
-def _is_code(values: NDArray[Any], codes: Any) -> NDArray[Any]:
-    """Records have a code for each of their fields, or one for all."""
-    codes = np.asarray(codes)
-    if values.dtype.names is None:
-        is_number = values.dtype.kind in "iuf"
-        return np.isin(values, codes.astype(values.dtype) if is_number else [])
-    mask: Any = np.zeros(values.shape, np.ma.make_mask_descr(values.dtype))
-    for field in values.dtype.names:
-        mask[field] = _is_code(values[field], codes[field] if codes.dtype.names else codes)
-    return np.asarray(mask)
-
-
-def _decoded(dataset: Any, is_netcdf: bool, rows: slice) -> NDArray[Any]:
-    """By the CF conventions, fill values and valid ranges refer to the stored values."""
-    values: NDArray[Any] = dataset[rows]
-    attributes = dataset.attrs
-    is_number = values.dtype.kind in "iuf"
-    codes = [attributes[key] for key in ("_FillValue", "missing_value") if key in attributes]
-    if is_netcdf and is_number and values.itemsize > 1 and dataset.fillvalue:
-        codes.append(dataset.fillvalue)  # what was never written
-    for code in codes if is_number or values.dtype.names else []:
-        values = np.ma.masked_array(values, _is_code(np.ma.getdata(values), code))
-    if not is_number:
-        return values
-    if _text(attributes.get("_Unsigned")) == "true" and values.dtype.kind == "i":
-        values = values.view(values.dtype.str.replace("i", "u"))
-    if {"valid_range", "valid_min", "valid_max"} & set(attributes):
-        ends = np.append(attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf))
-        values = np.ma.masked_outside(values, *np.ravel(attributes.get("valid_range", ends)))
-    if "scale_factor" in attributes or "add_offset" in attributes:
-        values = values.astype(float) * attributes.get("scale_factor", 1.0)
-        values += attributes.get("add_offset", 0.0)
-    return values
 
 
 def _target(root: Any, path: str, hops: int = 0) -> Any:
@@ -106,12 +61,13 @@ def _items(name: str, root: Any) -> list[tuple[str, Any]]:
     return [(path, item) for _, _, path, item in sorted(found)]
 
 
-def read(name: str, file: str | IO[bytes]) -> Table:
+def read(name: str, file: str | IO[bytes], hints: Hints) -> Table:
     """Links within the file are further names. No data is read that lies in other files."""
     arrays: dict[str, Stored] = {}
     first_path: dict[Any, str] = {}
     links: dict[str, str] = {}
     elsewhere = []
+    notes = []
     with extras.reading(name, "HDF5 file"):
         root = h5py.File(file, "r")
         is_netcdf = "_NCProperties" in root.attrs
@@ -124,15 +80,18 @@ def read(name: str, file: str | IO[bytes]) -> Table:
                 links[path] = first_path[item]
             elif isinstance(item, h5py.Dataset) and item.shape:
                 is_netcdf |= "_Netcdf4Dimid" in item.attrs
-                if not (_text(item.attrs.get("NAME")) or "").startswith(_MERE_DIMENSION):
+                if not (cf.text(item.attrs.get("NAME")) or "").startswith(_MERE_DIMENSION):
                     first_path[item] = path
-                    unit = _text(item.attrs.get("units", item.attrs.get("unit")))
-                    load = partial(_decoded, item, is_netcdf)
-                    arrays[path] = Stored(item.shape, item.dtype, load, unit)
+                    variable = cf.Variable(
+                        item.shape, item.dtype, item.__getitem__, item.attrs, is_netcdf
+                    )
+                    arrays[path], note = cf.column(path, variable, not hints.plain_times)
+                    notes += [note] if note and len(item.shape) == 1 < item.size else []
                     check_width(name, len(arrays))
     if elsewhere and not arrays:
         raise ValueError(f"{name}: its data lies in other files, which are not read; name those")
     table = named_arrays(name, arrays, "HDF5 file", links)
+    table.notes += notes
     for path in elsewhere:  # they keep their names, which no other dataset may answer to
         j = table.add_unreadable(path, "its data lies in other files, or is missing")
         table.aliases[j] = path.rpartition("/")[2]

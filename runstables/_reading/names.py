@@ -11,6 +11,7 @@ from .table import bare
 # For each word that names errors, the power of such a number that is a standard deviation.
 _POWERS = (
     dict.fromkeys(("err", "error", "errors", "errs", "sigma", "sig", "unc", "uncertainty"), 1.0)
+    | dict.fromkeys(("uncert",), 1.0)
     | dict.fromkeys(("std", "stdev", "stddev", "stderr", "sd", "esd", "staterr"), 1.0)
     | dict.fromkeys(("var", "variance"), 0.5)
     | dict.fromkeys(("ivar", "invvar", "inversevariance", "invvariance"), -0.5)
@@ -27,7 +28,21 @@ _ABSCISSAE = re.compile(
 _COUNTERS = re.compile(r"index|idx|i|n|no|nr|id|row|sample|channel|chan|pixel|bin|cadenceno")
 
 # Columns of these names mark bad rows by any value but 0, as OGIP's spectra and Kepler's files do.
-_FLAGS = ("quality", "sapquality", "qual", "dq", "flag", "flags", "bad", "mask")
+_FLAGS = (
+    "quality",
+    "sapquality",
+    "qual",
+    "dq",
+    "flag",
+    "flags",
+    "bad",
+    "mask",
+    "andmask",
+    "ormask",
+    "pixmask",
+    "bitmask",
+    "bpm",
+)
 
 _LABELS = re.compile(
     r"(pass)?band|filter(id)?|fid|object|source|target|name|\w*id|series|group|sensor"
@@ -74,7 +89,10 @@ def is_counter(name: str) -> bool:
 
 
 def is_flag(name: str) -> bool:
-    return plain(name) in _FLAGS
+    """Whether values other than 0 mark bad rows in a column of this name, such as and_mask."""
+    words = re.split(r"[\W_]+", bare(name))
+    is_inverse = {"good", "valid", "ok", "use"} & set(words)
+    return plain(name) in _FLAGS or (words[-1] in _FLAGS and not is_inverse)
 
 
 def is_label(name: str) -> bool:

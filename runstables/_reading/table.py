@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .._common import shell
 from .._common.text import quoted
 from .._numerics import Bools, Floats
 
@@ -38,6 +39,8 @@ class Hints(NamedTuple):
     missing: tuple[str, ...] = ()  # codes for a missing value
     events: bool = False  # whether the rows are events, to be binned
     unwrap: bool = False  # whether all cells are one series
+    is_matrix: bool = False  # whether the rows are meant as rows, even if there is only one
+    plain_times: bool = False  # whether times that a unit describes stay numbers
     workbook: bool = False  # whether the text holds a workbook's numbers, where 7% is 0.07
 
     @property
@@ -116,6 +119,12 @@ class Table(ABC):
     # Whether the format says that its measurements are counts.
     holds_counts = False
 
+    # Whether the format can hold several tables, among which --sheet chooses.
+    has_sheets = False
+
+    # The rows that the file itself marks as bad.
+    masked: Bools | None = None
+
     # Whether each line seems to go on where the one before has ended.
     looks_wrapped = False
 
@@ -133,6 +142,7 @@ class Table(ABC):
         self.dated: set[int] = set()  # those that seem to hold dates
         self.binned: set[int] = set()  # those that the file declares to be bins, not measurements
         self.owner: dict[int, int] = {}  # for a column of errors, the column they are errors of
+        self.powers: dict[int, float] = {}  # the power of a column that the file says is a sigma
         self.aliases: dict[int, str] = {}  # further names, for a flag to ask for
         self.defaults: dict[str, int] = {}  # the column of a role, if no name says otherwise
         self.meaning: dict[str, int] = {}  # the same, but only where columns must be guessed
@@ -206,6 +216,12 @@ class Table(ABC):
 
     def label(self, column: int) -> str:
         return f"column {quoted(self.names[column]) if self.names[column] else column + 1}"
+
+    def to_type(self, column: int) -> str:
+        """How a suggested command names a column: by its number if a shell could garble it."""
+        name = self.names[column]
+        is_plain = name and self.names.count(name) == 1 and shell.is_portable(name)
+        return name if is_plain else str(column + 1)
 
     def place(self, row: int, column: int) -> str:
         return f"{self.name}, {self.row_place(row, column)}, {self.label(column)}"

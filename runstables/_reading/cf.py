@@ -1,0 +1,180 @@
+"""The CF conventions of netCDF: missing codes, unsigned numbers, packing and times.
+
+Where the conventions leave room, the library netCDF4 is the reference.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._common.text import quoted
+from .arrays import Stored
+
+Attributes = Mapping[str, Any]
+
+# What netCDF stores where nothing was written, by the kind and the size of the type. A byte has no
+# value to spare.
+_DEFAULT_FILLS = {
+    "i2": -(2**15) + 1,
+    "u2": 2**16 - 1,
+    "i4": -(2**31) + 1,
+    "u4": 2**32 - 1,
+    "i8": -(2**63) + 2,
+    "u8": 2**64 - 2,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+}
+
+_SINCE = re.compile(
+    r"(\w+)\s+since\s+(-?\d{1,4})-(\d\d?)(?:-(\d\d?))?"
+    r"(?:[T\s]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
+    r"\s*(?:Z|UTC|GMT|([-+])?(\d\d?):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+
+# The spellings of each unit of time, by its microseconds. Months and years have no fixed length.
+_STEPS = {
+    1e-3: "nanoseconds?|ns",
+    1.0: "microseconds?|microsecs?|us",
+    1e3: "milliseconds?|millisecs?|msecs?|ms",
+    1e6: "seconds?|secs?|s",
+    6e7: "minutes?|mins?",
+    36e8: "hours?|hrs?|h",
+    864e8: "days?|d",
+}
+_DAY = 864e8
+
+_MIXED_CALENDARS = ("standard", "gregorian")
+_FIRST_GREGORIAN_DAY = (1582, 10, 15)
+
+
+def text(value: Any) -> str | None:
+    """An attribute that is a text, or an array of one."""
+    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    value = value.decode("utf-8", "replace") if isinstance(value, bytes) else value
+    return value.strip() if isinstance(value, str) else None
+
+
+def _as_stored(attribute: Any, stored: np.dtype[Any], meant: np.dtype[Any]) -> NDArray[Any]:
+    """The values of an attribute that the variable's type can hold. Others apply to nothing."""
+    given = np.ravel(attribute)
+    if given.dtype.kind not in "iuf":
+        return np.empty(0, meant)
+    with np.errstate(all="ignore"):
+        cast = given.astype(stored)
+        if stored.kind == "f":
+            return cast
+        as_meant = given.astype(meant)
+    is_held = cast == given
+    return np.asarray(np.where(is_held, cast.view(meant), as_meant)[is_held | (as_meant == given)])
+
+
+def _is_missing(values: NDArray[Any], stored: np.dtype[Any], attributes: Attributes) -> Any:
+    """Codes and valid ranges refer to the values before they are unpacked."""
+
+    def numbers(name: str) -> NDArray[Any]:
+        return _as_stored(attributes.get(name, []), stored, values.dtype)
+
+    missing = np.isin(values, np.concatenate([numbers("_FillValue"), numbers("missing_value")]))
+    ends = numbers("valid_range")
+    least, most = ends[:, None] if len(ends) == 2 else (numbers("valid_min"), numbers("valid_max"))
+    if len(least) == 1:
+        missing |= values < least[0]
+    if len(most) == 1:
+        missing |= values > most[0]
+    return missing
+
+
+def _with_missing_fields(records: NDArray[Any], attributes: Attributes) -> NDArray[Any]:
+    """Records have a code for each of their fields, or one for all."""
+    mask: Any = np.zeros(records.shape, np.ma.make_mask_descr(records.dtype))
+    for name in attributes.keys() & {"_FillValue", "missing_value"}:
+        codes = np.asarray(attributes[name])
+        for field in records.dtype.names or ():
+            values = records[field]
+            if values.dtype.kind in "iuf":
+                code = codes[field] if codes.dtype.names else codes
+                mask[field] |= np.isin(values, _as_stored(code, values.dtype, values.dtype))
+    return np.ma.masked_array(records, mask)
+
+
+class Variable(NamedTuple):
+    """An array with its attributes. `load` gives some rows as they are stored."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    load: Callable[[Any], NDArray[Any]]
+    attributes: Attributes
+    has_default_fill: bool  # whether netCDF's own code marks what was never written
+
+    def numbers(self, rows: slice) -> NDArray[Any]:
+        """Some rows, unpacked, and masked where they are missing."""
+        values = self.load(rows)
+        attributes = self.attributes
+        stored = values.dtype
+        if stored.names:
+            return _with_missing_fields(values, attributes)
+        if stored.kind not in "iuf":
+            return values
+        if stored.kind == "i" and (text(attributes.get("_Unsigned")) or "").lower() == "true":
+            values = values.view(stored.str.replace("i", "u"))
+        missing = _is_missing(values, stored, attributes)
+        fill = _DEFAULT_FILLS.get(stored.str[1:])
+        if self.has_default_fill and fill and "_FillValue" not in attributes:
+            missing |= (values == np.array(fill, stored)) & (values.dtype == stored)
+        if "scale_factor" in attributes or "add_offset" in attributes:
+            values = values.astype(float) * attributes.get("scale_factor", 1.0)
+            values += attributes.get("add_offset", 0.0)
+        return np.ma.masked_array(values, missing) if missing.any() else values
+
+
+def _epoch(since: re.Match[str], calendar: str) -> np.datetime64:
+    """The date after "since", in UTC. The standard calendar is the Julian one before 1582."""
+    year, month, day, hour, minute = (int(part or 0) for part in since.groups()[1:6])
+    days = max(day, 1) - 1
+    if calendar in _MIXED_CALENDARS and (year, month, day) < _FIRST_GREGORIAN_DAY:
+        century = (year - (month <= 2)) // 100
+        days += century - century // 4 - 2
+    zone = (60 * int(since[9] or 0) + int(since[10] or 0)) * (-1 if since[8] == "-" else 1)
+    seconds = 86400 * days + 3600 * hour + 60 * (minute - zone)
+    first = np.datetime64(12 * (year - 1970) + month - 1, "M")
+    return first + np.timedelta64(10**6 * seconds + round(1e6 * float(since[7] or 0)), "us")
+
+
+def _dates(variable: Variable, epoch: np.datetime64, step: float, rows: slice) -> NDArray[Any]:
+    counted = np.ma.filled(variable.numbers(rows).astype(float), np.nan)
+    is_known = np.abs(counted * step) < 2.0**62
+    whole, part = np.divmod(np.where(is_known, counted, 0.0), 1.0)  # floats cannot hold the product
+    ticks = whole.astype(np.int64) * int(step) if step >= 1 else np.rint(whole * step)
+    ticks = ticks.astype(np.int64) + np.rint(part * step).astype(np.int64)
+    return np.where(is_known, epoch + ticks.astype("timedelta64[us]"), np.datetime64("NaT", "us"))
+
+
+def column(title: str, variable: Variable, decode_times: bool) -> tuple[Stored, str | None]:
+    """The column of a variable, and a note if its unit says that it holds times."""
+    attributes = variable.attributes
+    unit = text(attributes.get("units", attributes.get("unit")))
+    plain = Stored(variable.shape, variable.dtype, variable.numbers, unit)
+    if not (decode_times and unit and " since " in unit.lower() and variable.dtype.kind in "iuf"):
+        return plain, None
+    since = _SINCE.fullmatch(unit)
+    word = unit.split()[0].lower()
+    step = next((size for size, words in _STEPS.items() if re.fullmatch(words, word)), None)
+    about = f"column {quoted(title)} is in {quoted(unit)}"
+    if step is None:
+        return plain, f"{about}, and stays in that unit, also for --period and --smooth"
+    calendar = (text(attributes.get("calendar")) or "standard").lower()
+    if since is None or calendar not in (*_MIXED_CALENDARS, "proleptic_gregorian"):
+        in_days = plain._replace(
+            dtype=np.dtype(float), load=lambda rows: variable.numbers(rows) * (step / _DAY)
+        )
+        return in_days, f"{about}, calendar {quoted(calendar)}, and is taken in days since then"
+    load = partial(_dates, variable, _epoch(since, calendar), step)
+    dates = Stored(variable.shape, np.dtype("datetime64[us]"), load)
+    return dates, f"{about}, and is taken as dates (--date-format none keeps the numbers)"
