@@ -116,3 +116,12 @@ def test_a_result_prints_the_same_after_its_data_have_changed(change):
 def test_a_common_factor_needs_evidence_that_chance_would_not_give():
     assert rt.counts_runs_test([1009], [900]).cautions == ()
     assert rt.counts_runs_test([1009, 0, 1009], [1000, 0.1, 1000]).cautions == ()
+
+
+@pytest.mark.parametrize("outbreak", [{61: 300}, {20: 200, 70: 300}, {60: 140, 61: 290}])
+def test_an_outbreak_that_hides_itself_in_the_dispersion_is_named(outbreak):
+    counts = np.random.default_rng(0).poisson(0.5, 104)
+    counts[list(outbreak)] = list(outbreak.values())
+    result = rt.counts_runs_test(counts, degree=0, dispersion="estimate", rng=0, rtol=0.3)
+    (caution,) = result.cautions
+    assert "too large" in caution and "--dispersion" in caution

@@ -4,8 +4,10 @@ import subprocess
 from functools import cache, partial
 
 import h5py
+import hist
 import numpy as np
 import pytest
+from astropy import units
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -281,3 +283,124 @@ def test_the_c_header_agrees_with_python(name, tmp_path):
 def test_other_nulls_have_no_header(name, reason):
     with pytest.raises(ValueError, match=reason):
         null_c.export(table_of(name))
+
+
+def csv_of(write, name, **columns):
+    rows = zip(*(np.broadcast_to(x, N).tolist() for x in columns.values()), strict=True)
+    return write("\n".join(",".join(map(str, row)) for row in [columns, *rows]), name)
+
+
+FLAT_COUNTS = ("--counts", "--fit-degree", 0, "--rtol", 0.9)
+SEASON = ("--period", 12, "--resamples", 500)
+ROWS = np.arange(N)
+
+
+@pytest.mark.parametrize(
+    ("saving", "columns", "flags", "name"),
+    [
+        (FLAT_COUNTS, {"expected": MEAN}, (), "expected"),
+        (FLAT_COUNTS, {"tries": 90}, ("--trials", "tries"), "trials"),
+        (FLAT_COUNTS, {"e": 0.1}, ("--expected-sigma", "e"), "expected_sigma"),
+        (("--design", "t"), {"t": X + LINE}, ("--design", "t"), "other --design columns"),
+        (SEASON, {"x": 2 * ROWS}, (), "row number"),
+        (("--smooth", 12, "--resamples", 500), {"x": ROWS / 2}, (), "row number"),
+        (SEASON, {}, ("--log-y",), "--log-y"),
+        ((*SEASON, "--estimate-sigma"), {"sigma": 1}, (), "sigma"),
+    ],
+)
+def test_what_differs_from_the_table_is_refused(cli, write, saving, columns, flags, name):
+    old = csv_of(write, "old.csv", y=COUNTS, sigma=1, t=X)
+    null = old.with_name("null.h5")
+    direct = cli("test", old, *saving, "--save-null", null, "--json").json
+    outcome = cli("test", csv_of(write, "new.csv", y=COUNTS, **columns), *flags, "--null", null)
+    assert outcome.status == 2 and name in outcome.err
+    alone = cli("test", csv_of(write, "y.csv", y=COUNTS, time=3 * ROWS), "--null", null, "--json")
+    assert alone.json["statistic"] == pytest.approx(direct["statistic"])
+
+
+def test_an_expectation_that_agrees_to_six_digits_is_used_to_all_of_them(cli, write):
+    path = csv_of(write, "a.csv", y=1e6 + Y, sigma=1)
+    null = path.with_name("null.h5")
+    cli("test", path, "--expected-value", 1e6 + 15, "--save-null", null)
+    flags = ("test", path, "--expected-value", 1e6 + 20, "--json")
+    assert cli(*flags, "--null", null).json["pvalue"] == cli(*flags).json["pvalue"]
+
+
+def test_events_with_another_exposure_are_refused(cli, write):
+    rng = np.random.default_rng(0)
+    even = write("t\n" + "\n".join(map(str, rng.uniform(0, 25, 400))), "even.csv")
+    channels = write("t\n" + "\n".join(map(str, rng.integers(0, 26, 400))), "channels.csv")
+    null = even.with_name("null.h5")
+    binning = ("--events", "t", "--bins", 10, "--x-range", "0:25")
+    for made_from, other in ((even, channels), (channels, even)):
+        cli("test", made_from, *binning, "--expected-value", 40, "--save-null", null)
+        assert cli("test", made_from, *binning, "--null", null).status == 0
+        assert "exposures" in cli("test", other, *binning, "--null", null).err
+
+
+def histogram_of(edges):
+    histogram = hist.Hist(hist.axis.Variable(edges))
+    histogram[...] = COUNTS
+    return histogram
+
+
+def test_other_bins_and_units_are_refused():
+    table = rt.counts_runs_test(histogram_of(np.arange(N + 1)), MEAN).tabulate(smallest_pvalue=0.01)
+    assert table.test(histogram_of(np.arange(N + 1))).n == N
+    for other in (table, table_of("fitted counts")):
+        with pytest.raises(ValueError, match="other bins"):
+            other.test(histogram_of(np.arange(N + 1) ** 1.2))
+    table = rt.runs_test(Y * units.V, 20 * units.V, SIGMA * units.V).tabulate()
+    assert table.test(Y * units.V).n == N
+    with pytest.raises(ValueError, match="is in mV"):
+        table.test(Y * units.mV)
+
+
+def test_a_fit_of_counts_is_near_up_to_a_quarter():
+    table = rt.counts_runs_test(np.full(N, 20), degree=0, rtol=0.5).tabulate(smallest_pvalue=0.01)
+    sources = [table.test(level + (-1) ** ROWS).source for level in (15, 17, 24, 26)]
+    assert sources == ["montecarlo", "montecarlo-table", "montecarlo-table", "montecarlo"]
+
+
+def test_a_table_of_an_exact_null_stays_exact_at_any_depth():
+    table = rt.runs_test(Y, 20, SIGMA).tabulate(smallest_pvalue=0.01)
+    assert table.test(Y).pvalue == rt.runs_test(Y, 20, SIGMA).pvalue
+    assert table.pvalue(7.123) == rt.pvalue(7.123, N)
+    assert table.critical_value(0.05) == pytest.approx(rt.critical_value(0.05, N), rel=1e-9)
+
+
+@pytest.mark.parametrize("size", [19, 99, 119, 999])
+@pytest.mark.parametrize("scales", [[1], [1, 2], [1, 2, 3, 5]])
+def test_blanks_reach_their_level_and_each_scale_pays_its_share(size, scales):
+    blanks = np.random.default_rng(size).normal(size=(size, N))
+    y = 10.0 * (ROWS // 5 == 3)
+    table = rt.runs_test(y, scales=scales).tabulate(noise=blanks)
+    level = (1 if len(scales) == 1 else 2) / (size + 1)
+    result = table.test(y)
+    assert result.pvalue == table.test([y, y]).pvalue[1] == level and result.runs(level)
+    trials = max(2 * len(scales) - 2, 1)
+    heaviest = float(table._steps[scales[-1]].end)
+    assert table.pvalue(heaviest, scales[-1]) == pytest.approx(2 * trials / (size + 1))
+    assert table.pvalue([heaviest], scales[-1]) == pytest.approx([2 * trials / (size + 1)])
+
+
+def test_the_default_depth_is_demanded_of_blanks_only_if_it_is_given():
+    with pytest.raises(ValueError, match="too few"):
+        rt.runs_test(Y).tabulate(noise=np.ones((50, N)), smallest_pvalue=1e-9)
+
+
+def test_blanks_of_counts_serve_only_their_level():
+    rng = np.random.default_rng(0)
+
+    def draw(mean, size):
+        return rng.poisson(rng.gamma(20, mean / 20, (size, 60)))
+
+    table = rt.counts_runs_test(draw(10, 1)[0], degree=0, rtol=0.9).tabulate(noise=draw(10, 200))
+    sound = draw(10, 100)
+    sound[0, 20:26] += 500
+    assert table.test(sound).upper_limit[0]
+    older = table._file.arrays.pop("blank_levels") is not None and table._with_arrays({})
+    for own, mean in ((table, 20), (table, 4), (older, 40)):
+        with pytest.raises(ValueError, match="level of about"):
+            own.test(draw(mean, 1)[0])
+    assert len(older.test(sound).pvalue) == 100

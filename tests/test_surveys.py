@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 import runstables as rt
 
+from .support import ALTERNATIVES
+
 RNG = np.random.default_rng(28)
 BY = RNG.permutation(np.repeat(np.arange(12), [20] * 9 + [7, 13, 31]))
 X = np.cumsum(RNG.uniform(0.1, 1, len(BY)))
@@ -197,3 +199,64 @@ def test_the_codes_of_a_table_from_r_are_labels_and_its_row_numbers_no_series(cl
     path = write('"8336" "8337"\n' + rows, "districts.txt")
     found = cli("survey", path, "--each", "all", "--fit-degree", 0, "--json").json["series"]
     assert [row["column"] for row in found] == ["8336", "8337"]
+
+
+@pytest.mark.parametrize("estimate", [False, True])
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+def test_the_experiments_of_a_screen_are_those_of_the_full_test(alternative, estimate):
+    """One short series many times over, with an x of its own: each row draws its own noise."""
+    y = np.array([0.1, -0.4, 0.3, 2.1, 1.9, 0.2, -2.6, 0.5])
+    x = np.arange(8.0) ** 1.3
+    options = {"degree": 1, "alternative": alternative, "sigma": None if estimate else 1.2}
+    full = FIT(y, x=x, **options)
+    many = FIT(np.tile(y, (2000, 1)), x=x + np.arange(2000)[:, None], screen=1e-3, **options)
+    assert many.statistic == pytest.approx(full.statistic) and set(many.source) == {"montecarlo"}
+    assert 5 / many.n_resamples.mean() == pytest.approx(full.pvalue, rel=0.05)
+
+
+def test_candidates_go_by_q_and_skipped_series_do_not_count(cli, write):
+    """Of 20 series one has p = 0.002 and one 0.03. The 20 skipped ones would spoil the first."""
+    z = np.append(np.sqrt(rt.critical_value([0.002, 0.03], 1)), np.full(18, 0.1))
+    rows = [f"{i},{value}" for i, value in enumerate([*z, *["inf"] * 20])]
+    flags = ("--by", "id", "--expected-value", 0, "--sigma-value", 1)
+    path = write("\n".join(["id,y", *rows]))
+    assert "20 of 40 series tested; 1 have q" in cli("survey", path, *flags).out
+    assert cli("survey", path, *flags, "--json").json["series"][0]["qvalue"] == pytest.approx(0.04)
+    y = np.append(z, np.full(20, np.nan))
+    assert rt.runs_test(y, by=np.arange(40), nan_policy="omit").qvalue[0] == pytest.approx(0.04)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [(2, "inf"), (2, "oops"), (2, ""), (3, "0"), (3, "-1"), (3, "inf"), (1, "inf"), (1, "soon")],
+)
+def test_one_bad_cell_skips_its_series_and_names_the_file(cli, write, column, cell):
+    rows = [[i // 20, i % 20, y, 2] for i, y in enumerate(Y[60:120].round(2))]
+    rows[25][column] = cell
+    lines = [",".join(map(str, row)) for row in rows]
+    long = write("\n".join(["id,time,y,sigma", *lines]), "long.csv")
+    for k in range(3):
+        write("\n".join(["id,time,y,sigma", *lines[20 * k : 20 * k + 20]]), f"part{k}.csv")
+    for source, place in (
+        ((long, "--by", "id"), "long.csv, line 27"),
+        ((long.with_name("part*.csv"),), "part1.csv, line 7"),
+    ):
+        series = cli("survey", *source, "--fit-degree", 1, "--json").json["series"]
+        assert [bool(row["skipped"]) for row in series] == [False, True, False]
+        assert place in series[1]["skipped"]
+
+
+def test_a_count_that_is_none_is_named_by_its_row(cli, write):
+    path = write("id,y\n" + "".join(f"{i // 5},{2.5 if i == 7 else 3}\n" for i in range(15)))
+    flags = ("--by", "id", "--counts", "--expected-value", 3, "--json")
+    assert "data.csv, row 8" in cli("survey", path, *flags).json["series"][1]["skipped"]
+
+
+def test_unsorted_series_get_a_caution_although_none_is_significant(cli, write):
+    x = np.random.default_rng(0).permutation(X)
+    y = np.nan_to_num(Y, nan=10)
+    assert "12 of 12 series" in FIT(y * 0 + 0.1 * np.sin(x), x=x, degree=1, by=BY).cautions[0]
+    assert not FIT(0.1 * np.sin(X), x=X, degree=1, by=BY).cautions
+    path = write("id,x,y\n" + "".join(f"{a},{b},{c}\n" for a, b, c in zip(BY, x, y, strict=True)))
+    flags = ("survey", path, "--by", "id", "--expected-value", 10, "--sigma-value", 50)
+    assert "12 of all series" in cli(*flags).out and "--sort" not in cli(*flags, "--sort").out

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-import shlex
 from argparse import Namespace
 from collections.abc import Sequence, Set
 from typing import NamedTuple
 
+from .._common import shell
 from .._common.text import printable, quoted
 from .._reading.table import Table, bare, folded
 from . import fits
@@ -173,9 +173,7 @@ def _likeliest(table: Table, options: Namespace, missing: list[str], guess: Gues
     flags = []
     for role in ("x", "observed", "expected", "sigma"):
         if role in known and getattr(options, role) is None:
-            name = table.names[known[role]]
-            is_plain = name and table.names.count(name) == 1 and name.isprintable()
-            flags += [flag(role), name if is_plain else str(known[role] + 1)]
+            flags += [flag(role), table.to_type(known[role])]
         elif role == "expected" and role in missing:
             flags += ["--memory", "100"] if options.command == "monitor" else ["--fit-degree", "1"]
         elif role in missing and "expected" not in missing and role == "sigma":
@@ -194,7 +192,7 @@ def _refuse(table: Table, options: Namespace, missing: list[str], guess: Guess) 
     message = (
         f"{table.name}: cannot tell which column is {' and which '.join(missing)}. "
         f"{_listing(table)}\nThis is the likeliest command; a column goes by its name or number:\n"
-        f"  runstables {shlex.join([*options.arguments, *flags])}\n"
+        f"  runstables {shell.join([*options.arguments, *flags])}\n"
     )
     return ValueError((message + " ".join(filter(None, advice))).rstrip())
 
@@ -203,6 +201,10 @@ def _may_estimate(options: Namespace) -> bool:
     """Whether the command can do without errors."""
     learns = getattr(options, "memory", None) is not None
     return learns or options.command == "find" or fits.is_asked_for(options) or bool(options.null)
+
+
+def _needs_x(options: Namespace) -> bool:
+    return bool(options.x_range is not None or options.sort or options.log_x or options.date_format)
 
 
 def _guess(table: Table, options: Namespace, roles: Roles, taken: set[int]) -> None:
@@ -223,6 +225,10 @@ def _guess(table: Table, options: Namespace, roles: Roles, taken: set[int]) -> N
         elif "sigma" in needed:
             options.estimate_sigma = True
             table.notes.append("no column holds errors, so sigma is estimated")
+    if not (options.null_has_x or _needs_x(options)) and "observed" in roles.columns:
+        # The test that made the table was complete as typed, and so took no evident x either.
+        missing = [role for role in missing if role != "x"]
+        found.pop("x", None)
     if missing:
         raise _refuse(table, options, missing, guess)
     new = {role: [j] for role, j in found.items() if role not in roles.columns}
@@ -237,7 +243,8 @@ def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
     needed = ["observed"]
     welcome = ["x"]
     if options.null is not None:  # it holds the rest, with which the file's columns are compared
-        return needed, [*welcome, "expected", *["sigma"] * (not options.counts)]
+        takes_sigma = not (options.counts or options.estimate_sigma)
+        return needed, [*welcome, "expected", *["sigma"] * takes_sigma]
     searching = options.command == "find"
     if not searching and getattr(options, "memory", None) is None:
         (welcome if fits.is_asked_for(options) else needed).append("expected")
@@ -256,7 +263,7 @@ def choose(
     """
     noise = (options.sigma, options.sigma_value, options.covariance, options.ar, options.ar_order)
     is_gaussian = options.estimate_sigma or options.log_y or any(x is not None for x in noise)
-    if table.holds_counts and not (options.counts or is_gaussian):
+    if table.holds_counts and not (options.counts or is_gaussian or options.null):
         options.counts = True
         table.notes.append("the format holds counts, so they are taken as such")
     given = {"expected": options.expected_value, "sigma": options.sigma_value}
@@ -304,8 +311,7 @@ def choose(
     missing = [role for role in needed if role not in chosen and role not in constants]
     # A command that is complete as it stands keeps its columns, as in earlier releases.
     is_new = options.command == "survey" or options.null or fits.seeks_peaks(options)
-    needs_x = options.x_range is not None or options.sort or options.log_x or options.date_format
-    if missing or is_new or (needs_x and "x" not in chosen):
+    if missing or is_new or (_needs_x(options) and "x" not in chosen):
         labels = {
             named(table, "where", clause.name) for clause in options.where if clause.sign == "=="
         }

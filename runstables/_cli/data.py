@@ -3,51 +3,15 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from typing import Any
 
 import numpy as np
 
 from .. import _reading
-from .._inference.known import runs_test
 from .._inference.results.types import RunsTestResult
-from . import fits, loading, output
+from . import idle, loading, output
+from .arguments import run_test
 from .inputs import Inputs
 from .report import Report
-
-
-def run_test(options: Namespace, values: dict[str, Any], x: Any, **more: Any) -> RunsTestResult:
-    """The test that the flags select, of the `values` of each role. `more` are its arguments."""
-    data: tuple[Any, Any] = (values["observed"], values.get("expected"))
-    common = {name: getattr(options, name) for name in ("alternative", "nan_policy", "scales")}
-    common |= more
-    is_fitted = fits.is_asked_for(options)
-    if is_fitted:
-        common |= {"background": fits.background(options, values), "x": x}
-    if is_fitted or options.counts:
-        common |= {"n_resamples": options.resamples, "rng": options.seed or 0}
-        common |= {
-            "workers": options.scheduler or options.workers,
-            "screen": options.screen or None,
-        }
-    if options.counts:
-        from .._inference.counts import counts_runs_test  # these two import SciPy, which is slow
-
-        return counts_runs_test(
-            *data,
-            dispersion="estimate" if options.estimate_dispersion else options.dispersion,
-            expected_sigma=values.get("expected_sigma"),
-            trials=values.get("trials"),
-            weight=options.weight or "deviance",
-            conditional=options.conditional,
-            rtol=options.rtol,
-            **common,
-        )
-    sigma: Any = None if options.estimate_sigma else values.get("sigma", 1.0)
-    if not is_fitted:
-        return runs_test(*data, sigma, ar=options.ar, **common)
-    from .._inference.fitted import fitted_runs_test
-
-    return fitted_runs_test(*data, sigma, ar=options.ar, ar_order=options.ar_order, **common)
 
 
 def _run_test(options: Namespace, inputs: Inputs) -> RunsTestResult:
@@ -78,11 +42,14 @@ def _tested(options: Namespace) -> tuple[Inputs, RunsTestResult]:
 def test(options: Namespace) -> int:
     """The command `test`."""
     inputs, result = _tested(options)
+    idle.warn_for_a_test(options)
     report = Report(result, options, inputs)
-    if options.json:
-        output.print_json(report.as_json())
-    else:
-        output.print_fields(report.as_fields())
-    if options.plot is not None:
-        report.save_plot(options.plot)
+    try:
+        if options.json:
+            output.print_json(report.as_json())
+        else:
+            output.print_fields(report.as_fields())
+    finally:  # the reader of a pipe may have left
+        if options.plot is not None:
+            report.save_plot(options.plot)
     return 0

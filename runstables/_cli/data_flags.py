@@ -72,7 +72,7 @@ def _add_rows(parser: ArgumentParser, command: str) -> None:
         type=clause,
         action="append",
         default=[],
-        metavar="'COL OP VALUE'",
+        metavar='"COL OP VALUE"',
         help="use only these rows; OP is ==, !=, <, <=, > or >=; may be repeated",
     )
     if command != "monitor":
@@ -199,7 +199,7 @@ def add_to(parser: ArgumentParser, command: str) -> None:
         _add_workers(parser)
     if command == "test":
         _add_table(parser)
-        parser.set_defaults(out=None, by=[], screen=None)
+        parser.set_defaults(out=None, by=[], screen=None, null_has_x=True)
     else:
         whole = ArgumentParser()
         add_to(whole, "test")

@@ -9,6 +9,7 @@ from argparse import Namespace
 from .._common.files import write_whole
 from .._common.text import printable
 from .._export import assembly, c, python
+from . import idle
 from .output import check_destination, print_json
 from .values import is_given
 
@@ -45,6 +46,7 @@ def export(options: Namespace) -> int:
     else:
         made = c.export(options.alternative, prefix)
     if options.out == "-":
+        idle.warn(options, ("--json",), "standard output gets the file itself")
         sys.stdout.write(made.text)
         return 0
     write_whole(options.out, made.text.encode())

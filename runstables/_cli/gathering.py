@@ -14,8 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _reading
+from .._arguments.checks import ElementError
 from .._common import progress
 from .._inference.inputs.batches import alike
+from .._inference.results.rows import turns
 from .._numerics import Ints
 from .._reading import names
 from .._reading.table import Column, Request, Table, folded
@@ -36,6 +38,19 @@ class Member:
     rows: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # of its file
     settled: tuple[bool, bool] = (False, False)  # whether it is counts, and sigma is estimated
     problem: str | None = None
+    file: str = ""
+
+    def located(self, error: ValueError) -> str:
+        """Why the test has refused this series, with the row of the file if one is at fault."""
+        if not (isinstance(error, ElementError) and len(error.index) == 1):
+            return str(error)
+        return f"{self.file}, row {self.rows[error.index[0]] + 1}: {error.argument} {error.problem}"
+
+    @property
+    def is_unsorted(self) -> bool:
+        """Whether its x both rises and falls."""
+        used = ~np.ma.getmaskarray(self.values["observed"])
+        return "x" in self.values and bool(turns(self.values["x"][used]))
 
     @property
     def kind(self) -> tuple[object, ...]:
@@ -117,7 +132,10 @@ def _members(
     for points in sorted(groups, key=lambda points: int(rows[points].min())):
         own = [column.labels[int(column.values[rows[points[0]]])] for column in by]
         series = {role: x[points] for role, x in values.items()}
-        yield Member((*label, *own), series, rows[points], (options.counts, options.estimate_sigma))
+        faults = sorted(inputs.faults.keys() & rows[points].tolist()) if inputs.faults else []
+        problem = inputs.faults[faults[0]] if faults else None
+        settled = (options.counts, options.estimate_sigma)
+        yield Member((*label, *own), series, rows[points], settled, problem, inputs.table.name)
 
 
 class Gathered:
@@ -185,7 +203,7 @@ class Gathered:
                 yield Member(own + ("",) * len(by), problem=str(error))
                 continue
             self.first = self.first or inputs
-            self.notes.update(inputs.warnings)
+            self.notes.update(text for text in inputs.warnings if "monotonic" not in text)
             yield from _members(inputs, options, by, own)
 
     def _settle(self, options: Namespace) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def requests_for(roles: Roles, options: Namespace) -> list[Request]:
     """What to read: the columns of each role, and then those of the conditions."""
     # Whether a gap matters may depend on a selection or on a code, which are looked at later.
     selects = options.x_range is not None or options.where or options.missing
-    lenient = options.nan_policy == "omit" or bool(selects)
+    lenient = options.nan_policy == "omit" or bool(selects or options.by)
     requests = []
     for role, columns in roles.columns.items():
         for j in columns:
@@ -41,7 +42,8 @@ def requests_for(roles: Roles, options: Namespace) -> list[Request]:
 class Inputs:
     """`values` has an array or a constant for each role. Rows left out are masked in `observed`.
 
-    `piece` is some rows that have been read already, of a table that is too long to hold.
+    `piece` is some rows that have been read already, of a table that is too long to hold. With
+    --by, a bad cell is no error but one of the `faults`, which spoils only its own series.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Inputs:
         self.columns = dict(roles.columns)
         # Those of a piece are not issued, since there is no end to them.
         self.warnings: list[str] = []
+        self.faults: dict[int, str] = {}  # by the row of the file
         self._is_whole = piece is None
         self._conditions = roles.conditions
         if options.counts:
@@ -84,7 +87,10 @@ class Inputs:
         if "design" in self._read:
             self.values["design"] = [column.values for column in self._read["design"]]
         self._leave_out_impossible()
-        if self._unused.all() and self._is_whole:
+        if self.x is not None:
+            problem = "x must be finite; --x-range LOW:HIGH leaves such rows out"
+            self._refuse(np.isinf(self.x.values), self.columns["x"][0], lambda _: problem)
+        if self._unused.all() and self._is_whole and not self.faults:
             raise ValueError(f"{table.name}: no row is left to test")
         self._mask_observed()
         self._match_expectation()
@@ -97,6 +103,15 @@ class Inputs:
         self.warnings.append(message)
         if self._is_whole:
             warnings.warn(message, stacklevel=1)
+
+    def _refuse(self, rows: Bools, column: int, problem: Callable[[int], str]) -> None:
+        """Raise for the first of these rows that is in use, or enter them all as faults."""
+        for row in np.flatnonzero(rows & ~self._unused).tolist():
+            message = f"{self.table.place(row, column)}: {problem(row)}"
+            if not self._options.by:
+                raise ValueError(message)
+            self.faults[row] = message
+        self._unused |= rows
 
     def without_unused(self, arrays: list[Floats | None]) -> list[Floats | None]:
         """These columns, with NaN in the rows that are left out."""
@@ -157,6 +172,7 @@ class Inputs:
         options = self._options
         needed = options.x is not None or options.x_range is not None or options.log_x
         needed = needed or options.sort or fits.seeks_peaks(options)
+        needed = needed or (options.command == "survey" and fits.depends_on_x(options))
         # A fit must not turn to row numbers for the sake of a gap.
         broken = x.has_text or np.isinf(x.values).any() or not fits.depends_on_x(options)
         if not needed and broken and not np.isfinite(x.values).all():
@@ -205,28 +221,31 @@ class Inputs:
             if role != "x" and self._options.missing:
                 coded |= window.codes(self._options.missing, column.values)
         self._leave_out(coded, "with a code for a missing value")
+        if self.table.masked is not None:
+            first = 0 if self._is_whole else self.table.first_row
+            self._leave_out(self.table.masked[first : first + self.rows], "that the file masks")
         for _, j, column in self._each() if gaps.any() and not self._omit else []:
-            if (lacking := np.isnan(column.values) & ~self._unused).any():
-                raise ValueError(
-                    f"{self.table.place(int(lacking.argmax()), j)}: the cell holds no number; "
-                    f"{OMIT_HINT}"
-                )
+            self._refuse(
+                np.isnan(column.values), j, lambda _: f"the cell holds no number; {OMIT_HINT}"
+            )
         self._leave_out(gaps, "with an empty or unreadable cell")
+        for role, j, column in self._each() if self._options.command == "survey" else []:
+            if role != "x":  # the test of all series at once could not name the file
+                self._refuse(np.isinf(column.values), j, lambda _: "the cell is not finite")
 
     def _from_variances(self, j: int, values: Floats, power: float) -> Floats:
         """Or from their inverses, of which 0 marks a point that was not measured."""
-        what = "variance" if power > 0 else "inverse variance"
-        if (negative := (values < 0) & ~self._unused).any():
-            place = self.table.place(int(negative.argmax()), j)
-            raise ValueError(
-                f"{place}: the {what} is {values[negative.argmax()]}; it cannot be negative"
-            )
-        said = f"{self.table.label(j)} is taken as the {what}, by its name, and converted to sigma"
+        what = {0.5: "variance", -0.5: "inverse variance", -1.0: "inverse sigma"}[power]
+        self._refuse(
+            values < 0, j, lambda row: f"the {what} is {values[row]}; it cannot be negative"
+        )
+        why = "as its header says" if j in self.table.powers else "by its name"
+        said = f"{self.table.label(j)} is taken as the {what}, {why}, and converted to sigma"
         self.table.notes.append(said)
-        if self._options.sigma is not None:
+        if self._options.sigma is not None and j not in self.table.powers:
             self.cautions.append(f"{said[0].upper()}{said[1:]}: rename it if it holds sigmas.")
         if power < 0:
-            self._leave_out(values == 0, "with an inverse variance of 0")
+            self._leave_out(values == 0, f"with an {what} of 0")
         with np.errstate(all="ignore"):
             return np.asarray(np.where(self._unused, np.nan, values) ** power)
 
@@ -239,10 +258,9 @@ class Inputs:
         (reference,) = self.columns.get(measured, self.columns["observed"])
         others = {names.plain(name): k for k, name in enumerate(table.names)}
         kind = names.as_error(table.names[j], others)
-        if kind is not None and kind.power != 1:
-            return self._from_variances(j, values, kind.power) * table.factor(
-                j, observed, kind.power
-            )
+        power = table.powers.get(j, 1.0 if kind is None else kind.power)
+        if power != 1:
+            return self._from_variances(j, values, power) * table.factor(j, observed, power)
         percent = np.full(self.rows, True) if table.is_percent(j, reference) else column.percent
         if percent is not None and self._read["observed"][0].percent is not None:
             values = np.where(percent, values / 100, values)  # a workbook shows both in percent
@@ -265,9 +283,7 @@ class Inputs:
         if negative.any() and (j in table.owner or ((values <= 0) | self._unused).all()):
             table.notes.append(f"{table.label(j)} is taken without its sign")
             return np.abs(values)
-        if negative.any():
-            problem = f"{role} is {values[negative.argmax()]}; every sigma must be positive"
-            raise ValueError(f"{table.place(int(negative.argmax()), j)}: {problem}")
+        self._refuse(negative, j, lambda i: f"{role} is {values[i]}; every sigma must be positive")
         return values
 
     def _errors(self, role: str) -> Floats:
@@ -283,8 +299,8 @@ class Inputs:
                 advice = "" if (zero | self._unused).all() else f", and {OMIT_HINT}"
                 if not values["observed"][zero].any():
                     advice = ". These look like empty bins with errors of root N: use --counts"
-                place = self.table.place(int(zero.argmax()), self.columns["sigma"][0])
-                raise ValueError(f"{place}: sigma is 0.0; every sigma must be positive{advice}")
+                problem = f"sigma is 0.0; every sigma must be positive{advice}"
+                self._refuse(zero, self.columns["sigma"][0], lambda _: problem)
             self._leave_out(zero, "with a sigma of 0")
         if self._options.omit_zero_expected and "expected" in values:
             impossible = (values["observed"] > 0) & (values["expected"] == 0)
@@ -317,9 +333,6 @@ class Inputs:
         rows = np.flatnonzero(~self._unused)
         (j,) = self.columns["x"]
         x = self.x.values[rows] if len(rows) < self.rows else self.x.values
-        if np.isinf(x).any():
-            place = self.table.place(int(rows[np.isinf(x).argmax()]), j)
-            raise ValueError(f"{place}: x must be finite; --x-range LOW:HIGH leaves such rows out")
         steps = np.diff(x)
         if not self._options.sort and (steps > 0).any() and (steps < 0).any():
             turn = rows[max((steps > 0).argmax(), (steps < 0).argmax()) + 1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 import sys
 from argparse import Namespace
@@ -77,6 +78,12 @@ def check_flags(options: Namespace) -> None:
             raise ValueError(f"--{role}-value is {value}; it must be finite")
 
 
+def files_of(patterns: list[str]) -> list[str]:
+    """Each file once. The shells of Windows leave a pattern such as *.csv for us to expand."""
+    each = ([x] if os.path.exists(x) else sorted(glob.glob(x)) or [x] for x in patterns)
+    return list(dict.fromkeys(path for paths in each for path in paths))
+
+
 def check_output(options: Namespace, flag: str, path: str) -> None:
     """Refuse a file that is the input, or that cannot be written."""
     if os.path.exists(path) and (options.file == "-" or os.path.exists(options.file)):
@@ -116,6 +123,7 @@ def hints(options: Namespace) -> Hints:
         missing=tuple(options.missing),
         events=options.events is not None,
         unwrap=options.unwrap,
+        plain_times=options.date_format is not None,
     )
 
 

@@ -3,104 +3,103 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _reading
+from .._common.text import counted
+from .._inference.inputs import histograms
 from .._inference.results.types import RunsTestResult
+from .._inference.saved import agreement
 from .._inference.saved.loading import load_null
 from .._inference.saved.setting import COUNTS, Setting
 from .._inference.saved.table import NullTable
-from . import fits
+from .._numerics import Floats
+from .arguments import arguments_of
 from .columns import flag
 from .inputs import Inputs
-from .values import is_given
 
-# A file's column is the table's if they agree to this, as after printing with six digits.
-_SAME = 1e-5
-
-
-def _tabulated_flags(setting: Setting) -> dict[str, Any]:
-    """The values that flags must have if they are given beside --null."""
-    own = setting.options
-    dispersion = own.get("dispersion")
-    return {
-        "alternative": own["alternative"],
-        "counts": setting.test == COUNTS,
-        "estimate_sigma": own.get("estimate_sigma"),
-        "ar": setting.arrays["ar"].tolist() if "ar" in setting.arrays else None,
-        "ar_order": own.get("ar_order"),
-        "dispersion": dispersion,
-        "estimate_dispersion": dispersion == "estimate",
-        "weight": "deviance" if own.get("by_deviance") else "probability",
-        "conditional": own.get("conditional"),
-        "rtol": own.get("rtol"),
-        "scales": own["scales"] or "auto",
-    }
+_REMAKE = "make a table for this file with --save-null"
 
 
 def open_table(options: Namespace) -> NullTable[RunsTestResult]:
-    """The table of --null. What it settles is entered in `options`."""
+    """The table of --null. What it settles about the file's columns is entered in `options`."""
     for name in ("covariance", "resamples", "seed"):
         if getattr(options, name) is not None:
             raise ValueError(f"--null holds the whole null distribution; leave out {flag(name)}")
     table = load_null(options.null)
-    for name, value in _tabulated_flags(table._setting).items():
-        given = getattr(options, name)
-        if is_given(options, flag(name)) and not np.array_equal(given, value):
-            raise ValueError(f"{options.null}: was made with another {flag(name)}; leave it out")
-    options.alternative = table._setting.hypothesis.alternative
-    options.counts = table._setting.test == COUNTS
+    setting = table._setting
+    if options.counts and setting.test != COUNTS:
+        raise ValueError(f"{options.null}: was not made with --counts; leave it out")
+    options.counts = setting.test == COUNTS
+    options.null_has_x = setting.x is not None
     return table
 
 
-def _differs(given: Any, own: NDArray[Any], used: NDArray[np.bool_]) -> bool:
-    if np.asarray(given).dtype.kind == "M" or own.dtype.kind == "M":
-        return not np.array_equal(given[used], own[used])
-    values = np.broadcast_to(given, own.shape)[used]
-    size = np.ptp(own[used]) or np.abs(own[used])  # an offset must not hide a difference
-    return bool((np.abs(values - own[used]) > _SAME * np.minimum(size, np.abs(own[used]))).any())
+def _exposure(options: Namespace, inputs: Inputs) -> Floats | None:
+    """The relative widths or live times of the bins, if a test of the file would follow them."""
+    if options.events is not None:
+        edges = inputs.table.edges
+        return np.ones(inputs.rows) if edges is None else histograms.relative_widths(edges)
+    if inputs.edges is None or not options.counts or "trials" in inputs.values:
+        return None
+    return histograms.relative_widths(inputs.edges)
 
 
-def _compared(inputs: Inputs, setting: Setting) -> Iterator[tuple[str, Any, NDArray[Any]]]:
-    """The name of each array that the file and the table must share, and that of either."""
-    for name, given in inputs.values.items():
-        if name in setting.arrays and name not in ("observed", "x"):
-            yield name, given, setting.arrays[name]
-    x = inputs.x_values()
-    design = setting.model.design
-    if x is None or design is None or design.degree == 0:
-        return
-    if setting.x is None:  # the table has equal steps
-        yield "x", (x - x[0]) / (x[1] - x[0]), np.arange(len(x))
-    else:
-        yield "x", x, setting.x
+def _refusal(name: str, options: Namespace, inputs: Inputs, setting: Setting) -> ValueError:
+    """The error for an argument that is not the table's."""
+    if name == "background":
+        background = "a known one" if setting.background is None else repr(setting.background)
+        columns = ", with other --design columns" * ("Columns" in background)
+        return ValueError(f"{options.null}: was made for the background {background}{columns}")
+    if name in inputs.values:
+        rows = " (it is fitted in the row number)" * (name == "x" and setting.x is None)
+        return ValueError(
+            f"{inputs.table.name}: has another {name} than {options.null} was made for{rows}; "
+            f"{_REMAKE}"
+        )
+    given = {"sigma": "--estimate-sigma"}.get(name, flag(name))
+    return ValueError(f"{options.null}: was made with another {given}; leave it out, or {_REMAKE}")
+
+
+def _matched(
+    options: Namespace, inputs: Inputs, table: NullTable[RunsTestResult]
+) -> NullTable[RunsTestResult]:
+    """The table, once all that the file and the flags give has been found to be its own."""
+    setting = table._setting
+    arguments = arguments_of(options, inputs.values, inputs.x_values())
+    differing, arrays = agreement.compare(setting, arguments)
+    differing += ["log_y"] * (options.log_y and not setting.options.get("exp"))
+    if differing:
+        raise _refusal(differing[0], options, inputs, setting)
+    exposure = _exposure(options, inputs)
+    # A known expectation of a histogram includes the widths of its bins, in any way.
+    is_followed = options.events is not None or setting.background is not None
+    if exposure is not None and is_followed and not agreement.has_exposure(setting, exposure):
+        raise ValueError(
+            f"{inputs.table.name}: its bins have other widths or exposures than {options.null} "
+            f"was made for; {_REMAKE}"
+        )
+    return table._with_arrays(arrays)
 
 
 def test(options: Namespace, inputs: Inputs, table: NullTable[RunsTestResult]) -> RunsTestResult:
     """The table's test, if the file and the flags agree with it."""
     setting = table._setting
-    values = inputs.values
-    used = setting.used
-    if fits.is_asked_for(options) and repr(fits.background(options, values)) != repr(
-        setting.background
-    ):
-        raise ValueError(
-            f"{options.null}: was made for the background {table._about()['background']}"
-        )
-    if inputs.rows == len(used):  # the table itself refuses another length
-        for name, given, own in _compared(inputs, setting):
-            if _differs(given, own, used):
-                raise ValueError(
-                    f"{inputs.table.name}: has another {name} than {options.null} was made for; "
-                    "make a table for this file with --save-null"
-                )
-    about = f"{setting.test}, background {table._about()['background']}"
-    inputs.table.notes.append(f"{options.null} gives the test: {about}")
-    return table.test(values["observed"])
+    observed = inputs.values["observed"]
+    if inputs.rows == len(setting.used):  # the table itself refuses another length
+        table = _matched(options, inputs, table)
+    result = table.test(observed)
+    options.alternative = result.alternative
+    notes = inputs.table.notes
+    in_rows = ", in the row number" * (setting.depends_on_x and setting.x is None)
+    background = table._about()["background"]
+    notes.append(f"{options.null} gives the test: {setting.test}, background {background}{in_rows}")
+    if unused := int(np.count_nonzero(~setting.used & ~np.ma.getmaskarray(observed))):
+        notes.append(f"{options.null} leaves out {counted(unused, 'row')}, as its own test did")
+    return result
 
 
 def _blanks(path: str, n: int) -> NDArray[Any]:
@@ -125,6 +124,8 @@ def save(options: Namespace, inputs: Inputs, result: RunsTestResult) -> RunsTest
         rng=options.seed or 0,
         workers=options.scheduler or options.workers,
     )
+    if (exposure := _exposure(options, inputs)) is not None:
+        table = table._with_arrays({"exposure": exposure}, stamp=True)
     table.save(options.save_null)
     inputs.table.notes.append(f"the null distribution is saved as {options.save_null}")
     return result if noise is None else table.test(inputs.values["observed"])

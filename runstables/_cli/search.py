@@ -83,17 +83,18 @@ def find(options: Namespace) -> int:
     cautions = account.cautions(found.cautions, places)
     records = [_record(entry, account) for entry in found._entries]
     key, kind = ("bumps", Bump) if fits.is_asked_for(options) else ("peaks", Peak)
-    if options.json:
-        fields = {
-            name: getattr(found, name) for name in ("n", "alpha", "alternative", "estimated_sigma")
-        }
-        output.print_json({key: records, **fields, "cautions": cautions, **account.as_json()})
-    else:
-        _print_report(found, account, cautions)
-    if options.out is not None:
-        output.write_table(options.out, [field.name for field in dataclasses.fields(kind)], records)
-    if options.plot is not None:
-        from .._plot.canvas import save
+    try:
+        if options.json:
+            names = ("n", "alpha", "alternative", "estimated_sigma")
+            fields = {name: getattr(found, name) for name in names}
+            output.print_json({key: records, **fields, "cautions": cautions, **account.as_json()})
+        else:
+            _print_report(found, account, cautions)
+    finally:  # the reader of a pipe may have left
+        if options.out is not None:
+            output.write_table(options.out, [x.name for x in dataclasses.fields(kind)], records)
+        if options.plot is not None:
+            from .._plot.canvas import save
 
-        save(found._draw(**account.labels(), cautions=cautions), options.plot)
+            save(found._draw(**account.labels(), cautions=cautions), options.plot)
     return 0

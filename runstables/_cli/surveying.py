@@ -14,8 +14,10 @@ from .._common.text import aligned, printable, pvalue_text
 from .._inference.results import summary
 from .._inference.results.batches import Batch
 from .._inference.results.listing import USUAL_ALPHA
+from .._inference.results.rows import OUT_OF_ORDER
 from .._inference.results.types import AnyResult
-from . import data, fits, loading, output
+from . import fits, idle, loading, output
+from .arguments import run_test
 from .gathering import Gathered, Member
 
 # So many candidates are printed, and so many drawn.
@@ -58,6 +60,7 @@ class Candidates:
         self._best = summary.best_first(result)
         self.candidates = self._best[result.qvalue[self._best] <= USUAL_ALPHA]
         self._cautions = batch.cautions(self.candidates, result.scale, result.logpvalue)
+        self._unsorted = {i for i, member in enumerate(gathered.read) if member.is_unsorted}
         found = {name: x.tolist() for name, x in summary.columns(result).items()}
         # A column of the user's must not take the place of one of these.
         own = [*found, "first_row", "last_row", "x_start", "x_stop", "cautions"]
@@ -69,6 +72,10 @@ class Candidates:
         for i, (record, member) in enumerate(zip(self._tested, gathered.read, strict=True)):
             record |= _place(member, record["start"], record["stop"])
             record["cautions"] = " ".join(self._cautions.get(i, ()))
+            if i in self._unsorted and OUT_OF_ORDER not in record["cautions"]:
+                record["cautions"] = f"{OUT_OF_ORDER} {record['cautions']}".strip()
+            if i in batch.skipped:
+                record["skipped"] = member.located(batch.skipped[i])
 
     def records(self) -> Iterator[Record]:
         """With None for what a skipped series lacks."""
@@ -83,6 +90,10 @@ class Candidates:
     def caution_counts(self) -> Counter[str]:
         """Of the candidates, how many have a caution of each kind."""
         return Counter(_kind(text) for found in self._cautions.values() for text in found)
+
+    def order_caution(self) -> dict[str, int]:
+        """The number of all series whose rows are out of order, which makes them no candidates."""
+        return {OUT_OF_ORDER: len(self._unsorted)} if self._unsorted else {}
 
     def _table(self) -> list[list[str]]:
         rows = [[*map(printable, self._headings), "n", "T", "p", "sigma", "q", "run"]]
@@ -126,6 +137,7 @@ class Candidates:
         lines += [
             ("caution", f"{count:,} of those with q <= {USUAL_ALPHA}: {x}") for x, count in counts
         ]
+        lines += [("caution", f"{n:,} of all series: {x}") for x, n in self.order_caution().items()]
         output.print_fields(lines)
 
     def save_plot(self, path: str) -> None:
@@ -159,7 +171,7 @@ def _check_flags(options: Namespace) -> None:
         )
     if options.covariance is not None:
         raise ValueError("--covariance is for one series; for a survey, describe the noise by --ar")
-    options.files = list(dict.fromkeys(options.files))
+    options.files = loading.files_of(options.files)
     options.by = list(dict.fromkeys(options.by))
     for path in options.files:
         options.file = path
@@ -171,15 +183,18 @@ def survey(options: Namespace) -> int:
     _check_flags(options)
     gathered = Gathered(options)
     values, by = gathered.long_table()
-    outcome = Candidates(gathered, data.run_test(options, values, values.get("x"), by=by))
-    if options.json:
-        cautions = outcome.caution_counts()
-        notes = list(gathered.notes)
-        output.print_json({"series": list(outcome.records()), "cautions": cautions, "notes": notes})
-    else:
-        outcome.print(options)
-    if options.out is not None:
-        output.write_table(options.out, outcome.columns, outcome.records())
-    if options.plot is not None:
-        outcome.save_plot(options.plot)
+    outcome = Candidates(gathered, run_test(options, values, values.get("x"), by=by))
+    idle.warn_for_a_test(options)
+    try:
+        if options.json:
+            cautions = dict(outcome.caution_counts()) | outcome.order_caution()
+            series = list(outcome.records())
+            output.print_json({"series": series, "cautions": cautions, "notes": [*gathered.notes]})
+        else:
+            outcome.print(options)
+    finally:  # the reader of a pipe may have left
+        if options.out is not None:
+            output.write_table(options.out, outcome.columns, outcome.records())
+        if options.plot is not None:
+            outcome.save_plot(options.plot)
     return 0

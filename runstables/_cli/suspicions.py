@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-import shlex
 
 import numpy as np
 
+from .._common import shell
 from .._common.text import counted, quoted
 from .._numerics import Floats, Ints
 from .._numerics.exact import chi_squared
@@ -61,7 +61,7 @@ def flagged(inputs: Inputs, in_runs: Ints) -> str | None:
             np.zeros(inputs.rows, dtype=bool) if flags is None else np.nan_to_num(flags.values) != 0
         )
         if is_bad[in_runs].any() and not is_bad.all():
-            remedy = shlex.quote(f"{table.names[j]} == 0")
+            remedy = shell.quote(f"{table.to_type(j)} == 0")
             return (
                 f"A run lies on rows that {table.label(j)} flags with a value other than 0, "
                 f"{int(is_bad[in_runs].sum())} in all: if that marks bad data, give "
@@ -77,7 +77,7 @@ def flattened(table: Table, used: Ints) -> str | None:
         cells = table.texts(j)
         values = [cells[row] for row in used]
         if 1 < len(set(values)) < len(values):
-            remedy = shlex.quote(f"{table.names[j]} == {values[0]}")
+            remedy = shell.quote(f"{table.to_type(j)} == {values[0]}")
             return (
                 f"The bins of {quoted(table.names[j])} repeat, as in a table of two variables, "
                 f"so a run can join separate slices: test one, as with --where {remedy}."
@@ -146,15 +146,15 @@ def several_series(inputs: Inputs, position: Ints, observed: Floats) -> str | No
         if column is not None:
             labels = column.values[inputs.file_rows(position)].astype(np.int64)
             if _parts_the_table(labels, x, observed):
-                found[table.names[j]] = column.labels[labels[0]]
+                found[j] = column.labels[labels[0]]
     if not found:
         return None
-    by = " ".join(f"--by {shlex.quote(name)}" for name in found)
-    where = " ".join(
-        f"--where {shlex.quote(f'{name} == {first}')}" for name, first in found.items()
+    by = shell.join(word for j in found for word in ("--by", table.to_type(j)))
+    where = shell.join(
+        word for j, first in found.items() for word in ("--where", f"{table.to_type(j)} == {first}")
     )
     return (
-        f"{SEVERAL}, by {' and '.join(map(quoted, found))}, and they were "
+        f"{SEVERAL}, by {' and '.join(quoted(table.names[j]) for j in found)}, and they were "
         f"taken as one, so p says nothing: test each with runstables survey {by}, or one with "
         f"{where}."
     )

@@ -10,6 +10,7 @@ from pathlib import Path
 from .._common.errors import TableError
 from .._common.version import __version__
 from .._tables import hdf5, store
+from . import idle
 from .output import complain, print_fields, print_json
 
 
@@ -106,6 +107,10 @@ def verify(options: Namespace) -> int:
 
 def generate(options: Namespace) -> int:
     """The wheel holds the generators inside the package; a checkout keeps them beside it."""
+    if options.kind == "exact":
+        idle.warn(options, ("--experiments", "--seed"), "the exact table is not simulated")
+    if options.scheduler is not None:
+        idle.warn(options, ("--jobs",), "the cluster has its own workers")
     home = "runstables._generate"
     if util.find_spec(home) is None:
         home = "generate"

@@ -9,7 +9,7 @@ from argparse import Namespace
 from .._inference.monitor import Alarm, Monitor
 from .._reading import streams
 from .._reading.table import Table
-from . import columns, loading, output
+from . import columns, idle, loading, output
 from .columns import Roles
 from .inputs import Inputs, requests_for
 
@@ -53,6 +53,8 @@ class _Watch:
 
     def begin(self, table: Table) -> None:
         """Choose the columns, from the first table."""
+        if not table.has_sheets:
+            idle.warn(self._options, ("--sheet",), "this format holds one table")
         said = len(table.notes)
         self._roles = columns.choose(table, self._options)
         for note in dict.fromkeys(table.notes[said:]):

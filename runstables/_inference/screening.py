@@ -80,6 +80,6 @@ class Screen(NamedTuple):
             rows = rows[is_open & (made < HITS * self.most)]  # runs may be too rare to count
         p = HITS / np.maximum(drawn, HITS)
         error = np.sqrt(1 - p) / math.sqrt(HITS - 2)
-        each = zip(np.log(p), error, drawn, np.zeros(t.shape, dtype=bool), strict=True)
+        each = zip(p, np.log(p), error, drawn, np.zeros(t.shape, dtype=bool), strict=True)
         passed = np.asarray((hits < HITS).any(axis=0))
-        return [from_estimates(Estimates(*scale)) for scale in each], passed
+        return [from_estimates(Estimates(*scale), ratio) for ratio, *scale in each], passed

@@ -57,7 +57,7 @@ class Steps(ABC):
 
     def weight_at(self, alpha: float) -> float:
         """The least t with p <= alpha; infinity if that lies beyond the end."""
-        above = int(np.count_nonzero(self.p > alpha))
+        above = int(np.count_nonzero(self.p > alpha * (1 + _TIE)))
         if above == len(self.p):
             return math.inf
         return float(self.edges[above - 1]) * (1 + _TIE) + _TIE
@@ -97,6 +97,9 @@ class BlankSteps(Steps):
         logp = np.log(np.append(1.0, p[:-1]))
         found = Estimates(logp, np.append(0.0, error[:-1]), np.full(size + 1, size), logp > 0)
         super().__init__(np.append(0.0, sample * (1 + _TIE)), found)
+        # The exponential of the logarithm could exceed a level such as 1 / 20.
+        self.p = np.append(1.0, p[:-1])
+        self.least_pvalue = float(p[-1])
 
     @cached_property
     def _listed_edges(self) -> list[float]:
@@ -125,7 +128,7 @@ class BlankSteps(Steps):
         return found
 
     def weight_at(self, alpha: float) -> float:
-        if alpha < math.exp(self.limit.logp[0]) * (1 - _TIE):
+        if alpha < self.least_pvalue * (1 - _TIE):
             raise ValueError(
                 f"{len(self._sample):,} blanks are too few for a p-value of {alpha:.3g}: that "
                 f"takes at least {math.ceil(1 / alpha) - 1:,}"

@@ -16,6 +16,10 @@ from ..._numerics.simulation.curve import Estimates
 from ..._numerics.simulation.sampling import Estimate
 from .. import sigmas
 
+# A level of significance is a multiple of one over this. A quotient may miss it by the second.
+_LEVELS = 1e9
+_LAST_BITS = 5e-16
+
 
 @dataclass(slots=True)
 class PValue(Generic[Real, Whole, Origin, Flag]):
@@ -80,9 +84,9 @@ def from_estimate(estimate: Estimate) -> PValue:
     return found
 
 
-def from_estimates(estimates: Estimates) -> PValues:
-    """The p-values that a simulated curve gave."""
-    p = np.exp(estimates.logp)
+def from_estimates(estimates: Estimates, p: Floats | None = None) -> PValues:
+    """The p-values that a simulation gave. Ratios of counts come as `p` too, to stay exact."""
+    p = np.exp(estimates.logp) if p is None else p
     return PValue(
         pvalue=p,
         logpvalue=estimates.logp,
@@ -121,13 +125,31 @@ def picked(many: PValues, index: Any) -> OneOrMany:
     return found
 
 
+def over_share(p: float, share: float) -> float:
+    """p over its Bonferroni weight, at most 1. A level such as 0.05 is not missed by rounding."""
+    ratio = p / share
+    if not ratio < 1:
+        return min(ratio, 1.0)
+    level = round(ratio * _LEVELS) / _LEVELS
+    return level if abs(level - ratio) <= _LAST_BITS * ratio else ratio
+
+
+def each_over_share(p: Floats, share: Floats | float) -> Floats:
+    """`over_share` for an array."""
+    if np.all(share == 1):
+        return p
+    ratios = np.minimum(p / share, 1.0)
+    levels = np.rint(ratios * _LEVELS) / _LEVELS
+    return np.where(np.abs(levels - ratios) <= _LAST_BITS * ratios, levels, ratios)
+
+
 def over_all_scales(found: PValues, share: Floats | float) -> PValues:
     """The p-values of a search in which each of these tests had that share of the false alarms."""
     if np.all(share == 1):
         return found
     logp = np.minimum(found.logpvalue - np.log(share), 0.0)
     return PValue(
-        pvalue=np.minimum(found.pvalue / share, 1.0),
+        pvalue=each_over_share(found.pvalue, share),
         logpvalue=logp,
         significance=sigmas.of_logp(logp),
         source=found.source,

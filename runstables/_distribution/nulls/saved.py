@@ -47,14 +47,17 @@ class SavedNull(NullDistribution):
             found.lower = found.pvalue - found.error
         return found
 
-    def _of_many(self, estimates: Estimates) -> PValues:
-        found = from_estimates(estimates)
+    def _of_many(self, estimates: Estimates, p: Floats) -> PValues:
+        found = from_estimates(estimates, p)
         found.source[:] = self._saved.source
         return self._own(found)
 
+    def _limit(self, steps: BlankSteps) -> PValues:
+        return self._of_many(steps.limit, np.array([steps.least_pvalue]))
+
     def _beyond(self, t: Floats, rough: bool) -> PValues:
         if isinstance(self._steps, BlankSteps):
-            return picked(self._of_many(self._steps.limit), np.zeros(len(t), dtype=np.int64))
+            return picked(self._limit(self._steps), np.zeros(len(t), dtype=np.int64))
         return self._on_demand().pvalue(t, rough)
 
     def pvalue(self, t: float | Floats, rough: bool = False) -> OneOrMany:
@@ -62,15 +65,17 @@ class SavedNull(NullDistribution):
         if isinstance(t, np.ndarray):
             places = steps.places(np.clip(t, 0.0, steps.end))
             held = (t <= steps.end) & ~steps.found.upper_limit[places]
-            near = self._of_many(Estimates._make(column[places[held]] for column in steps.found))
+            places = places[held]
+            near = self._of_many(Estimates._make(x[places] for x in steps.found), steps.p[places])
             return near if held.all() else joined(held, near, self._beyond(t[~held], rough))
         place = steps.place(min(max(t, 0.0), steps.end))
         logp, error, experiments, is_wide = Estimate._make(x.item(place) for x in steps.found)
         if t > steps.end or is_wide:
             if isinstance(steps, BlankSteps):
-                return picked(self._of_many(steps.limit), 0)
+                return picked(self._limit(steps), 0)
             return self._on_demand().pvalue(t, rough)
         found = from_log(logp, self._saved.source, error * math.exp(logp))
+        found.pvalue = steps.p.item(place)
         found.experiments = experiments
         return self._own(found)
 

@@ -242,6 +242,8 @@ class _KnownCounts(SingleModel):
         self.is_conditional = hypothesis.conditional
         self._rank = rank
         self.design = counts.design
+        if hypothesis.dispersion == "estimate":
+            self.estimated_dispersion = nulls.dispersion
 
     @property
     def position(self) -> Ints:
@@ -307,22 +309,21 @@ class _KnownCounts(SingleModel):
             doubts.uncertain_expectation(residuals, self._counts.expected_variance),
         ]
 
-    def _mean_from(self, bins: Bools) -> Floats:
+    def mean_from(self, bins: Bools) -> Floats:
         return self._histogram.expected
 
     def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
         return normal_scores(
-            self._histogram.distribution, self._counts.observed, self._mean_from(fitted_to)
+            self._histogram.distribution, self._counts.observed, self.mean_from(fitted_to)
         )
 
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
         background = self._hypothesis.background
-        is_estimate = self._hypothesis.dispersion == "estimate"
         return count_fields(found) | {
             "rank": self._rank or 0,
             "fitted": None if background is None else self.residuals().fitted(),
             "background": background,
-            "estimated_dispersion": self.nulls.dispersion if is_estimate else None,
+            "estimated_dispersion": self.estimated_dispersion,
         }
 
 
@@ -370,7 +371,7 @@ class _FittedCounts(_KnownCounts):
     def _about(self) -> LinearModel:
         return self._model.about(self._histogram.expected)
 
-    def _mean_from(self, bins: Bools) -> Floats:
+    def mean_from(self, bins: Bools) -> Floats:
         part = self._about.at(bins).fit(self._counts.observed[None, bins])
         return self._about.means(part.parameters[0])
 

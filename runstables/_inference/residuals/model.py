@@ -174,9 +174,16 @@ class SingleModel(Model):
     # Whether `with_signal` takes a fit of its own for each experiment.
     fits_one_by_one = False
 
+    # That of counts, if it was estimated from them.
+    estimated_dispersion: float | None = None
+
     @abstractmethod
     def residuals(self) -> Residuals:
         """Every point."""
+
+    def mean_from(self, bins: Bools) -> Floats:
+        """The expected counts of all bins, with any fit made to these `bins` only."""
+        raise NotImplementedError
 
     def doubts(self, residuals: Residuals) -> list[str | None]:
         """The cautions that only this kind of model can earn."""

@@ -16,12 +16,14 @@ from ..._distribution.nulls.pvalue import from_log
 from ..._numerics import Ints
 from ..._parallel import backend
 from .. import runs
+from ..inputs.batches import BatchX
 from ..inputs.observations import Observations, Rows
 from ..inputs.safekeeping import ChangedDataError
 from ..inputs.surveys import Survey
-from ..residuals.model import Hypothesis
+from ..residuals.model import FitHypothesis, Hypothesis
 from .analysis import Analysis, ScaleResult
 from .cautions import UNCHECKED, cautions_of
+from .rows import turns
 
 # The cautions of so many series are not worth starting workers for.
 _FEW = 50
@@ -54,7 +56,7 @@ class Batch:
     survey: Survey | None
     test_again: Route
     share_a_null: bool = False
-    skipped: dict[int, str] = field(default_factory=dict)
+    skipped: dict[int, ValueError] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -91,6 +93,21 @@ class Batch:
             return self.data.of_row(number), self.hypothesis.of_row(number)
         (points,) = self.survey.points(np.array([number]))
         return self.data.taken(points), self.hypothesis.at(points).of_row(0)
+
+    def count_out_of_order(self) -> int:
+        """The number of series whose x turns, which scatters their bumps and so hides them."""
+        if not isinstance(self.hypothesis, FitHypothesis):
+            return 0
+        parts: list[tuple[BatchX, int, int]] = [
+            (self.hypothesis.x, self.data.count, self.data.length)
+        ]
+        if self.survey is not None:
+            each = (self.survey.points(numbers) for numbers in self.survey.batches())
+            parts = [
+                (self.hypothesis.x.at(points), len(points), points.shape[1]) for points in each
+            ]
+        rows = (x.of_rows(np.arange(count), length) for x, count, length in parts)
+        return sum(int(turns(x).sum()) for x in rows if x is not None)
 
     def test_alone(self, number: int) -> Any:
         """The result of the full test of one series."""

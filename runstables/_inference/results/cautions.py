@@ -1,4 +1,4 @@
-"""Signs in the data that p is too small, each as a sentence; docs/method.md gives the rules."""
+"""Signs in the data that p is wrong, each as a sentence; docs/method.md gives the rules."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ..inputs.safekeeping import ChangedDataError
 from ..residuals.doubts import LEAST_SCATTER, SIGNIFICANT
 from . import rows
 from .analysis import Analysis
+from .outbreaks import hidden_outbreak
 from .remedies import better_background, flags_for, sound_polynomial
 from .sidebands import Sidebands, sidebands_of
 
@@ -210,7 +211,7 @@ def _one_value(analysis: Analysis, residuals: Residuals) -> str | None:
 
 
 def cautions_of(analysis: Analysis) -> tuple[str, ...]:
-    """A sentence for each sign that the p-value of one series is too small."""
+    """A sentence for each sign that the p-value of one series is wrong."""
     if math.isnan(analysis.best.run.weight):
         return ()
     with np.errstate(all="ignore"):
@@ -219,7 +220,9 @@ def cautions_of(analysis: Analysis) -> tuple[str, ...]:
         except ChangedDataError:
             return (UNCHECKED,)
         place = residuals.within(analysis.best.run.start, analysis.best.run.stop)
-        misfit, *of_the_noise = _of_the_noise(analysis, residuals)
+        # An inflated dispersion spoils the residuals by which the noise would be judged.
+        outbreak = hidden_outbreak(analysis, residuals)
+        misfit, *of_the_noise = [outbreak] if outbreak else _of_the_noise(analysis, residuals)
         found = [
             misfit,
             *rows.of_rows(residuals, analysis.model.design, analysis.alternative, [place]),

@@ -128,7 +128,7 @@ class Collector:
         elif self._batch.survey is None:
             raise ValueError(f"series {self._batch.name(number)}: {entry}") from entry
         else:
-            self._batch.skipped[number] = str(entry)
+            self._batch.skipped[number] = entry.with_traceback(None)
             for name, array in self._arrays.items():
                 array[number] = _blank(name, array[number : number + 1], ())
 

@@ -11,7 +11,14 @@ import numpy as np
 from ..._arguments import checks
 from ..._distribution.functions import critical_value
 from ..._distribution.nulls.base import NullDistribution
-from ..._distribution.nulls.pvalue import PValues, over_all_scales, picked, stacked
+from ..._distribution.nulls.pvalue import (
+    PValues,
+    each_over_share,
+    over_all_scales,
+    over_share,
+    picked,
+    stacked,
+)
 from ..._numerics import Floats
 from .. import runs
 from ..residuals.model import Series
@@ -53,13 +60,16 @@ class SignificantRun:
     error: float = 0.0
 
 
-def _for_as_long_as_significant(null: NullDistribution, weights: Floats, alpha: float) -> PValues:
+def _for_as_long_as_significant(
+    null: NullDistribution, weights: Floats, alpha: float, share: float
+) -> PValues:
     """The p-values of falling weights. They are asked for in growing numbers, as each may cost."""
     count = 1
     while len(weights):
         found = null.pvalue(weights[:count], rough=True)
-        if count >= len(weights) or found.pvalue[-1] > alpha:
-            return picked(found, slice(int(np.argmax(np.append(found.pvalue, np.inf) > alpha))))
+        is_beyond = each_over_share(found.pvalue, share) > alpha
+        if count >= len(weights) or is_beyond[-1]:
+            return picked(found, slice(int(np.argmax(np.append(is_beyond, True)))))
         count = 3 if count == 1 else 2 * count
     return stacked([])
 
@@ -73,7 +83,7 @@ def _at_one_scale(
     for floor in (_LIGHT * usual, 0.0):
         weights, starts, stops = runs.heavier_than(floor, series, analysis.alternative)
         distinct, rank = np.unique(-weights, return_inverse=True)
-        further = _for_as_long_as_significant(null, -distinct[1:], alpha * result.share)
+        further = _for_as_long_as_significant(null, -distinct[1:], alpha, result.share)
         if len(further.pvalue) < len(distinct) - 1:
             break
     further = over_all_scales(further, result.share)
@@ -112,7 +122,9 @@ def _without_repeats(found: list[SignificantRun]) -> list[SignificantRun]:
 def significant_runs(analysis: Analysis, alpha: float) -> list[SignificantRun]:
     """The runs whose global p-value is at most `alpha`, the most significant first."""
     alpha = checks.level("alpha", alpha)
-    significant = {r.scale: r for r in analysis.by_scale if r.p.pvalue <= alpha * r.share}
+    significant = {
+        r.scale: r for r in analysis.by_scale if over_share(r.p.pvalue, r.share) <= alpha
+    }
     if not significant:
         return []
     found = [

@@ -9,12 +9,18 @@ from numpy.typing import NDArray
 
 from ..._arguments import datetimes
 from ..._common.types import Alternative
-from ..._numerics import Floats
+from ..._numerics import Bools, Floats
 from ..._numerics.residuals import Residuals
 from ..inputs.designs import Design
 
 # How the caution about numbers that spell dates begins.
 CALENDAR = "x looks like dates"
+
+OUT_OF_ORDER = (
+    "The points are not in the order of x, so a run joins points that are no neighbours and "
+    "scatters those that are: sort them by x (--sort), or select one series (--where), unless "
+    "their given order is the one that matters."
+)
 
 # A step in x is a gap if it is this many times the steps around it. Among random times, one step
 # in a million is so long.
@@ -37,15 +43,16 @@ def _numbers(x: NDArray[Any]) -> Floats:
     return np.asarray(x - x[0]).astype(float)
 
 
+def turns(x: NDArray[Any]) -> Bools:
+    """Whether x both rises and falls, for each series along the last axis."""
+    later = x[..., 1:]
+    earlier = x[..., :-1]
+    return np.asarray((later > earlier).any(axis=-1) & (later < earlier).any(axis=-1))
+
+
 def out_of_order(x: NDArray[Any] | None) -> str | None:
     """x neither only rises nor only falls."""
-    if x is None or (x[1:] >= x[:-1]).all() or (x[1:] <= x[:-1]).all():
-        return None
-    return (
-        "The points are not in the order of x, so a run joins points that are no neighbours and "
-        "scatters those that are: sort them by x (--sort), or select one series (--where), unless "
-        "their given order is the one that matters."
-    )
+    return OUT_OF_ORDER if x is not None and turns(x) else None
 
 
 def across_a_gap(x: NDArray[Any] | None, runs: list[slice]) -> str | None:

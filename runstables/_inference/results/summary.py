@@ -15,6 +15,7 @@ from ..._numerics import Floats, Ints
 from .batches import Batch
 from .cautions import UNCHECKED
 from .listing import USUAL_ALPHA
+from .rows import OUT_OF_ORDER
 
 # A printed batch shows this many series at most, with their cautions.
 _SHOWN = 5
@@ -50,7 +51,9 @@ def columns(result: Any) -> dict[str, NDArray[Any]]:
 
 
 def cautions(batch: Batch, result: Any, numbers: Ints) -> Iterator[str]:
-    """Those of these series, each with its name."""
+    """The caution about the order of all series' points, and those of these, each with its name."""
+    if unsorted := batch.count_out_of_order():
+        yield f"{unsorted:,} of {len(batch.labels.flat):,} series: {OUT_OF_ORDER}"
     for number, found in batch.cautions(numbers, result.scale, result.logpvalue).items():
         for text in found:
             yield text if text == UNCHECKED else f"Series {batch.name(number)}: {text}"
@@ -76,6 +79,6 @@ def lines(batch: Batch, result: Any) -> Iterator[str]:
             f"q = {result.qvalue.item(i):.2g}"
         )
     yield "Each p-value covers its own series, and not the number of series; each q-value does."
-    for reason, count in Counter(batch.skipped.values()).most_common(_SHOWN):
+    for reason, count in Counter(map(str, batch.skipped.values())).most_common(_SHOWN):
         yield f"skipped {count:,} series: {reason}"
     yield from (f"caution: {x}" for x in cautions(batch, result, best[p[best] <= USUAL_ALPHA]))

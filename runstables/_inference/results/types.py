@@ -31,9 +31,6 @@ if TYPE_CHECKING:
 
 THREE_SIGMA = 0.00135
 
-# Told from a caller's own 1e-9 by its identity, since only the latter is demanded of blanks.
-_USUAL_DEPTH = 1e-9
-
 
 def _background_text(background: Background | None) -> str | None:
     """Nothing for what `degree` and `design` say already."""
@@ -116,7 +113,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
 
     @cached_property
     def cautions(self) -> tuple[str, ...]:
-        """A sentence for each sign in the data that the p-value is too small; empty if none.
+        """A sentence for each sign in the data that the p-value is wrong; empty if none.
 
         They are worked out when first asked for. A batch has those of its series with p <= 0.05.
         """
@@ -147,7 +144,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         batch = self._analysis
         if not isinstance(batch, Batch):
             return {}
-        return {batch.labels[number]: reason for number, reason in batch.skipped.items()}
+        return {batch.labels[number]: str(error) for number, error in batch.skipped.items()}
 
     def to_pandas(self) -> Any:
         """A batch as a table, with a row for each series.
@@ -259,7 +256,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
     def tabulate(
         self,
         *,
-        smallest_pvalue: float = _USUAL_DEPTH,
+        smallest_pvalue: float | None = None,
         noise: Noise | None = None,
         n_resamples: int | None = None,
         rng: Rng = None,
@@ -270,8 +267,9 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         Parameters
         ----------
         smallest_pvalue
-            Down to this the table holds p, with the error that the test itself promises. With
-            `noise` it ends where the blanks do; a value that you give is then checked against them.
+            Down to this the table holds p, with the error that the test itself promises; by
+            default 1e-9. With `noise` it ends where the blanks do, and a value that you give is
+            checked against their number.
         noise
             For noise that is not what the test assumes: blank measurements, one in each row, or a
             function `noise(rng, size)` that returns `size` such rows. Each is treated as `observed`
@@ -303,8 +301,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         if isinstance(self._analysis, Batch) and self._analysis.share_a_null:
             result = self._analysis.test_alone(0)
         analysis = result._one_series("a table, unless all share it,")
-        is_demanded = smallest_pvalue is not _USUAL_DEPTH
-        return table_of(analysis, smallest_pvalue, is_demanded, noise, n_resamples, rng, workers)
+        return table_of(analysis, smallest_pvalue, noise, n_resamples, rng, workers)
 
     def sensitivity(
         self, shape: ArrayLike, *, alpha: float = THREE_SIGMA, power: float = 0.5, rng: Rng = None

@@ -17,7 +17,8 @@ from ..._numerics.simulation.sweep import stream
 from ..._parallel import Backend
 from .. import runs
 from ..inputs.observations import index_of
-from .setting import Setting
+from . import levels
+from .setting import COUNTS, Setting
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -38,7 +39,7 @@ _ROWS = 2048
 
 
 def _statistics(setting: Setting, rows: Any, first: int) -> Floats:
-    """A row for each scale. These blanks are numbered from `first`."""
+    """T of these blanks, numbered from `first`, in a row for each scale; then their levels."""
     hypothesis = setting.hypothesis
     data = setting.data_of(rows, -1, "noise")
     t = np.full((len(setting.model.series()), data.count), np.nan)
@@ -60,7 +61,8 @@ def _statistics(setting: Setting, rows: Any, first: int) -> Floats:
             raise ValueError(f"noise: a blank from row {first} on has no T: {error}") from error
     if not np.isfinite(t).all():
         raise ValueError("noise: the T of a blank overflows; rescale the data")
-    return t
+    counts = np.ma.getdata(rows)[:, setting.used]
+    return np.vstack([t, levels.level_of(counts) if setting.test == COUNTS else 0 * t[0]])
 
 
 def _rows(name: str, noise: Any, n: int, size: int | None = None) -> Any:
@@ -90,8 +92,11 @@ def _count(setting: Setting, given: int | None, smallest: float | None) -> int:
 
 def sample(
     setting: Setting, noise: Noise, size: int | None, smallest: float | None, workers: Backend
-) -> Floats:
-    """T at each scale, in rising order. They must suffice for the `smallest` p, if it is given."""
+) -> tuple[Floats, Floats]:
+    """T of the blanks at each scale, in rising order, and the range of their levels as counts.
+
+    The blanks must suffice for the `smallest` p, if it is given.
+    """
     n = len(setting.used)
     step = min(max(_POINTS // n, 1), _ROWS)
     if callable(noise):
@@ -112,4 +117,5 @@ def sample(
             f"{math.ceil(1 / smallest) - 1:,}, and {_BEYOND} times as many for an error of 10%"
         )
     parts = progress.tracked(workers.run(tasks), len(firsts), "testing blanks")
-    return np.sort(np.hstack([t for _, t in parts]), axis=1)
+    rows = np.sort(np.hstack([t for _, t in parts]), axis=1)
+    return rows[:-1], levels.range_around(rows[-1], int(setting.used.sum()))

@@ -15,24 +15,26 @@ from ..inputs.backgrounds import Curve
 from ..results.analysis import Analysis
 from . import blanks
 from .blanks import Noise
-from .setting import Setting, described
+from .setting import COUNTS, Setting, described
 from .table import NullTable, WithTable
 
 # Beyond this p-value, no simulation and no grid keeps its digits.
 _DEEPEST = 1e-50
 
+_USUAL_DEPTH = 1e-9
+
 
 def table_of(
     analysis: Analysis,
-    smallest_pvalue: float,
-    is_demanded: bool,
+    smallest_pvalue: float | None,
     noise: Noise | None,
     n_resamples: int | None,
     rng: Rng,
     workers: int | str,
 ) -> NullTable:
-    """`RunsTestResult.tabulate`. Blanks must reach `smallest_pvalue` if it `is_demanded`."""
-    smallest = checks.level("smallest_pvalue", smallest_pvalue)
+    """The work of `RunsTestResult.tabulate`, whose arguments these are."""
+    is_demanded = smallest_pvalue is not None
+    smallest = checks.level("smallest_pvalue", smallest_pvalue) if is_demanded else _USUAL_DEPTH
     if smallest < _DEEPEST:
         raise ValueError(f"smallest_pvalue is {smallest:g}; the limit is {_DEEPEST:g}")
     sampling = Sampling.checked(n_resamples, rng, workers)
@@ -58,9 +60,10 @@ def table_of(
             found = [null.steps(depth, pool) for null, depth in zip(nulls, depths, strict=True)]
         else:
             needed = smallest * min(shares.values()) if is_demanded else None
-            found = list(
-                map(BlankSteps, blanks.sample(setting, noise, sampling.size, needed, pool))
-            )
+            samples, levels = blanks.sample(setting, noise, sampling.size, needed, pool)
+            found = list(map(BlankSteps, samples))
+            if setting.test == COUNTS:
+                file.arrays["blank_levels"] = levels
     for scale, steps in zip(shares, found, strict=True):
         file.arrays.update({f"scale_{scale}_{name}": x for name, x in steps.arrays().items()})
     is_simulated = any(steps.found.experiments.any() for steps in found)

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arguments import checks, conversion
+from ..._arguments import checks, conversion, datetimes
 from ..._common.types import Alternative
 from ..._distribution.nulls.base import Sampling
-from ..._numerics import Ints
+from ..._numerics import Bools, Floats, Ints
 from ..._tables.hdf5 import TableFile
 from ..inputs import correlations, histograms
 from ..inputs.backgrounds import (
@@ -49,6 +49,26 @@ _OF_COUNTS = ("by_deviance", "conditional", "rtol", "dispersion")
 
 Arrays = dict[str, NDArray[Any]]
 
+# An array is the table's if they agree to this, as after printing with six digits.
+_SAME = 1e-5
+
+
+# An x stands for the row number if it is right to this fraction of a row.
+_OF_A_ROW = 1e-3
+
+
+def _in_numbers(x: NDArray[Any]) -> Floats:
+    return datetimes.in_days(x) if x.dtype.kind in "mM" else x.astype(float)
+
+
+def are_close(given: NDArray[Any], tabulated: NDArray[Any], used: Bools) -> bool:
+    """Whether two arrays agree at the points used. An offset must not hide a difference."""
+    given = given[used].astype(float)
+    tabulated = tabulated[used].astype(float)
+    spread = np.ptp(tabulated, axis=0)
+    size = np.minimum(np.where(spread > 0, spread, np.inf), np.abs(tabulated))
+    return bool((np.abs(given - tabulated) <= _SAME * size).all())
+
 
 def _written(term: Terms, name: str, arrays: Arrays) -> list[Any]:
     """Columns go into the `arrays`, under this `name`."""
@@ -61,6 +81,11 @@ def _written(term: Terms, name: str, arrays: Arrays) -> list[Any]:
     assert isinstance(term, Columns)
     arrays[name] = term.design
     return ["Columns", name]
+
+
+def written_terms(terms: tuple[Terms, ...], arrays: Arrays) -> list[list[Any]]:
+    """The terms of a background as plain lists. Their columns are entered in `arrays`."""
+    return [_written(term, f"design_{i}", arrays) for i, term in enumerate(terms)]
 
 
 def _read(written: list[Any], arrays: Arrays) -> Terms:
@@ -77,7 +102,7 @@ def _of_a_fit(hypothesis: FittedBackground | CountedBins, arrays: Arrays) -> dic
     background = hypothesis.background
     terms = () if background is None else linear_part(background)
     options = {
-        "terms": [_written(term, f"design_{i}", arrays) for i, term in enumerate(terms)],
+        "terms": written_terms(terms, arrays),
         "exp": isinstance(background, Exp),
     }
     if (x := hypothesis.x.of_row(0)) is not None:
@@ -160,13 +185,49 @@ class Setting:
             raise ValueError(f"there is no test {self.test!r} with such a background")
         return KnownBackground(*shared, noise)
 
+    @property
+    def depends_on_x(self) -> bool:
+        """Whether the fit would be another at other x."""
+        terms = () if self.background is None else linear_part(self.background)
+        is_free = all(isinstance(term, Columns) or term == Polynomial(0) for term in terms)
+        return isinstance(self.background, Curve) or not is_free
+
+    def has_x(self, x: NDArray[Any]) -> bool:
+        """Whether the fit in this x, which is numbers or dates, is the tabulated fit."""
+        if not self.depends_on_x:
+            return True
+        used = self.used
+        edges = self.arrays.get("edges")
+        tabulated = self.x if self.x is not None or edges is None else edges.mean(axis=1)
+        if tabulated is not None and "M" in (x.dtype.kind, tabulated.dtype.kind):
+            return x.dtype.kind == tabulated.dtype.kind and np.array_equal(x[used], tabulated[used])
+        if tabulated is not None:
+            return are_close(_in_numbers(x), _in_numbers(tabulated), used)
+        first, last = np.flatnonzero(used)[[0, -1]]
+        steps = _in_numbers(x) - _in_numbers(x)[first]
+        rows = np.arange(len(used)) - first
+        terms = linear_part(self.background) if self.background is not None else ()
+        if terms and not any(isinstance(term, Spline | Periodic) for term in terms):
+            steps = steps * (rows[last] / (steps[last] or np.nan))  # any equal steps will do
+        return bool((np.abs(steps - rows)[used] <= min(_SAME * rows[last], _OF_A_ROW)).all())
+
+    def _has_bins(self, edges: Floats) -> bool:
+        """Whether the test of a histogram with these edges is the tabulated test."""
+        if "edges" in self.arrays:
+            return histograms.are_same(edges, self.arrays["edges"])
+        if self.background is None or len(edges) != len(self.used):
+            return True
+        takes_widths = self.test == COUNTS and not self._fixed
+        if takes_widths and histograms.are_unequal(edges):
+            return False
+        return self.x is not None or self.has_x(edges.mean(axis=1))
+
     def check_kind(self, name: str, observed: Any) -> None:
         """Refuse what has other bins or another unit than the table."""
         if self.test == COUNTS:
             histograms.require_counts(name, observed)
         edges = histograms.edges(observed)
-        own = self.arrays.get("edges", edges)
-        if edges is not None and own is not None and not histograms.are_same(edges, own):
+        if edges is not None and not self._has_bins(edges):
             raise ValueError(f"{name} has other bins than the table was made for")
         unit = conversion.unit_of(observed)
         if unit is not None and self.options["unit"] not in (None, str(unit)):

@@ -14,6 +14,7 @@ from ..._arguments import checks, conversion
 from ..._common.errors import UpperLimitWarning
 from ..._common.types import Array, Scalar, Tested
 from ..._distribution import functions
+from ..._distribution.nulls.pvalue import each_over_share, over_share
 from ..._distribution.nulls.saved import Saved, SavedNull
 from ..._numerics import Floats, groups
 from ..._tables import hdf5
@@ -22,13 +23,27 @@ from ..inputs.backgrounds import Curve
 from ..inputs.observations import Observations
 from ..residuals.model import Hypothesis, Model, SingleModel
 from ..results.analysis import critical_values, one_or_each
-from .setting import KNOWN, Setting
+from . import levels
+from .setting import COUNTS, KNOWN, Arrays, Setting
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 # A file, and its arrays once they are unpacked, may have this size.
 MAX_BYTES = 2**28
+
+
+def _levels_served(setting: Setting) -> Floats | None:
+    """The range of levels for which blanks of counts hold; None if the level is not fitted."""
+    if setting.test != COUNTS or setting.background is None:
+        return None
+    if "blank_levels" in setting.arrays:
+        return setting.arrays["blank_levels"]
+    # A table of release 1.3 has only its own series, which was to be drawn as the blanks were.
+    residuals = setting.model.residuals()
+    overdispersion = max(float(np.nanmean(residuals.standardised() ** 2)), 1.0)
+    level = levels.level_of(residuals.observed[None])
+    return levels.range_around(level, len(residuals.z), 2 * overdispersion)
 
 
 class WithTable(Hypothesis):
@@ -40,9 +55,12 @@ class WithTable(Hypothesis):
         self.scales = self.plain.scales
         self._saved = saved
         self._tabulated = None if saved.of_blanks else setting.model.null_rests_on()
+        self._levels = _levels_served(setting) if saved.of_blanks else None
 
     def model(self, data: Observations) -> SingleModel:
         model = self.plain.model(data)
+        if self._levels is not None:
+            levels.require_within(self._levels, model.residuals().observed)
         if self._tabulated is None or self._tabulated.is_near(model.null_rests_on()):
             model.saved = self._saved
         return model
@@ -86,6 +104,12 @@ class NullTable(Generic[Tested]):
             setting.hypothesis if self._is_shipped else WithTable(setting, self._saved)
         )
 
+    def _with_arrays(self, arrays: Arrays, stamp: bool = False) -> NullTable[Tested]:
+        """The same curves with further or more precise arrays; if `stamp`, under a new version."""
+        file = hdf5.TableFile(self._file.attributes, self._file.arrays | arrays)
+        file = hdf5.stamped(file) if stamp else file
+        return NullTable(file, Setting(file), self._run_test)
+
     def _about(self) -> dict[str, Any]:
         """What `runstables tables info` says of it."""
         setting = self._setting
@@ -125,7 +149,8 @@ class NullTable(Generic[Tested]):
         """Test other data as the tabulated test would, with its x, expectation and noise.
 
         Where the null depends on the data, the table serves only if their fit is near the
-        tabulated one. Otherwise p is computed on demand, and `source` shows it.
+        tabulated one. Otherwise p is computed on demand, and `source` shows it. A table from
+        blanks refuses fitted counts at another level than the blanks'.
 
         Parameters
         ----------
@@ -178,15 +203,15 @@ class NullTable(Generic[Tested]):
         """
         steps = self._steps.get(scale)
         if isinstance(t, float) and steps and 0 <= t <= steps.end and not self._is_shipped:
-            p = steps.listed[steps.place(t)] / self._shares[scale]
-            return p if p < 1.0 else 1.0
+            p = steps.listed[steps.place(t)]
+            return p if len(self._shares) == 1 else over_share(p, self._shares[scale])
         if self._is_shipped and steps:
             n = groups.count(self._n, scale)
             found = functions.pvalue(t, n, alternative=self._hypothesis.alternative)
             return found if len(self._shares) == 1 else np.minimum(found / self._shares[scale], 1.0)
         values = conversion.float_array("t", t)
         flat = self._of_many(values.ravel(), scale)
-        return checks.restore_floats(np.minimum(flat / self._shares[scale], 1.0), values.shape)
+        return checks.restore_floats(each_over_share(flat, self._shares[scale]), values.shape)
 
     def _of_many(self, t: Floats, scale: int) -> Floats:
         null = self._null(scale)
