@@ -30,6 +30,7 @@ GROUPS = (
     "surveys",
     "bumps",
     "peaks",
+    "noises",
     "streams",
     "labelled",
     "cautions",
