@@ -17,6 +17,8 @@ from . import (
     hepdata,
     hepdata_yaml,
     jcamp,
+    msa,
+    netcdf3,
     numpy_files,
     parquet,
     source,
@@ -50,7 +52,9 @@ def from_text(name: str, text: str, hints: Hints) -> Table:
     """The table in a text of any format."""
     foreign.refuse_json(name, text)
     if jcamp.is_jcamp(text):
-        return _without_lines(jcamp.read(name, text), hints)
+        return _without_lines(jcamp.read(name, text, hints), hints)
+    if msa.is_msa(text) and not hints.places_rows:
+        return _without_lines(msa.read(name, text), hints)
     if spe.is_spe(text) and not hints.places_rows:
         return _without_lines(spe.read(name, text, hints), hints)
     described = (
@@ -106,6 +110,8 @@ def _from_arrays(name: str, content: bytes, hints: Hints) -> Table | None:
         return numpy_files.read_npy(name, content)
     if content.startswith(source.ZIP_MAGIC) and numpy_files.is_npz(content):
         return numpy_files.read_npz(name, content)
+    if content.startswith(source.NETCDF_MAGICS):
+        return netcdf3.read(name, content, hints)
     if content.startswith(source.FITS_MAGIC):
         return _with_sheets(fits.read(name, content, hints))
     return _from_open_file(name, content, io.BytesIO(content), hints)

@@ -12,17 +12,15 @@ _CONVERSIONS = {
     "numpy.savez('table.npz', **{k: m[k] for k in m if k[0].isalpha()})",
     "MATLAB 7.3": "import h5py, numpy, sys; m = h5py.File(sys.argv[1]); "
     "numpy.savez('table.npz', **{k: m[k][()].T for k in m if isinstance(m[k], h5py.Dataset)})",
-    "netCDF-3": "import sys, xarray; "
-    "xarray.open_dataset(sys.argv[1]).to_dataframe().to_csv('table.csv')",
+    "netCDF with 64-bit data": "import sys, xarray; "
+    "xarray.open_dataset(sys.argv[1], engine='netcdf4').to_netcdf('table.nc')",
     "a store of pandas": "import pandas, sys; pandas.read_hdf(sys.argv[1]).to_csv('table.csv')",
 }
 
 _MAGICS = {
     b"MATLAB 5.0 MAT-file": "MATLAB",
     b"MATLAB 7.3 MAT-file": "MATLAB 7.3",
-    b"CDF\x01": "netCDF-3",
-    b"CDF\x02": "netCDF-3",
-    b"CDF\x05": "netCDF-3",
+    b"CDF\x05": "netCDF with 64-bit data",
 }
 
 _JSON = re.compile(r'\s*(\[\s*)*(\{\s*"|\[\s*\[|\[ *[-\d][^\n]*,)')

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from . import cells
 from .cells import COMMENT, SPACES
 from .lines import SAMPLE_LINES, Line
@@ -17,6 +19,12 @@ RULE = re.compile(r"[-=_*+|~\s,;]*[-=_*~]{3}[-=_*+|~\s,;]*")
 _UNIT = re.compile(r"[(\[].*[)\]]|-*|1")
 _NAME_AND_UNIT = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
 _SETTING = re.compile(r"[^=:]+[=:]\s*[-+.\d]\S*")
+_KEY_AND_VALUE = re.compile(r"[^=:(\[]+(=|: )\s*\S.*")
+
+# A heading lies this many times further from the first of so many rows than they from each other.
+_FAR = 20
+_FEWEST_BELOW = 8
+
 _PROSE = re.compile(
     r"of|the|and|is|are|was|were|with|for|this|by|as|vs\.?|versus|[-/:;,=&]+|\S+[:=]", re.I
 )
@@ -89,9 +97,54 @@ def _readings(line: str, shape: Shape) -> Iterator[list[str]]:
         yield from _by_words(line, text, shape)
 
 
+def _are_no_names(line: Line, names: list[str], hints: Hints) -> bool:
+    """Whether these parts of a line are settings, such as "gain: 2", or parts of a sentence."""
+    filled = [name for name in names if name]
+    if not filled or any(map(hints.recognises, filled)):
+        return False
+    ends_open = [name.endswith((":", "=")) for name in filled]
+    if (ends_open[0] and not (len(filled) > 1 and all(ends_open))) or filled[-1][0] in ":=":
+        return True
+    if all(_KEY_AND_VALUE.fullmatch(name) for name in filled) and names[0]:
+        return True
+    words = " ".join(filled).split()
+    is_remark = COMMENT.match(line.text) or line.text.rstrip().endswith((".", "!"))
+    return bool(is_remark) and len(words) > 2 * len(filled) and sum(map(_is_prose, words)) > 1
+
+
+def _is_prose(word: str) -> bool:
+    return bool(_PROSE.fullmatch(word) or word.lower() in ("on", "at", "to", "from", "a", "an"))
+
+
+def is_quoted_setting(line: Line, shape: Shape) -> bool:
+    """Whether each cell is in quotes, above rows that have none: Empower writes its settings so."""
+    parts = line.text.strip().split(None if shape.delimiter == SPACES else shape.delimiter)
+    is_quoted = len(parts) > 1 and parts[0].startswith('"') and parts[-1].endswith('"')
+    return is_quoted and sum('"' in row for row in shape.lines) <= min(2, len(shape.lines) // 4)
+
+
+def labels_wavelengths(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a first row such as ",254.0" heads its columns: its numbers are unlike theirs."""
+    if row[0] or len(row) < 2 or len(below) < _FEWEST_BELOW:
+        return False
+    try:
+        heads = np.array(row[1:], dtype=float)
+        values = np.array(below, dtype=float)[:, 1:]
+    except ValueError:
+        return False
+    if values.shape[1] != len(heads):
+        return False
+    is_apart = np.abs(heads - values[0]) > _FAR * np.abs(
+        np.diff(values[:_FEWEST_BELOW], axis=0)
+    ).max(axis=0)
+    return bool(is_apart.all() and (np.diff(heads) > 0).all() and heads[0] > 0)
+
+
 def names_in(line: Line, shape: Shape, hints: Hints) -> list[str] | None:
     """The names that this line gives to the columns; None if it is no header."""
     for names in _readings(line.text, shape):
+        if _are_no_names(line, names, hints):
+            continue
         # Between marks, names may go on above empty columns, or stop before free text.
         marked = shape.delimiter != SPACES and shape.delimiter in line.text
         longer = marked and any(map(hints.recognises, names[: shape.width]))
@@ -169,6 +222,10 @@ def find(above: list[Line], shape: Shape, hints: Hints) -> Header | None:
         -SAMPLE_LINES:
     ]
     named = _below_settings(near, shape)
+    if len(near) > 1 and all(is_quoted_setting(line, shape) for line in near[-2:]):
+        values = shape.cells(near[-1].text)
+        if any(re.search(r"(^|\s)\d+($|\s)", value) for value in values):  # and not units
+            named = [x for x in named if any(map(hints.recognises, shape.cells(x.text)))]
     found = [Header(line, names) for line in named if (names := names_in(line, shape, hints))]
     barred = [h for h in found if h.line.text.startswith("|") and shape.delimiter != "|"]
     if barred:  # an IPAC table: names, then types, units and null values

@@ -47,7 +47,8 @@ def _is_title(line: Line, shape: Shape, hints: Hints) -> bool:
     dashes = len(row) > 1 and any(re.fullmatch("-+", cell) for cell in row)
     dashes = dashes and not any(map(cells.resembles_number, row)) and not cells.date(row[0])
     named = any(map(hints.recognises, row)) and header.names_in(line, shape, hints) is not None
-    return setting or dashes or named or bool(header.RULE.fullmatch(line.text))
+    is_quoted = header.is_quoted_setting(line, shape) and not shape.is_sound(row)
+    return setting or dashes or named or is_quoted or bool(header.RULE.fullmatch(line.text))
 
 
 def _is_damaged_row(line: Line, shape: Shape) -> bool:
@@ -117,7 +118,7 @@ def _check_first_row(name: str, found: Layout) -> None:
 
 def _check_titles(name: str, text: str, found: Layout, named: Line | None, hints: Hints) -> None:
     """Numbers apart: a line that is passed over must not look like data."""
-    for line in found.titles:
+    for line in (x for x in found.titles if not header.is_quoted_setting(x, found.shape)):
         numbers = set(filter(cells.is_number, re.split(r"[\s;,|]+", line.text))) - {"1"}
         under_header = named is not None and line > named and len(numbers) > 1
         if under_header or (
@@ -154,6 +155,9 @@ def _layout(name: str, text: str, shape: Shape, hints: Hints) -> Layout:
     head = itertools.islice(following, SAMPLE_LINES)
     rows = [shape.cells(line.text) for line in head if _is_content(line, shape)]
     line, names = _header(name, above, shape, hints) or (None, [])
+    is_open = line is None and hints.header_line is None and hints.first_line is None
+    if is_open and rows and header.labels_wavelengths(rows[0], rows[1:]):
+        return _layout(name, text, shape, hints._replace(header_line=first.number))
     check_width(name, len(names))
     # A late column: between marks and under its name, it may be left off the first rows.
     if (

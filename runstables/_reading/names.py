@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from .table import bare
+from .table import bare, folded
 
 # For each word that names errors, the power of such a number that is a standard deviation.
 _POWERS = (
@@ -93,6 +93,16 @@ def is_flag(name: str) -> bool:
     words = re.split(r"[\W_]+", bare(name))
     is_inverse = {"good", "valid", "ok", "use"} & set(words)
     return plain(name) in _FLAGS or (words[-1] in _FLAGS and not is_inverse)
+
+
+def is_transmittance(name: str) -> bool:
+    return bool(re.search(r"transmittance|^% ?t$|^t ?[(\[]?%[)\]]?$", folded(name)))
+
+
+def list_peaks(titles: list[str]) -> bool:
+    """Whether columns of these names are an instrument's report of the peaks that it has found."""
+    words = {word for title in titles for word in re.split(r"[\W_]+", bare(title))}
+    return "area" in words and bool(words & {"height", "peak", "fwhm"})
 
 
 def is_label(name: str) -> bool:

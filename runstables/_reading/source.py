@@ -27,7 +27,8 @@ ROOT_MAGIC = b"root\x00"
 FITS_MAGIC = b"SIMPLE  ="
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 PARQUET_MAGIC = b"PAR1\x15"  # with the first byte of a page, since a text may begin with PAR1
-MAGICS = (NPY_MAGIC, ZIP_MAGIC, ROOT_MAGIC, FITS_MAGIC, HDF5_MAGIC, PARQUET_MAGIC)
+NETCDF_MAGICS = (b"CDF\x01", b"CDF\x02")
+MAGICS = (NPY_MAGIC, ZIP_MAGIC, ROOT_MAGIC, FITS_MAGIC, HDF5_MAGIC, PARQUET_MAGIC, *NETCDF_MAGICS)
 
 # A piece this long with no line end holds a line over the limit in any encoding.
 _PIECE = 4 * MAX_LINE_LENGTH + 8
@@ -68,7 +69,7 @@ def _too_large(name: str) -> ValueError:
 
 def _binary(name: str) -> ValueError:
     return ValueError(
-        f"{name}: is a binary file, and not of NumPy, Excel, HDF5, Parquet, ROOT or FITS; "
+        f"{name}: is a binary file, and not of NumPy, Excel, HDF5, netCDF, Parquet, ROOT or FITS; "
         "save it as CSV"
     )
 

@@ -119,6 +119,10 @@ class Table(ABC):
     # Whether the format says that its measurements are counts.
     holds_counts = False
 
+    # Whether it says that they are a transmittance, or a table of peaks.
+    holds_transmittance = False
+    holds_peaks = False
+
     # Whether the format can hold several tables, among which --sheet chooses.
     has_sheets = False
 
