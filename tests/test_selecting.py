@@ -204,11 +204,11 @@ def test_errors_in_brackets_and_a_header_that_repeats(cli, write):
     assert "another table" in cli("test", twice, *PLAIN).err
 
 
-def test_jcamp_applies_its_factor_and_refuses_what_is_compressed(cli, write):
+def test_jcamp_applies_its_factor_and_refuses_too_few_points(cli, write):
     head = "##TITLE=a\n##FIRSTX=9\n##LASTX=5\n##YFACTOR=0.5\n##NPOINTS=5\n##XYDATA=(X++(Y..Y))\n"
     found = cli("test", write(head + "9-2+4 6\n6 -8 2\n##END=\n"), *PLAIN).json
     assert (found["statistic"], found["x_range"]) == (13, [8, 7])
-    assert "compressed" in cli("test", write(head + "9A2JK\n##END=\n"), *PLAIN).err
+    assert "has 3 points" in cli("test", write(head + "9A2JK\n##END=\n"), *PLAIN).err
 
 
 def test_units_are_never_dropped():

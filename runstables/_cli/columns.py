@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 from .._common import shell
 from .._common.text import printable, quoted
+from .._reading import names
 from .._reading.table import Table, bare, folded
 from . import fits
 from .conditions import Condition, date_format_of, on_column
 from .guessing import Guess
+from .suggestions import likeliest_flags, scatter_over_sigma
+from .values import flag
 
 USUAL_NAMES = {
     "observed": ("observed", "data", "y"),
@@ -28,6 +31,9 @@ USUAL_NAMES = {
 ERRORS_OF = {"sigma": "observed", "expected_sigma": "expected"}
 
 _LISTED = 40
+
+# No errors are so large that the scatter is less than this fraction of them.
+_ABSURD = 0.01
 
 _BAND = re.compile(r"(.+)\[(\d{1,9})\]")
 
@@ -45,10 +51,6 @@ class Roles(NamedTuple):
     columns: dict[str, list[int]]
     constants: dict[str, float]
     conditions: Sequence[Condition] = ()  # of --where
-
-
-def flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
 
 
 def asked_for(options: Namespace) -> dict[str, list[str]]:
@@ -154,37 +156,10 @@ def _usual(table: Table, role: str, taken: set[int]) -> int | None:
     return _one_of(table, role, matches) if matches else None
 
 
-def _likeliest(table: Table, options: Namespace, missing: list[str], guess: Guess) -> list[str]:
-    """The flags that would most likely complete the command."""
-    known = dict(guess.columns)
-    spare = list(guess.varying)
-    if guess.rivals_for_x:
-        known["x"] = guess.rivals_for_x[0]
-        spare = [j for j in spare if j != known["x"]]
-    if "observed" not in known and spare:
-        known["observed"] = spare.pop(0)
-    errors = guess.errors_of(known["observed"]) if "observed" in known else []
-    unnamed = [j for j in spare if not table.names[j]]
-    if (errors or unnamed) and "sigma" in missing:
-        known["sigma"] = (errors or unnamed)[0]
-        spare = [j for j in spare if j != known["sigma"]]
-    if "expected" in missing and spare:
-        known["expected"] = spare[0]
-    flags = []
-    for role in ("x", "observed", "expected", "sigma"):
-        if role in known and getattr(options, role) is None:
-            flags += [flag(role), table.to_type(known[role])]
-        elif role == "expected" and role in missing:
-            flags += ["--memory", "100"] if options.command == "monitor" else ["--fit-degree", "1"]
-        elif role in missing and "expected" not in missing and role == "sigma":
-            flags += [] if _may_estimate(options) else ["--sigma-value", "V"]
-        elif role in missing and role != "sigma":
-            flags += [flag(role), "COL"]
-    return flags
-
-
 def _refuse(table: Table, options: Namespace, missing: list[str], guess: Guess) -> ValueError:
-    flags = ["--unwrap"] if table.looks_wrapped else _likeliest(table, options, missing, guess)
+    flags = ["--unwrap"]
+    if not table.looks_wrapped:
+        flags = likeliest_flags(table, options, missing, guess, _may_estimate(options))
     advice = [_ALTERNATIVES[role] for role in missing]
     if "sigma" in missing:
         can = _may_estimate(options)
@@ -203,6 +178,20 @@ def _may_estimate(options: Namespace) -> bool:
     return learns or options.command == "find" or fits.is_asked_for(options) or bool(options.null)
 
 
+def _unless_absurd(table: Table, observed: int, sigma: int) -> list[int]:
+    """A column that is only named like an error, such as Sig for a signal, is not taken."""
+    is_plain = sigma not in table.owner and sigma not in table.powers
+    name = names.as_error(table.names[sigma], {})
+    if not (is_plain and name and name.power == 1) or table.factor(sigma, observed) != 1:
+        return [sigma]
+    if (ratio := scatter_over_sigma(table, observed, sigma)) > _ABSURD:
+        return [sigma]
+    table.notes.append(
+        f"{table.label(sigma)} is not taken as sigma: the scatter is {ratio:.2g} times it"
+    )
+    return []
+
+
 def _needs_x(options: Namespace) -> bool:
     return bool(options.x_range is not None or options.sort or options.log_x or options.date_format)
 
@@ -210,12 +199,14 @@ def _needs_x(options: Namespace) -> bool:
 def _guess(table: Table, options: Namespace, roles: Roles, taken: set[int]) -> None:
     """Complete the `roles`, and settle whether sigma is to be estimated; or refuse."""
     needed, welcome = _wanted(options)
-    guess = Guess(table, roles.columns, taken)
+    guess = Guess(table, roles.columns, taken, may_wobble=fits.seeks_peaks(options))
     found = {role: j for role, j in guess.columns.items() if role in ("x", "observed")}
     missing = [role for role in needed if role not in {*found, *roles.columns, *roles.constants}]
     missing += ["x"] * bool(guess.rivals_for_x)
     if "sigma" in (*needed, *welcome) and "sigma" not in {*roles.columns, *roles.constants}:
         errors = guess.errors_of(found["observed"]) if "observed" in found else []
+        if len(errors) == 1 and fits.seeks_peaks(options):
+            errors = _unless_absurd(table, found["observed"], errors[0])
         has_none = not errors and "observed" in found and all(table.names[j] for j in guess.varying)
         missing = [role for role in missing if role != "sigma"]
         if len(errors) == 1:
@@ -271,8 +262,8 @@ def choose(
     (needed, welcome) = _wanted(options)
     asked = asked_for(options)
     chosen = {
-        role: [named(table, role, name) for name in names]
-        for role, names in asked.items()
+        role: [named(table, role, name) for name in given]
+        for role, given in asked.items()
         if role not in ERRORS_OF
     }
     if observed is not None:

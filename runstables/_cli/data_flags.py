@@ -14,7 +14,7 @@ def _add_file(parser: ArgumentParser, command: str) -> None:
         "files" if command == "survey" else "file",
         nargs="+" if command == "survey" else None,
         metavar="FILE",
-        help="text, Excel, NumPy, HDF5, Parquet, HEPData, ROOT or FITS; - is standard input",
+        help="a table or a spectrum, as text or in the format of a field; - is standard input",
     )
     if command != "monitor":
         parser.add_argument("--plot", metavar="FILE", help="draw the result as .png, .svg or .pdf")

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._numerics import order
 from .._reading import names
 from .._reading.delimited import TextTable
 from .._reading.table import Request, Table
@@ -19,9 +20,16 @@ _MOST_COLUMNS = 100
 
 
 class Guess:
-    """`chosen` has the columns of the roles so far, and `taken` all that have a use."""
+    """`chosen` has the columns of the roles so far, and `taken` all that have a use.
 
-    def __init__(self, table: Table, chosen: dict[str, list[int]], taken: set[int]) -> None:
+    If x `may_wobble`, a column that nearly only rises or falls will do for want of a better one.
+    """
+
+    def __init__(
+        self, table: Table, chosen: dict[str, list[int]], taken: set[int], may_wobble: bool = False
+    ) -> None:
+        self._may_wobble = may_wobble
+        self._wobbling: list[int] = []
         self._table = table
         self.columns = {role: columns[0] for role, columns in chosen.items()}
         for role, j in table.meaning.items():
@@ -66,6 +74,8 @@ class Guess:
                 self.varying.append(j)
             if steps.any() and self._is_clear and (steps.min() >= 0 or steps.max() <= 0):
                 self._steady.append(j)
+            elif steps.any() and self._is_clear and self._may_wobble and order.is_steady(values):
+                self._wobbling.append(j)
             if self._is_clear and len(steps) and (steps == 1).all():
                 self._counters.append(j)
 
@@ -78,7 +88,8 @@ class Guess:
         dated = [j for j in self.varying if j in table.dated]
         steady = [j for j in self._steady if j not in counting]
         ranked = (dated, [j for j in named if j in self._steady], steady, named, counting)
-        best = next(filter(None, ranked), [])
+        wobbling = self._wobbling if len(self.varying) > len(self._wobbling) == 1 else []
+        best = next(filter(None, ranked), wobbling)
         if (
             best == steady
             and "observed" not in self.columns

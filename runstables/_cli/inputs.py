@@ -14,10 +14,12 @@ from .._arguments import datetimes
 from .._common.text import counted, quoted
 from .._inference.inputs import histograms
 from .._numerics import Bools, Floats, Ints
+from .._numerics.order import is_steady
 from .._reading import names
 from .._reading.table import OMIT_HINT, Column, Request, Table
 from . import conditions, fits, window
-from .columns import ERRORS_OF, Roles, flag
+from .columns import ERRORS_OF, Roles
+from .values import flag
 
 
 def requests_for(roles: Roles, options: Namespace) -> list[Request]:
@@ -335,6 +337,8 @@ class Inputs:
         x = self.x.values[rows] if len(rows) < self.rows else self.x.values
         steps = np.diff(x)
         if not self._options.sort and (steps > 0).any() and (steps < 0).any():
+            if fits.seeks_peaks(self._options) and is_steady(x):
+                return
             turn = rows[max((steps > 0).argmax(), (steps < 0).argmax()) + 1]
             self._warn(
                 f"{self.table.place(int(turn), j)}: x is not monotonic; "

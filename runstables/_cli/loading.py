@@ -17,6 +17,7 @@ from .._inference.inputs.bins import ImpossibleCountError
 from .._reading.table import Hints
 from . import columns, fits, output
 from .inputs import Inputs
+from .values import flag
 
 # Flags that mean something only beside another.
 _NEEDS = {
@@ -53,11 +54,11 @@ def check_flags(options: Namespace) -> None:
         fitting or options.estimate_dispersion or options.command == "survey",
         options.counts,
     )
-    for (flag, dependants), is_there in zip(_NEEDS.items(), present, strict=True):
+    for (needed, dependants), is_there in zip(_NEEDS.items(), present, strict=True):
         for name in dependants:
             value = getattr(options, name)
             if not is_there and value is not None and value is not False:
-                raise ValueError(f"{columns.flag(name)} needs {flag}")
+                raise ValueError(f"{flag(name)} needs {needed}")
     if options.counts and options.log_y:
         raise ValueError("--counts fits the logarithm of the mean already; leave out --log-y")
     if options.counts and (
@@ -163,7 +164,7 @@ def of_events(options: Namespace) -> Inputs:
 
     for name in ("observed", "x", "expected", "trials", "expected_sigma", "design"):
         if getattr(options, name):
-            raise ValueError(f"--events makes the columns itself; leave out {columns.flag(name)}")
+            raise ValueError(f"--events makes the columns itself; leave out {flag(name)}")
     has_background = (
         options.expected_value is not None or fits.is_asked_for(options) or options.null
     )

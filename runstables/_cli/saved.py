@@ -18,8 +18,8 @@ from .._inference.saved.setting import COUNTS, Setting
 from .._inference.saved.table import NullTable
 from .._numerics import Floats
 from .arguments import arguments_of
-from .columns import flag
 from .inputs import Inputs
+from .values import flag
 
 _REMAKE = "make a table for this file with --save-null"
 

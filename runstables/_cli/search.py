@@ -13,12 +13,15 @@ from .._inference.bumps.result import Bump
 from .._inference.inputs.backgrounds import Terms
 from .._inference.inputs.observations import Observations
 from .._inference.inputs.scales import Scales
+from .._inference.peaks.cautions import TABLE_OF_PEAKS
 from .._inference.peaks.find import peaks_in
 from .._inference.peaks.result import Peak
 from .._inference.results.found import Found, centre_text, table_of
+from .._reading import names
 from . import fits, loading, output
 from .account import Account
 from .inputs import Inputs
+from .values import is_given
 
 
 def _search(options: Namespace, inputs: Inputs) -> Found[Any]:
@@ -69,10 +72,25 @@ def _check_flags(options: Namespace) -> None:
         raise ValueError(f"--scales needs {fits.FLAGS}; peaks are sought at every scale")
 
 
+def _heed_the_format(options: Namespace, inputs: Inputs) -> None:
+    """The lines of a transmittance are dips, and a table of peaks is no curve."""
+    table = inputs.table
+    title = table.names[inputs.columns["observed"][0]]
+    is_transmittance = table.holds_transmittance or names.is_transmittance(title)
+    if is_transmittance and not is_given(options, "--alternative"):
+        options.alternative = "less"
+        table.notes.append(
+            "the data are a transmittance, so dips are listed (--alternative greater lists peaks)"
+        )
+    if table.holds_peaks or names.list_peaks(table.names):
+        inputs.cautions.append(TABLE_OF_PEAKS)
+
+
 def find(options: Namespace) -> int:
     """The command `find`."""
     _check_flags(options)
     inputs = loading.load(options)
+    _heed_the_format(options, inputs)
     with loading.locating(inputs):
         found = _search(options, inputs)
     inputs.table.notes += found.notes
@@ -85,8 +103,8 @@ def find(options: Namespace) -> int:
     key, kind = ("bumps", Bump) if fits.is_asked_for(options) else ("peaks", Peak)
     try:
         if options.json:
-            names = ("n", "alpha", "alternative", "estimated_sigma")
-            fields = {name: getattr(found, name) for name in names}
+            shown = ("n", "alpha", "alternative", "estimated_sigma")
+            fields = {name: getattr(found, name) for name in shown}
             output.print_json({key: records, **fields, "cautions": cautions, **account.as_json()})
         else:
             _print_report(found, account, cautions)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common.text import aligned, printable, pvalue_text
+from .._common.text import aligned, listed_pvalue, printable
 from .._inference.results import summary
 from .._inference.results.batches import Batch
 from .._inference.results.listing import USUAL_ALPHA
@@ -99,8 +99,9 @@ class Candidates:
         rows = [[*map(printable, self._headings), "n", "T", "p", "sigma", "q", "run"]]
         for i in self._best[:_PRINTED].tolist():
             x = self._tested[i]
-            p = "<= " * x["upper_limit"] + pvalue_text(x["logpvalue"], 2)
-            cells = [str(x["n"]), f"{x['statistic']:.5g}", p, f"{x['significance']:.1f}"]
+            p, sigmas = listed_pvalue(x["logpvalue"], x["significance"])
+            relation = "<= " * (x["upper_limit"] and not p.startswith("<"))
+            cells = [str(x["n"]), f"{x['statistic']:.5g}", relation + p, sigmas]
             cells += [
                 f"{x['qvalue']:.2g}" if x["qvalue"] else "< 1e-300",
                 f"[{x['start']}:{x['stop']}]",

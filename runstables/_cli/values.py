@@ -83,6 +83,11 @@ def clause(text: str) -> Clause:
     return Clause(text, _unquoted(match[1]), match[2], _unquoted(match[3]))
 
 
+def flag(name: str) -> str:
+    """The flag of an argument or a role."""
+    return f"--{name.replace('_', '-')}"
+
+
 def is_given(options: Namespace, flag: str) -> bool:
     """Whether the command names this flag, which may also have its value by default."""
     return any(word.partition("=")[0] == flag for word in options.arguments)

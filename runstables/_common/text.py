@@ -25,6 +25,13 @@ def pvalue_text(logp: float, digits: int = 4) -> str:
     return f"{mantissa}e{exponent + int(carry)}"
 
 
+def listed_pvalue(logp: float, significance: float) -> tuple[str, str]:
+    """A p-value and its sigmas for a printed list, in which absurd digits would mislead."""
+    if logp < math.log(1e-300):
+        return "< 1e-300", "> 37"
+    return pvalue_text(logp, 2), f"{significance:.1f}"
+
+
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that it cannot drive a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
@@ -38,7 +45,7 @@ def quoted(text: str, limit: int = 60) -> str:
 
 def counted(number: int, noun: str) -> str:
     """Such as "1 row" or "2 rows"."""
-    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
+    return f"1 {noun}" if number == 1 else f"{number} {noun}{'es' if noun.endswith('ch') else 's'}"
 
 
 def missing_extra(purpose: str, extra: str, package: str) -> str:

@@ -16,6 +16,7 @@ from .._arguments import conversion, datetimes
 from .._common.files import write_whole
 from .._common.text import printable
 from .._numerics import Floats
+from .._numerics.order import is_steady
 from .._numerics.residuals import Residuals
 
 FORMATS = ("png", "svg", "pdf")
@@ -39,7 +40,7 @@ class _Picture(Figure):
 
 
 class Abscissa:
-    """Where each point is drawn: at its x, unless that is missing or not monotonic."""
+    """Where each point is drawn: at its x, unless that is missing or turns back far."""
 
     def __init__(self, points: Residuals, x: Any, label: str | None) -> None:
         values = points.x
@@ -60,8 +61,7 @@ class Abscissa:
             return
         dated = values.dtype.kind == "M"
         numbers: Floats = dates.date2num(values) if dated else values  # type: ignore[no-untyped-call]
-        steps = np.diff(numbers)
-        if np.isfinite(numbers).all() and ((steps >= 0).all() or (steps <= 0).all()):
+        if np.isfinite(numbers).all() and is_steady(numbers):
             self.values = numbers
             self.dated = dated
         else:

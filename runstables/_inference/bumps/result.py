@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..._common.text import pvalue_text
+from ..._common.text import listed_pvalue
 from ..._common.types import Alternative
 from ..._numerics import Floats
 from ..._numerics.residuals import Residuals
@@ -59,8 +59,9 @@ class Bump:
             "side": self.side,
             "scale": str(self.scale),
             "weight": f"{self.weight:.4g}",
-            "p": pvalue_text(self.logpvalue, 2),
-            "sigma": f"{self.significance:.1f}",
+            **dict(
+                zip(("p", "sigma"), listed_pvalue(self.logpvalue, self.significance), strict=True)
+            ),
             "excess": f"{self.excess:.5g}",
             "+-": f"{error:.2g}" if error < 10 else f"{error:.0f}",
         }

@@ -1,22 +1,28 @@
-"""Signs that a list of peaks has false entries: noise that is not what the search took it for."""
+"""Signs that a list of peaks has false entries or lacks true ones, each as a sentence."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._common.types import Alternative
-from ..._numerics import Floats
-from ..._numerics.peaks import noise
+from ..._numerics import Bools, Floats, order
+from ..._numerics.peaks import diagnostics
+from ..._numerics.peaks.differences import of_groups, sigma_of
+from ..._numerics.peaks.levels import UP
 from ..residuals import doubts
 from ..results import rows
 from .search import PeakSearch, Summit
 from .series import PeakSeries
+
+TABLE_OF_PEAKS = (
+    "These data are already a table of peaks, with no curve between them, so a search for rises "
+    "and falls misses most: use the rows as they are, or search the profile that they came from."
+)
 
 # A caution names this many entries.
 _NAMED = 8
@@ -25,13 +31,16 @@ _NAMED = 8
 _SPIKE_SIGMAS = 3.7
 _AROUND = 5
 
-# and neither neighbour goes this share of the way with it.
+# and neither neighbour goes this fraction of the way with it.
 _FOLLOWING = 0.35
 
-# Correlated noise makes entries that would not stand with sigmas this many times as large.
+# Noise of the wrong kind makes entries that would not stand with sigmas this many times as large.
 _DOUBT = 3.0
 
-# Fewer points than this may hide it, and then an entry is doubted that the second factor removes.
+# The same for correlation that the estimate of sigma seems to have allowed for.
+_SLIGHT_DOUBT = 1.5
+
+# Fewer points than this may hide correlation, and then the second factor applies.
 _FEWEST_TO_TELL = 150
 _DOUBT_IF_FEW = 2.0
 
@@ -39,32 +48,53 @@ _DOUBT_IF_FEW = 2.0
 _FEWEST_BESIDE = 16
 _CALM = 0.22
 
-# Neighbours correlate if their differences grow by this factor, and by so many standard deviations.
-_LEAST_GROWTH = 1.12
-_SURE = 2.0
+# A bump of correlated noise is up to this many times as prominent as its valleys scatter.
+_NOISE_PROMINENCE = 12.0
 
-# The growth of the differences of white noise scatters by this over the root of their number.
-_GROWTH_SCATTER = 1.3
+# With less baseline than this between them, entries are as likely clean bands as smoothed noise.
+# They are taken for noise only if the second number of them are like its bumps.
+_LEAST_BASELINE = 0.2
+_FEWEST_BUMPS = 6
 
-# Given sigmas are too small if the scatter exceeds them by this factor, beyond chance.
+# The hills of a wandering baseline cover at least this fraction of a series.
+_HILLY = 0.07
+
+# A line reaches this many widths from its centre.
+_WINGS = 2.0
+
+# Its height times (group / width)**4 may be this fraction of the sigma of a group, and its fourth
+# differences then reach that sigma only at its tip.
+_HARMLESS = 0.1
+
+# An entry that is wider than this many points is no single point of the noise.
+_WIDER_THAN_A_SPIKE = 2.0
+
+# Noise above a threshold reaches this many times the height of its usual island.
+_ISLANDS = 4.0
+
+# Given sigmas are too small if the scatter exceeds them by this factor, and so many deviations.
 _LEAST_SCATTER = 1.15
-_SCATTER_SIGMAS = 3.0
+_SURE = 2.5
 
-# The noise is examined in fourth differences, which even crowded peaks hardly disturb.
-_FOURTH = np.array([1, -4, 6, -4, 1])
+# They are too large if the scatter is below this fraction of them.
+_TOO_CALM = 0.4
 
+# An estimate of sigma is doubted if it is this many times the finest scatter: the first among
+# crowded lines, and the second if nothing was found.
+_ABOVE_THE_FINEST = 2.0
+_FAR_ABOVE_THE_FINEST = 12.0
 
-def _lost(
-    listed: dict[Summit, str], alpha: float, alternative: Alternative, changed: PeakSeries
-) -> list[str]:
-    """The names of the entries that a search of the `changed` series does not find again."""
-    turns = PeakSearch(changed.levels(), alpha, alternative).turns
-    middles = {side: [sum(top) / 2 for top in found.tops] for side, found in turns.items()}
-    return [
-        name
-        for summit, name in listed.items()
-        if not np.diff(np.searchsorted(middles[summit.side], summit.shape.extent))[0]
-    ]
+# In the first case a smaller sigma must give this many times the entries. Very narrow lines look
+# like noise of the second skewness.
+_MANY_MORE = 1.25
+_VERY_SKEWED = 0.2
+
+# The order of the differences that show that scatter.
+_FINEST_ORDER = 8
+
+# Among sticks, the long steps of x are this many times the short ones.
+_RAGGED = 3.0
+_FEWEST_STICKS = 8
 
 
 def _entries(names: list[str]) -> str:
@@ -88,85 +118,249 @@ def _without_spikes(series: PeakSeries) -> PeakSeries | None:
     return replace(series, observed=np.where(is_spike, median * series.widths, series.observed))
 
 
-def _spikes(lost: list[str]) -> str | None:
-    if not lost:
-        return None
-    return (
-        f"Lone spikes, and no peaks of any width, make the {_entries(lost)}: single points stand "
-        "far from both neighbours, as cosmic rays, faulty channels or noise with heavy tails do. "
-        "Mask such points (--missing, --where), unless your lines are that narrow."
-    )
+def _width(summit: Summit) -> float:
+    return summit.shape.right - summit.shape.left
 
 
-def _grows(y: Floats, lag: int) -> bool:
-    """Whether fourth differences surely grow when their `lag` is doubled. Peaks are clipped."""
-    count = len(y) - 8 * lag
-    if count < _AROUND:
-        return False
-    sizes = []
-    for k in (lag, 2 * lag):
-        parts = (factor * y[i * k : len(y) - (4 - i) * k] for i, factor in enumerate(_FOURTH))
-        size = np.abs(sum(parts))
-        sizes.append(np.minimum(size, 2 * np.median(size)).mean())
-    needed = 1 + _SURE * _GROWTH_SCATTER * math.sqrt(lag / count)
-    return bool(sizes[1] > max(needed, _LEAST_GROWTH) * sizes[0])
+class Examination:
+    """The checks of one list. `listed` has the name of each entry."""
 
+    def __init__(
+        self, series: PeakSeries, listed: dict[Summit, str], alpha: float, alternative: Alternative
+    ) -> None:
+        self._series = series
+        self._listed = listed
+        self._alpha = alpha
+        self._alternative = alternative
+        self._y = series.observed / series.widths / series.unit
+        self._sigma = series.sigma / series.widths / series.unit
 
-def _is_calm_beside(y: Floats, summits: Iterable[Summit]) -> bool:
-    """Whether the points that are a width or more from every centre look independent."""
-    index = np.arange(len(y))
-    beside = np.ones(len(y), dtype=bool)
-    for summit in summits:
-        left = summit.shape.left
-        right = summit.shape.right
-        beside &= np.abs(index - (left + right) / 2) >= right - left
-    if beside.sum() < _FEWEST_BESIDE:
-        return False
-    z = (y - np.polyval(np.polyfit(index[beside], y[beside], 1), index)) * beside
-    return bool(z[1:] @ z[:-1] <= _CALM * (z @ z))
+    def _search(self, changed: PeakSeries) -> PeakSearch:
+        return PeakSearch(changed.levels(), self._alpha, self._alternative)
 
+    def _lost(self, changed: PeakSeries) -> list[Summit]:
+        """The entries that a search of the `changed` series does not find again."""
+        turns = self._search(changed).turns
+        middles = {side: [sum(top) / 2 for top in own.tops] for side, own in turns.items()}
+        return [
+            summit
+            for summit in self._listed
+            if not np.diff(np.searchsorted(middles[summit.side], summit.shape.extent))[0]
+        ]
 
-def _correlation(
-    series: PeakSeries, summits: Iterable[Summit], lost: Callable[[PeakSeries], list[str]]
-) -> str | None:
-    """Correlation beyond the groups that the estimate of sigma has allowed for."""
-    is_short = len(series.observed) < _FEWEST_TO_TELL
-    if is_short and _is_calm_beside(series.observed, summits):
-        return None
-    if _grows(series.observed, 1) and _grows(series.observed, series.group):
-        doubt = _DOUBT
-        cause = "Neighbouring points are correlated"
-    elif is_short:
-        doubt = _DOUBT_IF_FEW
-        cause = "These points are too few to show whether neighbours are correlated"
-    else:
-        return None
-    if not (names := lost(replace(series, sigma=doubt * series.sigma))):
-        return None
-    return (
-        f"{cause}, so the estimate of sigma may be too small, and the {_entries(names)} may be "
-        "noise that wanders: give sigma= (--sigma-value) from a blank stretch, or merge "
-        "neighbouring points."
-    )
+    def _lost_at(self, factor: float) -> list[Summit]:
+        """The entries that do not stand with sigmas so many times as large."""
+        return self._lost(replace(self._series, sigma=factor * self._series.sigma))
 
+    def _named(self, summits: list[Summit]) -> str:
+        chosen = set(summits)
+        return _entries([name for summit, name in self._listed.items() if summit in chosen])
 
-def _scatter(series: PeakSeries) -> str | None:
-    """The points scatter more than their given sigmas, or than counts do."""
-    y = series.observed
-    if series.noise == "counts" and np.ptp(series.widths):
-        return None
-    if len(y) <= len(_FOURTH):
-        return None
-    differences = np.convolve(y, _FOURTH, "valid")
-    differences /= np.sqrt(np.convolve(series.sigma**2, _FOURTH**2, "valid"))
-    ratio = float(np.median(np.abs(differences))) / noise.MEDIAN_SIZE
-    if ratio < max(_LEAST_SCATTER, 1 + _SCATTER_SIGMAS * math.sqrt(2 / len(y))):
-        return None
-    expected = "that of counts" if series.noise == "counts" else "their sigmas"
-    return (
-        f"The scatter of the points is {ratio:.3g} times {expected}, which makes p too small: "
-        "leave sigma to be estimated (--estimate-sigma), unless the peaks are that crowded."
-    )
+    def _beside(self, summits: list[Summit], widths: float) -> Bools:
+        """The points that are so many widths or more from the centre of each of these entries."""
+        beside = np.ones(len(self._y), dtype=bool)
+        for summit in summits:
+            centre = (summit.shape.left + summit.shape.right) / 2
+            reach = widths * _width(summit)
+            beside[max(int(centre - reach) + 1, 0) : int(np.ceil(centre + reach))] = False
+        return beside
+
+    def _spikes(self) -> str | None:
+        calm = _without_spikes(self._series)
+        lost = [] if calm is None else self._lost(calm)
+        if self._series.noise == "counts":  # among sparse counts, a faint line has some spikes
+            lost = [summit for summit in lost if _width(summit) <= _WIDER_THAN_A_SPIKE]
+        if not lost:
+            return None
+        return (
+            f"Lone spikes, and no peaks of any width, make the {self._named(lost)}: single points "
+            "stand far from both neighbours, as cosmic rays, faulty channels or noise with heavy "
+            "tails do. Mask such points (--missing, --where), unless your lines are that narrow."
+        )
+
+    def _threshold(self) -> str | None:
+        usual = diagnostics.usual_island(self._y)
+        low = [x for x in self._listed if x.shape.height - x.shape.base < _ISLANDS * usual]
+        if not low:
+            return None
+        return (
+            f"Many points are exactly {self._series.observed.min():g}, as below a threshold, which "
+            f"hides the noise, so the {self._named(low)} may be noise that passed it: give sigma= "
+            "(--sigma-value) or prominence= (--prominence), or counts=True (--counts) for counts."
+        )
+
+    @cached_property
+    def _skewness(self) -> float:
+        lines = [summit for summit in self._listed if _width(summit) > _WIDER_THAN_A_SPIKE]
+        return diagnostics.skewness(self._y, self._sigma, self._beside(lines, _WINGS))
+
+    def _skew(self) -> str | None:
+        if not self._skewness or self._series.group > 1 or not (lost := self._lost_at(_DOUBT)):
+            return None
+        return (
+            "The noise is skewed, as the exponential noise of a power spectrum is, so the "
+            f"{self._named(lost)} may be noise: search the cube root or the logarithm of the "
+            "data, or give counts=True (--counts) for counts."
+        )
+
+    def _is_calm_beside(self) -> bool:
+        """Whether the points that are a width or more from every centre look independent."""
+        beside = self._beside(list(self._listed), 1.0)
+        if beside.sum() < _FEWEST_BESIDE:
+            return False
+        index = np.arange(len(self._y))
+        line = np.polyfit(index[beside], self._y[beside], 1)
+        z = (self._y - np.polyval(line, index)) * beside
+        return bool(z[1:] @ z[:-1] <= _CALM * (z @ z))
+
+    def _like_noise(self, summits: list[Summit]) -> list[Summit]:
+        """Those of these entries that are no more prominent than the valleys let noise be."""
+        width = float(np.median([_width(summit) for summit in summits]))
+        most = {
+            side: _NOISE_PROMINENCE
+            * diagnostics.valley_scatter(self._y * (1 if side == UP else -1), width)
+            for side in {summit.side for summit in summits}
+        }
+        return [x for x in summits if x.shape.height - x.shape.base < most[x.side]]
+
+    def _sharp(self, group: int) -> list[Summit]:
+        """The entries that are so tall and narrow as to disturb fourth differences of groups."""
+        sigma = self._sigma / math.sqrt(group)
+        return [
+            x
+            for x in self._listed
+            if (x.shape.height - x.shape.base) * (group / max(_width(x), 1.0)) ** 4
+            > _HARMLESS * sigma[x.top.start]
+        ]
+
+    def _on_a_wandering_baseline(self) -> list[Summit]:
+        """Wide entries, if the data are also rough at scales well below their widths."""
+        for group in diagnostics.scales_of(len(self._y))[1:]:
+            sharp = self._sharp(group)
+            wide = list(self._listed.keys() - sharp)
+            if wide and diagnostics.wanders(
+                self._y, self._sigma, group, self._beside(sharp, _WINGS)
+            ):
+                hills = self._like_noise(wide)
+                return hills if sum(map(_width, hills)) > _HILLY * len(self._y) else []
+        return []
+
+    def _of_correlated_noise(self) -> list[Summit]:
+        """The entries that correlation may have made, beyond what sigma has allowed for."""
+        baseline = self._beside(self._sharp(2), _WINGS)
+        is_filled = baseline.mean() < _LEAST_BASELINE
+        if not is_filled and diagnostics.growth(self._y, 1, baseline) == 1:
+            return self._on_a_wandering_baseline()
+        like_noise = self._like_noise(list(self._listed))
+        if is_filled:
+            is_smooth = diagnostics.growth(self._y, 1, baseline | True) > 1
+            return like_noise if is_smooth and len(like_noise) >= _FEWEST_BUMPS else []
+        if diagnostics.growth(self._y, self._series.group, baseline) == 1:
+            return self._lost_at(_SLIGHT_DOUBT) + self._on_a_wandering_baseline()
+        return like_noise + self._lost_at(_DOUBT)
+
+    def _correlation(self) -> str | None:
+        is_short = len(self._y) < _FEWEST_TO_TELL
+        if self._series.is_crowded or (is_short and self._is_calm_beside()):
+            return None
+        cause = (
+            "Neighbouring points are correlated, as by smoothing, interpolation, held readings, "
+            "pink noise or a wandering baseline"
+        )
+        doubted = self._of_correlated_noise()
+        if not doubted and is_short and self._series.is_estimated:
+            cause = "These points are too few to show whether neighbours are correlated"
+            doubted = self._lost_at(_DOUBT_IF_FEW)
+        if not doubted:
+            return None
+        return (
+            f"{cause}, so sigma may be too small and the {self._named(doubted)} may be noise: give "
+            "prominence= (--prominence) above the bumps of a blank stretch, or merge neighbours."
+        )
+
+    def _scatter(self) -> str | None:
+        """The points scatter more than their given sigmas, or than counts do."""
+        ratio, error = diagnostics.scatter_in_sigmas(self._y, self._sigma)
+        if ratio < max(_LEAST_SCATTER, 1 + _SURE * error):
+            return None
+        expected = "that of counts" if self._series.noise == "counts" else "their sigmas"
+        return (
+            f"The scatter of the points is {ratio:.3g} times {expected}, which makes p too small: "
+            "leave sigma to be estimated (--estimate-sigma), unless the peaks are that crowded."
+        )
+
+    def of_false_entries(self) -> list[str | None]:
+        """The cautions for noise that is not what the search took it for."""
+        series = self._series
+        if not self._listed:
+            return []
+        if series.noise == "counts":
+            return [self._spikes(), self._scatter(), doubts.common_factor(series.observed)]
+        shape = self._threshold() or self._skew() or self._spikes()
+        return [shape, self._correlation(), None if series.is_estimated else self._scatter()]
+
+    def _given_sigma_too_large(self) -> str | None:
+        """Smoothing lowers the scatter of neighbours, so larger groups are examined too."""
+        scales = diagnostics.scales_of(len(self._y))[:5]
+        ratio, error = max(diagnostics.scatter_in_sigmas(self._y, self._sigma, k) for k in scales)
+        if not 0 < ratio * (1 + _SURE * error) < _TOO_CALM:
+            return None
+        return (
+            f"The scatter of the points is only {ratio:.2g} times their sigmas, so sigma is too "
+            "large and peaks are missed: check which column holds the errors, or leave sigma to "
+            "be estimated (--estimate-sigma)."
+        )
+
+    def _estimate_too_large(self) -> str | None:
+        """The estimate of sigma may have come from the lines themselves."""
+        series = self._series
+        if len(self._y) < _FINEST_ORDER + _FEWEST_BESIDE:
+            return None
+        finest = sigma_of(of_groups(self._y, 1, _FINEST_ORDER))
+        usual = float(np.quantile(self._sigma, 0.75))
+        is_doubtful = not self._listed and (
+            usual > _FAR_ABOVE_THE_FINEST * finest > 0 or abs(self._skewness) > _VERY_SKEWED
+        )
+        if not is_doubtful and series.is_crowded and usual > _ABOVE_THE_FINEST * finest:
+            finer = replace(series, sigma=np.maximum(series.sigma / _DOUBT, finest * series.unit))
+            count = sum(len(own.tops) for own in self._search(finer).turns.values())
+            is_doubtful = count > _MANY_MORE * (len(self._listed) + 1)
+        if not is_doubtful:
+            return None
+        return (
+            f"The estimate of sigma, {usual * series.unit:.2g}, may be too large: the data cannot "
+            "tell crowded lines from smoothed or skewed noise, so lines may have been taken for "
+            "noise. Give the sigma of a blank stretch as sigma= (--sigma-value); neighbouring "
+            f"points scatter by {finest * series.unit:.2g} or less."
+        )
+
+    def _wrong_side(self) -> str | None:
+        sought = {"greater": 1, "less": -1, "two-sided": 0}[self._alternative]
+        if not sought or diagnostics.direction(self._y, self._sigma) != -sought:
+            return None
+        way, other = ("down", "less") if sought > 0 else ("up", "greater")
+        return (
+            f"The strongest lines point {way}, so entries may be the baseline between them: "
+            f'alternative="{other}" (--alternative {other}) lists those lines.'
+        )
+
+    def _sticks(self) -> str | None:
+        """A table of peaks has ragged steps of x, and heights that span decades with no order."""
+        y = self._series.observed
+        if len(y) < _FEWEST_STICKS or y.min() <= 0 or y.mean() < 1.5 * np.median(y):
+            return None
+        short, long = np.quantile(np.abs(np.diff(self._series.x.steps)), [0.15, 0.85])
+        is_disordered = np.diff(np.log(y)).var() > np.log(y).var()
+        return TABLE_OF_PEAKS if long >= _RAGGED * short and is_disordered else None
+
+    def of_missed_peaks(self) -> list[str | None]:
+        """The cautions for a search that cannot have found what was meant."""
+        series = self._series
+        if sticks := self._sticks():
+            return [sticks]
+        if series.noise == "given":
+            return [self._wrong_side(), self._given_sigma_too_large()]
+        return [self._wrong_side(), self._estimate_too_large() if series.is_estimated else None]
 
 
 def cautions_of(
@@ -176,18 +370,15 @@ def cautions_of(
     alternative: Alternative,
     edges: Floats | None,
 ) -> tuple[str, ...]:
-    """`listed` has the name of each entry."""
+    """All cautions of a list. `listed` has the name of each entry."""
     tops = [slice(*summit.top) for summit in listed]
-    found = [rows.out_of_order(series.x.shown) or rows.across_a_gap(series.x.shown, tops)]
-    found.append(doubts.unequal_bins(edges))
-    if not listed:
-        return tuple(filter(None, found))
-    lost = partial(_lost, listed, alpha, alternative)
+    x = series.x.shown
+    examination = Examination(series, listed, alpha, alternative)
     with np.errstate(all="ignore"):
-        if (calm := _without_spikes(series)) is not None:
-            found.append(_spikes(lost(calm)))
-        is_estimate = series.is_estimated
-        found.append(_correlation(series, listed, lost) if is_estimate else _scatter(series))
-    if series.noise == "counts":
-        found.append(doubts.common_factor(series.observed))
-    return tuple(filter(None, found))
+        sentences = [
+            *examination.of_missed_peaks(),
+            rows.across_a_gap(x, tops) if order.is_steady(series.x.steps) else rows.out_of_order(x),
+            doubts.unequal_bins(edges),
+            *examination.of_false_entries(),
+        ]
+    return tuple(filter(None, sentences))

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._arguments import checks
+from ..._common.text import counted
 from ..._common.types import Alternative, NanPolicy
 from ..._distribution import sigmas
-from ..._numerics.peaks.levels import UP
+from ..._numerics.peaks import shapes
+from ..._numerics.peaks.levels import DOWN, UP
+from ..._numerics.peaks.scan import Stretch
 from ..._numerics.residuals import Residuals
 from ..inputs.observations import Observations, of_a_search
 from .result import FoundPeaks, Peak
@@ -20,6 +24,10 @@ from .series import PeakSeries, series_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+
+# What falls from an edge is a line, and no background, if it halves within this fraction of all.
+_CUT_LINE_FRACTION = 0.04
 
 
 def _peak(series: PeakSeries, summit: Summit) -> Peak:
@@ -59,6 +67,34 @@ def _residuals(data: Observations, series: PeakSeries, summits: list[Summit]) ->
     )
 
 
+def _without_baseline(series: PeakSeries, summits: list[Summit]) -> tuple[list[Summit], int]:
+    """The turning points that are lines, and the number of those that are flat baseline."""
+    values = series.observed / series.widths / series.unit
+    weights = (series.widths * series.unit / series.sigma) ** 2
+    upright = {UP: values, DOWN: -values}
+    lines = [x for x in summits if not shapes.is_baseline(upright[x.side], weights, x.top, x.shape)]
+    return lines, len(summits) - len(lines)
+
+
+def _cut_lines(series: PeakSeries, search: PeakSearch, summits: list[Summit]) -> Iterator[str]:
+    """A note for each end of the series that lies on a line, which has no rise or no fall."""
+    n = len(series.rows)
+    widths = [summit.shape.right - summit.shape.left for summit in summits]
+    longest = max(2 * float(np.median(widths or [0])), _CUT_LINE_FRACTION * n)
+    values = series.observed / series.widths
+    sigma = series.sigma / series.widths
+    for side, turns in search.turns.items():
+        upright = values if side == UP else -values
+        last = turns.valleys[-1]
+        ends = {"start": (1, turns.valleys[0]), "end": (-1, Stretch(n - last.stop, n - last.start))}
+        for end, (step, valley) in ends.items():
+            if shapes.is_cut_line(upright[::step], sigma[::step], valley, longest):
+                yield (
+                    f"a {'peak' if side == UP else 'dip'} seems to be cut by the edge at the {end} "
+                    "of the data, and is not listed: it has only one flank"
+                )
+
+
 def peaks_in(
     data: Observations,
     *,
@@ -71,12 +107,16 @@ def peaks_in(
     """`find_peaks`, once its arguments are checked."""
     with np.errstate(all="ignore"):
         series = series_of(data, x, counts)
+        levels = series.levels()
+        search = PeakSearch(levels, alpha, alternative)
+        summits = sorted(search.summits(), key=attrgetter("top"))
+        notes = [*series.notes, *_cut_lines(series, search, summits)]
+        if alternative == "two-sided":
+            summits, flat = _without_baseline(series, summits)
+            notes += [f"not listed: {counted(flat, 'flat stretch')} of baseline"] * bool(flat)
         summits = [
-            summit
-            for summit in PeakSearch(series.levels(), alpha, alternative).summits()
-            if (summit.shape.height - summit.shape.base) * series.unit >= prominence
+            x for x in summits if (x.shape.height - x.shape.base) * series.unit >= prominence
         ]
-        summits.sort(key=attrgetter("top"))
         residuals = _residuals(data, series, summits)
     return FoundPeaks(
         peaks=[_peak(series, summit) for summit in summits],
@@ -84,7 +124,7 @@ def peaks_in(
         alpha=alpha,
         alternative=alternative,
         estimated_sigma=float(np.median(series.sigma)) if series.is_estimated else None,
-        notes=series.notes,
+        notes=tuple(notes),
         _series=series,
         _summits=summits,
         _residuals=residuals,

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..._common.text import pvalue_text
+from ..._common.text import listed_pvalue
 from ..._common.types import Alternative
 from ..._numerics import Floats
 from ..._numerics.residuals import Residuals
@@ -56,8 +56,9 @@ class Peak:
             "height": f"{self.height:.5g}",
             "prominence": f"{self.prominence:.4g}",
             "width": f"{self.width:.3g}",
-            "p": pvalue_text(self.logpvalue, 2),
-            "sigma": f"{self.significance:.1f}",
+            **dict(
+                zip(("p", "sigma"), listed_pvalue(self.logpvalue, self.significance), strict=True)
+            ),
         }
 
 

@@ -33,6 +33,7 @@ class PeakSeries:
     noise: Noise
     widths: Floats  # of the bins of counts, over the widest; otherwise 1
     group: int = 1  # the size of the groups that an estimated sigma was taken from
+    is_crowded: bool = False  # whether that estimate had to be taken from between the lines
     notes: tuple[str, ...] = ()
 
     @cached_property
@@ -60,8 +61,8 @@ def _with_estimated_sigma(series: PeakSeries) -> PeakSeries:
     if not series.is_estimated:
         return series
     size = float(np.abs(series.observed).max())
-    found = noise.local_sigma(series.observed / size)
-    return replace(series, sigma=found.sigma * size, group=found.group)
+    sigma, group, is_crowded = noise.local_sigma(series.observed / size)
+    return replace(series, sigma=sigma * size, group=group, is_crowded=is_crowded)
 
 
 def series_of(data: Observations, x: Any, counts: bool) -> PeakSeries:
@@ -75,6 +76,8 @@ def series_of(data: Observations, x: Any, counts: bool) -> PeakSeries:
         raise data.emptied(0)
     rows = rows[used]
     observed = conversion.as_counts(arrays[0][used]) if counts else arrays[0][used].astype(float)
+    if len(rows) < _FEWEST_POINTS:
+        notes += (f"a peak takes {_FEWEST_POINTS} points, and this series has {len(rows)}",)
     ones = np.ones(len(rows))
     series = PeakSeries(rows, places.at(rows), observed, ones, "estimated", ones, notes=notes)
     if counts:

@@ -1,4 +1,10 @@
-"""The sigma of each point, from the second differences around it."""
+"""The sigma of each point, from the differences of the points around it.
+
+1. Instruments smooth their output, so points are merged until their noise stops growing.
+2. Second differences in a long window give a precise estimate.
+3. The calm stretches of a crowded spectrum cap it, so that lines are not taken for noise.
+4. Short windows raise it where independent noise is clearly louder.
+"""
 
 from __future__ import annotations
 
@@ -7,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
-from .. import Floats, groups
+from .. import Bools, Floats, groups
+from . import calm
+from .differences import MEAN_SIZE, MEDIAN_SIZE, QUARTILE_SIZE, lagged, of_groups
 
 # An estimate rests on this many second differences. One is made for every `_STEP` of them.
 _WINDOW = 257
 _STEP = 128
-
-# The median size of a standard normal.
-MEDIAN_SIZE = 0.6745
 
 # Differences are clipped at so many sigmas, which leaves normal ones this share of their size.
 _CLIP = 3.0
@@ -36,9 +42,6 @@ _SIGNAL_GROWTH = 5.0
 # What growth is left there is allowed for, up to this factor.
 _MOST_ALLOWED = 1.2
 
-# The lower quartile of the size of a standard normal.
-_QUARTILE_SIZE = 0.3186
-
 # Correlated noise is as large between the peaks. So an estimate from groups may be only this many
 # times what the calmest quarter of their differences shows.
 _OVER_THE_CALM = 2.0
@@ -48,19 +51,53 @@ _LARGEST_GROUP = 8
 _FEWEST_GROUPS = 20
 
 
+# No noise has second differences this many times its fourth. Beyond that they are curvature.
+_CURVED = 1.5
+
+# Short windows are made of blocks of this many differences of this order, which few lines reach.
+_BLOCK = 8
+_LOCAL_ORDER = 6
+
+# For a window of so many blocks, the factors on the long estimate that even noise seldom passes.
+_UNEVEN = {5: (0.25, 1.6), 13: (0.45, 1.3)}
+
+# Where differences grow by more than this when their lag is doubled, the loud part is lines.
+_GROWTH_OF_LINES = 1.8
+
+# So is a part that is this many times as loud as the rest and has the second skewness: the lines of
+# a multiplet may be single points.
+_FAR_LOUDER = 8.0
+_SKEWED = 1.0
+
+# Stands for differences of 0, whose logarithm is needed.
+_TINY = 1e-300
+
+# A short window scatters, so its estimate is raised by this.
+_LOCAL_SAFETY = 1.15
+
+# It holds for this many blocks around its own, and is used among so many around uneven noise.
+_EDGE_BLOCKS = 5
+_NEAR = 33
+
+# A series is crowded if a cap has lowered the estimate by this factor, at this fraction of it.
+_CAPPED = 1.5
+_CROWDED = 0.15
+
+# If this fraction of all points has the lowest value, they have been cut at a threshold.
+CUT_FRACTION = 0.25
+
+
 class LocalSigma(NamedTuple):
-    """The estimate for each point, and the size of the groups that it was taken from."""
+    """The estimate for each point."""
 
     sigma: Floats
-    group: int
+    group: int  # the size of the groups that it was taken from
+    is_crowded: bool  # whether lines had raised it in much of the series, before it was capped
 
 
 def _differences(values: Floats, group: int, order: int) -> Floats:
-    """The sizes of those of the groups' means, scaled to the sigma of a point of white noise."""
-    sums = groups.sums(values[: len(values) // group * group], group)
-    sizes: Floats = np.abs(np.diff(sums, order))
-    sizes /= math.sqrt(group * math.comb(2 * order, order))
-    return sizes
+    sizes = of_groups(values, group, order)
+    return np.abs(sizes, out=sizes)
 
 
 def _scatter(values: Floats, group: int, order: int) -> tuple[Floats, Floats]:
@@ -95,16 +132,88 @@ def _group_size(values: Floats) -> int:
     return 2 * group if len(values) >= 2 * group * _FEWEST_GROUPS else group
 
 
-def local_sigma(values: Floats) -> LocalSigma:
-    """For three points or more. Instruments smooth their output, so it may come from groups."""
-    group = _group_size(values)
+def _in_long_windows(values: Floats, group: int) -> Floats:
     middles, spread = _scatter(values, group, 2)
+    if len(values) >= _FEWEST_GROUPS * group:
+        flat = _CURVED * np.interp(middles, *_scatter(values, group, _HIGH_ORDER))
+        spread = np.where(flat > 0, np.minimum(spread, flat), spread)
     if group > 1 and len(values) < _WINDOW * group:  # one window, of which a peak may fill half
-        calm = np.quantile(_differences(values, group, _HIGH_ORDER), 0.25) / _QUARTILE_SIZE
-        spread = np.minimum(spread, _OVER_THE_CALM * calm) if calm else spread
+        quiet = np.quantile(_differences(values, group, _HIGH_ORDER), 0.25) / QUARTILE_SIZE
+        spread = np.minimum(spread, _OVER_THE_CALM * quiet) if quiet else spread
     if group > 1:
         spread *= np.clip(_growth(values, group), 1.0, _MOST_ALLOWED)
     spread *= 1 + _SAFETY / math.sqrt(min(_WINDOW, len(values) // group - 2))
+    return np.interp(np.arange(len(values)), middles, spread)
+
+
+def _in_blocks(values: Floats, lag: int) -> Floats:
+    """The sigma that the differences of points `lag` apart show in each block."""
+    sizes = np.abs(lagged(values, lag, _LOCAL_ORDER))
+    sums = groups.sums(sizes[: len(sizes) // _BLOCK * _BLOCK], _BLOCK)
+    return sums / (_BLOCK * MEAN_SIZE * math.sqrt(math.comb(2 * _LOCAL_ORDER, _LOCAL_ORDER)))
+
+
+def _is_white(values: Floats, blocks: Floats) -> Bools:
+    """For each block, whether differences hardly grow with their lag, as those of lines do."""
+    wider = _in_blocks(values, 2)
+    wider = np.pad(wider, (0, len(blocks) - len(wider)), "edge")
+    near, far = (ndimage.uniform_filter1d(np.log(x + _TINY), max(_UNEVEN)) for x in (blocks, wider))
+    return np.asarray(far - near < math.log(_GROWTH_OF_LINES))
+
+
+def _points_one_way(values: Floats, count: int) -> Bools:
+    """For each of `count` blocks, whether the second differences around it are skewed."""
+    bends = lagged(values, 1, 2)[: count * _BLOCK]
+    second, third = (
+        ndimage.convolve1d(groups.sums(bends**k, _BLOCK), np.ones(max(_UNEVEN))) for k in (2, 3)
+    )
+    return np.asarray(np.abs(third) * math.sqrt(_BLOCK * max(_UNEVEN)) > _SKEWED * second**1.5)
+
+
+def _raise_where_louder(sigma: Floats, values: Floats) -> None:
+    """Raise `sigma` in place. The median of a window's blocks follows a step, and not a line."""
+    if len(values) < 2 * _LOCAL_ORDER + max(_UNEVEN) * _BLOCK // 2:
+        return
+    blocks = _in_blocks(values, 1)
+    first = _LOCAL_ORDER // 2
+    usual = sigma[first + _BLOCK // 2 :: _BLOCK][: len(blocks)]
+    local = np.zeros(len(blocks))
+    is_uneven = np.zeros(len(blocks), dtype=bool)
+    for length, (quieter, louder) in _UNEVEN.items():
+        medians = ndimage.median_filter(blocks, length)
+        is_uneven |= (medians < quieter * usual) | (medians > louder * usual)
+        np.maximum(local, medians, out=local)
+    if is_uneven.any():
+        local *= _is_white(values, blocks)
+        if (is_far_louder := local > _FAR_LOUDER * usual).any():
+            is_multiplet = is_far_louder & _points_one_way(values, len(blocks))
+            local *= ~ndimage.maximum_filter1d(is_multiplet, max(_UNEVEN))
+        # A block at either edge of the loud noise holds only some of it.
+        local = ndimage.maximum_filter1d(local, _EDGE_BLOCKS)
+        each = np.repeat(_LOCAL_SAFETY * local * ndimage.maximum_filter1d(is_uneven, _NEAR), _BLOCK)
+        np.maximum(sigma, np.pad(each, (first, len(sigma) - first - len(each)), "edge"), out=sigma)
+
+
+def least_sigma(values: Floats) -> float:
+    """Rounding hides noise below half of the data's least step, and a threshold below its half."""
     steps = np.abs(np.diff(values))
-    least = steps.min(where=steps > 0, initial=np.inf) / 2  # rounded readings hide smaller noise
-    return LocalSigma(np.interp(np.arange(len(values)), middles, np.maximum(spread, least)), group)
+    least = steps.min(where=steps > 0, initial=np.inf)
+    lowest = values.min()
+    is_above = values > lowest
+    if np.count_nonzero(is_above) <= (1 - CUT_FRACTION) * len(values):
+        least = max(least, values.min(where=is_above, initial=np.inf) - lowest)
+    return float(least) / 2
+
+
+def local_sigma(values: Floats) -> LocalSigma:
+    """The sigma of each of three or more points, which are not all equal."""
+    group = _group_size(values)
+    least = least_sigma(values)
+    sigma = np.maximum(_in_long_windows(values, group), least)
+    uncapped = sigma.copy()
+    for crowd in calm.crowds(values, sigma, least):
+        np.minimum(sigma[crowd.points], crowd.most_sigma, out=sigma[crowd.points])
+    if group > 1 or _growth(values, 1) >= _GROWTH:
+        np.minimum(sigma, calm.envelope_cap(values, least), out=sigma)
+    _raise_where_louder(sigma, values)
+    return LocalSigma(sigma, group, bool(np.mean(uncapped > _CAPPED * sigma) > _CROWDED))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,6 +10,21 @@ import numpy as np
 
 from .. import Floats
 from .scan import Stretch, Turns
+
+# Flat baseline is this many times as wide as the lines on either side.
+_WIDER_THAN_DIPS = 1.5
+
+# Without this fraction of its width at each end, it is straight to so many standard deviations,
+# plus a fraction of the lines' depth for their wings.
+_SHOULDERS = 0.15
+_FLAT_SIGMAS = 4.5
+_FLAT_FRACTION = 0.03
+
+# A line at an edge is remarked on if it is this many sigmas high.
+_CUT_SIGMAS = 8.0
+
+# A line has ended this many half widths from its top.
+_FOOT = 4
 
 
 class Outline(NamedTuple):
@@ -65,3 +81,51 @@ def shapes(values: Floats, weights: Floats, turns: Turns) -> Iterator[Outline]:
         )
         left = place - _distance_to(half, leftwards)
         yield Outline(height, base, left, place + _distance_to(half, rightwards), extent)
+
+
+def _length_below(level: float, outwards: Floats) -> float:
+    """From the start to where the values are back above this level; infinity if they never are."""
+    tip = int(
+        np.argmax(outwards < (level + outwards.min()) / 2)
+    )  # noise crosses the level many times before it
+    is_back = outwards[tip:] > level
+    return float(tip + is_back.argmax()) if is_back.any() else math.inf
+
+
+def is_baseline(values: Floats, weights: Floats, top: Stretch, shape: Outline) -> bool:
+    """Whether a maximum is only the flat stretch between two narrower lines that point down."""
+    width = shape.right - shape.left
+    reach = int(width) + 2
+    half = shape.height / 2 + shape.base / 2
+    before = math.floor(shape.left)
+    after = math.ceil(shape.right)
+    dips = (values[max(before - reach, 0) : before + 1][::-1], values[after : after + reach])
+    if not width > _WIDER_THAN_DIPS * np.mean([_length_below(half, dip) for dip in dips]):
+        return False
+    inner = np.arange(before + int(_SHOULDERS * width), after - int(_SHOULDERS * width) + 1)
+    halves = np.array_split(inner, 2)
+    places = [part.mean() for part in halves]
+    levels = [np.median(values[part]) for part in halves]
+    slope = (levels[1] - levels[0]) / (places[1] - places[0])
+    points = np.arange(*top)
+    excess = values[points] - levels[0] - slope * (points - places[0])
+    noise = _FLAT_SIGMAS / math.sqrt(weights[points].sum())
+    return bool(excess.mean() < noise + _FLAT_FRACTION * (shape.height - shape.base))
+
+
+def is_cut_line(values: Floats, sigma: Floats, valley: Stretch, longest: float) -> bool:
+    """Whether the values begin on a line, no more than `longest` in half width, before a valley."""
+    if valley.start < 2:
+        return False
+    summit = int(values[: valley.start].argmax())
+    base = float(values[valley.start : valley.stop].mean())
+    height = values[summit] - base
+    half_width = _distance_to(base + height / 2, values[summit : valley.stop])
+    beyond = values[summit + math.ceil(_FOOT * half_width) :][: math.ceil(half_width)]
+    return bool(
+        height > _CUT_SIGMAS * sigma[summit]
+        and half_width <= longest
+        and summit <= _FOOT * half_width
+        and len(beyond)
+        and beyond.mean() < base + height / _FOOT
+    )
