@@ -31,6 +31,7 @@ GROUPS = (
     "bumps",
     "peaks",
     "noises",
+    "measures",
     "streams",
     "labelled",
     "cautions",

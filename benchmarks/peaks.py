@@ -117,7 +117,7 @@ def _speed(options: Options) -> Iterator[Row]:
         yield cost("`pottery.spe` / `find_peaks_cwt`, widths 3 to 12", ours, theirs, 0.25)
 
 
-def _score(
+def score(
     finder: Callable[[Floats], Any], spectra: list[tuple[Floats, Floats, Floats]]
 ) -> tuple[int, int]:
     """The true peaks that it finds, within their width, and its other entries."""
@@ -131,8 +131,8 @@ def _score(
     return found, false
 
 
-def _against_scipy() -> Iterator[Row]:
-    """SciPy's settings are the best of a grid for these very spectra, by found less false."""
+def simulated_spectra() -> list[tuple[Floats, Floats, Floats]]:
+    """Twenty spectra of 24 peaks, with the centres and the widths of those."""
     rng = np.random.default_rng(28)
     spectra = []
     for _ in range(20):
@@ -140,6 +140,12 @@ def _against_scipy() -> Iterator[Row]:
         widths = np.exp(rng.uniform(np.log(1.5), np.log(12), 24))
         mean = X / 200 + lines(X, centres, np.exp(rng.uniform(0, np.log(40), 24)), widths)
         spectra.append((rng.normal(mean), centres, widths))
+    return spectra
+
+
+def _against_scipy() -> Iterator[Row]:
+    """SciPy's settings are the best of a grid for these very spectra, by found less false."""
+    spectra = simulated_spectra()
 
     def by_prominence(y: Floats, prominence: float, width: float) -> Any:
         return signal.find_peaks(y, prominence=prominence, width=width)[0]
@@ -155,9 +161,9 @@ def _against_scipy() -> Iterator[Row]:
             for ratio, window in itertools.product((1, 1.5, 2, 3), (100, 1000))
         ],
     }
-    ours = _score(lambda y: [peak.centre for peak in rt.find_peaks(y).peaks], spectra)
+    ours = score(lambda y: [peak.centre for peak in rt.find_peaks(y).peaks], spectra)
     for name, settings in peers.items():
-        best = max((_score(finder, spectra) for finder in settings), key=lambda s: s[0] - s[1])
+        best = max((score(finder, spectra) for finder in settings), key=lambda s: s[0] - s[1])
         figures = "{} found and {} false / {} and {}, of 480".format(*ours, *best)
         ratio = (ours[0] - ours[1]) / (best[0] - best[1])
         yield Row(
