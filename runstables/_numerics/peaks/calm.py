@@ -120,10 +120,11 @@ def _crowd(values: Floats, points: slice, least: float) -> Crowd | None:
     return Crowd(points, max(_ALLOWANCE * sigma, _OF_THE_RANGE * float(np.ptp(values))))
 
 
-def crowds(values: Floats, sigma: Floats, least: float) -> Iterator[Crowd]:
+def crowds(values: Floats, sigma: Floats, finest: Floats, least: float) -> Iterator[Crowd]:
     """The windows whose lines may have been taken for noise of the size `sigma`.
 
-    Noise is never less than `least`.
+    `finest` is the scatter of neighbouring points, which few lines disturb, in equal blocks along
+    the series. Noise is never less than `least`.
     """
     window = min(_WINDOW, len(values)) // _SUMMED
     if window < _FEWEST:
@@ -138,7 +139,9 @@ def crowds(values: Floats, sigma: Floats, least: float) -> Iterator[Crowd]:
     for first in firsts[np.abs(third) > _LEAST_SKEWNESS * second**1.5].tolist():
         stop = (first + window) * _SUMMED
         points = slice(first * _SUMMED, stop if stop + _SUMMED <= len(values) else len(values))
-        if sigma[points].max() > least and (crowd := _crowd(values, points, least)):
+        blocks = slice(*(end * len(finest) // len(values) for end in (points.start, points.stop)))
+        usual = max(least, _WHITE * float(np.sort(finest[blocks])[len(finest[blocks]) // 2]))
+        if sigma[points].max() > usual and (crowd := _crowd(values, points, least)):
             yield crowd
 
 

@@ -69,8 +69,8 @@ def _around(stretches: Stretches, side: int, point: Ints, low: Ints, high: Ints)
     length = length[order]
     first = np.maximum(last - length + 1, 0)
     members = stretches.offsets[scale] + first + np.where((steps < length) & exists, steps, 0)
-    weights = stretches.weights[members] * (steps < length)
-    summary = stretches.levels.summaries(stretches.values[members], weights)[side]
+    groups = stretches.values[members], stretches.weights[members]
+    summary = stretches.levels.summaries(*groups, steps < length)[side]
     return _Candidates(first * size, (last + 1) * size, scale, exists, summary, side)
 
 
@@ -90,7 +90,8 @@ def _of_some(
         so_far = np.maximum.accumulate(floors, axis=1)
         return np.where(count, np.take_along_axis(so_far, count - 1, axis=1), -np.inf)
 
-    low = np.full(len(valleys) - 1, math.log(-logp))
+    shallowest = math.log(-logp)
+    low = np.full(len(valleys) - 1, shallowest)
     high = np.full(len(low), math.log(_DEEPEST))
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
@@ -100,13 +101,13 @@ def _of_some(
         remains = (top.floors(stretches, t) > -sides).any(axis=1)
         low = np.where(remains, middle, low)
         high = np.where(remains, high, middle)
-    return np.asarray(-np.exp(low))
+    return np.where(low > shallowest, -np.exp(low), 0.0)
 
 
 def log_pvalues(
     stretches: Stretches, side: int, turns: Turns, thresholds: Thresholds, alpha: float
 ) -> Floats:
-    """Of the peaks that the scan at `alpha` has found."""
+    """The log p of each peak of a scan; 0 for one that does not remain even at `alpha`."""
     tops = np.array([0, *((start + stop) // 2 for start, stop in turns.tops), stretches.n])
     valleys = np.array([(start + stop) // 2 for start, stop in turns.valleys])
     parts = [

@@ -7,21 +7,19 @@ side `DOWN`, so that rises and falls need only one piece of code.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from functools import reduce
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .. import Floats, groups
+from .. import Bools, Floats, groups
 from ..streams.one_by_one import DEFICIT_MOVE, EXCESS_MOVE
 
 UP = 0
 DOWN = 1
 
-# From a start that is right to some percent, these many steps of Newton's method reach 1e-9.
-_NEWTON_STEPS = 3
-
-# Stands for a count of 0, whose logarithm is needed.
-_NEXT_TO_NOTHING = 1e-300
+# Stands for a count of 0, whose logarithm is needed, and keeps a divisor from being 0.
+_NEXT_TO_NOTHING = 1e-100
 
 
 class Summary(NamedTuple):
@@ -31,6 +29,14 @@ class Summary(NamedTuple):
     mean: Floats
     scatter: Floats  # its weight as a run, against its own mean
     extreme: Floats  # its least value; for `DOWN`, its greatest
+
+    def at(self, part: slice | int) -> Summary:
+        """The summaries of some of the stretches."""
+        return Summary(self.weight[part], self.mean[part], self.scatter[part], self.extreme[part])
+
+
+# The summaries of the same stretches for `UP` and for `DOWN`.
+Sides: TypeAlias = tuple[Summary, Summary]
 
 
 class Levels(ABC):
@@ -47,8 +53,17 @@ class Levels(ABC):
         return self.values if size == 1 else totals / weights, weights
 
     @abstractmethod
-    def summaries(self, values: Floats, weights: Floats) -> tuple[Summary, Summary]:
-        """Of these groups, for either side. A group of weight 0 must repeat another's value."""
+    def singles(self, values: Floats, weights: Floats) -> Sides:
+        """The summaries of stretches that are one group each."""
+
+    @abstractmethod
+    def joined(self, first: Sides, second: Sides) -> Sides:
+        """The summaries of stretches that are made of two parts."""
+
+    def summaries(self, values: Floats, weights: Floats, counted: Bools | bool = True) -> Sides:
+        """The summaries of these groups. One that is not `counted` must repeat another."""
+        up, down = (x._replace(weight=x.weight * counted) for x in self.singles(values, weights))
+        return reduce(self.joined, ((up.at(i), down.at(i)) for i in range(len(values))))
 
     @abstractmethod
     def floor(self, stretch: Summary, t: Floats | float, side: int) -> Floats:
@@ -58,14 +73,19 @@ class Levels(ABC):
 class GaussianLevels(Levels):
     """The weights are 1 / sigma**2."""
 
-    def summaries(self, values: Floats, weights: Floats) -> tuple[Summary, Summary]:
-        total = weights.sum(axis=0)
-        mean = np.einsum("i...,i...->...", weights, values) / total
-        squares = values - mean
-        squares *= squares
-        scatter = np.einsum("i...,i...->...", weights, squares)
-        up = Summary(total, mean, scatter, values.min(axis=0))
-        return up, up._replace(extreme=values.max(axis=0))
+    def singles(self, values: Floats, weights: Floats) -> Sides:
+        single = Summary(weights, values, np.zeros(values.shape), values)
+        return single, single
+
+    def joined(self, first: Sides, second: Sides) -> Sides:
+        a = first[UP]
+        b = second[UP]
+        weight = a.weight + b.weight
+        step = b.mean - a.mean
+        shift = step * b.weight / weight
+        scatter = a.scatter + b.scatter + step * shift * a.weight
+        up = Summary(weight, a.mean + shift, scatter, np.minimum(a.extreme, b.extreme))
+        return up, up._replace(extreme=np.maximum(first[DOWN].extreme, second[DOWN].extreme))
 
     def floor(self, stretch: Summary, t: Floats | float, side: int) -> Floats:
         margin = t - stretch.scatter  # in place from here on, which saves a third of the time
@@ -86,10 +106,13 @@ def _log_ratio_at(depth: Floats, side: int) -> Floats:
         if side == UP
         else np.log1p(root + 0.75 * depth)
     )
-    for _ in range(_NEWTON_STEPS):
-        slope = np.expm1(guess)
-        guess = guess - (slope - guess - depth) / np.where(depth > 0, slope, 1.0)
-    return np.asarray(guess)
+    # That is right to some percent, and one step of Householder's fourth-order method to 1e-7.
+    slope = np.expm1(guess)
+    miss = slope - guess - depth
+    square = slope * slope
+    bent = miss * (slope + 1)
+    divisor = slope * (square - bent) + miss * bent / 6
+    return np.asarray(guess - miss * (square - bent / 2) / (divisor + _NEXT_TO_NOTHING))
 
 
 class CountLevels(Levels):
@@ -98,17 +121,22 @@ class CountLevels(Levels):
     Each group's count is moved towards the level first, as for `find_bumps`.
     """
 
-    def summaries(self, values: Floats, weights: Floats) -> tuple[Summary, Summary]:
-        total = weights.sum(axis=0)
-        sizes = np.where(weights > 0, weights, weights[0])
-        found = []
-        for move, extreme in ((-EXCESS_MOVE, np.min), (DEFICIT_MOVE, np.max)):
-            rates = np.maximum(values + move / sizes, _NEXT_TO_NOTHING)
-            counts = rates * weights
-            mean = counts.sum(axis=0) / total
-            scatter = 2 * (counts * np.log(rates / mean)).sum(axis=0)
-            found.append(Summary(total, mean, scatter, extreme(rates, axis=0)))
-        return found[UP], found[DOWN]
+    def singles(self, values: Floats, weights: Floats) -> Sides:
+        moved = (values + move / weights for move in (-EXCESS_MOVE, DEFICIT_MOVE))
+        up, down = (np.maximum(rates, _NEXT_TO_NOTHING) for rates in moved)
+        zeros = np.zeros(values.shape)
+        return Summary(weights, up, zeros, up), Summary(weights, down, zeros, down)
+
+    def joined(self, first: Sides, second: Sides) -> Sides:
+        weight = first[UP].weight + second[UP].weight
+        sides = []
+        for a, b, extreme in zip(first, second, (np.minimum, np.maximum), strict=True):
+            counts = a.mean * a.weight, b.mean * b.weight
+            mean = (counts[0] + counts[1]) / weight
+            deviance = 2 * (counts[0] * np.log(a.mean / mean) + counts[1] * np.log(b.mean / mean))
+            scatter = a.scatter + b.scatter + deviance
+            sides.append(Summary(weight, mean, scatter, extreme(a.extreme, b.extreme)))
+        return sides[UP], sides[DOWN]
 
     def floor(self, stretch: Summary, t: Floats | float, side: int) -> Floats:
         depth = np.maximum(t - stretch.scatter, 0.0) / (2 * stretch.mean * stretch.weight)

@@ -79,6 +79,9 @@ _LOCAL_SAFETY = 1.15
 _EDGE_BLOCKS = 5
 _NEAR = 33
 
+# Fewer points than this have one estimate for all.
+_FEWEST_FOR_WINDOWS = 56
+
 # A series is crowded if a cap has lowered the estimate by this factor, at this fraction of it.
 _CAPPED = 1.5
 _CROWDED = 0.15
@@ -93,6 +96,7 @@ class LocalSigma(NamedTuple):
     sigma: Floats
     group: int  # the size of the groups that it was taken from
     is_crowded: bool  # whether lines had raised it in much of the series, before it was capped
+    margin: float  # the factor by which it has been raised for safety
 
 
 def _differences(values: Floats, group: int, order: int) -> Floats:
@@ -132,6 +136,10 @@ def _group_size(values: Floats) -> int:
     return 2 * group if len(values) >= 2 * group * _FEWEST_GROUPS else group
 
 
+def _margin(n: int, group: int) -> float:
+    return 1 + _SAFETY / math.sqrt(min(_WINDOW, n // group - 2))
+
+
 def _in_long_windows(values: Floats, group: int) -> Floats:
     middles, spread = _scatter(values, group, 2)
     if len(values) >= _FEWEST_GROUPS * group:
@@ -142,8 +150,7 @@ def _in_long_windows(values: Floats, group: int) -> Floats:
         spread = np.minimum(spread, _OVER_THE_CALM * quiet) if quiet else spread
     if group > 1:
         spread *= np.clip(_growth(values, group), 1.0, _MOST_ALLOWED)
-    spread *= 1 + _SAFETY / math.sqrt(min(_WINDOW, len(values) // group - 2))
-    return np.interp(np.arange(len(values)), middles, spread)
+    return np.interp(np.arange(len(values)), middles, spread * _margin(len(values), group))
 
 
 def _in_blocks(values: Floats, lag: int) -> Floats:
@@ -170,11 +177,8 @@ def _points_one_way(values: Floats, count: int) -> Bools:
     return np.asarray(np.abs(third) * math.sqrt(_BLOCK * max(_UNEVEN)) > _SKEWED * second**1.5)
 
 
-def _raise_where_louder(sigma: Floats, values: Floats) -> None:
+def _raise_where_louder(sigma: Floats, values: Floats, blocks: Floats) -> None:
     """Raise `sigma` in place. The median of a window's blocks follows a step, and not a line."""
-    if len(values) < 2 * _LOCAL_ORDER + max(_UNEVEN) * _BLOCK // 2:
-        return
-    blocks = _in_blocks(values, 1)
     first = _LOCAL_ORDER // 2
     usual = sigma[first + _BLOCK // 2 :: _BLOCK][: len(blocks)]
     local = np.zeros(len(blocks))
@@ -210,10 +214,14 @@ def local_sigma(values: Floats) -> LocalSigma:
     group = _group_size(values)
     least = least_sigma(values)
     sigma = np.maximum(_in_long_windows(values, group), least)
+    margin = _margin(len(values), group)
+    if len(values) < _FEWEST_FOR_WINDOWS:
+        return LocalSigma(sigma, group, False, margin)
     uncapped = sigma.copy()
-    for crowd in calm.crowds(values, sigma, least):
+    blocks = _in_blocks(values, 1)
+    for crowd in calm.crowds(values, sigma, blocks, least):
         np.minimum(sigma[crowd.points], crowd.most_sigma, out=sigma[crowd.points])
     if group > 1 or _growth(values, 1) >= _GROWTH:
         np.minimum(sigma, calm.envelope_cap(values, least), out=sigma)
-    _raise_where_louder(sigma, values)
-    return LocalSigma(sigma, group, bool(np.mean(uncapped > _CAPPED * sigma) > _CROWDED))
+    _raise_where_louder(sigma, values, blocks)
+    return LocalSigma(sigma, group, bool(np.mean(uncapped > _CAPPED * sigma) > _CROWDED), margin)

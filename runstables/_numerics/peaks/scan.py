@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import Floats, Ints
 from .levels import DOWN, UP, Levels
 
 # A stretch is this many consecutive groups.
 LENGTHS = np.array([1, 2, 3, 4, 6])
+
+# The lengths of the two parts that each longer one is made of.
+_PARTS = {2: (1, 1), 3: (2, 1), 4: (2, 2), 6: (3, 3)}
 
 # Groups hold 1, 2, 4, ... points, for as long as there are this many of them.
 _FEWEST_GROUPS = 16
@@ -64,11 +66,15 @@ class Stretches:
         counts = [len(values) for values, _ in merged]
         self.offsets = np.cumsum([0, *counts])
         self.floors = np.empty((2, len(LENGTHS), len(self.values)))
-        self._tallest = np.full((2, len(self.values)), -np.inf)  # of all lengths
-        for first, stop, t in zip(
-            self.offsets, self.offsets[1:], thresholds.values(), strict=False
-        ):
-            self._fill(first, stop, t)
+        self._tallest = np.empty((2, len(self.values)))  # of all lengths
+        t = np.repeat(list(thresholds.values()), counts)
+        for first in range(0, len(t), _BLOCK):
+            self._fill(slice(first, first + _BLOCK), t)
+        early = np.add.outer(self.offsets[:-1], np.arange(LENGTHS[-1] - 1))
+        for row, length in enumerate(LENGTHS.tolist()):  # no long stretch ends so early
+            self.floors[:, row, early[:, : length - 1].clip(max=len(t) - 1)] = -np.inf
+        early = early[early < len(t)]
+        self._tallest[:, early] = self.floors[:, :, early].max(axis=1)
 
         # The scan takes the groups in the order of their ends.
         ends = np.concatenate(
@@ -82,19 +88,23 @@ class Stretches:
         self._tallest = self._tallest.take(self._order, axis=1)
         self._highest = np.empty(len(ends) + 1)
 
-    def _fill(self, first: int, stop: int, t: float) -> None:
-        self.floors[:, :, first : first + LENGTHS[-1]] = -np.inf  # no long stretch ends so early
-        for row, length in enumerate(LENGTHS[stop - first >= LENGTHS].tolist()):
-            values = sliding_window_view(self.values[first:stop], length).T
-            weights = sliding_window_view(self.weights[first:stop], length).T
-            floors = self.floors[:, row, first + length - 1 : stop]
-            tallest = self._tallest[:, first + length - 1 : stop]
-            for begin in range(0, floors.shape[1], _BLOCK):
-                part = slice(begin, begin + _BLOCK)
-                summaries = self.levels.summaries(values[:, part], weights[:, part])
-                for side in (UP, DOWN):
-                    floors[side, part] = self.levels.floor(summaries[side], t, side)
-                np.maximum(tallest[:, part], floors[:, part], out=tallest[:, part])
+    def _fill(self, part: slice, t: Floats) -> None:
+        """The floors of the stretches that end with these groups. Each joins two shorter ones."""
+        levels = self.levels
+        members = np.arange(part.start - LENGTHS[-1] + 1, min(part.stop, len(t))).clip(min=0)
+        by_length = {1: levels.singles(self.values[members], self.weights[members])}
+        for length, (head, tail) in _PARTS.items():
+            first = by_length[head]
+            second = by_length[tail]
+            by_length[length] = levels.joined(
+                (first[UP].at(slice(-tail)), first[DOWN].at(slice(-tail))),
+                (second[UP].at(slice(head, None)), second[DOWN].at(slice(head, None))),
+            )
+        for row, (length, sides) in enumerate(by_length.items()):
+            for side, summary in enumerate(sides):
+                ending_here = summary.at(slice(LENGTHS[-1] - length, None))
+                self.floors[side, row, part] = levels.floor(ending_here, t[part], side)
+        self.floors[:, :, part].max(axis=1, out=self._tallest[:, part])
 
     def _floors_from(self, begin: int, side: int, part: Ints) -> tuple[Floats, Ints]:
         """The floors and starts of the stretches with these ends; no floor before `begin`."""
