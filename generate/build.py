@@ -16,6 +16,7 @@ from runstables._tables import hdf5
 from runstables._tables.store import KINDS
 
 from . import exact, tail
+from .false_peaks import FULL_EXPERIMENTS, FalsePeaksGenerator
 from .simulated import DEFAULT_EXPERIMENTS, CountsGenerator
 
 # The kinds of table that a word of the command line stands for, where they are several.
@@ -38,7 +39,11 @@ def _prepare(folder: Path, kinds: tuple[str, ...]) -> None:
                 partial.unlink()
 
 
-def _simulation(kind: str, options: argparse.Namespace) -> CountsGenerator | tail.TailGenerator:
+def _simulation(
+    kind: str, options: argparse.Namespace
+) -> CountsGenerator | tail.TailGenerator | FalsePeaksGenerator:
+    if kind == "false_peaks":
+        return FalsePeaksGenerator(options.experiments or FULL_EXPERIMENTS, options.seed)
     if kind == tail.KIND:
         return tail.TailGenerator(
             options.experiments or DEFAULT_EXPERIMENTS["fitted"], options.seed

@@ -32,7 +32,7 @@ VALUES = {
     "--header-line": "3", "--data-lines": "5:", "--sheet": "2", "--alpha": "1e-9",
     "--prominence": "1e3", "--out": "out.csv", "--by": "half", "--each": "other",
     "--screen": "0", "--false-alarm-rate": "0.01", "--memory": "16", "--record-half-life": "1e4",
-    "--prefix": "own", "--jobs": "0", "--experiments": "1",
+    "--fdr": "0.2", "--prefix": "own", "--jobs": "0", "--experiments": "1",
 }  # fmt: skip
 
 COMMANDS = [

@@ -11,8 +11,8 @@ from .values import clause, delimiter, line_range, natural, numbers, scales
 
 def _add_file(parser: ArgumentParser, command: str) -> None:
     parser.add_argument(
-        "files" if command == "survey" else "file",
-        nargs="+" if command == "survey" else None,
+        "files" if command in ("survey", "find") else "file",
+        nargs="+" if command in ("survey", "find") else None,
         metavar="FILE",
         help="a table or a spectrum, as text or in the format of a field; - is standard input",
     )
@@ -166,6 +166,16 @@ def _add_workers(parser: ArgumentParser) -> None:
     either.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
 
 
+def _add_many_series(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("many series, besides one for each file")
+    group.add_argument(
+        "--by", action="append", metavar="COL", help="a series for each label; may be repeated"
+    )
+    group.add_argument(
+        "--each", metavar="COLS", help="a series for each column: a,b,c or 2-40, or all"
+    )
+
+
 def _add_layout(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("file layout, where detection needs help")
     group.add_argument("--delimiter", type=delimiter, metavar="C", help="a mark, tab or space")
@@ -197,6 +207,8 @@ def add_to(parser: ArgumentParser, command: str) -> None:
     if command in ("test", "survey"):
         _add_noise(parser)
         _add_workers(parser)
+    if command in ("find", "survey"):
+        _add_many_series(parser)
     if command == "test":
         _add_table(parser)
         parser.set_defaults(out=None, by=[], screen=None, null_has_x=True)

@@ -1,4 +1,4 @@
-"""The series of a survey, from many files, long tables and wide ones, as one long table."""
+"""Many series, from many files, long tables and wide ones; for a survey, as one long table."""
 
 from __future__ import annotations
 
@@ -39,6 +39,7 @@ class Member:
     settled: tuple[bool, bool] = (False, False)  # whether it is counts, and sigma is estimated
     problem: str | None = None
     file: str = ""
+    inputs: Inputs | None = None  # of all series of its column
 
     def located(self, error: ValueError) -> str:
         """Why the test has refused this series, with the row of the file if one is at fault."""
@@ -119,9 +120,7 @@ def _values(inputs: Inputs) -> dict[str, NDArray[Any]]:
     return {role: x if np.ndim(x) else np.full(inputs.rows, x) for role, x in found.items()}
 
 
-def _members(
-    inputs: Inputs, options: Namespace, by: list[Column], label: Label
-) -> Iterator[Member]:
+def _members(inputs: Inputs, by: list[Column], label: Label) -> Iterator[Member]:
     """The series of one column of observations: one for each value of --by."""
     values = _values(inputs)
     rows = inputs.file_rows(np.arange(inputs.rows))
@@ -134,77 +133,100 @@ def _members(
         series = {role: x[points] for role, x in values.items()}
         faults = sorted(inputs.faults.keys() & rows[points].tolist()) if inputs.faults else []
         problem = inputs.faults[faults[0]] if faults else None
-        settled = (options.counts, options.estimate_sigma)
-        yield Member((*label, *own), series, rows[points], settled, problem, inputs.table.name)
+        settled = (inputs.options.counts, inputs.options.estimate_sigma)
+        yield Member(
+            (*label, *own), series, rows[points], settled, problem, inputs.table.name, inputs
+        )
+
+
+def prepare(options: Namespace) -> None:
+    """Expand the patterns among the files, and check the flags for many series."""
+    if options.each is not None and options.observed is not None:
+        raise ValueError("--each names the observed columns; leave out --observed")
+    if (options.by or options.each) and (options.events is not None or options.unwrap):
+        raise ValueError(
+            "--events and --unwrap make one series of a file; leave out --by and --each"
+        )
+    options.files = loading.files_of(options.files)
+    options.by = list(dict.fromkeys(options.by))
+    for path in options.files:
+        options.file = path
+        loading.prepare(options)
+
+
+def _names_files(options: Namespace) -> bool:
+    return len(options.files) > 1 or not (options.by or options.each)
+
+
+def headings_of(options: Namespace) -> list[str]:
+    """The headings of the parts of a series' label."""
+    return ["file"] * _names_files(options) + ["column"] * bool(options.each) + list(options.by)
+
+
+def _of_each_column(
+    table: Table, options: Namespace, taken: set[int], by: list[Column], label: Label
+) -> Iterator[Member]:
+    """The table is read once. A gap spoils only its own column."""
+    each = _roles_of_each(table, options, taken)
+    wanted = [[x._replace(lenient=True) for x in requests_for(roles, options)] for roles in each]
+    distinct = list(dict.fromkeys(request for requests in wanted for request in requests))
+    read = dict(zip(distinct, table.read(distinct), strict=True))
+    for roles, requests in zip(each, wanted, strict=True):
+        (j,) = roles.columns["observed"]
+        own = (*label, table.names[j] or str(j + 1))
+        try:
+            inputs = Inputs(table, roles, options, [read[request] for request in requests])
+        except ValueError as error:
+            yield Member(own + ("",) * len(by), problem=str(error))
+            continue
+        yield from _members(inputs, by, own)
+
+
+def _of_a_file(options: Namespace, label: Label) -> list[Member]:
+    if options.events is not None:
+        return list(_members(loading.of_events(options), [], label))
+    table = _reading.read(options.file, loading.hints(options))
+    labelling = [columns.named(table, "by", name) for name in options.by]
+    by = table.read([Request(j, "label") for j in labelling]) if labelling else []
+    if options.each is not None:
+        return list(_of_each_column(table, options, set(labelling), by, label))
+    inputs = Inputs(table, columns.choose(table, options, set(labelling)), options)
+    return list(_members(inputs, by, label))
+
+
+def members_of(options: Namespace, notes: Counter[str]) -> Iterator[list[Member]]:
+    """The series of one file after another. What reading has to say is counted in `notes`."""
+    for path in progress.tracked(options.files, len(options.files), "reading files"):
+        label = (path,) * _names_files(options)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # each series keeps its own
+                members = _of_a_file(Namespace(**vars(options) | {"file": path}), label)
+        except (ValueError, OSError, ImportError) as error:
+            if len(options.files) == 1:
+                raise
+            whole = label + ("",) * (len(headings_of(options)) - len(label))
+            members = [Member(whole, problem=str(error))]
+        read = dict.fromkeys(member.inputs for member in members if member.inputs is not None)
+        yield members
+        notes.update({text: 1 for inputs in read for text in inputs.table.notes})
+        notes.update(text for x in read for text in x.warnings if "monotonic" not in text)
 
 
 class Gathered:
-    """All series that the flags name. `headings` are those of the parts of their labels."""
+    """All series of a survey. `headings` are those of the parts of their labels."""
 
     def __init__(self, options: Namespace) -> None:
-        self._several = len(options.files) > 1 or not (options.by or options.each)
-        self.headings = ["file"] * self._several + ["column"] * bool(options.each) + options.by
+        self.headings = headings_of(options)
         self.notes: Counter[str] = Counter()
         self.members: list[Member] = []
         self.first: Inputs | None = None
-        for path in progress.tracked(options.files, len(options.files), "reading files"):
-            label = (path,) * self._several
-            try:
-                with warnings.catch_warnings(record=True) as said:
-                    warnings.simplefilter("always")
-                    self.members += self._of_a_file(
-                        Namespace(**vars(options) | {"file": path}), label
-                    )
-                self.notes.update(str(x.message) for x in said if "monotonic" not in str(x.message))
-            except (ValueError, OSError, ImportError) as error:
-                if len(options.files) == 1:
-                    raise
-                self._skip(label, error)
+        for members in members_of(options, self.notes):
+            for member in members:
+                self.first = self.first or member.inputs
+                member.inputs = None  # it holds the whole file
+            self.members += members
         self._settle(options)
-
-    def _skip(self, label: Label, error: Exception) -> None:
-        whole = label + ("",) * (len(self.headings) - len(label))
-        self.members.append(Member(whole, problem=str(error)))
-
-    def _of_a_file(self, options: Namespace, label: Label) -> list[Member]:
-        if options.events is not None:
-            inputs = loading.of_events(options)
-            self.first = self.first or inputs
-            return list(_members(inputs, options, [], label))
-        table = _reading.read(options.file, loading.hints(options))
-        labelling = [columns.named(table, "by", name) for name in options.by]
-        by = table.read([Request(j, "label") for j in labelling]) if labelling else []
-        found: list[Member] = []
-        if options.each is None:
-            inputs = Inputs(table, columns.choose(table, options, set(labelling)), options)
-            self.first = self.first or inputs
-            found += _members(inputs, options, by, label)
-        else:
-            found += self._of_each_column(table, options, set(labelling), by, label)
-        self.notes.update(set(table.notes))
-        return found
-
-    def _of_each_column(
-        self, table: Table, options: Namespace, taken: set[int], by: list[Column], label: Label
-    ) -> Iterator[Member]:
-        """The table is read once. A gap spoils only its own column."""
-        each = _roles_of_each(table, options, taken)
-        wanted = [
-            [x._replace(lenient=True) for x in requests_for(roles, options)] for roles in each
-        ]
-        distinct = list(dict.fromkeys(request for requests in wanted for request in requests))
-        read = dict(zip(distinct, table.read(distinct), strict=True))
-        for roles, requests in zip(each, wanted, strict=True):
-            (j,) = roles.columns["observed"]
-            own = (*label, table.names[j] or str(j + 1))
-            try:
-                inputs = Inputs(table, roles, options, [read[request] for request in requests])
-            except ValueError as error:
-                yield Member(own + ("",) * len(by), problem=str(error))
-                continue
-            self.first = self.first or inputs
-            self.notes.update(text for text in inputs.warnings if "monotonic" not in text)
-            yield from _members(inputs, options, by, own)
 
     def _settle(self, options: Namespace) -> None:
         """One test serves all, so files that are unlike most others are left out."""

@@ -52,7 +52,7 @@ class Inputs:
         self, table: Table, roles: Roles, options: Namespace, piece: list[Column] | None = None
     ) -> None:
         self.table = table
-        self._options = options
+        self.options = options
         self._omit = options.nan_policy == "omit"
         self.columns = dict(roles.columns)
         # Those of a piece are not issued, since there is no end to them.
@@ -110,7 +110,7 @@ class Inputs:
         """Raise for the first of these rows that is in use, or enter them all as faults."""
         for row in np.flatnonzero(rows & ~self._unused).tolist():
             message = f"{self.table.place(row, column)}: {problem(row)}"
-            if not self._options.by:
+            if not self.options.by:
                 raise ValueError(message)
             self.faults[row] = message
         self._unused |= rows
@@ -121,15 +121,15 @@ class Inputs:
 
     def _require_rows(self) -> None:
         if self.unselected.all():
-            asked = " and ".join(quoted(clause.text) for clause in self._options.where)
+            asked = " and ".join(quoted(clause.text) for clause in self.options.where)
             raise ValueError(f"{self.table.name}: no row meets --where {asked}")
-        if self._options.x_range is not None and self.x is not None:  # noqa: SIM102
+        if self.options.x_range is not None and self.x is not None:  # noqa: SIM102
             if (self._unused | np.isnan(self.x.values)).all():
-                raise window.no_row_within(self._options.x_range, self.x)
+                raise window.no_row_within(self.options.x_range, self.x)
         is_alternating = (
             self.unselected.any() and (self.unselected[1:] | self.unselected[:-1]).all()
         )
-        if is_alternating and self._options.ar and not self._options.sort:
+        if is_alternating and self.options.ar and not self.options.sort:
             raise ValueError(
                 "--ar counts the rows that --where leaves out as gaps, and here every row has "
                 "one; --sort closes them"
@@ -138,7 +138,7 @@ class Inputs:
     def _mask_observed(self) -> None:
         """Under the mask lie the values of the rows left out, unless they belong to other data."""
         observed = self.values["observed"]
-        if self._options.counts and self._read["observed"][0].is_single:
+        if self.options.counts and self._read["observed"][0].is_single:
             observed = observed.astype(np.float32)  # the test allows for its rounding
         if self._unused.any():
             measured = self.columns["observed"] + self.columns.get("sigma", [])
@@ -166,12 +166,12 @@ class Inputs:
 
     def _usable_x(self) -> Column | None:
         if "x" not in self._read:
-            if self._options.date_format:
+            if self.options.date_format:
                 raise ValueError("--date-format needs a column of x; give --x COL")
             return None
         (x,) = self._read["x"]
         (j,) = self.columns["x"]
-        options = self._options
+        options = self.options
         needed = options.x is not None or options.x_range is not None or options.log_x
         needed = needed or options.sort or fits.seeks_peaks(options)
         needed = needed or (options.command == "survey" and fits.depends_on_x(options))
@@ -220,8 +220,8 @@ class Inputs:
                 raise ValueError(f"{self.table.name}, {self.table.label(j)}: holds no numbers")
             gaps |= lacking
             coded |= none if column.coded is None else column.coded
-            if role != "x" and self._options.missing:
-                coded |= window.codes(self._options.missing, column.values)
+            if role != "x" and self.options.missing:
+                coded |= window.codes(self.options.missing, column.values)
         self._leave_out(coded, "with a code for a missing value")
         if self.table.masked is not None:
             first = 0 if self._is_whole else self.table.first_row
@@ -231,7 +231,7 @@ class Inputs:
                 np.isnan(column.values), j, lambda _: f"the cell holds no number; {OMIT_HINT}"
             )
         self._leave_out(gaps, "with an empty or unreadable cell")
-        for role, j, column in self._each() if self._options.command == "survey" else []:
+        for role, j, column in self._each() if self.options.command == "survey" else []:
             if role != "x":  # the test of all series at once could not name the file
                 self._refuse(np.isinf(column.values), j, lambda _: "the cell is not finite")
 
@@ -244,7 +244,7 @@ class Inputs:
         why = "as its header says" if j in self.table.powers else "by its name"
         said = f"{self.table.label(j)} is taken as the {what}, {why}, and converted to sigma"
         self.table.notes.append(said)
-        if self._options.sigma is not None and j not in self.table.powers:
+        if self.options.sigma is not None and j not in self.table.powers:
             self.cautions.append(f"{said[0].upper()}{said[1:]}: rename it if it holds sigmas.")
         if power < 0:
             self._leave_out(values == 0, f"with an {what} of 0")
@@ -304,7 +304,7 @@ class Inputs:
                 problem = f"sigma is 0.0; every sigma must be positive{advice}"
                 self._refuse(zero, self.columns["sigma"][0], lambda _: problem)
             self._leave_out(zero, "with a sigma of 0")
-        if self._options.omit_zero_expected and "expected" in values:
+        if self.options.omit_zero_expected and "expected" in values:
             impossible = (values["observed"] > 0) & (values["expected"] == 0)
             self._leave_out(impossible, "with counts but an expectation of 0")
 
@@ -320,11 +320,11 @@ class Inputs:
         own = [k for k, owner in table.owner.items() if owner == j]
         if any(k in columns for k in own for columns in self.columns.values()):
             return
-        if column.histogram is not None and not self._options.sort:
+        if column.histogram is not None and not self.options.sort:
             # The test weighs its variances for a caution.
             self.values["expected"] = column.histogram
         elif own:
-            remedy = flag("expected_sigma" if self._options.counts else "sigma")
+            remedy = flag("expected_sigma" if self.options.counts else "sigma")
             table.notes.append(
                 f"the errors of the expectation are not used; {remedy} {own[0] + 1} adds the first"
             )
@@ -336,8 +336,8 @@ class Inputs:
         (j,) = self.columns["x"]
         x = self.x.values[rows] if len(rows) < self.rows else self.x.values
         steps = np.diff(x)
-        if not self._options.sort and (steps > 0).any() and (steps < 0).any():
-            if fits.seeks_peaks(self._options) and is_steady(x):
+        if not self.options.sort and (steps > 0).any() and (steps < 0).any():
+            if fits.seeks_peaks(self.options) and is_steady(x):
                 return
             turn = rows[max((steps > 0).argmax(), (steps < 0).argmax()) + 1]
             self._warn(
@@ -348,7 +348,7 @@ class Inputs:
     @property
     def edges(self) -> Floats | None:
         """Those of the bins, if the observations are a histogram and no expectation is given."""
-        if "expected" in self.columns or self._options.expected_value is not None:
+        if "expected" in self.columns or self.options.expected_value is not None:
             return None
         edges = histograms.edges(self._read["observed"][0].histogram)
         edges = self.table.edges if edges is None else edges
@@ -356,7 +356,7 @@ class Inputs:
 
     def tested_values(self) -> dict[str, Any]:
         """`values`, with the widths of its bins as the expectation of a histogram of counts."""
-        if not self._options.counts or self.edges is None or "trials" in self.values:
+        if not self.options.counts or self.edges is None or "trials" in self.values:
             return dict(self.values)
         return self.values | {"expected": histograms.relative_widths(self.edges)}
 

@@ -44,6 +44,7 @@ errors or --counts, sigma is estimated.
 
 examples:
   runstables find chromatogram.csv --plot peaks.png
+  runstables find traces/*.csv --fdr 0.05 --out peaks.csv
   runstables find gamma.csv --counts --x energy --observed counts --smooth 40 --plot lines.png
   runstables find flux.fits --observed FLUX --x TIME --smooth 2 --alternative less --out dips.csv"""
 
@@ -162,12 +163,16 @@ def _parser() -> argparse.ArgumentParser:
     find = _command(
         commands, "find", "search", "list the peaks or the bumps in a file", FIND_EXAMPLES
     )
-    find.add_argument(
+    either = find.add_mutually_exclusive_group()
+    either.add_argument(
         "--alpha",
         type=float,
         default=0.05,
         metavar="A",
-        help="the chance of any false entry (default 0.05)",
+        help="the chance of any false entry, in independent noise (default 0.05)",
+    )
+    either.add_argument(
+        "--fdr", type=float, metavar="Q", help="for more faint peaks: the false discovery rate"
     )
     find.add_argument(
         "--prominence", type=float, metavar="P", help="list only peaks that stand out this far"
@@ -180,12 +185,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     data_flags.add_to(survey, "survey")
     group = survey.add_argument_group("the survey")
-    group.add_argument(
-        "--by", action="append", metavar="COL", help="a series for each label; may be repeated"
-    )
-    group.add_argument(
-        "--each", metavar="COLS", help="a series for each column: a,b,c or 2-40, or all"
-    )
     group.add_argument(
         "--screen",
         type=float,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import dataclasses
 import math
+import re
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
@@ -23,6 +24,14 @@ from .suspicions import SEVERAL
 _LISTED_RUNS = 10
 
 _RUNS = {"greater": "above", "less": "below", "two-sided": "above or below"}
+
+
+_NUMBER = re.compile(r"(?<![\w\"])-?\d[\d.,]*(e[-+]?\d+)?(?<![.,])")
+
+
+def kind_of(caution: str) -> str:
+    """The first clause of a caution without its figures, by which those of many are counted."""
+    return re.split(r"[,:] ", _NUMBER.sub("...", caution))[0]
 
 
 class Report:

@@ -1,4 +1,4 @@
-"""The command `find`: from a file to the list of its peaks, or of its bumps on a background."""
+"""The command `find`: from files to the list of their peaks, or of their bumps on a background."""
 
 from __future__ import annotations
 
@@ -6,50 +6,11 @@ import dataclasses
 from argparse import Namespace
 from typing import Any
 
-from .._arguments import checks
 from .._common.text import aligned
-from .._inference.bumps.find import search_in
-from .._inference.bumps.result import Bump
-from .._inference.inputs.backgrounds import Terms
-from .._inference.inputs.observations import Observations
-from .._inference.inputs.scales import Scales
-from .._inference.peaks.cautions import TABLE_OF_PEAKS
-from .._inference.peaks.find import peaks_in
-from .._inference.peaks.result import Peak
-from .._inference.results.found import Found, centre_text, table_of
-from .._reading import names
-from . import fits, loading, output
+from .._inference.results.found import Found, table_of
+from . import gathering, loading, output, searching
 from .account import Account
-from .inputs import Inputs
-from .values import is_given
-
-
-def _search(options: Namespace, inputs: Inputs) -> Found[Any]:
-    """For bumps if the flags give a background, and otherwise for peaks."""
-    arguments: dict[str, Any] = {
-        role: inputs.values[role] for role in ("observed", "sigma") if role in inputs.values
-    }
-    data = Observations(arguments, -1, options.nan_policy)
-    data.edges = inputs.edges
-    common = {
-        "x": inputs.x_values(),
-        "counts": options.counts,
-        "alpha": checks.level("--alpha", options.alpha),
-        "alternative": options.alternative,
-    }
-    if not fits.is_asked_for(options):
-        least = checks.not_negative("--prominence", options.prominence or 0.0)
-        return peaks_in(data, prominence=least, **common)
-    background = fits.background(options, inputs.values)
-    assert isinstance(background, Terms)
-    return search_in(data, background, scales=Scales.checked(options.scales), **common)
-
-
-def _record(entry: Any, account: Account) -> dict[str, Any]:
-    record = dataclasses.asdict(entry) | account.span(entry.start, entry.stop)
-    if not isinstance(entry.centre, float):
-        record["centre"] = centre_text(entry.centre)
-    return record | {"x_range": account.x_range(entry.start, entry.stop)}
+from .traces import Traces
 
 
 def _print_report(found: Found[Any], account: Account, cautions: tuple[str, ...]) -> None:
@@ -61,58 +22,60 @@ def _print_report(found: Found[Any], account: Account, cautions: tuple[str, ...]
         for entry, span in zip(found._entries, spans, strict=True)
     ]
     if in_rows:
-        print("", *aligned(table_of(in_rows, None)), "", sep="\n")
+        print("", *aligned(table_of(in_rows, None)), *found._legend(), "", sep="\n")
     output.print_fields([*account.notes(), *(("caution", text) for text in cautions)])
 
 
-def _check_flags(options: Namespace) -> None:
-    if fits.is_asked_for(options) and options.prominence is not None:
-        raise ValueError("--prominence is for peaks; leave out the background, or that flag")
-    if not fits.is_asked_for(options) and options.scales is not None:
-        raise ValueError(f"--scales needs {fits.FLAGS}; peaks are sought at every scale")
-
-
-def _heed_the_format(options: Namespace, inputs: Inputs) -> None:
-    """The lines of a transmittance are dips, and a table of peaks is no curve."""
-    table = inputs.table
-    title = table.names[inputs.columns["observed"][0]]
-    is_transmittance = table.holds_transmittance or names.is_transmittance(title)
-    if is_transmittance and not is_given(options, "--alternative"):
-        options.alternative = "less"
-        table.notes.append(
-            "the data are a transmittance, so dips are listed (--alternative greater lists peaks)"
-        )
-    if table.holds_peaks or names.list_peaks(table.names):
-        inputs.cautions.append(TABLE_OF_PEAKS)
-
-
-def find(options: Namespace) -> int:
-    """The command `find`."""
-    _check_flags(options)
+def _in_one_series(options: Namespace) -> None:
     inputs = loading.load(options)
-    _heed_the_format(options, inputs)
+    searching.heed_the_format(options, inputs)
     with loading.locating(inputs):
-        found = _search(options, inputs)
+        found = searching.search(options, inputs.values, inputs.x_values(), inputs.edges)
     inputs.table.notes += found.notes
     if inputs.x is None:
-        inputs.table.notes.append("no column is x (--x), so centres count the rows from 0")
+        inputs.table.notes.append("no column is x (--x), so places count the rows from 0")
     account = Account(options, inputs, found._residuals)
-    places = [(entry.start, entry.stop) for entry in found._entries]
-    cautions = account.cautions(found.cautions, places)
-    records = [_record(entry, account) for entry in found._entries]
-    key, kind = ("bumps", Bump) if fits.is_asked_for(options) else ("peaks", Peak)
+    cautions = account.cautions(found.cautions, [(x.start, x.stop) for x in found._entries])
+    records = searching.records_of(found, account)
+    key, columns = searching.kind_of_entries(options)
     try:
         if options.json:
             shown = ("n", "alpha", "alternative", "estimated_sigma")
-            fields = {name: getattr(found, name) for name in shown}
+            fields = {name: getattr(found, name) for name in shown} | {"fdr": options.fdr}
             output.print_json({key: records, **fields, "cautions": cautions, **account.as_json()})
         else:
             _print_report(found, account, cautions)
     finally:  # the reader of a pipe may have left
         if options.out is not None:
-            output.write_table(options.out, [x.name for x in dataclasses.fields(kind)], records)
+            output.write_table(options.out, columns, records)
         if options.plot is not None:
             from .._plot.canvas import save
 
             save(found._draw(**account.labels(), cautions=cautions), options.plot)
+
+
+def _in_many_series(options: Namespace) -> None:
+    if options.plot is not None:
+        raise ValueError(
+            "--plot draws one series; name one file, or select with --observed or --where"
+        )
+    gathering.prepare(options)
+    traces = Traces(options)
+    try:
+        if options.json:
+            output.print_json(traces.as_json())
+        else:
+            traces.print()
+    finally:
+        if options.out is not None:
+            traces.write(options.out)
+
+
+def find(options: Namespace) -> int:
+    """The command `find`."""
+    searching.check_flags(options)
+    files = loading.files_of(options.files)
+    options.file = files[0]
+    is_one = len(files) == 1 and not (options.by or options.each)
+    (_in_one_series if is_one else _in_many_series)(options)
     return 0

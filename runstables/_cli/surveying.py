@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
@@ -16,9 +15,10 @@ from .._inference.results.batches import Batch
 from .._inference.results.listing import USUAL_ALPHA
 from .._inference.results.rows import OUT_OF_ORDER
 from .._inference.results.types import AnyResult
-from . import fits, idle, loading, output
+from . import fits, idle, output
 from .arguments import run_test
-from .gathering import Gathered, Member
+from .gathering import Gathered, Member, prepare
+from .report import kind_of
 
 # So many candidates are printed, and so many drawn.
 _PRINTED = 20
@@ -27,14 +27,7 @@ _DRAWN = 6
 # So many kinds of reasons and notes are printed.
 _KINDS = 8
 
-_NUMBER = re.compile(r"(?<![\w\"])-?\d[\d.,]*(e[-+]?\d+)?(?<![.,])")
-
 Record = dict[str, Any]
-
-
-def _kind(sentence: str) -> str:
-    """The first clause of a caution, without its figures."""
-    return re.split(r"[,:] ", _NUMBER.sub("...", sentence))[0]
 
 
 def _place(member: Member, start: int, stop: int) -> Record:
@@ -89,7 +82,7 @@ class Candidates:
 
     def caution_counts(self) -> Counter[str]:
         """Of the candidates, how many have a caution of each kind."""
-        return Counter(_kind(text) for found in self._cautions.values() for text in found)
+        return Counter(kind_of(text) for found in self._cautions.values() for text in found)
 
     def order_caution(self) -> dict[str, int]:
         """The number of all series whose rows are out of order, which makes them no candidates."""
@@ -163,25 +156,11 @@ class Candidates:
         canvas.save(survey.draw(shown), path)
 
 
-def _check_flags(options: Namespace) -> None:
-    if options.each is not None and options.observed is not None:
-        raise ValueError("--each names the observed columns; leave out --observed")
-    if (options.by or options.each) and (options.events is not None or options.unwrap):
-        raise ValueError(
-            "--events and --unwrap make one series of a file; leave out --by and --each"
-        )
-    if options.covariance is not None:
-        raise ValueError("--covariance is for one series; for a survey, describe the noise by --ar")
-    options.files = loading.files_of(options.files)
-    options.by = list(dict.fromkeys(options.by))
-    for path in options.files:
-        options.file = path
-        loading.prepare(options)
-
-
 def survey(options: Namespace) -> int:
     """The command `survey`."""
-    _check_flags(options)
+    if options.covariance is not None:
+        raise ValueError("--covariance is for one series; for a survey, describe the noise by --ar")
+    prepare(options)
     gathered = Gathered(options)
     values, by = gathered.long_table()
     outcome = Candidates(gathered, run_test(options, values, values.get("x"), by=by))

@@ -63,12 +63,13 @@ def info(options: Namespace) -> int:
         print_json(found)
         return status
     for kind, about in found.items():
+        weights = f"t from {about['t_min']:g} to {about['t_max']:g}, " if "t_min" in about else ""
         lines = [
             f"version {about['table_version']}, format {about['format_version']}",
-            f"t from {about['t_min']:g} to {about['t_max']:g}, n from 1 to {about['n_max']:g}",
+            f"{weights}n from 1 to {about['n_max']:g}",
             f"error {about['error']:.2g}, {about['error_meaning']}",
         ]
-        if kind in ("montecarlo", "fitted"):
+        if kind in ("montecarlo", "fitted", "false_peaks"):
             experiments = f"{about['experiments']:,} experiments"
             if kind == "fitted":
                 experiments += ", a tenth of them beyond n = 100"
@@ -80,6 +81,7 @@ def info(options: Namespace) -> int:
 def verify(options: Namespace) -> int:
     """The command `tables verify`."""
     from .._distribution.audit import audit
+    from .._inference.peaks import discoveries
 
     if options.own is not None:
         return _describe_own(options)
@@ -87,7 +89,7 @@ def verify(options: Namespace) -> int:
     for kind in store.kinds_in_use():
         path = store.path(kind)
         try:
-            ok, detail = audit(store.read(kind))
+            ok, detail = (discoveries.audit if kind == "false_peaks" else audit)(store.read(kind))
             detail = f"{path}: checksum right; {detail}"
             if not ok:
                 detail += f". {hdf5.REMEDY}"

@@ -29,7 +29,7 @@ def listed_pvalue(logp: float, significance: float) -> tuple[str, str]:
     """A p-value and its sigmas for a printed list, in which absurd digits would mislead."""
     if logp < math.log(1e-300):
         return "< 1e-300", "> 37"
-    return pvalue_text(logp, 2), f"{significance:.1f}"
+    return pvalue_text(logp, 2), f"{significance:.1f}" if significance > 0 else "< 0"
 
 
 def printable(text: str) -> str:

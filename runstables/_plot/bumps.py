@@ -10,6 +10,8 @@ from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from .._common.text import printable
@@ -17,7 +19,7 @@ from .._numerics import Floats
 from .._numerics.residuals import Residuals
 from . import panels
 from .canvas import AS_TYPED, Abscissa, empty_figure
-from .content import AllBumps, Labels
+from .content import AllBumps, BumpMark, Labels
 
 # A row of the picture has about this many points, and there are at most so many rows.
 _POINTS_PER_ROW = 2000
@@ -61,7 +63,7 @@ def _draw_data(axes: Axes, x: Floats, points: Residuals) -> None:
         )
 
 
-def _scale(axes: Axes, points: Residuals) -> None:
+def _scale(axes: Axes, points: Residuals, has_labels_below: bool) -> None:
     """Strong lines would flatten weak ones on a linear axis."""
     y = points.observed
     if points.counts and y.max() > 20 * max(np.median(y), 1):
@@ -70,11 +72,43 @@ def _scale(axes: Axes, points: Residuals) -> None:
         else:
             axes.set_yscale("symlog", linthresh=2, linscale=0.4)
             axes.set_ylim(bottom=-0.2)
-    else:
+    elif points.rank is not None:
         panels.scale_for(axes, points)
     scale = axes.yaxis.get_transform()
     low, high = scale.transform(np.array(axes.get_ylim()))
-    axes.set_ylim(top=scale.inverted().transform(np.array([high + _HEADROOM * (high - low)]))[0])
+    room = _HEADROOM * (high - low)
+    axes.set_ylim(
+        *scale.inverted().transform(np.array([low - room * has_labels_below, high + room]))
+    )
+
+
+def _draw_areas(axes: Axes, abscissa: Abscissa, row: slice, found: AllBumps) -> None:
+    """Shade just what was integrated, with the baseline under it and a line at each limit."""
+    points = found.points
+    index = np.arange(len(points.observed))
+    outlines = []
+    lines = []
+    for area in (bump.area for bump in found.bumps if bump.area and len(bump.area.places)):
+        if area.places[-1] < row.start or area.places[0] >= row.stop:
+            continue
+        near = index[int(area.places[0]) : int(area.places[-1]) + 2]
+        places = area.places
+        y = np.interp(places, near, points.observed[near])
+        if points.counts:  # each bin is a step
+            edges = np.clip(near[:-1] + 0.5, places[0], places[-1])
+            places = np.concatenate([places[:1], np.repeat(edges, 2), places[-1:]])
+            y = np.repeat(points.observed[near], 2)
+        x = np.interp(places, near, abscissa.values[near])
+        base = np.column_stack([x, np.interp(places, area.places, area.baseline)])
+        outlines.append(np.vstack([np.column_stack([x, y]), base[::-1]]))
+        lines.append(np.vstack([[x[0], y[0]], base, [x[-1], y[-1]]]))
+    if outlines:
+        shades = [to_rgba(panels.RUN, 0.55), to_rgba(panels.FURTHER, 0.55)]
+        axes.add_collection(PolyCollection(outlines, facecolors=shades, lw=0), autolim=False)
+        drawn = LineCollection(
+            lines, colors=panels.MODEL, lw=1.0, zorder=3, label="baseline, drops"
+        )
+        axes.add_collection(drawn, autolim=False)
 
 
 def _mark(axes: Axes, abscissa: Abscissa, row: slice, points: Residuals, found: AllBumps) -> None:
@@ -85,31 +119,35 @@ def _mark(axes: Axes, abscissa: Abscissa, row: slice, points: Residuals, found: 
     digits = max(0, -math.floor(math.log10(step)))
     in_bump = np.zeros(len(x), dtype=bool)
     peaks = []
+    sides = []
     centres = []
     for bump in sorted(found.bumps, key=attrgetter("logp")):
         start, stop = (
             np.clip([bump.extent.start, bump.extent.stop], row.start, row.stop) - row.start
         )
         if stop > start:
-            in_bump[max(start - 1, 0) : stop + 1] = True
+            in_bump[max(start - 1, 0) : stop + 1] |= bump.area is None
             excess = found.points.observed[bump.extent] - found.points.expected[bump.extent]
             peak = bump.extent.start + int(excess.argmax() if bump.is_above else excess.argmin())
             if row.start <= peak < row.stop:
                 peaks.append(peak - row.start)
+                sides.append(bump.is_above or bump.area is None)
                 centres.append(abscissa.of(bump.centre, peak))
     labelled: list[float] = []
-    for peak, centre in zip(peaks, centres, strict=True) if not abscissa.dated else []:
+    for peak, centre, is_up in (
+        zip(peaks, centres, sides, strict=True) if not abscissa.dated else []
+    ):
         if all(abs(x[peak] - other) > _LABEL_GAP * span for other in labelled):
             labelled.append(x[peak])
             top = max(points.observed[peak], points.expected[peak])
             axes.annotate(
                 f"{centre:.{digits}f}",
                 (x[peak], top),
-                (0, 8),
+                (0, 8 if is_up else -4),
                 textcoords="offset points",
                 rotation=90,
                 ha="center",
-                va="bottom",
+                va="bottom" if is_up else "top",
                 size=7,
                 color=panels.RUN,
             )
@@ -121,11 +159,15 @@ def _mark(axes: Axes, abscissa: Abscissa, row: slice, points: Residuals, found: 
     axes.plot(x[peaks], tops, ls="", marker=7, ms=4, color=panels.RUN, label=found.noun)
 
 
+def _length(bump: BumpMark) -> int:
+    return max(bump.extent.stop - bump.extent.start, len(bump.area.places) if bump.area else 0)
+
+
 def draw(found: AllBumps, labels: Labels) -> Figure:
     """The figure, in up to four rows that continue each other."""
     abscissa = Abscissa(found.points, labels.x, labels.xlabel)
     n = len(abscissa.values)
-    usual = np.median([bump.extent.stop - bump.extent.start for bump in found.bumps] or [1])
+    usual = np.median([_length(bump) for bump in found.bumps] or [1])
     count = min(math.ceil(n / max(_POINTS_PER_ROW, _WIDTHS_PER_ROW * usual)), _MOST_ROWS)
     figure = empty_figure(11, 1.6 + 2.4 * count, found.cautions)
     for i in range(count):
@@ -135,7 +177,8 @@ def draw(found: AllBumps, labels: Labels) -> Figure:
         axes = figure.add_subplot(count, 1, i + 1)
         _draw_data(axes, x, points)
         _mark(axes, abscissa, row, points, found)
-        _scale(axes, points)
+        _draw_areas(axes, abscissa, row, found)
+        _scale(axes, points, any(bump.area and not bump.is_above for bump in found.bumps))
         axes.margins(x=0.005)
         axes.set_ylabel(printable(labels.ylabel[:200]), **AS_TYPED)
         abscissa.mark(axes, abscissa.label[:200] if i == count - 1 else "", ticks=12)

@@ -51,13 +51,21 @@ class OneTest(NamedTuple):
     cautions: tuple[str, ...]
 
 
+class Area(NamedTuple):
+    """What was integrated of a peak. It is empty if nothing was."""
+
+    places: Floats  # among the points that were used: its limits, and the points between them
+    baseline: Floats
+
+
 class BumpMark(NamedTuple):
-    """A bump or a peak."""
+    """A bump with its run, or a peak with its apex and its area."""
 
     extent: slice  # among the points that were used
     is_above: bool
     logp: float
     centre: float | np.datetime64
+    area: Area | None = None
 
 
 class AllBumps(NamedTuple):

@@ -15,10 +15,12 @@ if TYPE_CHECKING:  # these load on first use, so that an exact lookup need not w
     from .simulated import SimulatedTable
     from .tail import TailTable
 
-KINDS = ("exact", "montecarlo", "fitted", "fitted_tail")
+KINDS = ("exact", "montecarlo", "fitted", "fitted_tail", "false_peaks")
 
-# A folder of tables may lack this one; what it holds is then computed.
+# A folder of tables may lack the first, whose values are then computed, and the second, for which
+# the shipped table then serves.
 OPTIONAL = "fitted_tail"
+_SHIPPED_IF_ABSENT = "false_peaks"
 
 _reading = threading.Lock()
 
@@ -26,10 +28,13 @@ _files: dict[str, hdf5.TableFile] = {}
 
 
 def folder() -> str:
-    """RUNSTABLES_DATA, else the tables inside an installed package, else those of a checkout."""
+    """RUNSTABLES_DATA, else that of the shipped tables."""
     chosen = os.environ.get("RUNSTABLES_DATA")
-    if chosen:
-        return os.path.abspath(os.path.expanduser(chosen))
+    return os.path.abspath(os.path.expanduser(chosen)) if chosen else _shipped_folder()
+
+
+def _shipped_folder() -> str:
+    """The tables inside an installed package, else those of a checkout."""
     package = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
     root = os.path.dirname(package)
     in_checkout = os.path.isfile(os.path.join(root, "pyproject.toml"))
@@ -38,7 +43,9 @@ def folder() -> str:
 
 
 def path(kind: str) -> str:
-    return os.path.join(folder(), f"{kind}.h5")
+    chosen = os.path.join(folder(), f"{kind}.h5")
+    is_absent = kind == _SHIPPED_IF_ABSENT and not os.path.lexists(chosen)
+    return os.path.join(_shipped_folder(), f"{kind}.h5") if is_absent else chosen
 
 
 def _archive() -> zipimporter | None:

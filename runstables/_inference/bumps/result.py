@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..._common.text import listed_pvalue
 from ..._common.types import Alternative
 from ..._numerics import Floats
 from ..._numerics.residuals import Residuals
-from ..results.found import Found, centre_text
+from ..results.found import Found, centre_text, significance_cells
 from .cautions import cautions_of
 from .search import Findings, Search
 
 if TYPE_CHECKING:
-    pass
+    from ..._plot.content import BumpMark
 
 
 @dataclass(frozen=True)
@@ -59,9 +58,7 @@ class Bump:
             "side": self.side,
             "scale": str(self.scale),
             "weight": f"{self.weight:.4g}",
-            **dict(
-                zip(("p", "sigma"), listed_pvalue(self.logpvalue, self.significance), strict=True)
-            ),
+            **significance_cells(self.logpvalue, self.significance),
             "excess": f"{self.excess:.5g}",
             "+-": f"{error:.2g}" if error < 10 else f"{error:.0f}",
         }
@@ -112,9 +109,14 @@ class FoundBumps(Found[Bump]):
     def _noun(self) -> str:
         return "bump"
 
-    @property
-    def _extents(self) -> list[slice]:
-        return [self._residuals.within(bump.start, bump.stop) for bump in self.bumps]
+    def _marks(self) -> list[BumpMark]:
+        from ..._plot.content import BumpMark
+
+        within = self._residuals.within
+        return [
+            BumpMark(within(x.start, x.stop), x.side == "above", x.logpvalue, x.centre)
+            for x in self.bumps
+        ]
 
     def _method(self) -> list[str]:
         return [f"background {self._search.spectrum.design.background!r}", *super()._method()]

@@ -37,8 +37,14 @@ class Abscissae:
 
     def beyond(self, point: int, place: float) -> float:
         """How far in x a place between the points lies beyond one of them."""
-        near = np.arange(int(place), min(int(place) + 2, len(self.values)))
-        return float(np.interp(place, near, self.lengths[near] - self.lengths[point]))
+        lengths = self.lengths
+        before = min(int(place), len(lengths) - 1)
+        step = lengths.item(min(before + 1, len(lengths) - 1)) - lengths.item(before)
+        return float(lengths.item(before) - lengths.item(point) + (place - before) * step)
+
+    def at_place(self, place: float) -> float | np.datetime64:
+        """The x of a place between the points: a number, or a date."""
+        return self.place(int(place), self.beyond(int(place), place))
 
     def place(self, point: int, beyond: float) -> float | np.datetime64:
         """The x that lies so far beyond a point: a number, or a date."""

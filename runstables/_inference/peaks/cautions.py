@@ -16,7 +16,7 @@ from ..._numerics.peaks.differences import of_groups, sigma_of
 from ..._numerics.peaks.levels import UP
 from ..residuals import doubts
 from ..results import rows
-from .search import PeakSearch, Summit
+from .search import PeakSearch, Summit, Thresholds
 from .series import PeakSeries
 
 TABLE_OF_PEAKS = (
@@ -126,17 +126,21 @@ class Examination:
     """The checks of one list. `listed` has the name of each entry."""
 
     def __init__(
-        self, series: PeakSeries, listed: dict[Summit, str], alpha: float, alternative: Alternative
+        self,
+        series: PeakSeries,
+        listed: dict[Summit, str],
+        thresholds: Thresholds,
+        alternative: Alternative,
     ) -> None:
         self._series = series
         self._listed = listed
-        self._alpha = alpha
+        self._thresholds = thresholds
         self._alternative = alternative
         self._y = series.observed / series.widths / series.unit
         self._sigma = series.sigma / series.widths / series.unit
 
     def _search(self, changed: PeakSeries) -> PeakSearch:
-        return PeakSearch(changed.levels(), self._alpha, self._alternative)
+        return PeakSearch(changed.levels(), self._thresholds, self._alternative)
 
     def _lost(self, changed: PeakSeries) -> list[Summit]:
         """The entries that a search of the `changed` series does not find again."""
@@ -323,8 +327,7 @@ class Examination:
         )
         if not is_doubtful and series.is_crowded and usual > _ABOVE_THE_FINEST * finest:
             finer = replace(series, sigma=np.maximum(series.sigma / _DOUBT, finest * series.unit))
-            count = sum(len(own.tops) for own in self._search(finer).turns.values())
-            is_doubtful = count > _MANY_MORE * (len(self._listed) + 1)
+            is_doubtful = self._search(finer).count > _MANY_MORE * (len(self._listed) + 1)
         if not is_doubtful:
             return None
         return (
@@ -366,14 +369,14 @@ class Examination:
 def cautions_of(
     series: PeakSeries,
     listed: dict[Summit, str],
-    alpha: float,
+    thresholds: Thresholds,
     alternative: Alternative,
     edges: Floats | None,
 ) -> tuple[str, ...]:
     """All cautions of a list. `listed` has the name of each entry."""
     tops = [slice(*summit.top) for summit in listed]
     x = series.x.shown
-    examination = Examination(series, listed, alpha, alternative)
+    examination = Examination(series, listed, thresholds, alternative)
     with np.errstate(all="ignore"):
         sentences = [
             *examination.of_missed_peaks(),

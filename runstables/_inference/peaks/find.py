@@ -3,34 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._arguments import checks
-from ..._common.text import counted
 from ..._common.types import Alternative, NanPolicy
 from ..._distribution import sigmas
-from ..._numerics.peaks import shapes
-from ..._numerics.peaks.levels import DOWN, UP
-from ..._numerics.peaks.scan import Stretch
+from ..._numerics.peaks.levels import UP
 from ..._numerics.residuals import Residuals
 from ..inputs.observations import Observations, of_a_search
+from ..results.listing import USUAL_ALPHA
+from . import remarks
+from .discoveries import search_at_rate
+from .measuring import Integral, integrals_of
 from .result import FoundPeaks, Peak
-from .search import PeakSearch, Summit
+from .search import PeakSearch, Summit, Thresholds
 from .series import PeakSeries, series_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-# What falls from an edge is a line, and no background, if it halves within this fraction of all.
-_CUT_LINE_FRACTION = 0.04
+def _measures(series: PeakSeries, integral: Integral) -> dict[str, Any]:
+    """The fields of a peak that come from its integration."""
+    apex = series.x.at_place(integral.apex)
+    if integral.problem:
+        nowhere = math.nan if isinstance(apex, float) else np.datetime64("NaT", "us")
+        return {"apex": apex, "apex_error": integral.apex_error, "left": nowhere, "right": nowhere}
+    left, right = sorted(map(series.x.at_place, (integral.left, integral.right)))
+    sizes = ("apex_error", "area", "area_error", "fwhm", "net_height", "overlaps")
+    return {"apex": apex, "left": left, "right": right} | {x: getattr(integral, x) for x in sizes}
 
 
-def _peak(series: PeakSeries, summit: Summit) -> Peak:
+def _peak(series: PeakSeries, summit: Summit, integral: Integral) -> Peak:
     shape = summit.shape
     left, right = (series.x.beyond(summit.top.start, end) for end in (shape.left, shape.right))
     return Peak(
@@ -44,55 +51,23 @@ def _peak(series: PeakSeries, summit: Summit) -> Peak:
         significance=sigmas.of_scalar_tails(summit.logp, sigmas.log_complement(summit.logp)),
         logpvalue=summit.logp,
         side="above" if summit.side == UP else "below",
+        **_measures(series, integral),
     )
 
 
-def _residuals(data: Observations, series: PeakSeries, summits: list[Summit]) -> Residuals:
-    """What stands out from the bases of these peaks. Elsewhere the expectation is the data."""
-    expected = series.observed.copy()
-    for summit in summits:
-        extent = slice(*summit.shape.extent)
-        base = summit.shape.base * series.unit * series.widths[extent]
-        expected[extent] = base if summit.side == UP else -base
+def _points(data: Observations, series: PeakSeries) -> Residuals:
+    """The points, for a report or a plot. A search for peaks has no expectation but the data."""
     return Residuals(
         length=data.length,
         position=series.rows,
         x=series.x.shown,
         observed=series.observed,
-        expected=expected,
+        expected=series.observed,
         sigma=series.sigma,
-        z=(series.observed - expected) / series.sigma,
+        z=np.zeros(len(series.rows)),
         given=data.given_values(),
         noise=series.noise,
     )
-
-
-def _without_baseline(series: PeakSeries, summits: list[Summit]) -> tuple[list[Summit], int]:
-    """The turning points that are lines, and the number of those that are flat baseline."""
-    values = series.observed / series.widths / series.unit
-    weights = (series.widths * series.unit / series.sigma) ** 2
-    upright = {UP: values, DOWN: -values}
-    lines = [x for x in summits if not shapes.is_baseline(upright[x.side], weights, x.top, x.shape)]
-    return lines, len(summits) - len(lines)
-
-
-def _cut_lines(series: PeakSeries, search: PeakSearch, summits: list[Summit]) -> Iterator[str]:
-    """A note for each end of the series that lies on a line, which has no rise or no fall."""
-    n = len(series.rows)
-    widths = [summit.shape.right - summit.shape.left for summit in summits]
-    longest = max(2 * float(np.median(widths or [0])), _CUT_LINE_FRACTION * n)
-    values = series.observed / series.widths
-    sigma = series.sigma / series.widths
-    for side, turns in search.turns.items():
-        upright = values if side == UP else -values
-        last = turns.valleys[-1]
-        ends = {"start": (1, turns.valleys[0]), "end": (-1, Stretch(n - last.stop, n - last.start))}
-        for end, (step, valley) in ends.items():
-            if shapes.is_cut_line(upright[::step], sigma[::step], valley, longest):
-                yield (
-                    f"a {'peak' if side == UP else 'dip'} seems to be cut by the edge at the {end} "
-                    "of the data, and is not listed: it has only one flank"
-                )
 
 
 def peaks_in(
@@ -101,33 +76,38 @@ def peaks_in(
     x: Any,
     counts: bool,
     alpha: float,
+    fdr: float | None,
     prominence: float,
     alternative: Alternative,
 ) -> FoundPeaks:
     """`find_peaks`, once its arguments are checked."""
     with np.errstate(all="ignore"):
         series = series_of(data, x, counts)
-        levels = series.levels()
-        search = PeakSearch(levels, alpha, alternative)
+        if fdr is None:
+            search = PeakSearch(series.levels(), Thresholds(alpha), alternative)
+        else:
+            search = search_at_rate(series, fdr, alternative)
         summits = sorted(search.summits(), key=attrgetter("top"))
-        notes = [*series.notes, *_cut_lines(series, search, summits)]
+        notes = [*series.notes, *remarks.cut_lines(series, search, summits)]
         if alternative == "two-sided":
-            summits, flat = _without_baseline(series, summits)
-            notes += [f"not listed: {counted(flat, 'flat stretch')} of baseline"] * bool(flat)
-        summits = [
-            x for x in summits if (x.shape.height - x.shape.base) * series.unit >= prominence
-        ]
-        residuals = _residuals(data, series, summits)
+            summits, flat = remarks.without_baseline(series, summits)
+            notes += flat
+        # A peak that is left off the list still bounds the areas of its neighbours.
+        measured = integrals_of(series, summits)
+    prominent = (s for s in summits if (s.shape.height - s.shape.base) * series.unit >= prominence)
+    integrals = {summit: measured[summit] for summit in prominent}
     return FoundPeaks(
-        peaks=[_peak(series, summit) for summit in summits],
+        peaks=[_peak(series, summit, integral) for summit, integral in integrals.items()],
         n=len(series.rows),
         alpha=alpha,
         alternative=alternative,
         estimated_sigma=float(np.median(series.sigma)) if series.is_estimated else None,
-        notes=tuple(notes),
+        notes=(*notes, *remarks.unmeasured(integrals.values())),
+        fdr=fdr,
         _series=series,
-        _summits=summits,
-        _residuals=residuals,
+        _thresholds=search.thresholds,
+        _integrals=integrals,
+        _residuals=_points(data, series),
         _edges=None if counts or data.edges is None else data.edges[series.rows],
     )
 
@@ -138,41 +118,67 @@ def find_peaks(
     x: ArrayLike | None = None,
     sigma: ArrayLike | None = None,
     counts: bool = False,
-    alpha: float = 0.05,
+    alpha: float | None = None,
+    fdr: float | None = None,
     prominence: float = 0.0,
     alternative: Alternative = "greater",
     nan_policy: NanPolicy = "raise",
 ) -> FoundPeaks:
-    """List the peaks of one series: the places where it surely rises and then falls.
+    """List the peaks of one series, each with its apex, area and width and their errors.
 
-    It needs no background and no threshold. Whatever the true curve, the chance that the list has
-    any entry where that curve has no maximum is at most `alpha`. Nothing is fitted or simulated.
-
-    A flat or saturated top is one peak. A peak whose rise or fall lies beyond the series is none,
-    and neither is a bump on a slope that makes no maximum: `find_bumps` finds those.
+    A peak is a place where the data surely rise and then fall, so no background and no threshold
+    need be chosen. If the noise is independent and Gaussian, or Poisson with `counts`, the chance
+    that the list has any entry where the true curve has no maximum is at most `alpha`.
 
     Parameters
     ----------
     observed
-        The points in order, or a histogram. Masked points are left out, as are dead channels.
-    x, nan_policy
-        As for `fitted_runs_test`. x may be uneven, and may fall.
+        The points in order, as an array of one dimension or a histogram. Masked points are left
+        out, as are long stretches of zeros at the ends of counts (dead channels).
+    x
+        The place of each point: numbers, dates or durations. It may be uneven, and may fall. The
+        default is the index, or a histogram's bin centres.
     sigma
         The standard deviation of Gaussian points: one number, or one for each. None estimates it
         locally, from the differences of neighbours.
     counts
         Whether the points are Poisson counts.
     alpha
-        The largest global p-value to list.
+        The chance of any false entry, between 0 and 1. The default is 0.05.
+    fdr
+        In place of `alpha`: the false discovery rate, which is the fraction of the entries that
+        may be false on average. It finds more faint peaks in a spectrum that has many.
     prominence
         Peaks that are less prominent are left off the list. It changes nothing else.
     alternative
         Peaks ("greater"), dips ("less"), or both ("two-sided").
+    nan_policy
+        Whether NaN is an error ("raise") or a missing point ("omit").
 
     Returns
     -------
     FoundPeaks
         It prints as a table. Constant data, and fewer than three points, have no peak.
+
+    See Also
+    --------
+    find_bumps : Finds bumps on a smooth background, also shoulders that make no maximum.
+    scipy.signal.find_peaks : Finds local maxima above thresholds that you choose.
+
+    Notes
+    -----
+    The promise of `alpha` fails for other noise. With Student's t of 5 degrees of freedom, about
+    half of all lists have a false entry. Read `cautions`, which name heavy-tailed, skewed,
+    correlated and thresholded noise. With an estimated sigma, and for `fdr`, the promise is shown
+    by simulation and not proved.
+
+    A flat or saturated top is one peak. A peak whose rise or fall lies beyond the series is not
+    listed. Areas are taken over a straight baseline, out to three half widths on each side, which
+    holds all of a Gaussian and about two thirds of a Lorentzian.
+
+    References
+    ----------
+    F. Beaujean and A. Caldwell, J. Stat. Plan. Inference 141 (2011) 3437, arXiv:1005.3233.
 
     Examples
     --------
@@ -180,13 +186,18 @@ def find_peaks(
     >>> import runstables as rt
     >>> x = np.linspace(0, 10, 1000)
     >>> y = np.random.default_rng(0).normal(x / 2 + 8 * np.exp(-((x - 3) ** 2) / 0.02))
-    >>> [round(peak.centre, 1) for peak in rt.find_peaks(y, x=x).peaks]
-    [3.0]
+    >>> [(round(peak.apex, 1), round(peak.area)) for peak in rt.find_peaks(y, x=x).peaks]
+    [(3.0, 2)]
     """
     checks.option("alternative", alternative, Alternative)
-    alpha = checks.level("alpha", alpha)
-    least = checks.not_negative("prominence", prominence)
-    data = of_a_search(observed, sigma, counts, nan_policy)
+    if alpha is not None and fdr is not None:
+        raise ValueError("give alpha or fdr, not both: each sets the thresholds")
     return peaks_in(
-        data, x=x, counts=bool(counts), alpha=alpha, prominence=least, alternative=alternative
+        of_a_search(observed, sigma, counts, nan_policy),
+        x=x,
+        counts=bool(counts),
+        alpha=USUAL_ALPHA if alpha is None else checks.level("alpha", alpha),
+        fdr=None if fdr is None else checks.level("fdr", fdr),
+        prominence=checks.not_negative("prominence", prominence),
+        alternative=alternative,
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,35 +27,72 @@ _LAST_T = 200.0
 _SLOPE = 3 / 8
 
 
+# No threshold is lowered below this weight.
+_LEAST_T = 4.0
+
+# A p-value beyond this is taken as 1.
+_NEARLY_CERTAIN = 0.99
+
+
+class Thresholds(NamedTuple):
+    """Those of the level alpha at every scale, lowered by `shift` for a false discovery rate."""
+
+    alpha: float
+    shift: float | None = None
+
+
 class Summit(NamedTuple):
     """A peak or a dip among the points that were used. The shape of a dip is upside down."""
 
     side: int
     top: Stretch
+    valley: float  # the middle of the one that follows
     shape: shapes.Outline
     logp: float
+
+
+@lru_cache(maxsize=64)
+def _critical_values(alpha: float, shares: tuple[float, ...], sizes: tuple[int, ...]) -> Floats:
+    """The threshold of each scale. Traces of one length, and repeated scans, share them."""
+    levels: Floats = alpha * np.array(shares)
+    return np.asarray(critical_value(levels, np.array(sizes), alternative="two-sided"))
 
 
 class PeakSearch:
     """One scan for all `alternative`s: noise that has no heavy run on either side shows no peak."""
 
-    def __init__(self, levels: Levels, alpha: float, alternative: Alternative) -> None:
+    def __init__(self, levels: Levels, thresholds: Thresholds, alternative: Alternative) -> None:
         self._levels = levels
-        self._alpha = alpha
+        self.thresholds = thresholds
         n = len(levels.values)
         shares = Scales(tuple(group_sizes(n))).shares(n)
         self._shares = np.array(list(shares.values()))
         self._groups = np.array([groups.count(n, size) for size in shares])
-        self._first = critical_value(alpha * self._shares, self._groups, alternative="two-sided")
-        self._stretches = Stretches(levels, dict(zip(shares, self._first.tolist(), strict=True)))
+        t = self._critical(thresholds.alpha)
+        if thresholds.shift is not None:
+            t = np.maximum(t - thresholds.shift, np.minimum(t, _LEAST_T))
+        self._stretches = Stretches(levels, dict(zip(shares, t.tolist(), strict=True)))
         self.turns: dict[int, Turns] = {
             side: self._stretches.turns(side) for side in SIDES[alternative]
         }
 
+    @property
+    def count(self) -> int:
+        """The number of entries."""
+        return sum(len(turns.tops) for turns in self.turns.values())
+
+    @property
+    def _largest_pvalue(self) -> float:
+        return self.thresholds.alpha if self.thresholds.shift is None else _NEARLY_CERTAIN
+
+    def _critical(self, alpha: float) -> Floats:
+        return _critical_values(alpha, tuple(self._shares.tolist()), tuple(self._groups.tolist()))
+
     @cached_property
     def _curves(self) -> tuple[Floats, Floats]:
         """Rising weights for each scale, and minus the log of the alpha that asks for them."""
-        t = np.geomspace(self._first, np.maximum(_LAST_T, self._first + 1), _WEIGHTS).T
+        first = self._critical(self._largest_pvalue)
+        t = np.geomspace(first, np.maximum(_LAST_T, first + 1), _WEIGHTS).T
         logp = logpvalue(t, self._groups[:, None], alternative="two-sided")
         return t, np.log(self._shares[:, None]) - logp
 
@@ -71,7 +108,10 @@ class PeakSearch:
         levels = self._levels
         for side, turns in self.turns.items():
             upright = levels.values if side == UP else -levels.values
-            found = shapes.shapes(upright, levels.weights, turns)
-            logp = evidence.log_pvalues(self._stretches, side, turns, self._thresholds, self._alpha)
-            for top, shape, own in zip(turns.tops, found, logp.tolist(), strict=True):
-                yield Summit(side, top, shape, min(own, math.log(self._alpha)))
+            outlines = shapes.shapes(upright, levels.weights, turns)
+            largest = self._largest_pvalue
+            logp = evidence.log_pvalues(self._stretches, side, turns, self._thresholds, largest)
+            if self.thresholds.shift is None:
+                logp = np.minimum(logp, math.log(largest))
+            valleys = ((start + stop - 1) / 2 for start, stop in turns.valleys[1:])
+            yield from map(partial(Summit, side), turns.tops, valleys, outlines, logp.tolist())

@@ -34,6 +34,7 @@ class PeakSeries:
     widths: Floats  # of the bins of counts, over the widest; otherwise 1
     group: int = 1  # the size of the groups that an estimated sigma was taken from
     is_crowded: bool = False  # whether that estimate had to be taken from between the lines
+    margin: float = 1.0  # the factor by which it has been raised for safety
     notes: tuple[str, ...] = ()
 
     @cached_property
@@ -61,8 +62,8 @@ def _with_estimated_sigma(series: PeakSeries) -> PeakSeries:
     if not series.is_estimated:
         return series
     size = float(np.abs(series.observed).max())
-    sigma, group, is_crowded = noise.local_sigma(series.observed / size)
-    return replace(series, sigma=sigma * size, group=group, is_crowded=is_crowded)
+    sigma, group, is_crowded, margin = noise.local_sigma(series.observed / size)
+    return replace(series, sigma=sigma * size, group=group, is_crowded=is_crowded, margin=margin)
 
 
 def series_of(data: Observations, x: Any, counts: bool) -> PeakSeries:

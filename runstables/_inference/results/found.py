@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
@@ -10,24 +11,29 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from ..._arguments import datetimes
-from ..._common.text import aligned, counted
+from ..._common.text import aligned, counted, listed_pvalue
 from ..._numerics.residuals import Residuals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
+    from ..._plot.content import BumpMark
+
 # A printed table has this many rows at most: those of the most significant entries.
 SHOWN = 100
+
+
+# A printed value has this many digits at most.
+_MOST_DIGITS = 12
+
+# The unit to which a date is printed, if its error is at least so many days.
+_TIME_UNITS = {"D": 10.0, "m": 10 / 1440, "s": 10 / 86400, "ms": 1e-2 / 86400}
 
 
 class Listed(Protocol):
     """A bump or a peak."""
 
-    @property
-    def centre(self) -> float | np.datetime64: ...
-    @property
-    def side(self) -> str: ...
     @property
     def logpvalue(self) -> float: ...
     def _cells(self) -> dict[str, str]:
@@ -42,6 +48,26 @@ def centre_text(centre: float | np.datetime64) -> str:
     if isinstance(centre, np.datetime64):
         return datetimes.text(float(centre.astype(datetimes.MICROSECONDS).astype(np.int64)))
     return f"{centre:.6g}" if abs(centre) < 1e4 else f"{centre:.10g}"
+
+
+def with_error(value: float | np.datetime64, error: float) -> tuple[str, str]:
+    """A value and its error as text, with about two digits of the error. That of a date is days."""
+    if isinstance(value, np.datetime64):
+        units = [unit for unit, days in _TIME_UNITS.items() if not error < days] + ["us"]
+        return str(value.astype(f"datetime64[{units[0]}]")), f"{error:.2g}"
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return f"{value:.6g}", f"{error:.2g}"
+    size = math.floor(math.log10(max(abs(value), error)))
+    last = max(math.floor(math.log10(error)) - 1, size - _MOST_DIGITS + 1)
+    if -_MOST_DIGITS < last < _MOST_DIGITS and size < _MOST_DIGITS and size > -5:
+        return f"{value:.{max(-last, 0)}f}", f"{error:.2g}" if error < 10 else f"{error:.0f}"
+    return f"{value:.{min(size - last, _MOST_DIGITS - 4)}e}", f"{error:.1e}"
+
+
+def significance_cells(logp: float, significance: float) -> dict[str, str]:
+    """The last two columns of a table."""
+    p, sigmas = listed_pvalue(logp, significance)
+    return {"p": p, "sigma": sigmas}
 
 
 def table_of(entries: Sequence[Listed], most: int | None = SHOWN) -> list[list[str]]:
@@ -69,10 +95,13 @@ class Found(ABC, Generic[Entry]):
     def _noun(self) -> str:
         """What an entry is called."""
 
-    @property
     @abstractmethod
-    def _extents(self) -> list[slice]:
-        """Of each entry, among the points that were used."""
+    def _marks(self) -> list[BumpMark]:
+        """What a picture shows of each entry."""
+
+    def _legend(self) -> list[str]:
+        """The lines that explain any marks in the table."""
+        return []
 
     @property
     @abstractmethod
@@ -92,7 +121,7 @@ class Found(ABC, Generic[Entry]):
 
     def _foot(self) -> list[str]:
         hidden = len(self._entries) - SHOWN
-        lines = [f"and {hidden} less significant"] * (hidden > 0)
+        lines = [f"and {hidden} less significant"] * (hidden > 0) + self._legend()
         lines += [f"note: {text}" for text in self.notes]
         return lines + [f"caution: {text}" for text in self.cautions]
 
@@ -142,9 +171,6 @@ class Found(ABC, Generic[Entry]):
     ) -> Figure:
         from ..._plot import bumps, content
 
-        marks = [
-            content.BumpMark(extent, entry.side == "above", entry.logpvalue, entry.centre)
-            for entry, extent in zip(self._entries, self._extents, strict=True)
-        ]
+        marks = self._marks()
         shown = content.AllBumps(self._residuals, marks, self._noun, self._headline(), cautions)
         return bumps.draw(shown, content.Labels(x, xlabel, ylabel, title))

@@ -32,6 +32,7 @@ class Outline(NamedTuple):
 
     height: float
     base: float  # the level of the higher valley
+    summit: float
     left: float  # where it passes half of its prominence
     right: float
     extent: Stretch  # the points that stand above the base
@@ -80,7 +81,7 @@ def shapes(values: Floats, weights: Floats, turns: Turns) -> Iterator[Outline]:
             int(place + _distance_to(base, rightwards)) + 1,
         )
         left = place - _distance_to(half, leftwards)
-        yield Outline(height, base, left, place + _distance_to(half, rightwards), extent)
+        yield Outline(height, base, place, left, place + _distance_to(half, rightwards), extent)
 
 
 def _length_below(level: float, outwards: Floats) -> float:
