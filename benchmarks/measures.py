@@ -80,7 +80,7 @@ def _rates() -> Iterator[Row]:
         "sigma estimated": lambda mean, centres: _false_fraction(rng.normal(mean), centres),
         "sigma given": lambda mean, centres: _false_fraction(rng.normal(mean), centres, sigma=1),
         "counts": lambda mean, centres: _false_fraction(
-            rng.poisson(25 + 5 * mean), centres, counts=True
+            rng.poisson(25 + 5 * mean).astype(float), centres, counts=True
         ),
     }
     sizes = [(100, 0), (100, 1), (2000, 0), (2000, 1), (2000, 3), (2000, 24)]
@@ -95,11 +95,12 @@ def _rates() -> Iterator[Row]:
 
 
 def _found() -> Iterator[Row]:
-    for name, options, least in (
+    levels: list[tuple[str, dict[str, Any], int]] = [
         ("alpha = 0.05", {}, 310),
         ("fdr = 0.05", {"fdr": RATE}, 370),
         ("fdr = 0.05, sigma given", {"fdr": RATE, "sigma": 1.0}, 370),
-    ):
+    ]
+    for name, options, least in levels:
         finder = partial(_centres, **options)
         found, false = score(finder, simulated_spectra())
         yield Row(f"peaks found of 480, {name}", f"{found}, and {false} false", found, least, True)
