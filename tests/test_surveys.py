@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import runstables as rt
+from runstables._numerics.counts.dispersion import estimated_dispersion
 
 from .support import ALTERNATIVES
 
@@ -64,15 +65,76 @@ def test_by_gives_what_a_loop_gives(test, arrays):
         ({"background": rt.Periodic(5), "alternative": "two-sided"}, {"sigma": SIGMA}),
     ],
 )
-def test_a_screen_keeps_t_and_those_that_pass_have_the_full_answer(options, arrays):
+def test_a_screen_keeps_t_and_those_that_pass_have_p_to_a_third(options, arrays):
     test = partial(FIT, **options)
     arrays = {"observed": Y} | arrays
     survey = test(**arrays, by=BY, screen=1e-2)
     loop = same_statistics(survey, test, arrays)
     best = survey.labels.tolist().index(11)
-    assert survey.pvalue[best] == loop[best].pvalue < 0.01
+    full = loop[best]
+    assert full.pvalue < 0.01
+    if survey.upper_limit[best]:
+        assert survey.pvalue[best] < 1e-6 and (
+            full.upper_limit or full.pvalue <= survey.pvalue[best]
+        )
+    else:
+        assert survey.error[best] <= 0.35 * survey.pvalue[best]
+        assert survey.logpvalue[best] == pytest.approx(full.logpvalue, abs=1.0)
     assert np.median(survey.n_resamples) < 100
     assert survey.fitted[survey.labels[0] == BY] == pytest.approx(loop[0].fitted, nan_ok=True)
+
+
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+@pytest.mark.parametrize("sigma", [SIGMA, 1.5, None], ids=["each", "one", "estimated"])
+def test_series_fitted_together_have_the_fit_of_each_alone(alternative, sigma):
+    options = {"degree": 2, "alternative": alternative, "n_resamples": 200}
+    arrays = {"observed": Y, "x": X}
+    (arrays if np.ndim(sigma) else options)["sigma"] = sigma
+    test = partial(FIT, **options)
+    survey = test(**arrays, by=BY, screen=0.1)
+    for label, alone in zip(survey.labels, same_statistics(survey, test, arrays), strict=True):
+        assert survey.fitted[label == BY] == pytest.approx(alone.fitted, nan_ok=True)
+
+
+@pytest.mark.parametrize("height", [3.0, 4.0])
+def test_the_error_of_a_candidate_is_its_scatter(height):
+    y = np.zeros((1, 30))
+    y[0, 12:15] = height
+    test = partial(rt.fitted_runs_test, sigma=np.linspace(0.8, 1.2, 30), degree=1)
+    truth = test(y[0], rng=0).pvalue
+    results = [test(y, screen=1e-2, rng=seed) for seed in range(60)]
+    p = np.array([x.pvalue[0] for x in results])
+    assert p.mean() == pytest.approx(truth, rel=0.15)
+    assert np.std(p) == pytest.approx(np.mean([x.error[0] for x in results]), rel=0.35)
+
+
+def test_the_limit_of_a_far_candidate_lies_above_the_full_answer():
+    counts = np.full((1, 40), 9)
+    limits = 0
+    for height in (24, 26, 28, 30, 32):
+        counts[0, 20:23] = height
+        rough = rt.counts_runs_test(counts, degree=0, screen=1e-3, rng=0)
+        full = rt.counts_runs_test(counts[0], degree=0, rng=0, n_resamples=8000)
+        if rough.upper_limit[0] and not full.upper_limit:
+            limits += 1
+            assert full.pvalue <= rough.pvalue[0] < 1e-6
+    assert limits
+
+
+def test_a_dispersion_from_one_stray_count_is_simulated_plainly_and_gets_a_caution():
+    """Injected runs put p ten thousand times too low for such a null."""
+    phase = np.arange(208) * np.pi / 26
+    design = np.column_stack([phase**0, np.sin(phase), np.cos(phase)])
+    counts = np.random.default_rng(0).poisson(np.exp(11 * np.cos(phase) - 8))
+    counts[26] = 1
+    result = rt.counts_runs_test(counts, design=design, dispersion="estimate", n_resamples=2000)
+    assert result.estimated_dispersion > 208 and result.pvalue > 1e-4
+    assert "p says little" in result.cautions[0]
+
+
+def test_a_count_at_a_vanishing_mean_leaves_the_dispersion_finite():
+    means = np.array([[700.0, 1e-212, 3.0, 0.0]])
+    assert np.isfinite(estimated_dispersion(np.array([[5981.0, 1, 3, 0]]), means, 2)).all()
 
 
 @pytest.mark.parametrize("n", [3, 25])

@@ -190,7 +190,7 @@ def _parser() -> argparse.ArgumentParser:
         type=float,
         default=1e-3,
         metavar="S",
-        help="give a precise p only to series near or below S (default 0.001); 0: to all",
+        help="p to 30%% for series near or below S (default 0.001), rougher for others; 0: precise",
     )
     group.add_argument("--out", metavar="TABLE.csv", help="write a row for every series")
 

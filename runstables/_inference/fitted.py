@@ -90,7 +90,7 @@ def fitted_runs_test(
     screen
         For surveys, such as 1e-3. A series with a null of its own draws experiments only until
         5 reach its T, which gives a valid p-value with an error of 58%. If 1 / `screen` pass
-        first, it gets the full test.
+        first, a series of a batch gets p to 30%, or an upper limit, as is usual below 1e-9.
 
     Returns
     -------

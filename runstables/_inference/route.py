@@ -15,7 +15,7 @@ import numpy as np
 from .._common import progress
 from .._distribution.nulls.pvalue import picked
 from .._numerics import Bools
-from .._parallel import backend
+from .._parallel import backend, small_matrices
 from . import runs
 from .inputs.observations import Observations, Rows
 from .inputs.surveys import Survey
@@ -42,6 +42,16 @@ def _test_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResul
     return results
 
 
+def _survey_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResult]:
+    """The same steps for one series of many, whose p-value need only show that it stands out."""
+    results: list[AnyScaleResult] = []
+    for series in model.series():
+        run = runs.heaviest(series, hypothesis.alternative)
+        p = model.null(series.scale, run.n).for_a_survey(run.weight, series.share)
+        results.append(ScaleResult(series.scale, series.share, run, p))
+    return results
+
+
 def _screen_each_scale(
     model: Model, hypothesis: Hypothesis, screen: Screen, key: int
 ) -> tuple[list[AnyScaleResult], Bools]:
@@ -57,24 +67,26 @@ def _screen_each_scale(
     return results, passed
 
 
-def _test_one(
+def _screened(
     model: Model, hypothesis: Hypothesis, screen: Screen | None, key: int = 0
-) -> list[AnyScaleResult]:
-    if screen is not None and model.is_screened:
-        results, passed = _screen_each_scale(model, hypothesis, screen, key)
-        if not passed[0]:
-            return results
-    return _test_each_scale(model, hypothesis)
+) -> list[AnyScaleResult] | None:
+    """The screen's results for one series, unless it passes or cannot be screened."""
+    if screen is None or not model.is_screened:
+        return None
+    results, passed = _screen_each_scale(model, hypothesis, screen, key)
+    return None if passed[0] else results
 
 
 def _entry_alone(
-    data: Observations, hypothesis: Hypothesis, screen: Screen | None, key: int
+    data: Observations, hypothesis: Hypothesis, screen: Screen | None, key: int, has_passed: bool
 ) -> Entry | ValueError:
     """Test one series of a batch, perhaps in another process."""
     try:
         with np.errstate(all="ignore"):
             model = hypothesis.model(data)
-            return entry_of(model, deciding(_test_one(model, hypothesis, screen, key)))
+            by_scale = None if has_passed else _screened(model, hypothesis, screen, key)
+            test = _test_each_scale if screen is None else _survey_each_scale
+            return entry_of(model, deciding(by_scale or test(model, hypothesis)))
     except ValueError as error:
         return error
 
@@ -102,11 +114,11 @@ def _tasks(
     batch: Batch, found: Collector, rest: list[int], screen: Screen | None
 ) -> Iterator[Callable[[], Entry | ValueError]]:
     for number in rest:
-        own = None if number in found.passed else screen
-        yield partial(_entry_alone, *batch.alone(number), own, number)
+        yield partial(_entry_alone, *batch.alone(number), screen, number, number in found.passed)
 
 
 def _test_batch(batch: Batch, screen: Screen | None) -> Collector:
+    batch.is_screened = screen is not None
     found = Collector(batch)
     with progress.working("testing series"):
         for numbers, data, hypothesis in batch.parts():
@@ -116,7 +128,9 @@ def _test_batch(batch: Batch, screen: Screen | None) -> Collector:
                 if batch.survey is None:
                     raise
     rest = found.left(range(math.prod(batch.shape))).tolist()
-    with backend(batch.hypothesis.workers if len(rest) > 1 else 1) as workers:
+    if not rest:
+        return found
+    with small_matrices(), backend(batch.hypothesis.workers if len(rest) > 1 else 1) as workers:
         outcomes = workers.run(_tasks(batch, found, rest, screen))
         for i, entry in progress.tracked(outcomes, len(rest), "testing series"):
             found.add_alone(rest[i], entry)
@@ -138,6 +152,6 @@ def run_test(
             batch = Batch(data, hypothesis, None if by is None else Survey(by, data), again)
             return _test_batch(batch, screen).result(kind)
         model = hypothesis.model(data)
-        by_scale = _test_one(model, hypothesis, screen)
+        by_scale = _screened(model, hypothesis, screen) or _test_each_scale(model, hypothesis)
         analysis = Analysis(data, hypothesis, model, by_scale, deciding(by_scale), again)
         return result_of(kind, analysis)  # step 4: the result

@@ -29,6 +29,10 @@ _LEAST_POINTS = 3000
 # It draws no more points than this for one series.
 _MOST_POINTS = 2**20
 
+# A series passes at once if its T is this many times the largest of so many experiments.
+_FAR_BEYOND = 2.5
+_FEWEST_TO_PASS = 40
+
 # A T this little below that of the data, relatively, is a tie but for rounding.
 _TIE = 1e-7
 
@@ -60,6 +64,7 @@ class Screen(NamedTuple):
         rng = stream(self.seed, _STAGE, key)
         hits = np.zeros(t.shape, dtype=np.int64)
         drawn = np.zeros(t.shape, dtype=np.int64)  # up to the last hit that is needed
+        largest = np.zeros(t.shape)
         rows = np.arange(t.shape[1])
         made = 0
         while len(rows):
@@ -77,6 +82,9 @@ class Screen(NamedTuple):
             drawn[:, rows] += counts.sum(axis=-1)
             made += size
             is_open = ((hits < HITS) & (drawn < self.most))[:, rows].any(axis=0)
+            largest[:, rows] = np.maximum(largest[:, rows], found.max(axis=-1))
+            if made >= _FEWEST_TO_PASS:
+                is_open &= ~((t > _FAR_BEYOND * largest) & (largest > 0))[:, rows].any(axis=0)
             rows = rows[is_open & (made < HITS * self.most)]  # runs may be too rare to count
         p = HITS / np.maximum(drawn, HITS)
         error = np.sqrt(1 - p) / math.sqrt(HITS - 2)

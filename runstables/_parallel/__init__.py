@@ -33,6 +33,15 @@ def in_threads(
     return progress.tracked(outcomes, len(tasks), "simulating")
 
 
+@contextmanager
+def small_matrices() -> Iterator[None]:
+    """Keep linear algebra to one thread. On small fits the others only spin, and block a core."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, user_api="blas"):
+        yield
+
+
 class Backend(Protocol):
     """Somewhere to run tasks that hold that lock."""
 

@@ -61,6 +61,10 @@ class NullDistribution(ABC):
         The same question always gets the same answer.
         """
 
+    def for_a_survey(self, t: float, share: float) -> OneOrMany:
+        """P(T >= t) to some 30%, or a limit where p over this scale's `share` is below 1e-9."""
+        return self.pvalue(t)
+
     @abstractmethod
     def critical_value(self, alpha: float) -> float:
         """The least t with p <= alpha; infinity if that is beyond what can be resolved."""

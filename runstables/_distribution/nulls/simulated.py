@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._common import progress
 from ..._numerics import Floats
+from ..._numerics.simulation import surveys
 from ..._numerics.simulation.curve import SimulatedCurve
 from ..._numerics.simulation.importance_sampling import SimulatedTail
 from ..._parallel import Backend
@@ -44,6 +45,12 @@ class SimulatedNull(NullDistribution):
                 return table.pvalue(t)
             is_rough = rough and not self.curve.tail.size
             return from_estimate((self.curve.rough if is_rough else self.curve).tail.estimate(t))
+
+    def for_a_survey(self, t: float, share: float) -> OneOrMany:
+        tail = self.curve.tail
+        if tail.size or tail.goal or (self._table is not None and self._table.holds(t)):
+            return self.pvalue(t)  # the caller has chosen the precision, or it costs nothing
+        return from_estimate(surveys.estimate(tail.sampler.for_a_survey(), t, share))
 
     def _of_many(self, t: Floats, curve: SimulatedCurve) -> OneOrMany:
         table = self._table

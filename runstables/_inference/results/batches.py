@@ -28,11 +28,19 @@ from .rows import turns
 # The cautions of so many series are not worth starting workers for.
 _FEW = 50
 
+# In a screened survey, other backgrounds are tried for this many of the most significant series.
+_REMEDIED = 20
+
 Route = Callable[[Observations, Hypothesis], Any]
 
 
 def _cautions(
-    data: Observations, hypothesis: Hypothesis, again: Route, scale: int, logp: float
+    data: Observations,
+    hypothesis: Hypothesis,
+    again: Route,
+    scale: int,
+    logp: float,
+    seeks_remedy: bool,
 ) -> tuple[str, ...]:
     """Those of one series, whose p-value is known already."""
     with np.errstate(all="ignore"):
@@ -43,7 +51,8 @@ def _cautions(
             for x in model.series()
         }
     return cautions_of(
-        Analysis(data, hypothesis, model, [*by_scale.values()], by_scale[scale], again)
+        Analysis(data, hypothesis, model, [*by_scale.values()], by_scale[scale], again),
+        seeks_remedy,
     )
 
 
@@ -56,6 +65,7 @@ class Batch:
     survey: Survey | None
     test_again: Route
     share_a_null: bool = False
+    is_screened: bool = False
     skipped: dict[int, ValueError] = field(default_factory=dict)
 
     @property
@@ -123,8 +133,17 @@ class Batch:
             self.data.verify()
         except ChangedDataError:
             return dict.fromkeys(each[:1], (UNCHECKED,))
+        best = sorted(each, key=logp.item)[: _REMEDIED if self.is_screened else None]
+        remedied = set(best)
         tasks = (
-            partial(_cautions, *self.alone(i), self.test_again, scales.item(i), logp.item(i))
+            partial(
+                _cautions,
+                *self.alone(i),
+                self.test_again,
+                scales.item(i),
+                logp.item(i),
+                i in remedied,
+            )
             for i in each
         )
         with backend(self.hypothesis.workers if len(each) > _FEW else 1) as workers:

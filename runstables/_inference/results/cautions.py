@@ -163,7 +163,7 @@ def _misfit(remedy: Background | None) -> str | None:
     )
 
 
-def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
+def _of_the_noise(analysis: Analysis, residuals: Residuals, seeks_remedy: bool) -> list[str | None]:
     """The cautions that come from the sidebands, with that of a wrong background first."""
     if len(residuals.z) < _FEWEST or analysis.rests_on_blanks:
         return [None]
@@ -175,9 +175,11 @@ def _of_the_noise(analysis: Analysis, residuals: Residuals) -> list[str | None]:
     correlation = _correlation(harmful_correlation(sidebands, residuals, variance), residuals)
     scatter = _scatter(variance, dof, residuals)
     remedy = None
-    if analysis.best.p.pvalue < SIGNIFICANT and residuals.name != WHITENED:
+    is_silent = not (correlation or scatter)  # then only a remedy can show a wrong background
+    is_significant = analysis.best.p.pvalue < SIGNIFICANT and residuals.name != WHITENED
+    if is_significant and (seeks_remedy or is_silent):
         remedy = sound_polynomial(analysis, residuals)
-    if remedy is None and (correlation or scatter):
+    if remedy is None and seeks_remedy and not is_silent:
         # Correlation is no option for counts, and cannot explain residuals far beyond their sigmas.
         may_be_noise = not residuals.counts and not (scatter and variance > _NEEDS.gross_scatter**2)
         remedy = better_background(analysis, residuals, may_be_noise)
@@ -210,8 +212,11 @@ def _one_value(analysis: Analysis, residuals: Residuals) -> str | None:
     )
 
 
-def cautions_of(analysis: Analysis) -> tuple[str, ...]:
-    """A sentence for each sign that the p-value of one series is wrong."""
+def cautions_of(analysis: Analysis, seeks_remedy: bool = True) -> tuple[str, ...]:
+    """A sentence for each sign that the p-value of one series is wrong.
+
+    If `seeks_remedy`, other backgrounds are tried where the noise looks wrong, which takes long.
+    """
     if math.isnan(analysis.best.run.weight):
         return ()
     with np.errstate(all="ignore"):
@@ -222,7 +227,9 @@ def cautions_of(analysis: Analysis) -> tuple[str, ...]:
         place = residuals.within(analysis.best.run.start, analysis.best.run.stop)
         # An inflated dispersion spoils the residuals by which the noise would be judged.
         outbreak = hidden_outbreak(analysis, residuals)
-        misfit, *of_the_noise = [outbreak] if outbreak else _of_the_noise(analysis, residuals)
+        misfit, *of_the_noise = (
+            [outbreak] if outbreak else _of_the_noise(analysis, residuals, seeks_remedy)
+        )
         found = [
             misfit,
             *rows.of_rows(residuals, analysis.model.design, analysis.alternative, [place]),

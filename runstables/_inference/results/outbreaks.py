@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._distribution.functions import critical_value
 from ..._numerics import Bools, Floats
-from ..._numerics.counts.dispersion import estimated_dispersion
+from ..._numerics.counts.dispersion import estimated_dispersion, is_wild
 from ..._numerics.counts.distributions import NegativeBinomial, Poisson
 from ..._numerics.residuals import Residuals
 from ..residuals.doubts import SIGNIFICANT
@@ -32,6 +32,12 @@ def _weights(counts: Floats, means: Floats, dispersion: float) -> Floats:
 def hidden_outbreak(analysis: Analysis, residuals: Residuals) -> str | None:
     """A few counts stand far out of the others, whose dispersion is much smaller without them."""
     dispersion = analysis.model.estimated_dispersion
+    if dispersion and is_wild(dispersion, len(residuals.observed)):
+        return (
+            f"The estimated dispersion, {dispersion:.3g}, rests on a few counts far above what the "
+            "fit expects there, so p says little: use a background that follows the quiet "
+            "stretches, or give dispersion= (--dispersion)."
+        )
     if not dispersion or analysis.alternative == "less" or analysis.best.p.pvalue < SIGNIFICANT:
         return None
     counts = residuals.observed

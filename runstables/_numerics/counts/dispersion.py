@@ -12,24 +12,39 @@ _TOLERANCE = 1e-12
 # It takes a handful of steps, and a few dozen if the means span many decades.
 _MAX_STEPS = 100
 
+# A count at a smaller mean would make Pearson's sum overflow when it is squared.
+_LEAST_MEAN = 1e-60
+
+# A dispersion d puts most of the counts of n bins into some n / d of them. Fewer than this is wild.
+_FEWEST_FILLED = 2
+
+
+def is_wild(dispersion: float, bins: int) -> bool:
+    """Whether histograms with this dispersion are all but empty, save for a spike now and then."""
+    return dispersion * _FEWEST_FILLED > bins
+
 
 def estimated_dispersion(counts: Floats, means: Floats, dof: int) -> Floats:
     """For each row, the d at which Pearson's sum equals `dof`; 0 if the sum is smaller already.
 
     The inverse of the sum is concave in d, so Newton's method on it never overshoots.
     """
-    squares = np.divide((counts - means) ** 2, means, out=np.zeros(counts.shape), where=means > 0)
+    squares = (counts - means) ** 2 / np.maximum(means, _LEAST_MEAN) * (means > 0)
     d = np.zeros(len(counts))
     active = np.flatnonzero(squares.sum(axis=1) > dof)
+    squares = squares[active]
+    means = np.maximum(means[active], _LEAST_MEAN)
     for _ in range(_MAX_STEPS):
         if not len(active):
             break
-        damping = 1 / (1 + d[active, None] * means[active])
-        terms = squares[active] * damping
+        variances = d[active, None] * means  # over those of Poisson counts; in place from here on
+        variances += 1
+        terms = squares / variances
         total = terms.sum(axis=1)
-        slope = (terms * damping * means[active]).sum(axis=1)
-        d[active] += total * (total - dof) / (dof * slope)
-        active = active[total > dof * (1 + _TOLERANCE)]
+        terms /= variances
+        d[active] += total * (total - dof) / (dof * np.einsum("ij,ij->i", terms, means))
+        if not (goes_on := total > dof * (1 + _TOLERANCE)).all():
+            active, squares, means = (values[goes_on] for values in (active, squares, means))
     return d
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import betainc, expit, gammaln, logit, ndtri, pdtr, xlog1py, xlogy
 
-from .. import Floats, Ints
+from .. import Bools, Floats, Ints
 from ..groups import firsts_of
 
 # From this count on, three terms of Stirling's series are good to 1e-15.
@@ -61,6 +61,11 @@ class CountDistribution:
     def at(self, bins: Any) -> CountDistribution:
         """The distribution of the bins that this index picks."""
         return self
+
+    def among(self, chosen: Bools) -> CountDistribution:
+        """The distribution of the chosen bins of many histograms, one after another."""
+        each = {x.name: np.broadcast_to(getattr(self, x.name), chosen.shape) for x in fields(self)}
+        return replace(self, **{name: values[chosen] for name, values in each.items()})
 
     def parameter(self) -> Floats | float:
         """What tells two bins of equal means apart."""

@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr
 
 from .. import Bools, Floats, Ints
 from ..groups import firsts_of
@@ -38,6 +38,12 @@ _WEIGHT_BLUR = 0.3
 
 # The same for one residual, in sigmas.
 _RESIDUAL_BLUR = 0.02
+
+
+def _log_sum(logs: Floats) -> float:
+    """SciPy's `logsumexp` takes five times as long for a million windows."""
+    top = float(logs.max())
+    return top + math.log(np.exp(logs - top).sum()) if math.isfinite(top) else top
 
 
 class DrawnWindows(NamedTuple):
@@ -83,9 +89,9 @@ class Injection:
         self._band_edges = np.cumsum(np.exp(self._log_shares), axis=-1)[..., :-1]
         self._shifts = np.array([band.shifts.swapaxes(1, 2) for band in bands])
         self.windows = proposal.windows_of(refits, bands, self.t)
-        self.log_guess = float(logsumexp(self.windows.log_chance))  # of p, to a factor of 100
+        self.log_guess = _log_sum(self.windows.log_chance)  # of p, to a factor of 100
         self._log_choice = _CAUTION * self.windows.log_chance
-        self._log_choice -= logsumexp(self._log_choice)
+        self._log_choice -= _log_sum(self._log_choice)
         self._cumulative = np.cumsum(np.exp(self._log_choice))
         self._rows = proposal.group_rows(refits)
         self._others = proposal.of_other_bins(refits, t)

@@ -68,6 +68,10 @@ class LinearModel:
         self.columns = columns
         self.rank: int = columns.shape[1]
         self._products = _row_products(columns)
+        sizes = abs(columns).max(axis=0) if columns.shape[0] and self.rank else np.zeros(self.rank)
+        self._largest_entries = np.ravel(
+            sizes if isinstance(sizes, np.ndarray) else sizes.toarray()
+        )
 
     def gram(self, weights: Floats) -> Floats:
         """columns' diag(row) columns, for each row of `weights`."""
@@ -102,11 +106,12 @@ class LinearModel:
 
     def fit(self, counts: Floats, start: Floats | None = None) -> Fits:
         parameters = np.zeros((len(counts), self.rank)) if start is None else start
-        means = self.means(parameters)
+        means = np.empty(counts.shape)
+        means[:] = self.means(parameters[:1] if start is None else parameters)
         active = np.arange(len(counts))
+        y = counts
+        mean = means
         for _ in range(_MAX_STEPS if self.rank else 0):
-            y = counts[active]
-            mean = means[active]
             score, curvature = self.distribution.slopes(y, mean)
             gradient = score @ self.columns
             hessian = self.gram(curvature)
@@ -114,16 +119,20 @@ class LinearModel:
             hessian += (_RIDGE * size + 1e-300) * np.eye(self.rank)
             step = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
             gain = np.einsum("ij,ij->i", step, gradient)
-            long = np.abs(step @ self.columns.T).max(axis=1) > _SAFE_STEP
+            long = np.abs(step) @ self._largest_entries > _SAFE_STEP  # a quick bound first
+            long[long] = np.abs(step[long] @ self.columns.T).max(axis=1) > _SAFE_STEP
             if long.any():
                 step[long] = self._shortened(
                     y[long], mean[long], parameters[active[long]], step[long]
                 )
             parameters[active] += step
-            means[active] = self.means(parameters[active])
-            active = active[~(gain <= _LAST_GAIN)]
+            mean = self.means(parameters[active])
+            if (is_done := gain <= _LAST_GAIN).any():
+                means[active[is_done]] = mean[is_done]
+                active, y, mean = (values[~is_done] for values in (active, y, mean))
             if not len(active):
                 break
+        means[active] = mean
         converged = np.ones(len(counts), dtype=bool)
         converged[active] = not self.rank
         return Fits(means, parameters, converged)

@@ -72,9 +72,7 @@ class LongInjection:
         self._evenness = refits.evenness(mean)
         self._pearson = None
         if refits.estimate_dispersion:
-            shape = np.max(refits.distribution.parameter())  # 0 for Poisson counts
-            dispersion = float(1 / shape) if shape else 0.0
-            self._pearson = PearsonExpansion(mean, self._responses, dispersion, refits.dof)
+            self._pearson = PearsonExpansion(mean, self._responses, refits.dispersion, refits.dof)
 
     def is_accurate(self, rng: np.random.Generator) -> bool:
         """Whether the windows that matter pull so little that the fit responds linearly."""

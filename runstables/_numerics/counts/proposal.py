@@ -198,17 +198,21 @@ def windows_of(refits: Refits, bands: list[Bands], t: float) -> Windows:
     parts = []
     for side, band in enumerate(bands):
         totals = _cumulative(band.log_totals.T[band.kind])
+        costs = _TILTS * t / 2
         best = -math.inf
         for length in range(1, min(len(rows), _MAX_WINDOWS // len(rows)) + 1):
-            bounds = _sums(totals, length) - _TILTS * t / 2
+            bounds = _sums(totals, length)
+            bounds -= costs
+            tilts = bounds.argmin(axis=1)
+            starts = np.arange(len(tilts))
             # The squared pull of a random positive direction on the fit.
-            common = (_sums(row_sums, length) ** 2).sum(axis=1)
+            pulls = _sums(row_sums, length)
+            common = np.einsum("ij,ij->i", pulls, pulls)
             pull = (2 / np.pi * common + (1 - 2 / np.pi) * _sums(leverage_sums, length)) / length
-            chance = bounds.min(axis=1) - _PULL_FELT * t / 2 * pull / np.maximum(1 - pull, RIDGE)
+            chance = bounds[starts, tilts] - _PULL_FELT * t / 2 * pull / np.maximum(1 - pull, RIDGE)
             best = max(best, chance.max())
-            starts = np.arange(len(chance))
             same = np.ones_like(starts)
-            parts.append((side * same, starts, length * same, bounds.argmin(axis=1), chance))
+            parts.append((side * same, starts, length * same, tilts, chance))
             if chance.max() < best + math.log(_NEGLIGIBLE):
                 break
     return Windows(*map(np.concatenate, zip(*parts, strict=True)))

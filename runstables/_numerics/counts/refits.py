@@ -82,10 +82,20 @@ class Refits:
         side = likelihood.sides(counts, fitted)
         if len(self.sides) == 1:
             side *= side == self.sides[0]
-        weight = np.where(side != 0, weighing.weight(counts, fitted, self.by_deviance), 0.0)
+        in_runs = side != 0  # among sparse counts, few bins are
+        weight = np.zeros(side.shape)
+        weight[in_runs] = weighing.among(in_runs).weight(
+            counts[in_runs], fitted[in_runs], self.by_deviance
+        )
         rows = np.arange(0, side.size, side.shape[1])
         t, start, stop = runs.heaviest_runs(weight.ravel(), side.ravel(), rows)
         return SimulatedRuns(t, start - rows, stop - rows, side.ravel()[start])
+
+    @property
+    def dispersion(self) -> float:
+        """The estimate for the data, if `estimate_dispersion`."""
+        shape = np.max(self.distribution.parameter())  # 0 for Poisson counts
+        return float(1 / shape) if shape else 0.0
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """The counts of `size` experiments."""

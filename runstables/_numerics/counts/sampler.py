@@ -12,10 +12,11 @@ import numpy as np
 from ..._parallel import in_threads
 from .. import Floats
 from ..simulation import sampling
-from ..simulation.importance_sampling import Plan, Precision, Sampler
+from ..simulation.importance_sampling import Plan, Precision, Sampler, SurveyPlan
 from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
 from . import long_histograms, proposal
+from .dispersion import is_wild
 from .injection import Injection
 from .long_histograms import LongInjection
 from .refits import Refits
@@ -31,6 +32,18 @@ _MOST_WINDOWS = 1000
 
 # The plain experiments of the pilot.
 _PILOT = 600
+_SURVEY_PILOT = 100
+
+# Where injection fails for an estimated dispersion, plain histograms of this many bins stand in:
+# for one test, and for a series of a survey.
+_STANDBY_BINS = 30 * 10**6
+_SURVEY_BINS = 8 * 10**6
+
+# That is tried if Chernoff's bound, which is then a thousand times too high, is above this.
+_LOG_SHALLOW = math.log(1e-2)
+
+# The windows of this many weights are kept: those of a cell of a curve, and of the knot before.
+_KEPT_INJECTIONS = 3
 
 # A sample of this many bins takes some seconds.
 _CHEAP_BINS = 25 * 10**6
@@ -75,19 +88,32 @@ _PROBE = 2
 class CountsSampler(Sampler):
     """If `conditional`, p refers only to the experiments that have a run."""
 
-    def __init__(self, refits: Refits, seed: int, conditional: bool, workers: int) -> None:
+    def __init__(
+        self, refits: Refits, seed: int, conditional: bool, workers: int, pilot: int = _PILOT
+    ) -> None:
+        self._pilot_size = pilot
         self._refits = refits
         self._seed = seed
         self._conditional = conditional
         self._workers = workers
         self._bins = len(refits.mean)
-        self._last_injection: Injection | None = None
+        self._injections: dict[float, Injection] = {}
         self._last_long: tuple[float, LongInjection | None] | None = None
         self._reached: dict[float, float] = {}
 
+    @cached_property
+    def _is_wild(self) -> bool:
+        """Whether only plain experiments can be trusted."""
+        return self._refits.estimate_dispersion and is_wild(self._refits.dispersion, self._bins)
+
+    def for_a_survey(self) -> CountsSampler:
+        return CountsSampler(
+            self._refits, self._seed, self._conditional, self._workers, _SURVEY_PILOT
+        )
+
     def _long(self, t: float) -> LongInjection | None:
         """What spares fitting whole histograms, where that is accurate."""
-        if self._bins < long_histograms.FEWEST_BINS:
+        if self._bins < long_histograms.FEWEST_BINS or self._is_wild:
             return None
         if self._last_long is None or self._last_long[0] != t:
             self._last_long = t, self._new_long(t)
@@ -131,7 +157,21 @@ class CountsSampler(Sampler):
             most_forced=most,
             trusted_error=TRUSTED_ERROR,
             tie_tolerance=_TIE_TOLERANCE,
+            survey=SurveyPlan(
+                first=500,
+                fewest=8000 if is_erratic else 2000,
+                most=32_000 if is_erratic else 8000,
+                forced_below=0.06,
+                ends_in_a_limit=True,
+                most_plain=_SURVEY_BINS // self._bins,
+            ),
+            standby=is_erratic * min(most, _STANDBY_BINS // self._bins),
+            is_shallow=is_erratic
+            and self._injection(t * (1 - _TIE_TOLERANCE)).log_guess > _LOG_SHALLOW,
         )
+        if self._is_wild:
+            most_plain = max(plan.standby, _PILOT)
+            return replace(plan, forced_below=0.0, counted_down_to=1e-3, most_plain=most_plain)
         if self._long(t * (1 - _TIE_TOLERANCE)) is None:
             return plan
         fewest = _FEWEST_ESTIMATES * long_histograms.WINDOWS
@@ -144,6 +184,11 @@ class CountsSampler(Sampler):
             cheap_forced=MOST_EXPERIMENTS // 10,
             most_forced=MOST_EXPERIMENTS,
             doubles=True,
+            survey=plan.survey._replace(
+                first=fewest // 3, fewest=fewest // 2, most=4 * fewest, forced_below=math.inf
+            ),
+            standby=0,
+            quick_planning=fewest // 3,
         )
 
     def _in_batches(
@@ -164,7 +209,7 @@ class CountsSampler(Sampler):
 
     @cached_property
     def _pilot(self) -> Floats:
-        return np.concatenate(list(self.plain(_PILOT, stage=0)))
+        return np.concatenate(list(self.plain(self._pilot_size, stage=0)))
 
     def rough_pvalue(self, t: float) -> float:
         return 0.0 if self._long(t) is not None else self._counted_in_pilot(t)
@@ -173,14 +218,16 @@ class CountsSampler(Sampler):
         return int(np.count_nonzero(self._pilot >= t)) / max(len(self._pilot), 1)
 
     def _injection(self, t: float) -> Injection:
-        if self._last_injection is None or self._last_injection.t != t:
+        if t not in self._injections:
+            if len(self._injections) >= _KEPT_INJECTIONS:
+                del self._injections[next(iter(self._injections))]
             with np.errstate(under="ignore"):
-                self._last_injection = Injection(self._refits, t)
-        return self._last_injection
+                self._injections[t] = Injection(self._refits, t)
+        return self._injections[t]
 
     def _given_a_run(self, found: Estimate) -> Estimate:
         """An estimate of the plain probability, made conditional if that was asked for."""
-        if not self._conditional or len(self._pilot) == _PILOT:
+        if not self._conditional or len(self._pilot) == self._pilot_size:
             return found
         size = 8 * _PILOT  # some experiments have no run, so their share must be known well
         some_run = sampling.counted(sum(map(len, self.plain(size, stage=1))), size)
@@ -222,6 +269,8 @@ class CountsSampler(Sampler):
         return t
 
     def within_reach(self, t: float) -> float:
+        if self._is_wild:
+            return t
         if t not in self._reached:
             self._reached[t] = self._within_reach(t)
         return self._reached[t]

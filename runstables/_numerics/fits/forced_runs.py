@@ -61,6 +61,7 @@ def _inverse_counts(
 ) -> Floats:
     """1 / N of some of the runs, chosen by their weights and completed into experiments."""
     size = min(max(_COMPLETED_POINTS // noise.n, _FEWEST_COMPLETED), _MOST_COMPLETED)
+    size = min(size, lengths[0].weight.size // 2)  # the small batch of a survey
     weights = np.array([length.weight for length in lengths])
     if not noise.studentize:  # two heavy runs need a sum of squares of 2 t
         expected = noise.n * weights.sum() / weights[0].size

@@ -15,7 +15,7 @@ from ..exact import chi_squared
 from ..exact import distribution as exact
 from ..exact.recurrence import log_pvalue_of
 from ..simulation.experiments import Experiments
-from ..simulation.importance_sampling import Plan, Precision, Sampler
+from ..simulation.importance_sampling import Plan, Precision, Sampler, SurveyPlan
 from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
 from . import forced_runs
@@ -46,6 +46,9 @@ _LOG_UNCOUNTABLE = math.log(1e-4)
 
 # The paths of the pilot, which tell p to some 15%.
 _PILOT_PATHS = 256
+
+# A survey begins with this many, which tell it to some 25%.
+_SURVEY_PATHS = 96
 
 # Plain experiments come this many at a time, which a sweep needs to be quick.
 _FEWEST_PLAIN = 1000
@@ -123,6 +126,7 @@ class GaussianSampler(Sampler):
             most_forced=128 * PATHS if t < _VERY_DEEP_T else 16 * PATHS,
             trusted_error=TRUSTED_ERROR,
             tie_tolerance=1e-9,  # with one degree of freedom and sigma estimated, ties are common
+            survey=SurveyPlan(_SURVEY_PATHS, _SURVEY_PATHS, 16 * PATHS, COMMON),
         )
 
     def _batch(self, t: float, stage: int, index: int, paths: int, complete: bool) -> ForcedBatch:
@@ -195,11 +199,15 @@ class GaussianSampler(Sampler):
     def log_bound(self, t: Floats) -> Floats:
         """No run outweighs all residuals together. That serves short series at a huge t."""
         bound = np.zeros(t.shape)
-        if self.noise.dof <= _FEW_DEGREES and not self.noise.studentize:
-            far = t > DEEPEST_T
-            tails = [chi_squared.log_sf(value, self.noise.dof) for value in t[far].tolist()]
-            bound[far] = np.array(tails) + math.log(2)  # half of all experiments have a run
+        if self.noise.dof <= _FEW_DEGREES and (far := t > DEEPEST_T).any():
+            bound[far] = self.log_any_bound(t[far])
         return bound
+
+    def log_any_bound(self, t: Floats) -> Floats:
+        if self.noise.studentize:
+            return np.zeros(t.shape)
+        tails = [chi_squared.log_sf(value, self.noise.dof) for value in t.tolist()]
+        return np.asarray(np.array(tails) + math.log(2))  # half of all experiments have a run
 
     def log_decline(self, start: float, t: Floats) -> Floats:
         decline = np.full(t.shape, -np.inf)

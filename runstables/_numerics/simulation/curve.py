@@ -184,7 +184,10 @@ class SimulatedCurve:
             return self._limits(low, t)
         if self._trusted(high) is not None:
             piece = self._piece(low, high, third)
-            if piece.missed <= self._error / 2 or not may_halve:
+            if (
+                piece.missed <= self.tail.accepted(self._trusted(low), self._error) / 2
+                or not may_halve
+            ):
                 return piece(t)
         elif not may_halve:
             return self._limits(low, t)

@@ -47,6 +47,15 @@ _THRIFT = 0.85
 # A planned sample with this error rests on two or three runs. A larger one would be no better.
 _ERRATIC = 0.6
 
+# One with this error rests on a single run, or on none.
+_USELESS = 0.9
+
+# Plain experiments that then stand in aim at this error. They come in this many steps, and have
+# their own random numbers.
+_STANDBY_ERROR = 0.15
+_STANDBY_STEPS = 16
+_STANDBY_STAGE = 2**39
+
 # A quick estimate has at most this many times the forced runs that plan it.
 _MOST_IF_QUICK = 3
 
@@ -61,6 +70,17 @@ class Precision(NamedTuple):
     down_to: float
     aim: float  # the sample is sized for this one,
     accept: float  # and made again, larger, if it misses this one
+
+
+class SurveyPlan(NamedTuple):
+    """The numbers of forced runs for a series of a survey."""
+
+    first: int
+    fewest: int  # for an estimate, as against a limit
+    most: int
+    forced_below: float
+    ends_in_a_limit: bool = False  # whether deep estimates are too erratic to rank series by
+    most_plain: int = 10_000  # where forced runs fail
 
 
 @dataclass(frozen=True)
@@ -80,7 +100,11 @@ class Plan:
     most_forced: int
     trusted_error: float  # a larger error rests on too few runs to be believed itself
     tie_tolerance: float  # a run this close to t, relatively, is a tie, and reaches t
+    survey: SurveyPlan
     doubles: bool = False  # whether a sample that misses its error is doubled, and not replaced
+    standby: int = 0  # the plain experiments that may stand in for forced runs which do badly
+    is_shallow: bool = False  # whether so many may well reach t
+    quick_planning: int | None = None  # in place of `planning`, where p is far below any level
 
 
 class Sampler(ABC):
@@ -122,6 +146,14 @@ class Sampler(ABC):
         """A generous bound on log p that needs no experiments."""
         return np.zeros(t.shape)
 
+    def log_any_bound(self, t: Floats) -> Floats:
+        """`log_bound`, also at the weights for which a single test wants an estimate."""
+        return self.log_bound(t)
+
+    def for_a_survey(self) -> Sampler:
+        """The same sampler with no more preparation than a rough p-value is worth."""
+        return self
+
 
 def raised_to_limit(logp: Floats | float, relative_error: Floats | float) -> Floats:
     """The logarithm of a value that the truth behind an estimate lies safely below."""
@@ -148,7 +180,7 @@ class SimulatedTail:
         reached = self.sampler.within_reach(t)
         while (found := self.attempt(reached)) is None:
             reached *= RETREAT
-        if reached == t:
+        if reached == t or found.upper_limit:
             return found
         logp = float(self.limits(reached, found, np.array([t]))[0])
         return found._replace(logp=logp, upper_limit=True)
@@ -178,12 +210,18 @@ class SimulatedTail:
         if rough >= plan.forced_below or enough_given:
             return self._counted(t, rough, plan)
         found = self._forced(t, plan)
-        if found.relative_error <= (_ROUGHEST if self._may_be_rough(found) else plan.trusted_error):
+        if found.upper_limit or found.relative_error <= (
+            _ROUGHEST if self._may_be_rough(found) else plan.trusted_error
+        ):
             return found
         return self._counted(t, rough, plan) if rough >= _COUNTABLE else None
 
     def _may_be_rough(self, found: Estimate) -> bool:
         return self.quick and found.logp < math.log(_ROUGH_BELOW)
+
+    def accepted(self, knot: Estimate | None, usual: float) -> float:
+        """The relative error that will do beyond this knot."""
+        return max(usual, _ROUGHEST) if knot and self._may_be_rough(knot) else usual
 
     def _precision(self, usual: Precision) -> Precision:
         if self.goal is None:
@@ -199,6 +237,7 @@ class SimulatedTail:
         precision = self._precision(plan.plain)
         most = int(plan.most_plain * self._allowance(plan))
         hits = counted = made = 0
+        rough = rough or 1 / plan.fewest_plain
         while True:
             needed = math.ceil((1 - rough) / (rough * precision.aim**2))
             more = self.size or min(max(needed - counted, plan.fewest_plain), most - made)
@@ -212,6 +251,30 @@ class SimulatedTail:
                 return found._replace(experiments=made)
             rough = min(max(hits, sampling.MIN_HITS) / max(counted, 1), 1.0)
 
+    def counted_until(self, t: float, error: float, most: int) -> Estimate:
+        """The fraction of up to `most` plain experiments that reach t, to this relative error."""
+        hits = counted = made = 0
+        step = -(-most // _STANDBY_STEPS)
+        while made < most and hits * error**2 < 1:
+            for values in self.sampler.plain(step, stage=_STANDBY_STAGE + made):
+                hits += int(np.count_nonzero(values >= t))
+                counted += len(values)
+            made += step
+        return sampling.counted(hits, max(counted, 1))._replace(experiments=made)
+
+    def _standby(self, t: float, plan: Plan, planning: Estimate, error: float) -> Estimate | None:
+        """Plain experiments, if they are the cheaper way or the only one. Otherwise None."""
+        if not plan.standby or self.quick:
+            return None
+        if planning.relative_error > _USELESS:
+            return self.counted_until(t, error, plan.standby) if plan.is_shallow else None
+        plain_variance = math.exp(-planning.logp)
+        is_cheaper = plain_variance < planning.experiments * planning.relative_error**2
+        if not is_cheaper or plain_variance > plan.standby * error**2:
+            return None
+        counted = self.counted_until(t, error, plan.standby)
+        return counted if counted.relative_error <= _LEEWAY * error else None
+
     def _forced(self, t: float, plan: Plan) -> Estimate:
         """Each sample only plans the next, and the last one stands alone.
 
@@ -224,11 +287,15 @@ class SimulatedTail:
         most = int(plan.most_forced * self._allowance(plan))
         if self.quick:
             most = min(most, _MOST_IF_QUICK * plan.planning)
-        found = self.sampler.forced(t, min(plan.planning, most), stage=0)
+        first = plan.quick_planning if self.quick and plan.quick_planning else plan.planning
+        found = self.sampler.forced(t, min(first, most), stage=0)
         usual = next(p for p in plan.forced if math.exp(found.logp) >= p.down_to)
         precision = self._precision(usual)
+        error = precision.accept if found.relative_error <= _USELESS else _STANDBY_ERROR
+        if (counted := self._standby(t, plan, found, self.goal or error)) is not None:
+            return counted
         if self._may_be_rough(found):
-            precision = precision._replace(accept=max(precision.accept, _ROUGHEST))
+            precision = precision._replace(aim=_ROUGHEST, accept=max(precision.accept, _ROUGHEST))
         if usual.accept >= plan.trusted_error and self.goal is None:
             most = min(most, plan.cheap_forced)  # so deep that a limit will do instead
         if self.quick and found.relative_error <= precision.accept:
