@@ -57,9 +57,6 @@ def main() -> int:
         metavar="DIR",
         help="public data sets; rows that need a missing one are left out",
     )
-    parser.add_argument(
-        "--release", type=Path, metavar="DIR", help="a checkout of release 1.2, to compare with"
-    )
     options = parser.parse_args()
     for group in set(options.groups) - set(GROUPS):
         parser.error(f"there is no group {group!r}")
@@ -79,7 +76,6 @@ def main() -> int:
                 options.histogram,
                 options.spectrum,
                 options.data,
-                options.release,
             )
             for row in import_module(f".{group}", __package__).run(chosen):
                 print(row, flush=True)

@@ -32,7 +32,6 @@ class Options(NamedTuple):
     histogram: Path | None
     spectrum: Path | None
     data: Path
-    release: Path | None
 
 
 class Row(NamedTuple):

@@ -2,35 +2,30 @@
 
 from __future__ import annotations
 
+import io
 import math
 import time
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import runstables as rt
+from runstables._cli import main
 
-from .measuring import LINEAR, Options, Row, allocated, cost, memory, python, speedup
+from .measuring import LINEAR, Options, Row, Work, allocated, cost, draw, memory, speedup
 
 SCREEN = 1e-3
 N = 200
+SIGNALS = 300
 
-# Times a loop in another checkout. Its arguments are a file of arrays, and a test with its options.
-_LOOP = """
-import json, sys, time, numpy as np, runstables as rt
-arrays = dict(np.load(sys.argv[1]))
-by = arrays.pop("by")
-start = time.perf_counter()
-for label in np.unique(by):
-    own = {name: x[by == label] for name, x in arrays.items()}
-    try:
-        getattr(rt, sys.argv[2])(**own, **json.loads(sys.argv[3]), rng=0)
-    except ValueError:
-        pass
-print((time.perf_counter() - start) / len(np.unique(by)))
-"""
+# The real surveys are timed in units of the time to draw this many normals.
+UNIT = 10**8
+
+ZTF = "ztf_supernovae.csv.gz --by object --by band --fit-degree 0 --alternative less"
+FLU = "flu_districts.txt --each all --counts --fit-degree 0 --period 52"
 
 
 def _timed(work: Any) -> tuple[float, Any]:
@@ -40,16 +35,16 @@ def _timed(work: Any) -> tuple[float, Any]:
     return (time.perf_counter() - start) / result.pvalue.size, result
 
 
-def _loop(options: Options, test: str, flags: str, arrays: dict[str, Any], step: int) -> float:
-    """The time for a series in release 1.2, from every so many of them."""
-    assert options.release is not None
-    some = arrays["by"] % step == 0
-    np.savez(options.scratch / "some.npz", **{name: x[some] for name, x in arrays.items()})
-    arguments = ("-c", _LOOP, options.scratch / "some.npz", test, flags)
-    return float(python(*arguments, cwd=options.release))
+def _loop(test: Any, arrays: dict[str, Any], step: int) -> float:
+    """The time for a series in a loop of single tests, from every so many of them."""
+    start = time.perf_counter()
+    rows = range(0, len(arrays["observed"]), step)
+    for row in rows:
+        test(**{name: x[row] for name, x in arrays.items()}, degree=1, rng=0)
+    return (time.perf_counter() - start) / len(rows)
 
 
-def _noise(options: Options) -> Iterator[Row]:
+def _noise() -> Iterator[Row]:
     rng = np.random.default_rng(28)
     sigma = rng.uniform(0.5, 2, (10**4, N))
     own = {"observed": rng.normal(10, sigma), "sigma": sigma}
@@ -67,10 +62,8 @@ def _noise(options: Options) -> Iterator[Row]:
     for name, (test, arrays, step, target) in surveys.items():
         ours, found = _timed(partial(getattr(rt, test), **arrays, degree=1, screen=SCREEN, rng=0))
         size = found.pvalue.size
-        if options.release is not None:
-            long = {key: x.ravel() for key, x in arrays.items()} | {"by": np.arange(size).repeat(N)}
-            theirs = _loop(options, test, '{"degree": 1}', long, step)
-            yield speedup(f"a series in release 1.2 / screened, {name}", ours, theirs, target)
+        single = _loop(getattr(rt, test), arrays, step)
+        yield speedup(f"a single test / a screened series, {name}", ours, single, target)
         levels = (0.5, 0.1, 0.01, 0.001)
         shares = [float(np.mean(found.pvalue <= alpha * (1 + 1e-9))) for alpha in levels]
         each = zip(shares, levels, strict=True)
@@ -90,12 +83,6 @@ def _supernovae(options: Options) -> Iterator[Row]:
         "by": table.groupby(["object", "band"], sort=False).ngroup().to_numpy(),
     }
     test = partial(rt.fitted_runs_test, degree=0, alternative="less", screen=SCREEN, rng=0)
-    if options.release is not None:
-        ours, _ = _timed(partial(test, **arrays))
-        theirs = _loop(
-            options, "fitted_runs_test", '{"degree": 0, "alternative": "less"}', arrays, 10
-        )
-        yield cost("a ZTF light curve in a survey / in a loop of release 1.2", ours, theirs, 0.2)
 
     # With noise in place of the supernovae, the full tests do not hide the rest.
     def copies(count: int) -> Any:
@@ -114,7 +101,80 @@ def _supernovae(options: Options) -> Iterator[Row]:
     yield memory("its memory / that of one", allocated(copies(10)), allocated(copies(1)), LINEAR)
 
 
+def _seconds(work: Work) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def _survey(options: Options, command: str) -> tuple[float, int]:
+    """The time of a survey, and its number of series with q <= 0.01."""
+    import pandas
+
+    name, *flags = command.split()
+    out = options.scratch / "survey.csv"
+    with redirect_stdout(io.StringIO()):
+        words = ["survey", str(options.data / name), *flags, "--workers", "1", "--out", str(out)]
+        seconds = _seconds(partial(main, words))
+    return seconds, int((pandas.read_csv(out).qvalue <= 0.01).sum())
+
+
+def _real(options: Options) -> Iterator[Row]:
+    import pandas
+
+    unit = min(_seconds(partial(draw, UNIT)) for _ in range(3))
+    for name, command, target, full in (
+        ("ZTF light curves", ZTF, 20, 3852),
+        ("influenza districts", FLU, 40, 128),
+        ("those with an estimated dispersion", f"{FLU} --estimate-dispersion", 200, None),
+    ):
+        seconds, count = _survey(options, command)
+        yield cost(f"the survey of {name} / 10⁸ normals", seconds, unit, target)
+        if full is not None:
+            work = f"% off the full test's number with q <= 0.01, {name}"
+            yield Row(work, f"{count} for {full}", 100 * abs(count / full - 1), 3)
+
+    for seed in range(3):
+        counts = np.random.default_rng(seed).poisson(0.5, 104)
+        counts[60:63] += 6, 14, 9
+        test = partial(rt.counts_runs_test, counts, degree=0, dispersion="estimate", rng=0)
+        yield cost(f"an outbreak in 104 counts / 10⁸ normals, no. {seed}", _seconds(test), unit, 10)
+
+    kelp = pandas.read_csv(options.data / "kelp_spectrum.csv", comment="#").iloc[:, 1]
+    hopeless = rt.counts_runs_test(kelp, degree=6, rng=0)
+    yield cost("`runs()` of a hopeless fit / 10⁸ normals", _seconds(hopeless.runs), unit, 1)
+
+
+def _against_the_full_test() -> Iterator[Row]:
+    """Series with a signal of any strength, each in a survey and alone."""
+    rng = np.random.default_rng(35)
+    signal = np.geomspace(2, 6, SIGNALS)[:, None] * (np.abs(np.arange(60) - 30) < 2)
+    sigma = rng.uniform(0.7, 1.4, signal.shape)
+    kinds: dict[str, tuple[Any, dict[str, Any]]] = {
+        "own sigmas": (
+            rt.fitted_runs_test,
+            {"observed": rng.normal(signal, sigma), "sigma": sigma},
+        ),
+        "fitted counts": (rt.counts_runs_test, {"observed": rng.poisson(9 + 4 * signal)}),
+    }
+    for name, (test, arrays) in kinds.items():
+        rough = test(**arrays, degree=1, screen=SCREEN, rng=1)
+        full = test(**arrays, degree=1, rng=2)
+        passed = (rough.pvalue < SCREEN) & ~full.upper_limit
+        values = passed & ~rough.upper_limit
+        error = np.hypot(rough.error / rough.pvalue, full.error / full.pvalue)
+        pulls = ((rough.logpvalue - full.logpvalue) / error)[values]
+        rms = math.sqrt(np.mean(pulls**2))
+        work = f"factor between the scatter and the error of a survey's p, {name}"
+        yield Row(work, f"rms pull {rms:.2f}, of {len(pulls)}", max(rms, 1 / rms), 1.3)
+        limits = passed & rough.upper_limit
+        wrong = np.count_nonzero((rough.pvalue < full.pvalue - 2 * full.error)[limits])
+        yield Row(f"limits below the full test's p, {name}", f"of {limits.sum()}", float(wrong), 0)
+
+
 def run(options: Options) -> Iterator[Row]:
-    yield from _noise(options)
     if (options.data / "ztf_supernovae.csv.gz").exists():
+        yield from _real(options)
         yield from _supernovae(options)
+    yield from _against_the_full_test()
+    yield from _noise()
