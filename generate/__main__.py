@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from runstables._cli import generator_flags
+from runstables._cli.flags import generator_flags
 
 from . import build
 

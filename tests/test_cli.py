@@ -252,5 +252,5 @@ def test_a_library_s_deprecations_are_not_shown_but_its_warnings_are(cli, monkey
         warnings.warn("a missing glyph", UserWarning, stacklevel=1)
         return 0
 
-    monkeypatch.setattr("runstables._cli.distribution.pvalue", pvalue)
+    monkeypatch.setattr("runstables._cli.commands.pvalue.pvalue", pvalue)
     assert cli("pvalue", 10, 20).err == "runstables: warning: a missing glyph\n"

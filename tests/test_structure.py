@@ -62,7 +62,9 @@ def test_imports_point_one_way():
         if level[part_of(other)] > level[part_of(name)]
     ]
     assert upwards == []
-    assert "runstables._plot.canvas" in imports_of("runstables._cli.report")  # within a function
+    assert "runstables._plot.canvas" in imports_of(
+        "runstables._cli.reporting.report"
+    )  # within a function
 
 
 def test_no_modules_import_each_other():

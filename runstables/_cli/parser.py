@@ -10,8 +10,8 @@ from typing import Any, NoReturn, get_args
 
 from .._common.text import printable
 from .._common.types import Alternative, Method
-from . import data_flags, generator_flags
-from .values import natural, number, numbers
+from .flags import data_flags, generator_flags
+from .flags.values import natural, number, numbers
 
 EXAMPLES = """\
 examples:
@@ -106,7 +106,7 @@ class _Version(argparse.Action):
     """The flag --version, which reads the tables only if it is given."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from .tables import version_line
+        from .commands.tables import version_line
 
         print(version_line())
         parser.exit()
@@ -114,13 +114,14 @@ class _Version(argparse.Action):
 
 def _runner(module: str, name: str) -> Callable[[argparse.Namespace], int]:
     """The function `name` of `module`, which is imported only when its command is given."""
-    return lambda options: getattr(import_module(f".{module}", __package__), name)(options)
+    return lambda options: getattr(import_module(f".commands.{module}", __package__), name)(options)
 
 
 def _command(
-    commands: Any, name: str, module: str, summary: str, epilog: str | None = None
+    commands: Any, name: str, summary: str, epilog: str | None = None
 ) -> argparse.ArgumentParser:
-    """A command that runs the function of its name in `module`."""
+    """A command that runs the function of its name, in the module of its name."""
+    module = "tables" if name in ("info", "verify") else name
     parser: argparse.ArgumentParser = commands.add_parser(
         name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog
     )
@@ -133,7 +134,7 @@ def _command(
             default="greater",
             help="runs above the expectation (the default), below it, or either",
         )
-    if module == "distribution":
+    if module in ("pvalue", "critical"):
         parser.add_argument(
             "--method",
             choices=get_args(Method),
@@ -157,12 +158,10 @@ def _parser() -> argparse.ArgumentParser:
         "--version", action=_Version, nargs=0, help="show the versions of package and tables"
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    test = _command(commands, "test", "data", "test a file for a bump", TEST_EXAMPLES)
+    test = _command(commands, "test", "test a file for a bump", TEST_EXAMPLES)
     data_flags.add_to(test, "test")
 
-    find = _command(
-        commands, "find", "search", "list the peaks or the bumps in a file", FIND_EXAMPLES
-    )
+    find = _command(commands, "find", "list the peaks or the bumps in a file", FIND_EXAMPLES)
     either = find.add_mutually_exclusive_group()
     either.add_argument(
         "--alpha",
@@ -180,9 +179,7 @@ def _parser() -> argparse.ArgumentParser:
     find.add_argument("--out", metavar="TABLE.csv", help="write the list as CSV")
     data_flags.add_to(find, "find")
 
-    survey = _command(
-        commands, "survey", "surveying", "test many series, and list the best", SURVEY_EXAMPLES
-    )
+    survey = _command(commands, "survey", "test many series, and list the best", SURVEY_EXAMPLES)
     data_flags.add_to(survey, "survey")
     group = survey.add_argument_group("the survey")
     group.add_argument(
@@ -194,7 +191,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     group.add_argument("--out", metavar="TABLE.csv", help="write a row for every series")
 
-    monitor = _command(commands, "monitor", "watch", "watch a stream for bumps", MONITOR_EXAMPLES)
+    monitor = _command(commands, "monitor", "watch a stream for bumps", MONITOR_EXAMPLES)
     monitor.add_argument(
         "--false-alarm-rate",
         type=float,
@@ -215,13 +212,11 @@ def _parser() -> argparse.ArgumentParser:
     monitor.set_defaults(nan_policy="omit")
 
     example = "example:\n  runstables pvalue 20 1000"
-    pvalue = _command(commands, "pvalue", "distribution", "the p-value of T for N points", example)
+    pvalue = _command(commands, "pvalue", "the p-value of T for N points", example)
     pvalue.add_argument("t", type=float, metavar="T", help="the weight of the heaviest run")
     pvalue.add_argument("n", type=number, metavar="N", help="the number of points")
 
-    critical = _command(
-        commands, "critical", "distribution", "the T whose p-value is ALPHA", CRITICAL_EXAMPLES
-    )
+    critical = _command(commands, "critical", "the T whose p-value is ALPHA", CRITICAL_EXAMPLES)
     critical.add_argument("alpha", type=numbers, metavar="ALPHA", help="such as 0.05,0.01")
     critical.add_argument("n", type=numbers, nargs="+", metavar="N", help="such as 10,100")
 
@@ -235,7 +230,7 @@ def _parser() -> argparse.ArgumentParser:
         ("info", "show the versions, domains and errors of the tables"),
         ("verify", "check the checksums and the numbers of the tables"),
     ):
-        action = _command(actions, name, "tables", summary)
+        action = _command(actions, name, summary)
         action.add_argument("own", nargs="?", metavar="TABLE.h5", help="one of your own instead")
     generate = actions.add_parser(
         "generate", help="build tables", description=generator_flags.ABOUT
@@ -245,7 +240,7 @@ def _parser() -> argparse.ArgumentParser:
 
     example = "examples:\n  runstables export c --out runstables.h --prefix bump\n"
     example += "  runstables export python --out runstables_lite.py"
-    export = _command(commands, "export", "embed", "write one file to embed", example)
+    export = _command(commands, "export", "write one file to embed", example)
     export.add_argument("language", choices=("c", "python"))
     export.add_argument("--out", required=True, metavar="FILE", help="- is standard output")
     export.add_argument("--null", metavar="TABLE.h5", help="the test of this table, fit included")

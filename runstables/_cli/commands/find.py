@@ -1,0 +1,83 @@
+"""The command `find`: from files to the list of their peaks, or of their bumps on a background."""
+
+from __future__ import annotations
+
+import dataclasses
+from argparse import Namespace
+from typing import Any
+
+from ..._common.text import aligned
+from ..._inference.results.found import Found, table_of
+from .. import output
+from ..loading import files, gathering
+from ..reporting.account import Account
+from . import find_one
+from .find_many import Traces
+
+
+def _print_report(found: Found[Any], account: Account, cautions: tuple[str, ...]) -> None:
+    fields = account.as_fields(found.estimated_sigma)
+    output.print_fields([("found", found._count()), ("n", account.count()), *fields])
+    spans = (account.span(entry.start, entry.stop) for entry in found._entries)
+    in_rows = [
+        dataclasses.replace(entry, start=span["start"], stop=span["stop"])
+        for entry, span in zip(found._entries, spans, strict=True)
+    ]
+    if in_rows:
+        print("", *aligned(table_of(in_rows, None)), *found._legend(), "", sep="\n")
+    output.print_fields([*account.notes(), *(("caution", text) for text in cautions)])
+
+
+def _in_one_series(options: Namespace) -> None:
+    inputs = files.load(options)
+    find_one.heed_the_format(options, inputs)
+    with files.locating(inputs):
+        found = find_one.search(options, inputs.values, inputs.x_values(), inputs.edges)
+    inputs.table.notes += found.notes
+    if inputs.x is None:
+        inputs.table.notes.append("no column is x (--x), so places count the rows from 0")
+    account = Account(options, inputs, found._residuals)
+    cautions = account.cautions(found.cautions, [(x.start, x.stop) for x in found._entries])
+    records = find_one.records_of(found, account)
+    key, columns = find_one.kind_of_entries(options)
+    try:
+        if options.json:
+            shown = ("n", "alpha", "alternative", "estimated_sigma")
+            fields = {name: getattr(found, name) for name in shown} | {"fdr": options.fdr}
+            output.print_json({key: records, **fields, "cautions": cautions, **account.as_json()})
+        else:
+            _print_report(found, account, cautions)
+    finally:  # the reader of a pipe may have left
+        if options.out is not None:
+            output.write_table(options.out, columns, records)
+        if options.plot is not None:
+            from ..._plot.canvas import save
+
+            save(found._draw(**account.labels(), cautions=cautions), options.plot)
+
+
+def _in_many_series(options: Namespace) -> None:
+    if options.plot is not None:
+        raise ValueError(
+            "--plot draws one series; name one file, or select with --observed or --where"
+        )
+    gathering.prepare(options)
+    traces = Traces(options)
+    try:
+        if options.json:
+            output.print_json(traces.as_json())
+        else:
+            traces.print()
+    finally:
+        if options.out is not None:
+            traces.write(options.out)
+
+
+def find(options: Namespace) -> int:
+    """The command `find`."""
+    find_one.check_flags(options)
+    files = files.files_of(options.files)
+    options.file = files[0]
+    is_one = len(files) == 1 and not (options.by or options.each)
+    (_in_one_series if is_one else _in_many_series)(options)
+    return 0

@@ -1,0 +1,1 @@
+"""The flags of the commands: their definitions, their values, and the arguments that they become."""

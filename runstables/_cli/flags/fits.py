@@ -1,0 +1,72 @@
+"""The flags that describe a fitted background."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from ..._common.text import counted
+from ..._inference.inputs.backgrounds import (
+    Background,
+    Columns,
+    Exp,
+    Periodic,
+    Polynomial,
+    Spline,
+    Terms,
+)
+
+FLAGS = "--fit-degree, --smooth, --period or --design"
+
+
+def is_asked_for(options: Namespace) -> bool:
+    """Whether any term is."""
+    terms = (options.fit_degree, options.smooth, options.period, options.design)
+    return any(term is not None for term in terms)
+
+
+def seeks_peaks(options: Namespace) -> bool:
+    """Whether the command is `find` with no background."""
+    return options.command == "find" and not is_asked_for(options)
+
+
+def depends_on_x(options: Namespace) -> bool:
+    """Whether the background would be another with the row numbers as x."""
+    return bool(options.fit_degree or options.smooth is not None or options.period)
+
+
+def background(options: Namespace, values: dict[str, Any]) -> Background:
+    """The sum of the terms, with the columns for --design taken from `values`."""
+    terms: list[Terms] = []
+    if options.fit_degree is not None:
+        terms.append(Polynomial(options.fit_degree, options.log_x))
+    if options.smooth is not None:
+        terms.append(Spline(options.smooth))
+    harmonics = 1 if options.harmonics is None else options.harmonics
+    terms += [Periodic(period, harmonics) for period in options.period or []]
+    if options.design:
+        terms.append(Columns(np.column_stack(values["design"])))
+    total: Terms = reduce(add, terms)
+    return Exp(total) if options.log_y else total
+
+
+def described(options: Namespace, has_x: bool) -> str:
+    """The same in words."""
+    x = "x" if has_x else "the row number"
+    parts = []
+    if options.fit_degree is not None:
+        parts.append(
+            f"polynomial of degree {options.fit_degree} in {'log x' if options.log_x else x}"
+        )
+    if options.smooth is not None:
+        parts.append(f"spline with a spacing of {options.smooth:.12g} in {x}")
+    harmonics = f" with {options.harmonics} harmonics" if (options.harmonics or 1) > 1 else ""
+    parts += [f"period {period:.12g} in {x}{harmonics}" for period in options.period or []]
+    if options.design:
+        alone = "" if parts else ", with no constant (--fit-degree 0 adds one)"
+        parts.append(f"{counted(len(options.design), 'column')} of the file{alone}")
+    return ("exponential of: " if options.log_y else "") + " + ".join(parts)

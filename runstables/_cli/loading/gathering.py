@@ -1,0 +1,256 @@
+"""Many series, from many files, long tables and wide ones; for a survey, as one long table."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _reading
+from ..._arguments.checks import ElementError
+from ..._common import progress
+from ..._inference.inputs.batches import alike
+from ..._inference.results.rows import turns
+from ..._numerics import Ints
+from ..._reading import names
+from ..._reading.table import Column, Request, Table, folded
+from . import columns, files
+from .columns import Roles
+from .guessing import FEWEST_ROWS, Guess
+from .inputs import Inputs, requests_for
+
+Label = tuple[str, ...]
+
+
+@dataclass
+class Member:
+    """One series, or the reason why there is none. `values` has an array for each role."""
+
+    label: Label
+    values: dict[str, NDArray[Any]] = field(default_factory=dict)
+    rows: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # of its file
+    settled: tuple[bool, bool] = (False, False)  # whether it is counts, and sigma is estimated
+    problem: str | None = None
+    file: str = ""
+    inputs: Inputs | None = None  # of all series of its column
+
+    def located(self, error: ValueError) -> str:
+        """Why the test has refused this series, with the row of the file if one is at fault."""
+        if not (isinstance(error, ElementError) and len(error.index) == 1):
+            return str(error)
+        return f"{self.file}, row {self.rows[error.index[0]] + 1}: {error.argument} {error.problem}"
+
+    @property
+    def is_unsorted(self) -> bool:
+        """Whether its x both rises and falls."""
+        used = ~np.ma.getmaskarray(self.values["observed"])
+        return "x" in self.values and bool(turns(self.values["x"][used]))
+
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """Series can be tested together if this is the same."""
+        has_dates = "x" in self.values and self.values["x"].dtype.kind == "M"
+        return (*sorted(self.values), has_dates, *self.settled)
+
+
+def _orders_the_rows(table: Table, j: int) -> bool:
+    """Whether a column rises or falls from each row to the next, as row numbers and times do."""
+    steps = np.diff(table.read([Request(j, "x", lenient=True)])[0].values)
+    return len(steps) >= FEWEST_ROWS and bool((steps > 0).all() or (steps < 0).all())
+
+
+def _each(table: Table, asked: str, taken: set[int]) -> list[int]:
+    """The columns of --each: all that hold measurements, or names, numbers and their ranges."""
+    if asked == "all":
+        plain = {names.plain(name): j for j, name in enumerate(table.names)}
+        spare = [j for j in sorted(table.numeric - taken) if j not in table.derived]
+        spare = [j for j in spare if not names.as_error(table.names[j], plain)]
+        spare = [j for j in spare if not names.is_abscissa(table.names[j])]
+        return spare[1:] if spare and _orders_the_rows(table, spare[0]) else spare
+    found: list[int] = []
+    for part in [asked] if asked in table.names else asked.split(","):
+        ends = re.fullmatch(r"(\d{1,8})[-:](\d{1,8})", part.strip())
+        if ends is None or part in table.names:
+            found.append(columns.named(table, "each", part))
+        elif 1 <= int(ends[1]) <= int(ends[2]) <= len(table.names):
+            found += range(int(ends[1]) - 1, int(ends[2]))
+        else:
+            raise ValueError(f"{table.name}: has no columns {part}, but {len(table.names)} in all")
+    return list(dict.fromkeys(found))
+
+
+def _roles_of_each(table: Table, options: Namespace, by: set[int]) -> list[Roles]:
+    """The roles for each column of --each. They differ in that, and in any errors of its own."""
+    asked = columns.asked_for(options)
+    taken = by | {columns.named(table, role, x) for role, each in asked.items() for x in each}
+    if options.each == "all":
+        usual = {name for role in ("x", "expected") for name in columns.USUAL_NAMES[role]}
+        taken |= {j for j, name in enumerate(table.names) if folded(name) in usual}
+        taken |= {j for j, name in enumerate(table.names) if names.is_counter(name)}
+    each = _each(table, options.each, taken)
+    if not each:
+        raise ValueError(f"{table.name}: --each finds no column of measurements")
+    first = columns.choose(table, options, by | set(each), each[0])
+    guess = Guess(table, {}, set(table.present))
+    found = []
+    for j in each:
+        own = first.columns | {"observed": [j]}
+        if options.sigma is None and "sigma" in own:
+            if len(errors := guess.errors_of(j)) != 1:
+                raise ValueError(f"{table.name}: cannot tell the errors of {table.label(j)}")
+            own["sigma"] = errors
+        found.append(first._replace(columns=own))
+    return found
+
+
+def _values(inputs: Inputs) -> dict[str, NDArray[Any]]:
+    """An array for each role, and with the design's columns side by side."""
+    found = inputs.tested_values()
+    if "design" in found:
+        found["design"] = np.column_stack(found["design"])
+    if inputs.x is not None:
+        found["x"] = inputs.x_values()
+    return {role: x if np.ndim(x) else np.full(inputs.rows, x) for role, x in found.items()}
+
+
+def _members(inputs: Inputs, by: list[Column], label: Label) -> Iterator[Member]:
+    """The series of one column of observations: one for each value of --by."""
+    values = _values(inputs)
+    rows = inputs.file_rows(np.arange(inputs.rows))
+    selected = np.flatnonzero(~inputs.unselected[rows])
+    codes = np.array([column.values[rows[selected]] for column in by]).reshape(-1, len(selected))
+    _, numbers = np.unique(codes.T, axis=0, return_inverse=True) if by else (0, 0 * selected)
+    groups = [selected[points] for points in alike(numbers.ravel())]
+    for points in sorted(groups, key=lambda points: int(rows[points].min())):
+        own = [column.labels[int(column.values[rows[points[0]]])] for column in by]
+        series = {role: x[points] for role, x in values.items()}
+        faults = sorted(inputs.faults.keys() & rows[points].tolist()) if inputs.faults else []
+        problem = inputs.faults[faults[0]] if faults else None
+        settled = (inputs.options.counts, inputs.options.estimate_sigma)
+        yield Member(
+            (*label, *own), series, rows[points], settled, problem, inputs.table.name, inputs
+        )
+
+
+def prepare(options: Namespace) -> None:
+    """Expand the patterns among the files, and check the flags for many series."""
+    if options.each is not None and options.observed is not None:
+        raise ValueError("--each names the observed columns; leave out --observed")
+    if (options.by or options.each) and (options.events is not None or options.unwrap):
+        raise ValueError(
+            "--events and --unwrap make one series of a file; leave out --by and --each"
+        )
+    options.files = files.files_of(options.files)
+    options.by = list(dict.fromkeys(options.by))
+    for path in options.files:
+        options.file = path
+        files.prepare(options)
+
+
+def _names_files(options: Namespace) -> bool:
+    return len(options.files) > 1 or not (options.by or options.each)
+
+
+def headings_of(options: Namespace) -> list[str]:
+    """The headings of the parts of a series' label."""
+    return ["file"] * _names_files(options) + ["column"] * bool(options.each) + list(options.by)
+
+
+def _of_each_column(
+    table: Table, options: Namespace, taken: set[int], by: list[Column], label: Label
+) -> Iterator[Member]:
+    """The table is read once. A gap spoils only its own column."""
+    each = _roles_of_each(table, options, taken)
+    wanted = [[x._replace(lenient=True) for x in requests_for(roles, options)] for roles in each]
+    distinct = list(dict.fromkeys(request for requests in wanted for request in requests))
+    read = dict(zip(distinct, table.read(distinct), strict=True))
+    for roles, requests in zip(each, wanted, strict=True):
+        (j,) = roles.columns["observed"]
+        own = (*label, table.names[j] or str(j + 1))
+        try:
+            inputs = Inputs(table, roles, options, [read[request] for request in requests])
+        except ValueError as error:
+            yield Member(own + ("",) * len(by), problem=str(error))
+            continue
+        yield from _members(inputs, by, own)
+
+
+def _of_a_file(options: Namespace, label: Label) -> list[Member]:
+    if options.events is not None:
+        return list(_members(files.of_events(options), [], label))
+    table = _reading.read(options.file, files.hints(options))
+    labelling = [columns.named(table, "by", name) for name in options.by]
+    by = table.read([Request(j, "label") for j in labelling]) if labelling else []
+    if options.each is not None:
+        return list(_of_each_column(table, options, set(labelling), by, label))
+    inputs = Inputs(table, columns.choose(table, options, set(labelling)), options)
+    return list(_members(inputs, by, label))
+
+
+def members_of(options: Namespace, notes: Counter[str]) -> Iterator[list[Member]]:
+    """The series of one file after another. What reading has to say is counted in `notes`."""
+    for path in progress.tracked(options.files, len(options.files), "reading files"):
+        label = (path,) * _names_files(options)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # each series keeps its own
+                members = _of_a_file(Namespace(**vars(options) | {"file": path}), label)
+        except (ValueError, OSError, ImportError) as error:
+            if len(options.files) == 1:
+                raise
+            whole = label + ("",) * (len(headings_of(options)) - len(label))
+            members = [Member(whole, problem=str(error))]
+        read = dict.fromkeys(member.inputs for member in members if member.inputs is not None)
+        yield members
+        notes.update({text: 1 for inputs in read for text in inputs.table.notes})
+        notes.update(text for x in read for text in x.warnings if "monotonic" not in text)
+
+
+class Gathered:
+    """All series of a survey. `headings` are those of the parts of their labels."""
+
+    def __init__(self, options: Namespace) -> None:
+        self.headings = headings_of(options)
+        self.notes: Counter[str] = Counter()
+        self.members: list[Member] = []
+        self.first: Inputs | None = None
+        for members in members_of(options, self.notes):
+            for member in members:
+                self.first = self.first or member.inputs
+                member.inputs = None  # it holds the whole file
+            self.members += members
+        self._settle(options)
+
+    def _settle(self, options: Namespace) -> None:
+        """One test serves all, so files that are unlike most others are left out."""
+        kinds = Counter(member.kind for member in self.members if member.problem is None)
+        if not kinds:
+            raise ValueError(f"no series can be read: {self.members[0].problem}")
+        ((usual, _),) = kinds.most_common(1)
+        for member in self.members:
+            if member.problem is None and member.kind != usual:
+                member.problem = (
+                    f"it has other columns ({', '.join(member.values)}), or another kind of them, "
+                    "than most series; survey such files apart"
+                )
+        self.read = [member for member in self.members if member.problem is None]
+        options.counts, options.estimate_sigma = self.read[0].settled
+
+    def long_table(self) -> tuple[dict[str, Any], Ints]:
+        """The values of all series that were read, end to end, and the number of each point's."""
+        found: dict[str, Any] = {
+            role: (np.ma if role == "observed" else np).concatenate(
+                [x.values[role] for x in self.read]
+            )
+            for role in self.read[0].values
+        }
+        if "design" in found:
+            found["design"] = list(found["design"].T)
+        return found, np.repeat(np.arange(len(self.read)), [len(x.rows) for x in self.read])
