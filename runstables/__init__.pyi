@@ -29,6 +29,7 @@ from ._inference.inputs.backgrounds import Polynomial as Polynomial
 from ._inference.inputs.backgrounds import Spline as Spline
 from ._inference.known import runs_test as runs_test
 from ._inference.known import statistic as statistic
+from ._inference.loading import load_null as load_null
 from ._inference.monitor import Alarm as Alarm
 from ._inference.monitor import Monitor as Monitor
 from ._inference.peaks.find import find_peaks as find_peaks
@@ -39,5 +40,4 @@ from ._inference.results.types import CountsRunsTestResult as CountsRunsTestResu
 from ._inference.results.types import FittedRunsTestResult as FittedRunsTestResult
 from ._inference.results.types import Run as Run
 from ._inference.results.types import RunsTestResult as RunsTestResult
-from ._inference.saved.loading import load_null as load_null
 from ._inference.saved.table import NullTable as NullTable

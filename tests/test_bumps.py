@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import runstables as rt
-from runstables._numerics.counts.moved import moved_residuals
+from runstables._numerics.streams.moved import moved_residuals
 
 from .support import heaviest
 from .test_backgrounds import b_splines, poisson_means

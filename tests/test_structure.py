@@ -9,6 +9,7 @@ from importlib.util import resolve_name
 import pytest
 
 import runstables as rt
+from runstables._cli.parser import _parser
 
 from .support import ROOT
 
@@ -70,6 +71,28 @@ def test_imports_point_one_way():
 def test_no_modules_import_each_other():
     order = graphlib.TopologicalSorter({name: imports_of(name) for name in FILES}).static_order()
     assert set(order) == set(FILES)
+
+
+PACKAGES = sorted(name for name, path in FILES.items() if path.name == "__init__.py")
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_the_rooms_of_a_package_import_one_way(package):
+    """A room is a module or a whole subpackage."""
+
+    def room(name):
+        return name.removeprefix(f"{package}.").split(".")[0]
+
+    inside = {name for name in FILES if name.startswith(f"{package}.")}
+    needs = {room(name): set() for name in inside}
+    for name in inside:
+        needs[room(name)] |= {room(other) for other in imports_of(name) & inside} - {room(name)}
+    assert set(graphlib.TopologicalSorter(needs).static_order()) == set(needs)
+
+
+def test_each_command_has_a_module_of_its_name():
+    commands = _parser()._subparsers._group_actions[0].choices
+    assert {f"runstables._cli.commands.{name}" for name in commands} <= FILES.keys()
 
 
 def test_one_name_means_one_class():

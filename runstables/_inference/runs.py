@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._common.types import Alternative, Real, Whole
 from .._numerics import Floats, Ints, runs
 from .._numerics.runs import BLOCK
-from .residuals.model import LongSeries, Series
+from .series import LongSeries, Series
 
 _ALL = slice(None)
 

@@ -16,7 +16,7 @@ from ..output import check_destination, print_json
 
 def _of_a_table(options: Namespace, prefix: str) -> assembly.Export:
     from ..._export import null_c  # these two import every kind of test
-    from ..._inference.saved.loading import load_null
+    from ..._inference.loading import load_null
 
     if options.language != "c":
         raise ValueError("--null is for C; in Python, read the table with runstables.load_null")

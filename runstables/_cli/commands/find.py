@@ -9,7 +9,7 @@ from typing import Any
 from ..._common.text import aligned
 from ..._inference.results.found import Found, table_of
 from .. import output
-from ..loading import files, gathering
+from ..loading import gathering, loader
 from ..reporting.account import Account
 from . import find_one
 from .find_many import Traces
@@ -29,9 +29,9 @@ def _print_report(found: Found[Any], account: Account, cautions: tuple[str, ...]
 
 
 def _in_one_series(options: Namespace) -> None:
-    inputs = files.load(options)
+    inputs = loader.load(options)
     find_one.heed_the_format(options, inputs)
-    with files.locating(inputs):
+    with loader.locating(inputs):
         found = find_one.search(options, inputs.values, inputs.x_values(), inputs.edges)
     inputs.table.notes += found.notes
     if inputs.x is None:
@@ -76,7 +76,7 @@ def _in_many_series(options: Namespace) -> None:
 def find(options: Namespace) -> int:
     """The command `find`."""
     find_one.check_flags(options)
-    files = files.files_of(options.files)
+    files = loader.files_of(options.files)
     options.file = files[0]
     is_one = len(files) == 1 and not (options.by or options.each)
     (_in_one_series if is_one else _in_many_series)(options)

@@ -11,7 +11,7 @@ from ..._reading import streams
 from ..._reading.table import Table
 from .. import output
 from ..flags import idle
-from ..loading import columns, files
+from ..loading import columns, loader
 from ..loading.columns import Roles
 from ..loading.inputs import Inputs, requests_for
 
@@ -69,7 +69,7 @@ class _Watch:
         values = inputs.values
         given = [values[role] if role in inputs.columns else None for role in ("expected", "sigma")]
         first = monitor.samples
-        with files.locating(inputs):
+        with loader.locating(inputs):
             alarms = monitor.push(values["observed"], *inputs.without_unused(given))
         for alarm in alarms:
             x = inputs.x_at(alarm.at - first)
@@ -84,7 +84,7 @@ class _Watch:
     def run(self) -> None:
         options = self._options
         monitor = None
-        for table in streams.tables(options.file, files.hints(options), self.begin):
+        for table in streams.tables(options.file, loader.hints(options), self.begin):
             if monitor is None:
                 monitor = _monitor(options, self._roles)
             for piece in table.pieces(requests_for(self._roles, options)):
@@ -93,7 +93,7 @@ class _Watch:
 
 def monitor(options: Namespace) -> int:
     """The command `monitor`. A closed pipe or Ctrl-C is its usual end."""
-    files.check_flags(options)
+    loader.check_flags(options)
     try:
         _Watch(options).run()
     except BrokenPipeError:

@@ -26,7 +26,7 @@ def version_line() -> str:
 
 def _describe_own(options: Namespace) -> int:
     """Loading checks all that there is to check of a user's table."""
-    from ..._inference.saved.loading import load_null
+    from ..._inference.loading import load_null
 
     about = {"file": options.own, "kind": "null", **load_null(options.own)._about()}
     if options.json:

@@ -11,7 +11,7 @@ from ..._inference.results.types import RunsTestResult
 from .. import output
 from ..flags import idle
 from ..flags.arguments import run_test
-from ..loading import files
+from ..loading import loader
 from ..loading.inputs import Inputs
 from ..reporting.report import Report
 
@@ -28,14 +28,14 @@ def _run_test(options: Namespace, inputs: Inputs) -> RunsTestResult:
 
 def _tested(options: Namespace) -> tuple[Inputs, RunsTestResult]:
     if options.null is None and options.save_null is None:
-        inputs = files.load(options)
-        with files.locating(inputs):
+        inputs = loader.load(options)
+        with loader.locating(inputs):
             return inputs, _run_test(options, inputs)
     from ..loading import saved  # it imports every kind of test
 
     table = None if options.null is None else saved.open_table(options)
-    inputs = files.load(options)
-    with files.locating(inputs):
+    inputs = loader.load(options)
+    with loader.locating(inputs):
         if table is not None:
             return inputs, saved.test(options, inputs, table)
         return inputs, saved.save(options, inputs, _run_test(options, inputs))

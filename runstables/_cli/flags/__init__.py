@@ -1,1 +1,1 @@
-"""The flags of the commands: their definitions, their values, and the arguments that they become."""
+"""The flags of the commands: their definitions, and the arguments that they become."""

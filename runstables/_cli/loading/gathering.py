@@ -21,7 +21,7 @@ from ..._inference.results.rows import turns
 from ..._numerics import Ints
 from ..._reading import names
 from ..._reading.table import Column, Request, Table, folded
-from . import columns, files
+from . import columns, loader
 from .columns import Roles
 from .guessing import FEWEST_ROWS, Guess
 from .inputs import Inputs, requests_for
@@ -147,11 +147,11 @@ def prepare(options: Namespace) -> None:
         raise ValueError(
             "--events and --unwrap make one series of a file; leave out --by and --each"
         )
-    options.files = files.files_of(options.files)
+    options.files = loader.files_of(options.files)
     options.by = list(dict.fromkeys(options.by))
     for path in options.files:
         options.file = path
-        files.prepare(options)
+        loader.prepare(options)
 
 
 def _names_files(options: Namespace) -> bool:
@@ -184,8 +184,8 @@ def _of_each_column(
 
 def _of_a_file(options: Namespace, label: Label) -> list[Member]:
     if options.events is not None:
-        return list(_members(files.of_events(options), [], label))
-    table = _reading.read(options.file, files.hints(options))
+        return list(_members(loader.of_events(options), [], label))
+    table = _reading.read(options.file, loader.hints(options))
     labelling = [columns.named(table, "by", name) for name in options.by]
     by = table.read([Request(j, "label") for j in labelling]) if labelling else []
     if options.each is not None:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ... import _reading
 from ..._common.text import counted
 from ..._inference.inputs import histograms
+from ..._inference.loading import load_null
 from ..._inference.results.types import RunsTestResult
 from ..._inference.saved import agreement
-from ..._inference.saved.loading import load_null
 from ..._inference.saved.setting import COUNTS, Setting
 from ..._inference.saved.table import NullTable
 from ..._numerics import Floats

@@ -18,8 +18,8 @@ from ..._common.types import Alternative
 from ..._distribution.functions import critical_value
 from ..._numerics import Bools, Floats, Ints, groups
 from .. import runs
-from ..residuals.model import Series
 from ..runs import HeaviestRun
+from ..series import Series
 from .spectra import MaskedFit, Spectrum
 
 # A run bends a spline this many pieces away. It bends other backgrounds everywhere.

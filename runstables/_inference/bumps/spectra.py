@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._numerics import Bools, Floats, groups, rounding
 from ..._numerics.counts.distributions import Poisson
-from ..._numerics.counts.moved import moved_residuals
 from ..._numerics.fits.banded import BandedModel, NormalEquations
 from ..._numerics.fits.basis import design_basis
+from ..._numerics.streams.moved import moved_residuals
 from ..inputs.designs import Design
 from ..inputs.observations import OVERFLOW
 from ..residuals.counts import normal_scores

@@ -33,8 +33,9 @@ from ..inputs.backgrounds import Terms
 from ..inputs.bins import MAX_COUNT, MAX_EXPECTED, MAX_TAIL, BinChecks
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows
+from ..series import Series
 from . import count_fits, doubts
-from .model import FitHypothesis, Fitted, KeptNulls, Model, Series, SingleModel, first_sound
+from .model import FitHypothesis, Fitted, KeptNulls, Model, SingleModel, first_sound
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 

@@ -32,6 +32,7 @@ from ..inputs.correlations import Autoregression, Correlation
 from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows
 from ..inputs.scales import SINGLE
+from ..series import Series
 from . import doubts, least_squares
 from .model import (
     FitHypothesis,
@@ -39,7 +40,6 @@ from .model import (
     KeptNulls,
     Model,
     Readings,
-    Series,
     SingleModel,
     first_sound,
     gaussian_series,

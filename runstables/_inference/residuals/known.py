@@ -21,17 +21,9 @@ from ..inputs.batches import BATCH_POINTS, alike, blocks, labels_of
 from ..inputs.correlations import Correlation
 from ..inputs.observations import OVERFLOW, Observations, Rows, standardised
 from ..inputs.scales import SINGLE, Scales
+from ..series import LongSeries, Series
 from . import doubts
-from .model import (
-    Hypothesis,
-    LongSeries,
-    Model,
-    Nulls,
-    Series,
-    SingleModel,
-    gaussian_series,
-    size_of_terms,
-)
+from .model import Hypothesis, Model, Nulls, SingleModel, gaussian_series, size_of_terms
 
 # The rows of data that is a single series.
 _ONE = range(1)

@@ -20,7 +20,8 @@ from .. import runs
 from ..inputs import batches, designs
 from ..inputs.backgrounds import Background, Polynomial
 from ..inputs.observations import Observations
-from .model import FitHypothesis, Model, Series, gaussian_series
+from ..series import Series
+from .model import FitHypothesis, Model, gaussian_series
 
 # The fitted columns of a stack have about this many numbers.
 _NUMBERS = 2**20

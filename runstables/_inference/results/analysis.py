@@ -9,14 +9,14 @@ from typing import Any, Generic, TypeAlias
 
 import numpy as np
 
-from ..._arguments import checks
-from ..._common import progress
 from ..._common.types import Alternative, Flag, Origin, Real, Whole
 from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.pvalue import PValue, over_all_scales, picked, stacked
 from ..inputs.observations import Observations
-from ..residuals.model import Hypothesis, Series, SingleModel
+from ..residuals.model import Hypothesis, SingleModel
 from ..runs import HeaviestRun
+from ..series import Series
+from ..thresholds import critical_values
 
 # In log p: two to eight errors of the difference of two rough estimates.
 _CLOSE = 1.2
@@ -77,23 +77,6 @@ def deciding(results: list[AnyScaleResult]) -> AnyScaleResult:
     run = HeaviestRun(weights[index], starts[index], stops[index], results[0].run.n)
     scales = np.array([result.scale for result in results])
     return ScaleResult(scales[best], shares[best], run, picked(overall, index))
-
-
-def critical_values(
-    null: Callable[[int], NullDistribution], shares: dict[int, float], alpha: float
-) -> dict[int, float]:
-    """For each scale, the T that is significant at its share of alpha."""
-    alpha = checks.level("alpha", alpha)
-    with np.errstate(all="ignore"), progress.working("simulating"):
-        found = {scale: null(scale).critical_value(alpha * x) for scale, x in shares.items()}
-    if not all(map(math.isfinite, found.values())):
-        raise ValueError(f"alpha = {alpha:g} is beyond the p-values that this test can resolve")
-    return found
-
-
-def one_or_each(values: dict[int, float]) -> float | dict[int, float]:
-    """The value of a single scale, or else those of all."""
-    return values if len(values) > 1 else next(iter(values.values()))
 
 
 @dataclass(slots=True)

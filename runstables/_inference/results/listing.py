@@ -21,7 +21,7 @@ from ..._distribution.nulls.pvalue import (
 )
 from ..._numerics import Floats
 from .. import runs
-from ..residuals.model import Series
+from ..series import Series
 from .analysis import Analysis, ScaleResult
 
 USUAL_ALPHA = 0.05

@@ -12,7 +12,8 @@ from ..._distribution.functions import critical_value
 from ..._numerics import Bools, Floats
 from ..._numerics.residuals import Residuals
 from .. import runs
-from ..residuals.model import Series, gaussian_series
+from ..residuals.model import gaussian_series
+from ..series import Series
 from .analysis import Analysis
 
 # A bump can be too weak to be significant and still look like correlation, so the most

@@ -15,8 +15,9 @@ from ..._common import progress
 from ..._common.types import Alternative, Flag, Origin, Real, Rng, Whole
 from ..._numerics import Floats
 from ..inputs.backgrounds import Background, Columns, Curve, Polynomial
+from ..thresholds import one_or_each
 from . import summary
-from .analysis import Analysis, one_or_each
+from .analysis import Analysis
 from .batches import Batch
 from .cautions import cautions_of
 from .listing import USUAL_ALPHA, SignificantRun, significant_runs
@@ -295,7 +296,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         >>> round(result.critical_value(0.05)), round(heavy.critical_value(0.05))
         (12, 35)
         """
-        from ..saved.building import table_of  # it imports every kind of test
+        from .tabulating import table_of  # it imports every kind of test
 
         result: AnyResult = self
         if isinstance(self._analysis, Batch) and self._analysis.share_a_null:

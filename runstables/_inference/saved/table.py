@@ -22,7 +22,7 @@ from ..._tables.steps import BlankSteps, Steps, steps_from
 from ..inputs.backgrounds import Curve
 from ..inputs.observations import Observations
 from ..residuals.model import Hypothesis, Model, SingleModel
-from ..results.analysis import critical_values, one_or_each
+from ..thresholds import critical_values, one_or_each
 from . import levels
 from .setting import COUNTS, KNOWN, Arrays, Setting
 

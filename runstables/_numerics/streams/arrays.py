@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import Floats, Ints, runs
-from ..counts.moved import moved_residuals
+from .moved import moved_residuals
 from .one_by_one import (
     CLIP_COUNTS,
     CLIP_SIGMAS,

@@ -12,11 +12,11 @@ from ..._parallel import backend
 from ..._tables import hdf5
 from ..._tables.steps import BlankSteps, Steps
 from ..inputs.backgrounds import Curve
-from ..results.analysis import Analysis
-from . import blanks
-from .blanks import Noise
-from .setting import COUNTS, Setting, described
-from .table import NullTable, WithTable
+from ..saved import blanks
+from ..saved.blanks import Noise
+from ..saved.setting import COUNTS, Setting, described
+from ..saved.table import NullTable, WithTable
+from .analysis import Analysis
 
 # Beyond this p-value, no simulation and no grid keeps its digits.
 _DEEPEST = 1e-50

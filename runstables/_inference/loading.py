@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from functools import partial
 
-from ..._common.errors import TableError
-from ..._tables import hdf5
-from ..results.types import AnyResult, CountsRunsTestResult, FittedRunsTestResult, RunsTestResult
-from ..route import run_test
-from .setting import COUNTS, FITTED, KNOWN, Setting
-from .table import MAX_BYTES, NullTable
+from .._common.errors import TableError
+from .._tables import hdf5
+from .results.types import AnyResult, CountsRunsTestResult, FittedRunsTestResult, RunsTestResult
+from .route import run_test
+from .saved.setting import COUNTS, FITTED, KNOWN, Setting
+from .saved.table import MAX_BYTES, NullTable
 
 _RESULTS: dict[str, type[AnyResult]] = {
     KNOWN: RunsTestResult,

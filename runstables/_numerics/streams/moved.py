@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import Floats
-from ..streams.one_by_one import DEFICIT_MOVE, EXCESS_MOVE
+from .one_by_one import DEFICIT_MOVE, EXCESS_MOVE
 
 
 def moved_residuals(count: Floats, mean: Floats) -> Floats:
