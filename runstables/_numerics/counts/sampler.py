@@ -160,7 +160,7 @@ class CountsSampler(Sampler):
             survey=SurveyPlan(
                 first=500,
                 fewest=8000 if is_erratic else 2000,
-                most=32_000 if is_erratic else 8000,
+                most=16_000 if is_erratic else 8000,
                 forced_below=0.06,
                 ends_in_a_limit=True,
                 most_plain=_SURVEY_BINS // self._bins,
