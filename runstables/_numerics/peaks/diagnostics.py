@@ -16,9 +16,8 @@ _ORDER = 4
 # No measure rests on fewer differences than this.
 _FEWEST = 5
 
-# Neighbours correlate if their differences grow by this factor, and by so many standard deviations.
+# Neighbours correlate if their differences grow by this factor.
 _LEAST_GROWTH = 1.12
-_SURE = 2.5
 
 # The growth of the differences of white noise scatters by this over the root of their number.
 _GROWTH_SCATTER = 1.3
@@ -27,8 +26,8 @@ _GROWTH_SCATTER = 1.3
 _MEDIAN_SCATTER = 1.7
 _SKEWNESS_SCATTER = 1.3
 
-# A measure that is tried at many scales, or on every spectrum, needs this many deviations.
-_VERY_SURE = 3.0
+# Each measure is tried on every spectrum, so it needs this many standard deviations.
+_SURE = 3.0
 
 _LEAST_SKEWNESS = 0.07
 _LEAST_WANDER = 1.2
@@ -111,7 +110,7 @@ def wanders(y: Floats, sigma: Floats, group: int, used: Bools) -> bool:
     sizes = np.abs(z / sigma[(_ORDER + 1) * group // 2 :][: len(z)])[is_whole]
     clipped = np.minimum(sizes, _CLIP * np.median(sizes)).mean() / MEAN_SIZE
     ratio = clipped / max(scatter_in_sigmas(y, sigma)[0], _LEAST_OF_SIGMA)
-    return bool(ratio > max(_LEAST_WANDER, 1 + _VERY_SURE * _SLIDING_SCATTER / math.sqrt(count)))
+    return bool(ratio > max(_LEAST_WANDER, 1 + _SURE * _SLIDING_SCATTER / math.sqrt(count)))
 
 
 def valley_scatter(y: Floats, width: float) -> float:
@@ -136,7 +135,7 @@ def skewness(y: Floats, sigma: Floats, used: Bools) -> float:
         return 0.0
     low, middle, high = np.quantile(excess, [0.05, 0.5, 0.95])
     skew = float((high + low - 2 * middle) / (high - low)) if high > low else 0.0
-    needed = max(_LEAST_SKEWNESS, _VERY_SURE * _SKEWNESS_SCATTER / math.sqrt(len(excess)))
+    needed = max(_LEAST_SKEWNESS, _SURE * _SKEWNESS_SCATTER / math.sqrt(len(excess)))
     return skew if abs(skew) > needed else 0.0
 
 
