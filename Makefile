@@ -5,7 +5,7 @@ BIN := .venv/bin
 # Modules are compiled when they are first imported, and not all of them at installation.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test pytest test-slow test-embedded lint docs bench examples tables tables-quick tables-check reference clean
+.PHONY: run test pytest test-slow test-embedded test-browser lint docs bench examples tables tables-quick tables-check reference clean
 
 run: .venv/run.stamp
 	mkdir -p build
@@ -35,6 +35,10 @@ test-embedded: .venv/dev.stamp
 	npm install --prefix build/micropython --no-audit --no-fund \
 		@micropython/micropython-webassembly-pyscript@1.27.0
 	$(BIN)/pytest -q -s -m embedded tests/embedded
+
+# Needs chromium and chromium-driver.
+test-browser: .venv/dev.stamp
+	$(BIN)/pytest -q -m browser tests/test_calculator.py
 
 # BENCH takes the arguments of `python -m benchmarks`, such as BENCH="lookups --peer libruns.so".
 bench: .venv/bench.stamp

@@ -16,6 +16,7 @@ from .measuring import ROOT, Options
 GROUPS = (
     "accuracy",
     "lookups",
+    "javascript",
     "data",
     "discoveries",
     "searches",

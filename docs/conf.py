@@ -52,6 +52,15 @@ def _run_the_gallery(app):
         (folder / f"{script.stem}.txt").write_bytes(printed)
 
 
+def _export_the_calculator(app):
+    """It is a page of the site, and the same file that `runstables export html` writes."""
+    page = Path(app.outdir) / "calculator.html"
+    page.parent.mkdir(parents=True, exist_ok=True)
+    command = [sys.executable, "-m", "runstables", "export", "html", "--out", page]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+
 def setup(app):
+    app.connect("builder-inited", _export_the_calculator)
     app.connect("builder-inited", _run_the_gallery)
     app.add_html_math_renderer("mathml", _as_mathml("inline"), _as_mathml("block"))

@@ -239,9 +239,11 @@ def _parser() -> argparse.ArgumentParser:
     generator_flags.add_to(generate)
 
     example = "examples:\n  runstables export c --out runstables.h --prefix bump\n"
-    example += "  runstables export python --out runstables_lite.py"
+    example += "  runstables export python --out runstables_lite.py\n"
+    example += "  runstables export js --out runstables.mjs\n"
+    example += "  runstables export html --out calculator.html"
     export = _command(commands, "export", "write one file to embed", example)
-    export.add_argument("language", choices=("c", "python"))
+    export.add_argument("language", choices=("c", "python", "js", "html"))
     export.add_argument("--out", required=True, metavar="FILE", help="- is standard output")
     export.add_argument("--null", metavar="TABLE.h5", help="the test of this table, fit included")
     export.add_argument("--prefix", metavar="NAME", help="of the C symbols (default runstables)")

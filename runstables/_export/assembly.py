@@ -1,4 +1,4 @@
-"""What both exports share: the measurement of the error, the heading and the templates."""
+"""What the exports share: the measurement of the error, the heading and the templates."""
 
 from __future__ import annotations
 

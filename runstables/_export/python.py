@@ -18,10 +18,16 @@ PLAN = ExportSize(
 )
 
 
+def as_text(table: Floats) -> list[str]:
+    """Each row of coefficients as its second differences, which are short whole numbers."""
+    rows = np.rint(-table * 10**PLAN.decimals).astype(np.int64)
+    return [" ".join(map(str, np.diff(row, 2, prepend=[0, 0]))) for row in rows]
+
+
 def _table(name: str, table: Floats) -> list[str]:
     lines = [f"{name} = ("]
-    for row in np.rint(-table * 10**PLAN.decimals).astype(np.int64):
-        pieces = textwrap.wrap(" ".join(map(str, np.diff(row, 2, prepend=[0, 0]))), 93)
+    for row in as_text(table):
+        pieces = textwrap.wrap(row, 93)
         lines += [f'    "{piece} "' for piece in pieces[:-1]] + [f'    "{pieces[-1]}",']
     return [*lines, ")"]
 
@@ -33,8 +39,8 @@ def _monitor() -> str:
     return "".join(re.split(r"(?m)^from .*\n", text, maxsplit=1)[1] for text in (steps, offered))
 
 
-def export(alternative: Alternative) -> assembly.Export:
-    """The Python module."""
+def checked_lookups(alternative: Alternative) -> tuple[curves.Curves, assembly.Export]:
+    """The coefficients, and the Python source that looks them up, with its measured error."""
     fitted = curves.fit(PLAN, alternative)
     numbers = [
         f'ALTERNATIVE = "{alternative}"',
@@ -45,7 +51,7 @@ def export(alternative: Alternative) -> assembly.Export:
         *_table("_ROWS", fitted.rows),
         *_table("_LINE", np.array(fitted[1:])),
     ]
-    body = assembly.fill("lite.py", numbers) + "\n" + _monitor()
+    body = assembly.fill("lite.py", numbers)
 
     module: dict[str, Any] = {}
     exec(body, module)  # the error is measured on the very text that is written
@@ -53,6 +59,11 @@ def export(alternative: Alternative) -> assembly.Export:
     def pvalue(t: Floats, n: Ints) -> Floats:
         return np.array(list(map(module["pvalue"], t.tolist(), n.tolist())))
 
-    error = assembly.measure(PLAN, alternative, pvalue)
+    return fitted, assembly.Export(body, assembly.measure(PLAN, alternative, pvalue))
+
+
+def export(alternative: Alternative) -> assembly.Export:
+    """The Python module."""
+    body, error = checked_lookups(alternative)[1]
     heading = "".join(f"# {line}\n" for line in assembly.heading(PLAN, alternative, error))
-    return assembly.Export(heading + body, error)
+    return assembly.Export(heading + body + "\n" + _monitor(), error)

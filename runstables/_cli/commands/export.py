@@ -8,10 +8,13 @@ from argparse import Namespace
 
 from ..._common.files import write_whole
 from ..._common.text import printable
-from ..._export import assembly, c, python
+from ..._export import assembly, c, javascript, python
 from ..flags import idle
 from ..flags.values import is_given
 from ..output import check_destination, print_json
+
+# The exports other than C, which take no prefix.
+_EXPORTS = {"python": python.export, "js": javascript.export, "html": javascript.calculator}
 
 
 def _of_a_table(options: Namespace, prefix: str) -> assembly.Export:
@@ -33,7 +36,7 @@ def _of_a_table(options: Namespace, prefix: str) -> assembly.Export:
 def export(options: Namespace) -> int:
     """The command `export`."""
     if options.prefix is not None and options.language != "c":
-        raise ValueError("--prefix is for C; a Python file takes the name given to --out")
+        raise ValueError("--prefix is for C; any other file takes the name given to --out")
     if options.out != "-":
         check_destination("--out", options.out)
     elif sys.stdout is None:
@@ -41,8 +44,8 @@ def export(options: Namespace) -> int:
     prefix = "runstables" if options.prefix is None else options.prefix
     if options.null is not None:
         made = _of_a_table(options, prefix)
-    elif options.language == "python":
-        made = python.export(options.alternative)
+    elif options.language in _EXPORTS:
+        made = _EXPORTS[options.language](options.alternative)
     else:
         made = c.export(options.alternative, prefix)
     if options.out == "-":
