@@ -32,7 +32,7 @@ def differences(old: hdf5.TableFile, new: hdf5.TableFile) -> list[str]:
 
 
 def main(paths: list[str]) -> str | None:
-    """None if the tables agree, otherwise the message to exit with."""
+    """Compare two tables: None if they agree, otherwise the message to exit with."""
     if len(paths) != 2:
         return __doc__
     try:

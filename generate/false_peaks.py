@@ -30,14 +30,14 @@ ALWAYS_N = 512
 
 @dataclass(frozen=True)
 class FalsePeaksGenerator:
-    """All that the table depends on."""
+    """The generator of the table of false peaks, with all that the table depends on."""
 
     experiments: int
     seed: int
 
     @property
     def chunks(self) -> dict[int, int]:
-        """Their number for each n."""
+        """The number of chunks for each n."""
         fraction = min(self.experiments / FULL_EXPERIMENTS, 1.0)
         counts = {
             n: max(int(fraction * size) // CHUNK, n <= ALWAYS_N) for n, size in SERIES.items()

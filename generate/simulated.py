@@ -38,7 +38,7 @@ def tabulated_n(dense: int) -> Ints:
 
 @dataclass(frozen=True)
 class CountsGenerator:
-    """All that the counts of one table depend on."""
+    """The generator of one simulated table, with all that its counts depend on."""
 
     kind: str
     experiments: int

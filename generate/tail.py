@@ -41,7 +41,7 @@ SMALLEST_N_MAX = 6
 
 @dataclass(frozen=True)
 class TailGenerator:
-    """All that the table depends on."""
+    """The generator of the fitted tail, with all that the table depends on."""
 
     experiments: int
     seed: int

@@ -23,7 +23,7 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> object:
-    """Each name loads on first use, so that a program that only looks up p-values starts sooner."""
+    """Load a public name on first use, so that a program of lookups starts sooner."""
     from importlib import import_module
 
     if name not in _HOMES:

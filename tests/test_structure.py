@@ -136,3 +136,6 @@ def test_a_public_function_documents_its_parameters_its_result_and_an_example(fu
     lines = [line for line in described.splitlines() if not line.startswith(" ")]
     names = {name for line in lines for name in line.split(", ")}
     assert set(inspect.signature(function).parameters) - {"self"} <= names
+    assert "As for `" not in text
+    if function.__qualname__ in rt.__all__:
+        assert "Notes\n---" in text and "See Also\n---" in text

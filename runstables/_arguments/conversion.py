@@ -59,7 +59,7 @@ def bare_numbers(value: Any) -> NDArray[Any] | None:
 
 
 def _any_unit(value: Any) -> Any:
-    """That of astropy or pint, even if dimensionless; or the text in xarray's attributes."""
+    """The unit of astropy or pint, even if dimensionless; or the text in xarray's attributes."""
     if hasattr(type(value), "dims") and hasattr(type(value), "attrs"):
         text = value.attrs.get("units")
         own = _any_unit(value.data)
@@ -198,7 +198,7 @@ def is_dimensionless(value: Any) -> bool:
 
 
 def as_counts(values: NDArray[Any]) -> Floats:
-    """As floats. Single precision leaves counts a few rounding steps from whole numbers."""
+    """The counts as floats, rounded where single precision has left them just off whole numbers."""
     found: Floats = values.astype(float)
     if values.dtype.kind != "f" or values.itemsize != 4:
         return found

@@ -162,5 +162,5 @@ def from_microseconds(x: Floats) -> NDArray[np.datetime64]:
 
 
 def text(microseconds: float) -> str:
-    """In ISO 8601, without a time of midnight or zero fractions."""
+    """A time in ISO 8601, without a time of midnight or zero fractions."""
     return str(np.datetime_as_string(np.datetime64(int(microseconds), "us"), unit="auto"))

@@ -50,7 +50,7 @@ def _as_text(cell: Any) -> Any:
 
 
 def write_table(path: str, columns: list[str], records: Iterable[dict[str, Any]]) -> None:
-    """These fields of each record, as CSV."""
+    """Write these fields of each record as CSV."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_as_text, columns))
@@ -70,5 +70,5 @@ def check_destination(flag: str, path: str) -> None:
 
 
 def discard_the_rest() -> None:
-    """After a broken pipe. Python flushes standard output again at exit, and would fail again."""
+    """Discard further output after a broken pipe, which Python would try to flush at exit."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

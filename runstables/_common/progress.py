@@ -73,7 +73,7 @@ def working(label: str, total: int | None = None) -> Iterator[_Bar | None]:
 
 
 def tracked(steps: Iterable[Step], total: int, label: str) -> Iterator[Step]:
-    """The same `total` steps, with their progress shown if they take long."""
+    """Yield the `total` steps, and show their progress if they take long."""
     with working(label, total) as own:
         bar = getattr(_thread, "bar", None)
         for step in steps:

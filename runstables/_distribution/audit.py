@@ -95,7 +95,7 @@ def _pulls_against_refits(file: TableFile) -> Floats:
 
 
 def _pulls_of_tail(file: TableFile) -> Floats:
-    """Between the knots and rows, against fresh estimates; near the join, against plain fits."""
+    """The pulls of the tail against fresh estimates, and against plain fits at the join."""
     rng = np.random.default_rng(SEED)
     pulls = []
     sizes = [size for size in TAIL_N if size <= file.attributes["n_max"]]

@@ -46,8 +46,12 @@ def custom_pvalue(
 
     Parameters
     ----------
-    t, n, alternative
-        As for `pvalue`.
+    t
+        The weight of the heaviest run: a number, or an array that broadcasts with `n`.
+    n
+        The number of points, from 1 to 10**15.
+    alternative
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
     run_sf
         `run_sf(t, lengths)` takes one float and an array of integers, and returns for each
         length the probability that a run so long weighs t or more. For a discrete weight,
@@ -57,6 +61,15 @@ def custom_pvalue(
     -------
     float or array
         The chance that some run weighs t or more, given that there is a run.
+
+    See Also
+    --------
+    pvalue : For Gaussian noise and squared residuals.
+
+    Notes
+    -----
+    The points must be independent and alike, and each as likely above its expectation as below it,
+    whatever its size.
 
     Examples
     --------

@@ -46,7 +46,7 @@ def _tabulated_joins(two_sided: bool, degree: int) -> Join | None:
 
 @lru_cache(maxsize=1024)
 def _computed_join(two_sided: bool, degree: int, n: int) -> tuple[float, float]:
-    """From the tail, so that a small p-value never waits for plain experiments."""
+    """The join, found from the tail so that a small p-value never waits for plain experiments."""
     from .._numerics.fits.sampler import runs_are_independent
     from .far_fit import ComputedTail
 
@@ -149,7 +149,7 @@ class PolynomialFit:
         return values < join.logp if levels else values > join.t
 
     def computed(self, values: Floats, n: Ints, levels: bool) -> Iterator[Part]:
-        """The same for elements that no table holds."""
+        """The simulated p-values of the elements that no table holds."""
         from .far_fit import ComputedTail, check_sizes
 
         check_sizes(n, self._degree)

@@ -267,13 +267,34 @@ def distribution(
 
     Parameters
     ----------
-    n, alternative, method, fitted_degree
-        As for `pvalue`.
+    n
+        The number of points, from 1 to 10**15.
+    alternative
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
+    method
+        "auto" reads the exact tables and computes outside them; "table" raises outside them;
+        "exact" never reads one; "montecarlo" reads the simulated tables and simulates outside.
+    fitted_degree
+        The degree of a polynomial that was fitted to the same points, which must be equally spaced
+        and have one known sigma. These p-values are simulated.
 
     Returns
     -------
     RunsDistribution
         It has `sf`, `logsf`, `cdf`, `logcdf`, `ppf`, `isf` and `rvs`.
+
+    See Also
+    --------
+    pvalue : The probability that T reaches t.
+
+    Notes
+    -----
+    The residuals must be independent and standard normal, and n fixed before the data are seen. The
+    probability is conditional on there being at least one run.
+
+    References
+    ----------
+    F. Beaujean and A. Caldwell, J. Stat. Plan. Inference 141 (2011) 3437, arXiv:1005.3233.
 
     Examples
     --------

@@ -99,6 +99,21 @@ def pvalue(
         A float for scalar arguments. A simulated value that is only an upper limit comes with an
         `UpperLimitWarning`.
 
+    See Also
+    --------
+    lookup : The same with its error and origin.
+    critical_value : The inverse.
+    runs_test : T and its p-value from data.
+
+    Notes
+    -----
+    The residuals must be independent and standard normal, and n fixed before the data are seen. The
+    probability is conditional on there being at least one run.
+
+    References
+    ----------
+    F. Beaujean and A. Caldwell, J. Stat. Plan. Inference 141 (2011) 3437, arXiv:1005.3233.
+
     Examples
     --------
     >>> import runstables as rt
@@ -148,13 +163,32 @@ def logpvalue(
 
     Parameters
     ----------
-    t, n, alternative, method, fitted_degree
-        As for `pvalue`.
+    t
+        The weight of the heaviest run: a number, or an array that broadcasts with `n`.
+    n
+        The number of points, from 1 to 10**15.
+    alternative
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
+    method
+        "auto" reads the exact tables and computes outside them; "table" raises outside them;
+        "exact" never reads one; "montecarlo" reads the simulated tables and simulates outside.
+    fitted_degree
+        The degree of a polynomial that was fitted to the same points, which must be equally spaced
+        and have one known sigma. These p-values are simulated.
 
     Returns
     -------
     float or array
         log P(T >= t | n).
+
+    See Also
+    --------
+    pvalue : The probability that T reaches t.
+
+    Notes
+    -----
+    The residuals must be independent and standard normal, and n fixed before the data are seen. The
+    probability is conditional on there being at least one run.
 
     Examples
     --------
@@ -187,13 +221,32 @@ def cdf(
 
     Parameters
     ----------
-    t, n, alternative, method, fitted_degree
-        As for `pvalue`.
+    t
+        The weight of the heaviest run: a number, or an array that broadcasts with `n`.
+    n
+        The number of points, from 1 to 10**15.
+    alternative
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
+    method
+        "auto" reads the exact tables and computes outside them; "table" raises outside them;
+        "exact" never reads one; "montecarlo" reads the simulated tables and simulates outside.
+    fitted_degree
+        The degree of a polynomial that was fitted to the same points, which must be equally spaced
+        and have one known sigma. These p-values are simulated.
 
     Returns
     -------
     float or array
         P(T < t | n).
+
+    See Also
+    --------
+    pvalue : The probability that T reaches t.
+
+    Notes
+    -----
+    The residuals must be independent and standard normal, and n fixed before the data are seen. The
+    probability is conditional on there being at least one run.
 
     Examples
     --------
@@ -230,13 +283,32 @@ def logcdf(
 
     Parameters
     ----------
-    t, n, alternative, method, fitted_degree
-        As for `pvalue`.
+    t
+        The weight of the heaviest run: a number, or an array that broadcasts with `n`.
+    n
+        The number of points, from 1 to 10**15.
+    alternative
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
+    method
+        "auto" reads the exact tables and computes outside them; "table" raises outside them;
+        "exact" never reads one; "montecarlo" reads the simulated tables and simulates outside.
+    fitted_degree
+        The degree of a polynomial that was fitted to the same points, which must be equally spaced
+        and have one known sigma. These p-values are simulated.
 
     Returns
     -------
     float or array
         log P(T < t | n).
+
+    See Also
+    --------
+    cdf : The probability itself.
+
+    Notes
+    -----
+    The residuals must be independent and standard normal, and n fixed before the data are seen. The
+    probability is conditional on there being at least one run.
 
     Examples
     --------
@@ -269,13 +341,32 @@ def significance(
 
     Parameters
     ----------
-    t, n, alternative, method, fitted_degree
-        As for `pvalue`.
+    t
+        The weight of the heaviest run: a number, or an array that broadcasts with `n`.
+    n
+        The number of points, from 1 to 10**15.
+    alternative
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
+    method
+        "auto" reads the exact tables and computes outside them; "table" raises outside them;
+        "exact" never reads one; "montecarlo" reads the simulated tables and simulates outside.
+    fitted_degree
+        The degree of a polynomial that was fitted to the same points, which must be equally spaced
+        and have one known sigma. These p-values are simulated.
 
     Returns
     -------
     float or array
         Finite also where p underflows, and negative where p > 0.5.
+
+    See Also
+    --------
+    pvalue : The probability that T reaches t.
+
+    Notes
+    -----
+    The residuals must be independent and standard normal, and n fixed before the data are seen. The
+    probability is conditional on there being at least one run.
 
     Examples
     --------
@@ -319,13 +410,30 @@ def critical_value(
     ----------
     alpha
         The p-value, from 0 to 1. It broadcasts with `n`.
-    n, alternative, method, fitted_degree
-        As for `pvalue`.
+    n
+        The number of points, from 1 to 10**15.
+    alternative
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
+    method
+        "auto" reads the exact tables and computes outside them; "table" raises outside them;
+        "exact" never reads one; "montecarlo" reads the simulated tables and simulates outside.
+    fitted_degree
+        The degree of a polynomial that was fitted to the same points, which must be equally spaced
+        and have one known sigma. These p-values are simulated.
 
     Returns
     -------
     float or array
         The t whose `pvalue` is `alpha`.
+
+    See Also
+    --------
+    pvalue : The probability that T reaches t.
+
+    Notes
+    -----
+    The residuals must be independent and standard normal, and n fixed before the data are seen. The
+    probability is conditional on there being at least one run.
 
     Examples
     --------
@@ -359,13 +467,32 @@ def lookup(
 
     Parameters
     ----------
-    t, n, alternative, method, fitted_degree
-        As for `pvalue`.
+    t
+        The weight of the heaviest run: a number, or an array that broadcasts with `n`.
+    n
+        The number of points, from 1 to 10**15.
+    alternative
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
+    method
+        "auto" reads the exact tables and computes outside them; "table" raises outside them;
+        "exact" never reads one; "montecarlo" reads the simulated tables and simulates outside.
+    fitted_degree
+        The degree of a polynomial that was fitted to the same points, which must be equally spaced
+        and have one known sigma. These p-values are simulated.
 
     Returns
     -------
     Lookup
         An upper limit is marked in it, and not warned about.
+
+    See Also
+    --------
+    pvalue : The number alone, which is quicker.
+
+    Notes
+    -----
+    The residuals must be independent and standard normal, and n fixed before the data are seen. The
+    probability is conditional on there being at least one run.
 
     Examples
     --------

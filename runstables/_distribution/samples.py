@@ -91,7 +91,7 @@ def simulate(
     n, size
         n * size may be at most 2e10.
     alternative
-        As for `pvalue`.
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
     design
         An array of n rows whose columns are fitted to each experiment by least squares before
         T is taken. For unequal sigmas, divide each row by its sigma.
@@ -104,6 +104,19 @@ def simulate(
     -------
     array
         One T for each experiment.
+
+    See Also
+    --------
+    pvalue : The probability that T reaches t.
+
+    Notes
+    -----
+    The noise is independent and standard normal. For other noise, pass your own samples to
+    `statistic`.
+
+    References
+    ----------
+    F. Beaujean and A. Caldwell, J. Stat. Plan. Inference 141 (2011) 3437, arXiv:1005.3233.
 
     Examples
     --------

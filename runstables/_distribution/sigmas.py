@@ -19,7 +19,7 @@ _FEW = 8
 
 
 def of_log_tails(logp: Floats, logcdf: Floats) -> Floats:
-    """From whichever tail is the smaller."""
+    """The significance in sigmas, from whichever tail is the smaller."""
     from scipy.special import ndtri_exp
 
     depth = ndtri_exp(np.minimum(logp, logcdf))
@@ -50,7 +50,10 @@ def log_complement(logp: float) -> float:
 
 
 def of_logp(logp: Floats) -> Floats:
-    """From log p alone. A few values need no SciPy, which is slow to import."""
+    """The significance in sigmas, from log p alone.
+
+    A few values need no SciPy, which is slow to import.
+    """
     if logp.size > _FEW:
         return of_log_tails(logp, log1mexp(logp))
     found = [of_scalar_tails(value, log_complement(value)) for value in logp.ravel().tolist()]

@@ -58,7 +58,7 @@ def _pvalue(fitted: Curves, t: Floats, n: Ints) -> Floats:
 
 
 def _table(name: str, table: Floats) -> list[str]:
-    """It lies within a function, so that even an unoptimised program links it only if used."""
+    """A table in C, within a function so that even an unoptimised program links it only if used."""
     lines = [
         f"static inline const float *runstables_{name}_(uint32_t row)",
         "{",
@@ -71,7 +71,7 @@ def _table(name: str, table: Floats) -> list[str]:
 
 
 def renamed(body: str, prefix: str) -> str:
-    """The same code, with this prefix on its symbols."""
+    """The C code with this prefix on its symbols."""
     # A leading or doubled underscore is reserved to the compiler, and the symbols add one.
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", prefix) or len(prefix) > MAX_PREFIX:
         raise ValueError(

@@ -131,14 +131,20 @@ def counts_runs_test(
     background
         `Polynomial`, `Spline`, `Periodic`, `Columns` or a sum of them, fitted by maximum
         likelihood to the logarithm of the mean (with `trials`, to the logit).
-    degree, design, x
-        As for `fitted_runs_test`.
+    degree
+        Short for `background=Polynomial(degree)`.
+    design
+        Short for `background=Columns(design)`: a row for each point, and a column for each term.
+    x
+        Where the points lie: numbers or dates. It defaults to a histogram's bin centres, or to 0,
+        1, 2, ...
     weight
         What a run sums over its bins: their "deviance", or for "probability", -2 log P.
     alternative
-        As for `runs_test`. A bin is above when its count exceeds its expectation.
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
     scales
-        As for `runs_test`. Counts and expectations add; a fit is made once, to all bins.
+        For bumps of unknown width, the rebinning factors to try. "auto" is 1, 4, 16, ... The
+        p-value covers all of them. Counts and expectations add; a fit is made once, to all bins.
     conditional
         Give P(T >= t) among the histograms that have a run at all, as the Gaussian tests do.
     rtol
@@ -146,21 +152,51 @@ def counts_runs_test(
         0.01 sigma, but p to no less than 1%, within a budget of work; a value given has no budget.
         If the bounds stay apart, a `BracketWarning` says so and `pvalue` is the safe one.
         After a fit it is the relative error that the simulation aims at.
-    n_resamples, rng, workers
-        For a fit, as for `fitted_runs_test`. Experiments with a forced run are at least 4000.
+    n_resamples
+        Pseudo-experiments to simulate after a fit; by default, as many as the error needs. For a
+        small p they have a heavy run forced into them, and are at least 4000.
+    rng
+        A seed or a `numpy.random.Generator`, which makes a simulation repeatable.
+    workers
+        The number of cores to use, or -1 for all; for a batch, also the address of a Dask
+        scheduler. The result does not depend on it.
     nan_policy
         "raise", or "omit" to leave out bins with NaN.
     axis
         Along which each histogram of a batch lies. Arrays of one dimension serve every histogram.
         Those with the same known expectation and gaps share one computation, whose bounds may lie
         five times as far apart. Others are tested one by one, in `workers` processes.
-    by, screen
-        As for `fitted_runs_test`. A known expectation of a series' own is screened too.
+    by
+        For a long table of many series: a label for each point, or a tuple of such arrays. The
+        series may have any lengths, and be interleaved. One that cannot be tested is `skipped`.
+    screen
+        For surveys, such as 1e-3: sequential Monte Carlo stopping. A series with a null
+        distribution of its own draws pseudo-experiments only until 5 reach its T, which gives a
+        valid p-value with an error of 58%. A series of a batch with p near or below `screen` gets p
+        to 30%, or an upper limit, as is usual below 1e-9.
 
     Returns
     -------
     CountsRunsTestResult
         T, its p-value with bounds, and its run. For a batch, its fields are arrays.
+
+    See Also
+    --------
+    runs_test, fitted_runs_test : For Gaussian points.
+    find_bumps : Lists every bump, and fits the background around them.
+
+    Notes
+    -----
+    The bins must be independent, and follow the law that the arguments state: Poisson by default. A
+    fitted model must be able to follow the true background. Its pseudo-experiments are drawn from
+    the fitted means, so p is approximate where few counts fix those, and with an estimated
+    dispersion. Read `cautions` for signs that the data contradict these assumptions.
+
+    References
+    ----------
+    F. Beaujean and A. Caldwell, J. Stat. Plan. Inference 141 (2011) 3437, arXiv:1005.3233.
+
+    J. Besag and P. Clifford, Biometrika 78 (1991) 301, for `screen`.
 
     Examples
     --------

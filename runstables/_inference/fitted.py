@@ -52,10 +52,15 @@ def fitted_runs_test(
 
     Parameters
     ----------
-    observed, expected, alternative
-        As for `runs_test`.
+    observed
+        The points, in order. Masked points are left out.
+    expected
+        A known part of the background, which is subtracted before the fit.
+    alternative
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
     sigma
-        None estimates a common sigma from the residuals, with n - rank degrees of freedom.
+        The standard deviation of the points: one number, or one for each. None estimates a common
+        sigma from the residuals, with n - rank degrees of freedom.
     background
         What to fit: `Polynomial`, `Spline`, `Periodic`, `Columns` or a sum of them; or `Exp` or
         `Curve`, whose p-value is that of their tangent plane at the best fit.
@@ -67,19 +72,28 @@ def fitted_runs_test(
     n_resamples
         Experiments to simulate if no table applies; by default, as many as that error needs.
         For a small p they have a heavy run forced into them, and are at least 256.
-    rng, workers
-        As for `simulate`. For a batch, `workers` may be the address of a Dask scheduler.
+    rng
+        A seed or a `numpy.random.Generator`, which makes a simulation repeatable.
+    workers
+        The number of cores to use, or -1 for all; for a batch, also the address of a Dask
+        scheduler. The result does not depend on it.
     nan_policy
         "raise", or "omit" to leave out points with NaN.
-    covariance, ar
-        As for `runs_test`; the fit is then generalised least squares. With `sigma=None` a
-        common factor of the noise is estimated.
+    covariance
+        The covariance matrix of up to 10,000 correlated points, in place of `sigma`. The fit is
+        then generalised least squares.
+    ar
+        For noise that is a stationary autoregression, its coefficients: z[i] is ar[0] * z[i - 1] +
+        ar[1] * z[i - 2] + ... plus fresh noise. With `sigma=None`, a common factor of correlated
+        noise is estimated.
     ar_order
         Estimate an autoregression of this order along with the fit. At any order, 0 included, the
         size of the noise is estimated too, so `sigma` gives only the points' relative errors. The
         p-value is approximate; docs/figures.md has its calibration.
     scales
-        As for `runs_test`. The fit is made once, to all points, and its residuals are merged.
+        For bumps of unknown width, the rebinning factors to try. "auto" is 1, 4, 16, ... The
+        p-value covers all of them. The fit is made once, to all points, and its residuals are
+        merged.
     axis
         Along which each series of a batch lies. `expected`, `sigma` and `x` of one dimension serve
         every series. Series with the same x, gaps and, up to a factor, sigmas share one simulation.
@@ -88,14 +102,32 @@ def fitted_runs_test(
         For a long table of many series: a label for each point, or a tuple of such arrays. The
         series may have any lengths, and be interleaved. One that cannot be tested is `skipped`.
     screen
-        For surveys, such as 1e-3. A series with a null of its own draws experiments only until
-        5 reach its T, which gives a valid p-value with an error of 58%. If 1 / `screen` pass
-        first, a series of a batch gets p to 30%, or an upper limit, as is usual below 1e-9.
+        For surveys, such as 1e-3: sequential Monte Carlo stopping. A series with a null
+        distribution of its own draws pseudo-experiments only until 5 reach its T, which gives a
+        valid p-value with an error of 58%. A series of a batch with p near or below `screen` gets p
+        to 30%, or an upper limit, as is usual below 1e-9.
 
     Returns
     -------
     FittedRunsTestResult
         T, its p-value and its run, with the fit. For a batch, its fields are arrays.
+
+    See Also
+    --------
+    runs_test : For a background that is known beforehand.
+    find_bumps : Lists every bump, and fits the background around them.
+
+    Notes
+    -----
+    The noise must be Gaussian, and independent unless `covariance`, `ar` or `ar_order` describes
+    it. The model must be able to follow the true background, and be chosen before the bump is seen.
+    Read `cautions` for signs that the data contradict these assumptions.
+
+    References
+    ----------
+    F. Beaujean and A. Caldwell, J. Stat. Plan. Inference 141 (2011) 3437, arXiv:1005.3233.
+
+    J. Besag and P. Clifford, Biometrika 78 (1991) 301, for `screen`.
 
     Examples
     --------

@@ -38,7 +38,7 @@ class _Options(TypedDict, total=False):
 
 
 class _TestOptions(_Options, total=False):
-    """Those of `runs_test`."""
+    """The options of `runs_test`."""
 
     scales: ScalesArgument
 
@@ -80,13 +80,42 @@ def statistic(
 
     Parameters
     ----------
-    observed, expected, sigma, alternative, axis, nan_policy, covariance, ar
-        As for `runs_test`.
+    observed
+        The points, in order. Masked points are left out.
+    expected
+        Their expectation: a number, or an array that broadcasts to them.
+    sigma
+        Their standard deviation: a number, or an array that broadcasts to them.
+    alternative
+        Runs above the expectation ("greater"), below it ("less"), or either ("two-sided").
+    axis
+        The axis of `observed` along which each series lies.
+    nan_policy
+        "raise" refuses NaN. "omit" leaves the point out, so that a run continues across it.
+        "propagate" gives NaN for the series.
+    covariance
+        The covariance matrix of up to 10,000 correlated points, in place of `sigma`.
+    ar
+        For noise that is a stationary autoregression, its coefficients: z[i] is ar[0] * z[i - 1] +
+        ar[1] * z[i - 2] + ... plus fresh noise.
 
     Returns
     -------
     float or array
         T of each series; 0 for one with no run.
+
+    See Also
+    --------
+    runs_test : T with its p-value and its run.
+
+    Notes
+    -----
+    A residual of 0, or one that is 0 but for rounding, ends a run. T assumes nothing about the
+    noise, so it can be the statistic of `scipy.stats.monte_carlo_test`.
+
+    References
+    ----------
+    F. Beaujean and A. Caldwell, J. Stat. Plan. Inference 141 (2011) 3437, arXiv:1005.3233.
 
     Examples
     --------
@@ -158,8 +187,7 @@ def runs_test(
 ) -> RunsTestResult | BatchResult:
     """Test ordered data for a bump anywhere in it; the p-value includes the look-elsewhere effect.
 
-    The noise must be Gaussian, and known beforehand, as must `expected`. The p-value is exact.
-    After a fit use `fitted_runs_test`, and for counts `counts_runs_test`.
+    This is the test for Gaussian points on a known background. Its p-value is exact.
 
     Parameters
     ----------
@@ -181,7 +209,7 @@ def runs_test(
         + ar[1] * z[i - 2] + ... plus fresh noise. `sigma` stays each point's whole standard
         deviation.
     scales
-        For bumps of unknown width: also test the points merged into groups of these sizes.
+        For bumps of unknown width: also test the points rebinned by each of these factors.
         "auto" is 1, 4, 16, ... The p-value covers all scales tried, and is never too small.
     by
         For a long table of many series: a label for each point, or a tuple of such arrays. The
@@ -191,6 +219,22 @@ def runs_test(
     -------
     RunsTestResult
         T, its p-value and its run. For a batch of series, its fields are arrays.
+
+    See Also
+    --------
+    fitted_runs_test : For a background that is fitted to these data.
+    counts_runs_test : For Poisson or binomial counts.
+
+    Notes
+    -----
+    The noise must be Gaussian, and independent unless `covariance` or `ar` describes it. Neither
+    `expected` nor `sigma` may come from these data. The p-value covers every place in the series
+    and every scale tried, but not trying several series, backgrounds or alternatives. Read
+    `cautions` for signs that the data contradict these assumptions.
+
+    References
+    ----------
+    F. Beaujean and A. Caldwell, J. Stat. Plan. Inference 141 (2011) 3437, arXiv:1005.3233.
 
     Examples
     --------

@@ -34,6 +34,15 @@ def load_null(path: str | os.PathLike[str]) -> NullTable:
     NullTable
         It gives the same answers as the table that was saved.
 
+    See Also
+    --------
+    RunsTestResult.tabulate : Makes such a table.
+
+    Notes
+    -----
+    A table holds only for data with the x, expectation, sigmas and gaps of the test that it was
+    made from, and with the same kind of noise.
+
     Examples
     --------
     >>> import runstables as rt

@@ -89,6 +89,19 @@ class Monitor(StreamMonitor):
         before it, whose record halves in this many samples. That only withholds alarms. Its price:
         after an event r times larger, the monitor is deaf for log2(r) half-lives.
 
+    See Also
+    --------
+    runs_test : For a series of fixed length.
+
+    Notes
+    -----
+    The rate holds for independent Gaussian or Poisson noise. Heavy tails, skewness and correlation
+    raise far more false alarms, and `cautions` then names them.
+
+    References
+    ----------
+    F. Beaujean and A. Caldwell, J. Stat. Plan. Inference 141 (2011) 3437, arXiv:1005.3233.
+
     Examples
     --------
     >>> import runstables as rt
@@ -143,7 +156,7 @@ class Monitor(StreamMonitor):
         return f"<Monitor of the scales {list(self.thresholds)}, after {self.samples} samples>"
 
     def _checked(self, observed: object, expected: object, sigma: object) -> list[Floats]:
-        """As arrays of one dimension or none. The first bad sample is refused."""
+        """The samples as arrays of one dimension or none. The first bad sample is refused."""
         given = {"observed": observed, "expected": expected, "sigma": sigma}
         conversion.require_same_units(given)
         found = {name: conversion.float_array(name, value) for name, value in given.items()}
@@ -170,7 +183,7 @@ class Monitor(StreamMonitor):
         return [np.atleast_1d(y), mean, spread]
 
     def _judged(self, observed: Floats, expected: Floats, sigma: Floats) -> Judged:
-        """For samples of which none is missing."""
+        """Judge samples of which none is missing."""
         baseline = self._baseline
         counts = self._counts
         is_judged = None

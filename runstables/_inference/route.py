@@ -43,7 +43,7 @@ def _test_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResul
 
 
 def _survey_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleResult]:
-    """The same steps for one series of many, whose p-value need only show that it stands out."""
+    """Test one series of many at each scale, just precisely enough to show that it stands out."""
     results: list[AnyScaleResult] = []
     for series in model.series():
         run = runs.heaviest(series, hypothesis.alternative)
@@ -55,7 +55,7 @@ def _survey_each_scale(model: Model, hypothesis: Hypothesis) -> list[AnyScaleRes
 def _screen_each_scale(
     model: Model, hypothesis: Hypothesis, screen: Screen, key: int
 ) -> tuple[list[AnyScaleResult], Bools]:
-    """The same steps with a quick p-value, and the series that deserve a precise one."""
+    """A quick p-value at each scale, and which series deserve a more precise one."""
     scanned = model.series()
     found = [runs.heaviest(series, hypothesis.alternative) for series in scanned]
     t = np.array([run.weight for run in found])

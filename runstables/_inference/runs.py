@@ -32,7 +32,7 @@ class HeaviestRun(Generic[Real, Whole]):
 def _weights_and_sides(
     series: Series, alternative: Alternative, part: slice
 ) -> tuple[Floats, NDArray[Any]]:
-    """Of a part of one series, or of some rows of many."""
+    """The weights and sides of the points in a part of one series, or in some rows of many."""
     z = series.z if part is _ALL else series.z[part]
     weight, side = runs.weigh(-z if alternative == "less" else z, alternative == "two-sided")
     return weight if series.weight is None else series.weight[part] * (side != 0), side

@@ -48,7 +48,7 @@ class Screen(NamedTuple):
 
     @classmethod
     def checked(cls, screen: object, seed: int) -> Screen | None:
-        """From the argument of a test."""
+        """The checked argument `screen` of a test."""
         if screen is None:
             return None
         level = checks.level("screen", screen)
@@ -57,7 +57,7 @@ class Screen(NamedTuple):
         return cls(round(1 / level), seed)
 
     def pvalues(self, model: Model, t: Floats, n: int, key: int) -> tuple[list[PValues], Bools]:
-        """Those of each scale, and the series that pass. `t` has the axes scale and series.
+        """The p-values by scale, and which series pass. `t` has the axes scale and series.
 
         Each `key` has its own random numbers.
         """

@@ -18,7 +18,8 @@ WHITENED = "whitened residual"
 # Where the sigmas come from.
 Noise: TypeAlias = Literal["given", "estimated", "counts"]
 
-# Geary's ratio of the mean absolute to the root mean square deviation, for normal noise.
+# The ratio of the mean absolute to the root mean square deviation, for normal noise (Geary,
+# Biometrika 27, 1935, 310).
 GEARY = math.sqrt(2 / math.pi)
 
 # Its standard deviation, times the root of the number of points.

@@ -43,14 +43,17 @@ class SymmetricRoot:
 
 @dataclass(frozen=True, eq=False)
 class Innovations:
-    """Of a stationary autoregression of unit variance, by the number of points already seen."""
+    """The predictors of a stationary autoregression of unit variance, by the points seen."""
 
     predictors: list[Floats]
     spreads: list[float]
 
     @classmethod
     def of(cls, coefficients: Floats) -> Innovations | None:
-        """By Levinson's recursion, run backwards. None if the process is not stationary."""
+        """The predictors, by Levinson's recursion run backwards.
+
+        None if the process is not stationary.
+        """
         predictors = [coefficients]
         while len(longer := predictors[0]):
             partial = longer[-1]
@@ -84,7 +87,7 @@ class Innovations:
         z[..., start:stop] = innovation
 
     def __call__(self, z: Floats) -> Floats:
-        """From the end backwards, so that every point still has its past."""
+        """Whiten from the end backwards, so that every point still has its past."""
         n = z.shape[-1]
         order = len(self.predictors) - 1
         for stop in range(n, order, -BLOCK):
@@ -96,7 +99,7 @@ class Innovations:
 
 @dataclass(frozen=True, eq=False)
 class GappedInnovations:
-    """Of a first-order autoregression that is seen at `position` only."""
+    """The whitening of a first-order autoregression that is seen at `position` only."""
 
     coefficient: float
     position: Ints
@@ -110,7 +113,7 @@ class GappedInnovations:
 
 @dataclass(frozen=True, eq=False)
 class KalmanInnovations:
-    """Of an autoregression of any order that is seen at `position` only.
+    """The whitening of an autoregression of any order that is seen at `position` only.
 
     A point whose predecessors were all seen has the usual innovation. Kalman's filter serves the
     others; its state is the last `order` values, the latest first.

@@ -53,7 +53,7 @@ class Backend(Protocol):
 
 
 def _end_with_parent() -> None:
-    """Without this, the workers of a killed run wait for ever to hand over their results."""
+    """End a worker with its parent, or it would wait for ever to hand over its results."""
     parent = os.getppid()
 
     def watch() -> None:
@@ -69,7 +69,7 @@ def _numbered(index: int, task: Callable[[], Outcome]) -> tuple[int, Outcome]:
 
 
 class _Cores(NamedTuple):
-    """So many processes of this machine, each with one thread. One is this very process."""
+    """Processes of this machine, each with one thread. One is this very process."""
 
     jobs: int
 
@@ -86,7 +86,7 @@ class _Cores(NamedTuple):
 
 @contextmanager
 def backend(workers: int | str) -> Iterator[Backend]:
-    """So many processes, or the cluster whose scheduler has this address."""
+    """Open so many processes, or the cluster whose scheduler has this address."""
     if isinstance(workers, int):
         yield _Cores(workers)
     elif find_spec("distributed") is None:

@@ -79,7 +79,7 @@ def scale_for(axes: Axes, points: Residuals) -> None:
 
 
 def draw_residuals(axes: Axes, x: Floats, z: Floats, in_run: Bools) -> None:
-    """As stems, with those of the heaviest run in its colour."""
+    """Draw the residuals as stems, with those of the heaviest run in its colour."""
     axes.axhline(0, color=MODEL, lw=1)
     if len(x) > MAX_POINTS:
         axes.fill_between(*extremes(x, z, z), color=DATA, alpha=0.5, lw=0.5)
@@ -90,7 +90,7 @@ def draw_residuals(axes: Axes, x: Floats, z: Floats, in_run: Bools) -> None:
 
 
 def shade(axes: Axes, x: Floats, run: slice, colour: str, label: str | None) -> None:
-    """From halfway before the run to halfway after it; the edge keeps a narrow one visible."""
+    """Shade a run to halfway to its neighbours; the edge keeps a narrow one visible."""
     if run.stop > run.start:
         before = x[max(run.start - 1, 0)]
         after = x[min(run.stop, len(x) - 1)]

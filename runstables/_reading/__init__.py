@@ -36,7 +36,7 @@ _FEWEST_IN_A_ROW = 5
 
 
 def _astronomical(name: str, text: str, hints: Hints, kind: str) -> Table:
-    """Without astropy, the rows are still plain text."""
+    """Read an astronomical table; without astropy, as plain text."""
     if extras.is_installed("astropy"):
         return astro.read_text(name, text, kind)
     advice = extras.advice(f"the units and null values of this {kind} table", "astropy")

@@ -44,7 +44,7 @@ def _text(cell: Any) -> str:
 
 
 def _as_dates(values: NDArray[Any], date_format: str | None = None) -> Floats | None:
-    """Of a column of dates, or of cells that spell dates in this format or else in ISO's."""
+    """The dates of a column, or of cells that spell them in this format or else in ISO's."""
     plain = np.ma.getdata(values)
     if values.ndim != 1 or not len(values):
         return None
@@ -228,7 +228,7 @@ class ArrayTable(Table):
 
 
 def columns_of(title: str, stored: Stored, is_alone: bool) -> dict[str, Stored]:
-    """Those of a named array: its fields, its columns if it `is_alone` in a file, or itself."""
+    """The columns of a named array: its fields, its columns if it `is_alone`, or itself."""
     if stored.dtype.names:
         fields = {}
         for field in stored.dtype.names:

@@ -165,7 +165,7 @@ class TextTable(Table):
         return not (self._hashes_label and breaks.is_labelled_row(line, self._shape))
 
     def _cell_count(self, request: Request) -> int:
-        """Those that make one value: a time may follow its day, and a format have spaces."""
+        """The number of cells in one value: a time may follow its day, and a format have spaces."""
         j = request.column
         if request.date_format:
             words = len(request.date_format.split())

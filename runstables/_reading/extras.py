@@ -35,7 +35,7 @@ def require(name: str, kind: str, module: str) -> None:
 
 @contextmanager
 def reading(name: str, kind: str) -> Iterator[None]:
-    """These libraries report damage through many exception types, and warn of what is not read."""
+    """Turn a library's many kinds of exception, and its warnings of what is not read, into ours."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

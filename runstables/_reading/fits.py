@@ -32,7 +32,7 @@ _POWERS = {
 
 
 def _titles(part: Any) -> set[str]:
-    """Of its columns. An image has none."""
+    """The titles of a part's columns. An image has none."""
     return set(map(folded, part.data.dtype.names or ()))
 
 
@@ -44,7 +44,7 @@ def _sole_holder(parts: list[Any], hints: Hints) -> int | None:
 
 
 def _unsigned_nulls(stored: NDArray[Any], values: NDArray[Any], null: int) -> Bools:
-    """By the standard the null is a stored value, but astropy writes it as it is read.
+    """The nulls of an unsigned column, as stored (the standard) or as read (astropy's way).
 
     The standard's writers choose an end of the stored range. Otherwise, if both readings of the
     null occur, it is the one that lies further from the data.
@@ -61,7 +61,7 @@ def _unsigned_nulls(stored: NDArray[Any], values: NDArray[Any], null: int) -> Bo
 
 
 def _nulls(part: Any, is_text: bool) -> dict[str, Bools]:
-    """Those of each column that can have any. In a table of text, a blank number is one too."""
+    """The nulls of each column that can have any. In a table of text, a blank number is one too."""
     stored = np.asarray(part.data)
     found = {}
     for column in part.columns:

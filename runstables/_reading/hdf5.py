@@ -50,7 +50,7 @@ def _walk(
 
 
 def _items(name: str, root: Any) -> list[tuple[str, Any]]:
-    """Those that hard links lead to come first."""
+    """The named objects of a file, with those that hard links lead to first."""
     found: list[tuple[bool, int, str, Any]] = []
     for path, item, is_hard in _walk(root, root, "", (root,)):
         if item is not None and "pandas_type" in item.attrs:

@@ -171,7 +171,7 @@ def names_in(line: Line, shape: Shape, hints: Hints) -> list[str] | None:
 
 
 def given_names(line: Line, shape: Shape, hints: Hints) -> list[str]:
-    """Those of a line that the user has called the header. They may be numbers."""
+    """The names in a line that the user has called the header. They may be numbers."""
     if names := names_in(line, shape, hints):
         return names
     row = shape.cells(line.text)
@@ -217,7 +217,7 @@ def _below_settings(near: list[Line], shape: Shape) -> list[Line]:
 
 
 def find(above: list[Line], shape: Shape, hints: Hints) -> Header | None:
-    """Among the lines `above` the rows."""
+    """The header among the lines `above` the rows, if there is one."""
     near = [x for x in above if x.text.strip("#%!/ \t,;") and not RULE.fullmatch(x.text)][
         -SAMPLE_LINES:
     ]

@@ -105,7 +105,7 @@ def _chosen_lines(name: str, blocks: list[Block], hints: Hints) -> list[Block]:
 
 
 def read(name: str, text: str, hints: Hints) -> Table | None:
-    """None if `text` is no such export, or the user has said where its header is."""
+    """A HEPData table; None for other text, or if the user has said where the header is."""
     start = _METADATA.search(text, 0, _HEAD)
     if hints.header_line is not None or start is None:
         return None

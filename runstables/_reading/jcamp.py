@@ -53,7 +53,10 @@ def _numbers(line: str) -> tuple[list[float], bool]:
 
 
 def _equally_spaced(lines: list[str]) -> Floats:
-    """Each line has one x, and then points. After a difference, the next line repeats its point."""
+    """The points of lines that each begin with one x.
+
+    After a difference, the next line repeats its point.
+    """
     y: list[float] = []
     is_repeat = False
     for line in lines:

@@ -57,13 +57,16 @@ class ErrorName(NamedTuple):
 
 
 def plain(name: str) -> str:
-    """Without its path, its unit, its case, and all but letters and digits."""
+    """A name without its path, its unit, its case, and all but letters and digits."""
     name = bare(name)
     return re.sub(r"[\W_]", "", name if name == "m/z" else name.rpartition("/")[2])
 
 
 def as_error(name: str, others: Mapping[str, int]) -> ErrorName | None:
-    """None if this is no name of errors. `others` are the `plain` names of the table's columns."""
+    """The parts of a name of errors, or None.
+
+    `others` are the `plain` names of the table's columns.
+    """
     own = plain(name)
     if own in _POWERS:
         return ErrorName(_POWERS[own], None)

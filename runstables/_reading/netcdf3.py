@@ -41,7 +41,7 @@ def _chromatogram(name: str, file: Any, arrays: dict[str, Stored]) -> Table:
 
 
 def read(name: str, content: bytes, hints: Hints) -> Table:
-    """Each variable of numbers is a column, by the CF conventions."""
+    """Read classic netCDF: each variable of numbers is a column, by the CF conventions."""
     from scipy.io import netcdf_file
 
     arrays: dict[str, Stored] = {}

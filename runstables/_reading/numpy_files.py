@@ -19,7 +19,7 @@ from .table import MAX_BYTES, Table, check_width
 
 
 def read_npy(name: str, content: bytes) -> Table:
-    """One column, rows by columns, or records with named fields."""
+    """Read one column, rows by columns, or records with named fields."""
     try:
         array = np.load(io.BytesIO(content), allow_pickle=False)
     except MemoryError:
@@ -55,7 +55,7 @@ def is_npz(content: bytes) -> bool:
 
 
 def _objects(name: str, member: str, rows: slice) -> NDArray[Any]:
-    """Only a list of the columns gets a stand-in."""
+    """A stand-in for an array of objects, which only a list of the columns may get."""
     if rows != slice(1):
         raise ValueError(
             f"{name}: {quoted(member.removesuffix('.npy'))} holds Python objects, and nothing is "
@@ -79,7 +79,7 @@ def _member(name: str, archive: zipfile.ZipFile, member: str) -> Stored:
 
 
 def read_npz(name: str, content: bytes) -> Table:
-    """Each array is a column."""
+    """Read each array of the archive as a column."""
     with extras.reading(name, ".npz file"):
         archive = zipfile.ZipFile(io.BytesIO(content))
         check_width(name, len(archive.namelist()))

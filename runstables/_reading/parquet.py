@@ -27,7 +27,7 @@ def is_folder_of_parts(path: str) -> bool:
 
 
 def _frequency(field: Any) -> str | None:
-    """That of a column of pandas' periods, whether or not pandas has told pyarrow of them."""
+    """The frequency of a column of pandas' periods, whether or not pyarrow knows of them."""
     about = field.metadata or {}
     if about.get(b"ARROW:extension:name") == b"pandas.period":
         return str(json.loads(about[b"ARROW:extension:metadata"])["freq"])

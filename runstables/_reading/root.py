@@ -37,7 +37,10 @@ class RootTable(Table):
             return self._load(self.names[self.owner.get(column, column or self._binning)])
 
     def _errors(self, column: int, histogram: Any) -> Any:
-        """As ROOT gives them. A profile stores what its errors are to mean."""
+        """The errors of a histogram as ROOT gives them.
+
+        A profile stores what its errors are to mean.
+        """
         mode = histogram.member("fErrorMode") if histogram.kind == "MEAN" else 0
         if not mode:
             return histogram.errors()

@@ -87,7 +87,7 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 def _pieces(name: str, stream: Any) -> Iterator[bytes]:
-    """All of `stream`, refused as soon as it is seen to pass a limit."""
+    """The bytes of `stream`, refused as soon as they are seen to pass a limit."""
     piece = stream.read(_PIECE)
     is_text = not piece.startswith((*MAGICS, *DECOMPRESSORS))
     foreign.refuse_binary(name, piece)

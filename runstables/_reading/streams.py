@@ -79,7 +79,10 @@ def _of_text(
 
 
 def tables(path: str, hints: Hints, check: Callable[[Table], object]) -> Iterator[Table]:
-    """They all have the columns of the first. `check` raises a ValueError if those will not do."""
+    """Yield a stream as tables of the same columns.
+
+    `check` raises a ValueError if those will not do.
+    """
     name = source.display_name(path)
     if os.path.isdir(path) or source.head(path).startswith(source.HDF5_MAGIC):
         table = read(path, hints)

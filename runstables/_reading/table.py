@@ -165,7 +165,7 @@ class Table(ABC):
         """The column's first cell."""
 
     def pieces(self, requests: list[Request]) -> Iterator[list[Column]]:
-        """The same as `read`, some rows at a time if the format allows."""
+        """Read the columns some rows at a time, if the format allows."""
         yield self.read(requests)
 
     def band(self, column: int, k: int) -> int:

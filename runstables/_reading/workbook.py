@@ -57,7 +57,7 @@ def _sheet_lines(name: str, rows: Iterator[list[Any]]) -> str:
 
 
 def _has_formulas(name: str, content: bytes) -> bool:
-    """Also refuses what is no workbook, or too large a one."""
+    """Whether a workbook has formulas. What is no workbook, or too large a one, is refused."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
     except (zipfile.BadZipFile, NotImplementedError, ValueError):

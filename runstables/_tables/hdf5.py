@@ -68,7 +68,7 @@ def _checksum(attributes: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]])
 
 
 def stamped(table: TableFile) -> TableFile:
-    """The same contents, with their versions and their checksum."""
+    """The table with its versions and its checksum."""
     attributes = {name: value for name, value in table.attributes.items() if name != "sha256"}
     attributes["format_version"] = FORMAT_VERSION
     revision = revision_of(attributes.get("kind"))

@@ -27,7 +27,7 @@ class LogTails(NamedTuple):
 
 
 class Source(ABC):
-    """All methods take flat arrays of one length, within the source's domain."""
+    """A source of p-values, whose methods take flat arrays of one length within its domain."""
 
     name: SourceName
     version: str | None = None

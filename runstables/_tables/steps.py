@@ -49,7 +49,7 @@ class Steps(ABC):
 
     @abstractmethod
     def places(self, t: Floats) -> Ints:
-        """The same for an array."""
+        """The step in which each t of an array lies."""
 
     @abstractmethod
     def arrays(self) -> dict[str, NDArray[Any]]:
@@ -85,7 +85,7 @@ class GridSteps(Steps):
 
 
 class BlankSteps(Steps):
-    """From the T of K blanks, in rising order: p = (1 + those that reach t) / (1 + K)."""
+    """The null distribution of K sorted blanks: p = (1 + those that reach t) / (1 + K)."""
 
     def __init__(self, sample: Floats) -> None:
         self._sample = sample

@@ -83,7 +83,7 @@ def exact_table(two_sided: bool) -> ExactTable:
 
 @cache
 def simulated_table(two_sided: bool, degree: int | None) -> SimulatedTable | None:
-    """None if no table is made for a fit of that degree."""
+    """The simulated table for a fit of that degree; None if none is made."""
     from .simulated import SimulatedTable
 
     if degree is None:

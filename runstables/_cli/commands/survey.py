@@ -72,7 +72,7 @@ class Candidates:
                 record["skipped"] = member.located(batch.skipped[i])
 
     def records(self) -> Iterator[Record]:
-        """With None for what a skipped series lacks."""
+        """A record for each series, with None for what a skipped one lacks."""
         tested = iter(self._tested)
         for member in self._gathered.members:
             record = {"n": 0, "skipped": member.problem} if member.problem else next(tested)
@@ -82,7 +82,7 @@ class Candidates:
             yield dict.fromkeys(self.columns) | record | labels
 
     def caution_counts(self) -> Counter[str]:
-        """Of the candidates, how many have a caution of each kind."""
+        """How many of the candidates have a caution of each kind."""
         return Counter(kind_of(text) for found in self._cautions.values() for text in found)
 
     def order_caution(self) -> dict[str, int]:

@@ -39,7 +39,7 @@ class Condition(NamedTuple):
     value: float
 
     def holds(self, column: Column) -> Bools:
-        """For each row. A cell with no value meets no condition."""
+        """Whether each row meets the condition. A cell with no value meets no condition."""
         value = float(np.float32(self.value)) if column.is_single else self.value
         return np.asarray(_OPERATORS[self.sign](column.values, value) & ~np.isnan(column.values))
 
@@ -83,12 +83,12 @@ def idle(conditions: Sequence[Condition], read: list[Column]) -> list[str]:
 
 
 def date_format_of(options: Namespace) -> str | None:
-    """That of x; None also if x is said to be plain numbers."""
+    """The date format of x; None also if x is said to be plain numbers."""
     return None if options.date_format in (None, "none") else str(options.date_format)
 
 
 def all_hold(conditions: Sequence[Condition], read: list[Column], rows: int) -> Bools:
-    """For each row, from the column that was `read` for each condition."""
+    """Whether each row meets all conditions, from the column that was `read` for each."""
     selected = np.ones(rows, dtype=bool)
     for condition, column in zip(conditions, read, strict=True):
         selected &= condition.holds(column)

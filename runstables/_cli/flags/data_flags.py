@@ -198,7 +198,10 @@ def _add_layout(parser: ArgumentParser) -> None:
 
 
 def add_to(parser: ArgumentParser, command: str) -> None:
-    """Those that apply to this command. The others keep the defaults that they have for `test`."""
+    """Add the flags that apply to this command.
+
+    The others keep the defaults that they have for `test`.
+    """
     _add_file(parser, command)
     _add_columns(parser, command)
     _add_rows(parser, command)

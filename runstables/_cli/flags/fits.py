@@ -55,7 +55,7 @@ def background(options: Namespace, values: dict[str, Any]) -> Background:
 
 
 def described(options: Namespace, has_x: bool) -> str:
-    """The same in words."""
+    """The fitted background in words."""
     x = "x" if has_x else "the row number"
     parts = []
     if options.fit_degree is not None:

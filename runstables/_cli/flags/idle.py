@@ -37,6 +37,6 @@ def _of_a_test(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
 
 
 def warn_for_a_test(options: Namespace) -> None:
-    """Those of `test` and `survey`, once the file has settled whether it holds counts."""
+    """Warn of idle flags of `test` and `survey`, once it is known if the file holds counts."""
     for flags, reason in _of_a_test(options):
         warn(options, flags, reason)

@@ -83,7 +83,7 @@ def _one_of(table: Table, role: str, matches: list[int]) -> int:
 
 
 def _own_errors(table: Table, role: str, asked: str, matches: list[int], owner: int) -> list[int]:
-    """Of errors with the same name, those of the column `owner`. HEPData's are never another's."""
+    """Among errors of one name, those of the column `owner`. HEPData's are never another's."""
     own = [j for j in matches if table.owner.get(j) == owner]
     if own or not table.is_hepdata or not all(j in table.owner for j in matches):
         return own or matches
@@ -135,7 +135,7 @@ def named(table: Table, role: str, asked: str, owner: int | None = None) -> int:
 
 
 def conditions_of(table: Table, options: Namespace, x: int | None) -> list[Condition]:
-    """All that the flags give. `x` is the column to which --date-format applies."""
+    """The conditions that the flags give. `x` is the column to which --date-format applies."""
     found = []
     for clause in options.where:
         j = named(table, "where", clause.name)

@@ -96,7 +96,7 @@ class _Events:
 
 
 def _range(events: _Events, x_range: str | None) -> tuple[float, float]:
-    """That of the flag. An end that it leaves open is that of the events."""
+    """The range of the histogram: that of the flag, with the events' own ends where it is open."""
     ends = (-math.inf, math.inf)
     least = math.inf
     most = -math.inf
@@ -139,7 +139,7 @@ class _Bins:
         self.counts += self._histogram(values)
 
     def exposures(self, good_times: Floats | None) -> Floats:
-        """In any unit."""
+        """The exposure of each bin, in any unit."""
         if self.lattice is not None:
             points = self.lattice.points(*self._ends)
             points = points if good_times is None else points[exposure.within(good_times, points)]

@@ -37,14 +37,14 @@ class Lattice(NamedTuple):
         return bool((np.abs(values - self.nearest(values)) <= _ON_THE_LATTICE * self.step).all())
 
     def points(self, low: float, high: float) -> Floats:
-        """Those from `low` to `high`."""
+        """The lattice points from `low` to `high`."""
         first = np.ceil((low - self.origin) / self.step - _ON_THE_LATTICE**3)
         last = np.floor((high - self.origin) / self.step + _ON_THE_LATTICE**3)
         return self.origin + np.arange(first, last + 1) * self.step
 
 
 def lattice_of(values: Floats, span: float, bins: int) -> Lattice | None:
-    """That of some events, if there is one and it is coarse enough to matter for these bins."""
+    """The lattice on which these events lie, if there is one that is coarse enough to matter."""
     distinct = np.unique(values)
     if not 2 < len(distinct) < len(values):
         return None

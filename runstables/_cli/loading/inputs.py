@@ -252,7 +252,7 @@ class Inputs:
             return np.asarray(np.where(self._unused, np.nan, values) ** power)
 
     def _one_error(self, role: str, j: int, column: Column) -> Floats:
-        """In the unit of the observation, and without a sign that only says "downwards"."""
+        """Errors in the observation's unit, without a sign that only says "downwards"."""
         table = self.table
         values = column.values
         measured = ERRORS_OF[role]
@@ -309,7 +309,7 @@ class Inputs:
             self._leave_out(impossible, "with counts but an expectation of 0")
 
     def _match_expectation(self) -> None:
-        """In its unit, and with a word about errors of its own that the test ignores."""
+        """Convert the expectation's unit, and note errors of it that the test ignores."""
         if "expected" not in self.columns:
             return
         table = self.table
@@ -347,7 +347,7 @@ class Inputs:
 
     @property
     def edges(self) -> Floats | None:
-        """Those of the bins, if the observations are a histogram and no expectation is given."""
+        """The edges of the bins, if the data are a histogram and no expectation is given."""
         if "expected" in self.columns or self.options.expected_value is not None:
             return None
         edges = histograms.edges(self._read["observed"][0].histogram)

@@ -82,7 +82,10 @@ def check_flags(options: Namespace) -> None:
 
 
 def files_of(patterns: list[str]) -> list[str]:
-    """Each file once. The shells of Windows leave a pattern such as *.csv for us to expand."""
+    """The files that the patterns name, each once.
+
+    The shells of Windows leave a pattern such as *.csv for us to expand.
+    """
     each = ([x] if os.path.exists(x) else sorted(glob.glob(x)) or [x] for x in patterns)
     return list(dict.fromkeys(path for paths in each for path in paths))
 

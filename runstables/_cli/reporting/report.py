@@ -48,7 +48,7 @@ class Report:
         self._cautions = self._account.cautions(result.cautions, places)
 
     def _chi_squared(self) -> dict[str, float] | None:
-        """None if sigma was estimated, which makes chi-squared equal its degrees of freedom."""
+        """The chi-squared test; None if sigma was estimated, which fixes its value."""
         if self._residuals.noise == "estimated":
             return None
         z = self._residuals.standardised()

@@ -42,7 +42,7 @@ def _unused(inputs: Inputs) -> list[int]:
 
 
 def _read(inputs: Inputs, request: Request) -> Column | None:
-    """None for a column that cannot be read beside those in use."""
+    """A further column; None if it cannot be read beside those in use."""
     try:
         (column,) = inputs.table.read([request])
     except ValueError:
@@ -106,7 +106,7 @@ def coded_errors(inputs: Inputs, position: Ints) -> str | None:
 
 
 def _differ_in_level(labels: Ints, y: Floats) -> bool:
-    """By Kruskal and Wallis's test."""
+    """Whether y differs between labels (Kruskal and Wallis, J. Am. Stat. Assoc. 47, 1952, 583)."""
     _, own, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     _, place, ties = np.unique(y, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(ties) - ties / 2)[place] - len(y) / 2
@@ -161,7 +161,7 @@ def several_series(inputs: Inputs, position: Ints, observed: Floats) -> str | No
 
 
 def wrapped(table: Table) -> str | None:
-    """One series may fill the lines, so that a column holds only every so many of its points."""
+    """A caution if one series seems to fill the lines, so that a column holds only part of it."""
     if not table.looks_wrapped:
         return None
     return (

@@ -31,12 +31,12 @@ class Sampling(NamedTuple):
 
     @property
     def threads(self) -> int:
-        """Those that one series may use."""
+        """The number of threads that one series may use."""
         return self.workers if isinstance(self.workers, int) else 1
 
     @classmethod
     def checked(cls, n_resamples: object, rng: Rng, workers: object) -> Sampling:
-        """From the arguments of a test."""
+        """The checked arguments of a test that govern its simulation."""
         size = None if n_resamples is None else checks.whole_number("n_resamples", n_resamples, 1)
         is_address = isinstance(workers, str) and ":" in workers
         jobs = str(workers) if is_address else checks.worker_count(workers)
@@ -71,14 +71,14 @@ class NullDistribution(ABC):
 
     @abstractmethod
     def origin(self, found: PValue) -> str:
-        """Where that p-value came from, in words."""
+        """Where a p-value came from, in words."""
 
     def steps(self, alpha: float, workers: Backend) -> GridSteps:
         """The curve as a table, down to p = alpha or as far as it can be resolved."""
         return self.steps_to(MARGIN * self.critical_value(alpha))
 
     def steps_to(self, end: float) -> GridSteps:
-        """The same up to this t. It ends sooner where only limits remain."""
+        """The null distribution in steps up to this t. It ends sooner where only limits remain."""
         t = np.linspace(0, end, CELLS + 1)
         found = self.pvalue(t)
         cells = int(np.argmax(np.append(found.upper_limit[1:], True)))

@@ -77,7 +77,10 @@ class CountsNull(NullDistribution):
         return self._found[t]
 
     def _grid(self, t_max: float, cells: int, slope: float, budget: int = _BUDGET) -> GridBounds:
-        """With fewer cells if the histogram is long. `slope` is that of -log p, on average."""
+        """Bounds on a grid, which has fewer cells if the histogram is long.
+
+        `slope` is that of -log p, on average.
+        """
         bins = self._histogram
         work = len(bins.expected) * len(bins.sides) * all_weights.usual_length(bins)
         key = t_max, int(min(max(budget / work, _FEWEST_CELLS), cells))
@@ -87,7 +90,7 @@ class CountsNull(NullDistribution):
         return self._grids[key]
 
     def _each_grid(self, cells: int) -> Iterator[GridBounds]:
-        """Each ends twice as far out as the last, and is computed when it is first needed."""
+        """Grids that each end twice as far out as the last, computed when first needed."""
         # Gaussian noise reaches this weight at p = 0.01 or so.
         grid = self._grid(2.7 * math.log(len(self._histogram.expected)) + 9, cells, 0.0)
         yield grid

@@ -13,7 +13,10 @@ from .pvalue import OneOrMany, PValue, PValues, picked
 
 
 class TabulatedNull(NullDistribution):
-    """For n points. For an array of t, n may differ from one t to the next."""
+    """The null distribution of the shipped tables.
+
+    For an array of t, n may differ from one t to the next.
+    """
 
     def __init__(self, n: int | Ints, options: LookupOptions) -> None:
         self._n = n
@@ -54,7 +57,7 @@ class TabulatedNull(NullDistribution):
         )
 
     def _experiments(self, n: Ints) -> Ints:
-        """Those behind the table of simulated counts, if it answers."""
+        """The number of experiments behind the table of simulated counts, if it answers."""
         options = self._options
         table = None
         if options.simulated:

@@ -4,7 +4,7 @@ from runstables._numerics.streams.one_by_one import StreamMonitor, _each, _real
 
 
 class Alarm:
-    """At the sample `at`, the run from the sample `start` on has reached its threshold."""
+    """An alarm: at the sample `at`, the run from the sample `start` on reached its threshold."""
 
     def __init__(self, at: int, start: int, scale: int, side: str, weight: float) -> None:
         self.at = at

@@ -41,7 +41,7 @@ def _spacing(spectrum: Spectrum) -> float | None:
 
 
 def _with_spacing(spectrum: Spectrum, spacing: float) -> Spectrum:
-    """The same points, with this spline in the place of splines and polynomials."""
+    """The spectrum with this spline in the place of its splines and polynomials."""
     design = spectrum.design
     others = [t for t in linear_part(design.background) if not isinstance(t, Spline | Polynomial)]
     terms: Terms = reduce(add, others, Spline(float(f"{spacing:.3g}")))

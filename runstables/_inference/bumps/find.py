@@ -39,7 +39,7 @@ def _check_size(design: Design) -> None:
 def _spectrum(
     data: Observations, background: Terms, x: Any, counts: bool
 ) -> tuple[Spectrum, tuple[str, ...]]:
-    """With notes on what was left out."""
+    """The spectrum to search, and notes on what was left out."""
     arrays, kept = data.single_series("find_bumps")
     live, notes = dead_channels.live_part(arrays, kept)
     arrays = [array[live] for array in arrays]
@@ -155,7 +155,7 @@ def find_bumps(
 ) -> FoundBumps:
     """List every bump of one series, on a background that is fitted to the points between them.
 
-    The chance that the list has any false entry is at most `alpha`. Nothing is simulated.
+    In independent Gaussian or Poisson noise, the chance of any false entry is at most `alpha`.
 
     Parameters
     ----------
@@ -164,21 +164,42 @@ def find_bumps(
     background
         `Polynomial`, `Spline`, `Periodic`, `Columns` or a sum of them. For counts it is that of
         the logarithm of the mean, over a histogram's bin widths.
-    x, nan_policy
-        As for `fitted_runs_test`.
+    x
+        Where the points lie: numbers or dates. It defaults to a histogram's bin centres, or to 0,
+        1, 2, ...
+    nan_policy
+        "raise" refuses NaN. "omit" leaves the point out, so that a run continues across it.
     sigma
         The standard deviation of Gaussian points: one number, or one for each. None estimates it.
     counts
         Whether the points are Poisson counts. Dips in means below about 4 need `scales`.
     alpha
         The largest global p-value to list.
-    alternative, scales
-        As for `runs_test`: peaks, dips or both; and for wide, weak bumps, the groups to try.
+    alternative
+        Peaks ("greater"), dips ("less"), or both ("two-sided").
+    scales
+        For bumps of unknown width, the rebinning factors to try. "auto" is 1, 4, 16, ... The
+        p-value covers all of them.
 
     Returns
     -------
     FoundBumps
         The bumps and the background. A search that would mask most points raises ValueError.
+
+    See Also
+    --------
+    find_peaks : Needs no background, and measures each peak.
+    fitted_runs_test, counts_runs_test : A little more powerful for a single bump.
+
+    Notes
+    -----
+    The promise of `alpha` holds for independent Gaussian or Poisson noise, and a model that follows
+    the true background. It is shown by simulation. A step or a shoulder of the continuum that the
+    model cannot follow is listed as a bump. Read `cautions`.
+
+    References
+    ----------
+    F. Beaujean and A. Caldwell, J. Stat. Plan. Inference 141 (2011) 3437, arXiv:1005.3233.
 
     Examples
     --------

@@ -84,7 +84,10 @@ class TooManyBumpsError(ValueError):
 
 
 def masks_of(candidates: list[Candidate], n: int) -> list[slice]:
-    """For candidates in order. Masks that would overlap part the points between their runs."""
+    """The mask of each candidate, in order.
+
+    Masks that would overlap part the points between their runs.
+    """
     starts = [max(run.start - run.margin, 0) for run in candidates]
     stops = [min(run.stop + run.margin, n) for run in candidates]
     for i in range(1, len(candidates)):
@@ -130,7 +133,7 @@ class Search:
         }
 
     def _heavy_runs(self, fit: MaskedFit) -> list[Candidate]:
-        """Those above the threshold at each scale. A masked point ends a run."""
+        """The runs above the threshold at each scale. A masked point ends a run."""
         found = []
         spread = self.spectrum.wary_spread(fit)
         masked = (~fit.kept).astype(float)
@@ -229,7 +232,7 @@ class Search:
         return runs.heaviest(Series(z, range(first, last), run.scale), "greater")
 
     def _retested(self, run: Candidate, mask: slice, fit: MaskedFit) -> Candidate:
-        """With its own points back in the fit: against a fit without them, noise is too heavy."""
+        """A run, tested with its points back in the fit: without them, noise looks too heavy."""
         refit = self.spectrum.refit(fit, mask)
         weight = self._heaviest(run, mask, refit.mean).weight / refit.spread**2
         if not refit.is_accurate and weight < _SURE * self.thresholds[run.scale]:

@@ -64,7 +64,7 @@ def _model_of(design: Design) -> BandedModel:
 
 
 def _solved(matrix: Floats, right: Floats) -> Floats:
-    """Also where columns depend on each other."""
+    """The solution of linear equations, also where columns depend on each other."""
     ridge = np.diag(1e-12 * matrix.diagonal() + np.finfo(float).tiny)
     return np.asarray(np.linalg.solve(matrix + ridge, right))
 
@@ -79,7 +79,7 @@ class Spectrum(ABC):
 
     @abstractmethod
     def on(self, design: Design) -> Spectrum:
-        """The same points with another background."""
+        """This spectrum with another background."""
 
     @abstractmethod
     def fit(self, kept: Bools) -> MaskedFit:
@@ -91,7 +91,7 @@ class Spectrum(ABC):
 
     @abstractmethod
     def residuals(self, points: slice, mean: Floats, scale: int) -> Floats:
-        """Of the groups of some points, for the thresholds of Gaussian noise."""
+        """The residuals of the merged bins of some points, for the thresholds of Gaussian noise."""
 
     @abstractmethod
     def scores(self, fit: MaskedFit) -> Floats:
@@ -103,7 +103,7 @@ class Spectrum(ABC):
 
     @abstractmethod
     def variance_of_sum(self, fit: MaskedFit, points: slice) -> float:
-        """That of the sum of some observations."""
+        """The variance of the sum of some observations."""
 
     def wary_spread(self, fit: MaskedFit) -> float:
         """`fit.spread`, or less while bumps that are not yet masked may inflate it."""

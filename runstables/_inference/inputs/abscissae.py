@@ -31,7 +31,7 @@ class Abscissae:
         return self.values if self.timed else self.steps
 
     def at(self, points: Ints | Bools) -> Abscissae:
-        """Those of some of the points."""
+        """The x of some of the points."""
         shown = None if self.shown is None else self.shown[points]
         return Abscissae(shown, self.values[points], self.steps[points], self.timed)
 

@@ -54,7 +54,7 @@ class Terms:
 
     @property
     def terms(self) -> tuple[Terms, ...]:
-        """Those of a sum; otherwise the one term itself."""
+        """The terms of a sum; otherwise the one term itself."""
         return (self,)
 
     def __add__(self, other: Terms) -> Terms:
@@ -260,7 +260,7 @@ class Curve(_NotLinear):
 
     @property
     def names(self) -> list[str]:
-        """Of the parameters: those in the signature of f, or else p[0], p[1], ..."""
+        """The names of the parameters: those in the signature of f, or else p[0], p[1], ..."""
         try:
             found = list(inspect.signature(self.f).parameters.values())[1 : len(self.p0) + 1]
         except (TypeError, ValueError):
@@ -301,7 +301,7 @@ def chosen(background: object, degree: Any, design: Any, x: object) -> Backgroun
 
 
 def linear(background: Background | None, reason: str) -> Terms | None:
-    """The same background, for a caller that takes only linear ones."""
+    """The background as linear terms, for a caller that takes no others."""
     if isinstance(background, Exp | Curve):
         raise ValueError(
             f"{background!r} is for Gaussian points in fitted_runs_test; {reason}, so give "
@@ -318,7 +318,7 @@ def linear_part(background: Background) -> tuple[Terms, ...]:
 
 
 def at_points(background: Background, points: NDArray[Any]) -> Background:
-    """The same for some of the points, whose rows of any `Columns` it keeps."""
+    """The background at some of the points, whose rows of any `Columns` it keeps."""
     if isinstance(background, Columns):
         return Columns(background.design[points])
     if isinstance(background, Sum):

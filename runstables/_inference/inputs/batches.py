@@ -28,7 +28,7 @@ _SAME_RATIO = 2.0**-36
 
 
 def blocks(rows: Some, length: int, points: int = BATCH_POINTS) -> Iterator[Some]:
-    """These series of `length` points, a few at a time."""
+    """Yield these series of `length` points, a few at a time."""
     step = max(1, points // length)
     return (rows[first : first + step] for first in range(0, len(rows), step))
 
@@ -89,7 +89,7 @@ class BatchX:
             self._x = values if self.is_shared else data.like_observed("x", values)
 
     def of_row(self, row: int) -> Any:
-        """That of one series."""
+        """The x of one series."""
         return self._x if self.is_shared else self._x[np.unravel_index(row, self._shape)]
 
     def of_rows(self, rows: Ints, length: int) -> NDArray[Any] | None:
@@ -111,7 +111,7 @@ class BatchX:
             abscissae.complete_rows("x", steps, data, np.flatnonzero(data.used_points()))
 
     def at(self, points: Ints) -> BatchX:
-        """The same for some points of a long array: a series, or a row for each of several."""
+        """The x of some points of a long array: a series, or a row for each of several."""
         part = copy.copy(self)
         if self._x is not None:
             x = self._x[points]
@@ -121,7 +121,7 @@ class BatchX:
         return part
 
     def only(self, row: int) -> BatchX:
-        """The same for a test of that series alone."""
+        """The x for a test of one series alone."""
         alone = copy.copy(self)
         alone._x = self.of_row(row)
         alone.is_shared = True

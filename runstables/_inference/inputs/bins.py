@@ -50,7 +50,7 @@ class BinChecks:
             raise kind(name, (int(self._position[i]),), f"is {values[i]:.15g}; {rule}")
 
     def counts(self, name: str, values: Floats) -> None:
-        """They must be whole numbers, and not negative."""
+        """Refuse counts that are negative or no whole numbers."""
         self.require(values >= 0, name, values, "a count cannot be negative")
         whole = (values == np.floor(values)) & (values <= MAX_COUNT)
         self.require(whole, name, values, "a count must be a whole number up to 2**53")

@@ -54,7 +54,7 @@ class Correlation(ABC):
 
     @abstractmethod
     def whitener(self, position: Ints | range) -> Whitener:
-        """For the residuals at these positions of the caller's array."""
+        """What decorrelates the residuals at these positions of the caller's array."""
 
     @abstractmethod
     def argument(self) -> dict[str, Floats]:
@@ -90,7 +90,7 @@ class Covariance(Correlation):
         return np.sqrt(self._variances[position])
 
     def _correlation_matrix(self, position: Ints) -> Floats:
-        """That of the points at `position`, checked."""
+        """The checked correlation matrix of the points at `position`."""
         if self._watched is not None:
             self._watched.verify()
         correlation: Floats = self._matrix[np.ix_(position, position)]

@@ -59,7 +59,7 @@ class Design:
     length: int
 
     def at(self, points: Bools) -> Design:
-        """The same background at some of the points."""
+        """The design at some of the points."""
         return replace(self, x=self.x.at(points), rows=self.rows[points])
 
     def terms_of(self, kind: type[Term]) -> list[Term]:
@@ -68,7 +68,7 @@ class Design:
 
     @property
     def degree(self) -> int | None:
-        """That of a background which is just a polynomial in x."""
+        """The degree of a background that is just a polynomial in x; otherwise None."""
         is_plain = isinstance(self.background, Polynomial) and not self.background.log_x
         return self.terms_of(Polynomial)[0].degree if is_plain else None
 
@@ -119,7 +119,7 @@ class Design:
         return np.log(self.x.values) if term.log_x else self.x.steps
 
     def other_columns(self) -> Floats:
-        """All but those of the splines. They may depend on each other."""
+        """The columns other than those of the splines. They may depend on each other."""
         parts = [np.empty((len(self.rows), 0))]
         for term in linear_part(self.background):
             if isinstance(term, Polynomial):
@@ -132,7 +132,7 @@ class Design:
 
     @cached_property
     def parameters(self) -> int:
-        """At most, since columns may depend on each other."""
+        """An upper bound on the number of parameters, since columns may depend on each other."""
         if isinstance(self.background, Curve):
             return len(self.background.p0)
         own = sum(term.design.size // self.length for term in self.terms_of(Columns))

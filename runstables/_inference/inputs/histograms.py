@@ -105,6 +105,6 @@ def require_counts(name: str, value: Any, instead: str = _GAUSSIAN) -> None:
 
 
 def variances(value: Any) -> Floats | None:
-    """Those of a histogram's bins, if `value` is one that knows them."""
+    """The variances of a histogram's bins, if `value` is a histogram that knows them."""
     found = value.variances() if is_histogram(value) else None
     return None if found is None else np.array(found, dtype=float)

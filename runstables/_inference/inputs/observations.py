@@ -28,7 +28,7 @@ Rows: TypeAlias = "range | Ints"
 
 
 def index_of(rows: Rows) -> slice | Ints:
-    """The same rows, as NumPy takes them quickest."""
+    """The rows as the index that NumPy takes quickest."""
     return slice(rows.start, rows.stop) if isinstance(rows, range) else rows
 
 
@@ -41,7 +41,10 @@ class ResidualBlock(NamedTuple):
 
 
 def _surely_finite(z: Floats) -> bool:
-    """One NaN or infinity spoils a sum. Of few numbers, the sum of squares is the quicker one."""
+    """Whether a sum shows all values to be finite.
+
+    Of few numbers, the sum of squares is the quicker one.
+    """
     return math.isfinite(z.dot(z) if z.ndim == 1 and len(z) < _FEW else np.add.reduce(z, None))
 
 
@@ -104,7 +107,7 @@ class Observations:
 
     @property
     def names(self) -> list[str]:
-        """Those of the arrays."""
+        """The names of the arrays."""
         return list(self._given)
 
     def _read_bins_and_units(self, arguments: dict[str, Any]) -> None:

@@ -23,7 +23,7 @@ class Scales(NamedTuple):
 
     @classmethod
     def checked(cls, scales: object) -> Scales:
-        """From the argument of a test."""
+        """The checked argument `scales` of a test."""
         if scales is None:
             return SINGLE
         if isinstance(scales, str) and scales == "auto":

@@ -29,7 +29,7 @@ def _column(by: Any, length: int) -> list[Any]:
 
 
 def _is_missing(label: Any) -> bool:
-    """None, or NaN, NaT and the NA of pandas, which do not equal themselves."""
+    """Whether a label is None, or NaN, NaT or the NA of pandas, which do not equal themselves."""
     if isinstance(label, tuple):
         return any(map(_is_missing, label))
     equal = label == label

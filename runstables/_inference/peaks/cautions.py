@@ -103,7 +103,7 @@ def _entries(names: list[str]) -> str:
 
 
 def _without_spikes(series: PeakSeries) -> PeakSeries | None:
-    """With each lone spike, up or down, replaced by the median around it; None if there is none."""
+    """The series with each lone spike replaced by the median around it; None if there is none."""
     y = series.observed / series.widths
     padded = np.pad(y, _AROUND // 2, mode="reflect")
     median = np.sort(sliding_window_view(padded, _AROUND), axis=1)[:, _AROUND // 2]
@@ -218,7 +218,7 @@ class Examination:
         return bool(z[1:] @ z[:-1] <= _CALM * (z @ z))
 
     def _like_noise(self, summits: list[Summit]) -> list[Summit]:
-        """Those of these entries that are no more prominent than the valleys let noise be."""
+        """The entries among these that are no more prominent than the valleys let noise be."""
         width = float(np.median([_width(summit) for summit in summits]))
         most = {
             side: _NOISE_PROMINENCE

@@ -35,7 +35,7 @@ _NEARLY_CERTAIN = 0.99
 
 
 class Thresholds(NamedTuple):
-    """Those of the level alpha at every scale, lowered by `shift` for a false discovery rate."""
+    """The critical values at every scale, lowered by `shift` for a false discovery rate."""
 
     alpha: float
     shift: float | None = None
@@ -104,7 +104,7 @@ class PeakSearch:
         return np.stack(columns, axis=-1)
 
     def summits(self) -> Iterator[Summit]:
-        """All that the scan has found, side by side."""
+        """The peaks and dips that the scan has found, side by side."""
         levels = self._levels
         for side, turns in self.turns.items():
             upright = levels.values if side == UP else -levels.values

@@ -67,7 +67,7 @@ def _with_estimated_sigma(series: PeakSeries) -> PeakSeries:
 
 
 def series_of(data: Observations, x: Any, counts: bool) -> PeakSeries:
-    """Without the points that are missing, and without dead channels."""
+    """The series to search, without missing points and dead channels."""
     arrays, rows = data.single_series("find_peaks")
     places = abscissae.checked(x, data)
     used = abscissae.complete_rows("x", places.steps, data, rows)

@@ -84,7 +84,7 @@ def merged(histogram: Histogram, scale: int) -> Histogram:
 
 
 def _bounds(found: OneOrMany) -> tuple[Any, Any]:
-    """Between which the true p-value lies."""
+    """The bounds between which the true p-value lies."""
     source = np.asarray(found.source)
     simulated = (source != "exact") & (source != "table")
     margin = np.where(simulated & ~np.asarray(found.upper_limit), BOUND_ERRORS * found.error, 0.0)
@@ -248,7 +248,7 @@ class _KnownCounts(SingleModel):
 
     @property
     def position(self) -> Ints:
-        """Of the bins in the caller's array."""
+        """The place of each bin in the caller's array."""
         return self._counts.position
 
     def _at_scale(self, counts: Floats, scale: int, share: float = 1.0) -> Series:
@@ -260,7 +260,7 @@ class _KnownCounts(SingleModel):
         return Series(side, self.position, scale, share, weight)
 
     def series_of(self, counts: Floats) -> list[Series]:
-        """Those of any counts against these means. Many histograms have a row each."""
+        """The series of any counts against these means. Many histograms have a row each."""
         shares = self._hypothesis.scales.shares(len(self.position), self._rank or 0)
         return [self._at_scale(counts, scale, share) for scale, share in shares.items()]
 
@@ -335,7 +335,7 @@ def normal_scores(distribution: CountDistribution, count: Floats, mean: Floats) 
 
 
 class _FittedCounts(_KnownCounts):
-    """One histogram whose background or dispersion is fitted. `template` is it before that."""
+    """A histogram with a fitted background or dispersion. `template` is it before that."""
 
     def __init__(self, hypothesis: CountedBins, counts: _Counts, template: Histogram) -> None:
         y = counts.observed

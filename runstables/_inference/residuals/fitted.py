@@ -147,7 +147,7 @@ class Fitter:
 
     @cached_property
     def _basis(self) -> Basis:
-        """Of a linear background, before any whitening."""
+        """The basis of a linear background, before any whitening."""
         return self.design.basis(self.sigma.min() / self.sigma)
 
     def of_residuals(
@@ -188,7 +188,7 @@ class Fitter:
 
 
 class FittedNulls(KeptNulls):
-    """Those of a fit, which so many `series` share."""
+    """The null distributions of a fit, which so many `series` share."""
 
     series = 1
 

@@ -30,7 +30,7 @@ _ONE = range(1)
 
 
 class ExactNulls(Nulls):
-    """Those of the exact table, which follow from n alone."""
+    """The null distributions of the exact table, which follow from n alone."""
 
     def __init__(self, alternative: Alternative) -> None:
         self._options = LookupOptions(alternative)

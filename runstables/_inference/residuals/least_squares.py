@@ -82,7 +82,7 @@ def generalised(start: Fit, whiten: Whitener) -> Fit:
 
 
 def _coefficients(columns: Floats, complete: Bools, order: int) -> Floats:
-    """Those that best predict the `complete` rows of all columns from the rows before."""
+    """The autoregression that best predicts the `complete` rows from the rows before."""
     n = len(columns)
     shifted = [columns[order - lag : n - lag][complete].ravel() for lag in range(order + 1)]
     rows = np.array(shifted) / (np.abs(columns).max() or 1.0)

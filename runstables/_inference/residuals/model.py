@@ -63,11 +63,11 @@ class Nulls(ABC):
 
     @abstractmethod
     def at(self, scale: int, n: int | Ints) -> NullDistribution:
-        """That of the heaviest run among n points, in groups of `scale`, if there is no bump."""
+        """The null distribution of the heaviest run among n points, rebinned by `scale`."""
 
 
 class KeptNulls(Nulls):
-    """Those of one set of points. Each is made once, since it keeps what it has computed."""
+    """The null distributions of one set of points, kept with what they have computed."""
 
     def __init__(self) -> None:
         self._kept: dict[int, NullDistribution] = {}
@@ -79,7 +79,7 @@ class KeptNulls(Nulls):
 
     @abstractmethod
     def _null(self, scale: int) -> NullDistribution:
-        """A new one."""
+        """Make the null distribution of one scale."""
 
 
 class Model(ABC):
@@ -114,7 +114,7 @@ class Model(ABC):
         """What runs are sought in, from the finest scale to the coarsest."""
 
     def scan(self) -> list[Series] | list[LongSeries]:
-        """The same, for a reader that goes through them only once."""
+        """The series, perhaps in pieces, for a reader that goes through them only once."""
         return self.series()
 
     def own_fields(self, found: OneOrMany) -> dict[str, Any]:
@@ -178,7 +178,7 @@ class SingleModel(Model):
         return np.array(self.with_signal(None, rng, size))[:, None]
 
     def null_rests_on(self) -> Fitted | None:
-        """None if the null distribution does not depend on the data."""
+        """The fitted values on which the null distribution depends; None if there are none."""
         return None
 
     def room_for(self, shape: Floats) -> float:
@@ -217,21 +217,21 @@ class Hypothesis(ABC):
         return
 
     def at(self, points: Ints) -> Hypothesis:
-        """The same for some points of a long array: a series, or a row for each of several."""
+        """The hypothesis for some points of a long array: one series, or a row for each."""
         return self
 
     def of_row(self, row: int) -> Hypothesis:
-        """The same for one series of a batch."""
+        """The hypothesis for one series of a batch."""
         return self
 
     def for_more_like(self, model: SingleModel) -> Hypothesis:
-        """The same for data with the points and the sigmas of this model, whose work it reuses."""
+        """A hypothesis for data with the points and sigmas of this model, whose work it reuses."""
         return self
 
 
 @dataclass
 class FitHypothesis(Hypothesis):
-    """One that may fit a background in x, and simulate."""
+    """A hypothesis that may fit a background in x, and simulate."""
 
     alternative: Alternative
     scales: Scales

@@ -46,7 +46,10 @@ def all_equal(values: Floats) -> Bools:
 
 
 def _less_the_fit(z: Floats, basis: Floats) -> Floats:
-    """In place. `z` has the axes series, experiment and point; `basis` series, column and point."""
+    """Subtract the fit from `z` in place.
+
+    `z` has the axes series, experiment and point; `basis` series, column and point.
+    """
     z -= (z @ basis.transpose(0, 2, 1)) @ basis
     return z
 
@@ -125,7 +128,7 @@ class Stack(Model):
 
 
 def _polynomial_columns(term: Polynomial, x: Any, position: Ints) -> tuple[Floats, Bools]:
-    """Those of each series at its own x, and whether the shipped tables know such a fit."""
+    """The polynomial columns of each series, and whether the shipped tables know such a fit."""
     x = position if x is None else np.take_along_axis(x, position, axis=1)
     if x.dtype.kind in "mM":
         x = np.where(np.isnat(x) | term.log_x, np.nan, (x - x[:, :1]).astype(float))
@@ -143,7 +146,7 @@ def stacks(
     data: Observations,
     rows: Ints,
 ) -> Iterator[Stack]:
-    """Of a polynomial in any x; of other terms, for the series that have all points of one x."""
+    """Series to fit together: any for a polynomial, or else those with all points of one x."""
     shared = np.empty((0, 0))
     if not isinstance(background, Polynomial):
         if not hypothesis.x.is_shared:

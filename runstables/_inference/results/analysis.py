@@ -36,7 +36,7 @@ AnyScaleResult: TypeAlias = "ScaleResult[Any, Any, Any, Any]"
 
 
 def contenders(results: list[AnyScaleResult]) -> list[AnyScaleResult]:
-    """Of one series, the scales that their rough p-values cannot rule out as the best."""
+    """The scales of one series that their rough p-values cannot rule out as the best."""
     if np.ndim(results[0].run.weight):
         return []
     logp = [result.p.logpvalue - math.log(result.share) for result in results]
@@ -102,7 +102,7 @@ class Analysis:
 
     @property
     def scales(self) -> list[int]:
-        """All that were tried."""
+        """The scales that were tried."""
         return [result.scale for result in self.by_scale]
 
     @property

@@ -42,7 +42,7 @@ def _cautions(
     logp: float,
     seeks_remedy: bool,
 ) -> tuple[str, ...]:
-    """Those of one series, whose p-value is known already."""
+    """The cautions of one series, whose p-value is known already."""
     with np.errstate(all="ignore"):
         model = hypothesis.model(data)
         p = from_log(logp, "exact", 0.0)
@@ -70,12 +70,12 @@ class Batch:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the fields of the result."""
+        """The shape of the fields of the result."""
         return self.data.batch_shape if self.survey is None else self.survey.labels.shape
 
     @cached_property
     def labels(self) -> NDArray[np.object_]:
-        """Those of a survey; otherwise each series' index."""
+        """The labels of a survey; otherwise each series' index."""
         if self.survey is not None:
             return self.survey.labels
         indices = np.ndindex(self.shape) if len(self.shape) > 1 else range(self.data.count)
@@ -127,7 +127,7 @@ class Batch:
     def cautions(
         self, numbers: Ints, scales: Ints, logp: NDArray[Any]
     ) -> dict[int, tuple[str, ...]]:
-        """Those of these series. The arrays are the result's."""
+        """The cautions of these series. The arrays are the result's."""
         each = numbers.tolist()
         try:
             self.data.verify()

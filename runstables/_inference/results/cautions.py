@@ -58,7 +58,7 @@ _WRONG_MODEL = (
 
 
 def variance_of(sidebands: Sidebands, residuals: Residuals) -> tuple[float, int] | None:
-    """That of the residuals kept, and its degrees of freedom; None if they tell nothing."""
+    """The variance of the residuals kept, and its degrees of freedom; None if unknown."""
     z = sidebands.z[sidebands.kept]
     dof = len(z) - (residuals.rank or 0)
     total = float(z @ z)
@@ -68,7 +68,7 @@ def variance_of(sidebands: Sidebands, residuals: Residuals) -> tuple[float, int]
 def harmful_correlation(
     sidebands: Sidebands, residuals: Residuals, variance: float
 ) -> float | None:
-    """That of neighbouring residuals, if it is beyond chance and makes p too small."""
+    """The correlation of neighbouring residuals, if it is beyond chance and makes p too small."""
     z = sidebands.z * sidebands.kept
     pairs = int((sidebands.kept[1:] & sidebands.kept[:-1]).sum())
     count = int(sidebands.kept.sum())
@@ -151,7 +151,7 @@ def heavy_tails(z: Floats) -> str | None:
 
 
 def _misfit(remedy: Background | None) -> str | None:
-    """Another background follows the data far better."""
+    """The caution that another background follows the data far better."""
     if remedy is None:
         return None
     many_peaks = ""

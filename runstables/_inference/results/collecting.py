@@ -66,7 +66,7 @@ def _blank(name: str, like: Any, shape: tuple[int, ...], filled: bool = True) ->
 
 
 def numbers_of(part: Rows, model: Model) -> Rows:
-    """Those of the series of a model, which counts them within a `part` of the batch."""
+    """The numbers in the batch of a model's series, which it counts within a `part`."""
     return model.rows if isinstance(part, range) else part[index_of(model.rows)]
 
 

@@ -37,7 +37,7 @@ class Listed(Protocol):
     @property
     def logpvalue(self) -> float: ...
     def _cells(self) -> dict[str, str]:
-        """Its row of a table, by the headings."""
+        """The entry's row of a table, by the headings."""
 
 
 Entry = TypeVar("Entry", bound=Listed)
@@ -150,8 +150,10 @@ class Found(ABC, Generic[Entry]):
 
         Parameters
         ----------
-        x, xlabel, ylabel, title
-            As for `RunsTestResult.plot`.
+        x
+            One number or date for each of the caller's points.
+        xlabel, ylabel, title
+            Shown as typed.
 
         Returns
         -------

@@ -33,7 +33,8 @@ _MOST_POINTS = 20_000
 # The heaviest run is left out as the bump, unless it has more than this share of the points.
 _WIDEST_BUMP = 1 / 8
 
-# A remedy must lower Schwarz's criterion by this much: "very strong" evidence.
+# A remedy must lower the Bayesian information criterion (Schwarz, Ann. Stat. 6, 1978, 461) by
+# this much, which counts as very strong evidence.
 _EVIDENCE = 10.0
 
 # A fit is sound if its chi-squared has a p-value above the first, and poor if below the second.
@@ -83,7 +84,7 @@ def _rounded(value: float, digits: int) -> float:
 
 
 def _strongest_frequency(x: Floats, z: Floats) -> float | None:
-    """From the periodogram of the residuals, each moved to the nearest of equal steps."""
+    """The strongest frequency in the periodogram of the residuals, moved to equal steps."""
     span = float(np.ptp(x))
     step = max(float(np.median(np.diff(np.unique(x)))), span / _MOST_STEPS)
     series = np.bincount(np.rint((x - x.min()) / step).astype(np.int64), z)
@@ -94,7 +95,7 @@ def _strongest_frequency(x: Floats, z: Floats) -> float | None:
 
 
 class _Trials:
-    """Fits of other backgrounds to the same points, judged by Schwarz's criterion."""
+    """Fits of other backgrounds to the same points, judged by the information criterion."""
 
     def __init__(self, analysis: Analysis, residuals: Residuals, design: Design) -> None:
         self._model = analysis.model
@@ -163,7 +164,7 @@ class _Trials:
         return bool(min(steps[steps > 0].sum(), -steps[steps < 0].sum()) < 1)
 
     def polynomials(self, more: int = _MORE_DEGREES) -> Iterator[Background]:
-        """Of the same degree and `more` higher ones, in x and log x, and within Exp if possible."""
+        """Polynomials of the same and `more` higher degrees, in x and log x, also within Exp."""
         own = [term.degree for term in self._terms if isinstance(term, Polynomial)]
         lowest = max(own, default=1)
         for exp in (False,) if self._counts else (False, True):
@@ -172,7 +173,7 @@ class _Trials:
                     yield self._with(Polynomial(degree, log_x), (Polynomial, Spline), exp)
 
     def splines(self) -> Iterator[Background]:
-        """With twice as many pieces each."""
+        """Splines, each with twice as many pieces as the last."""
         most = _MOST_PIECES_IN_EXP if self._is_exp else _MOST_PIECES
         pieces = 2
         while self._span and pieces <= min(most, self._n / _POINTS_PER_PIECE):
@@ -181,7 +182,7 @@ class _Trials:
             pieces *= 2
 
     def seasons(self) -> Iterator[Background]:
-        """With the period that the residuals show, to as few digits as fit the data."""
+        """Seasons with the period that the residuals show, to as few digits as fit the data."""
         from scipy.optimize import minimize_scalar
 
         def season(period: float, harmonics: int = 1) -> Background:
@@ -209,7 +210,7 @@ class _Trials:
 def better_background(
     analysis: Analysis, residuals: Residuals, may_be_noise: bool
 ) -> Background | None:
-    """One that follows the data far better. If `may_be_noise`, it must also beat correlation."""
+    """A background that fits far better; if `may_be_noise`, also better than correlation."""
     design = analysis.model.design
     if design is None:
         return None
@@ -222,7 +223,7 @@ def better_background(
 
 
 def sound_polynomial(analysis: Analysis, residuals: Residuals) -> Background | None:
-    """Where a fit is poor: a polynomial of that degree, on other axes, which leaves no bump at all.
+    """For a poor fit, a polynomial of that degree on other axes which leaves no bump at all.
 
     A misfit can take up so much of the series that it passes for the bump, and spares the rest.
     """

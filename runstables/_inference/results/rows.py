@@ -56,7 +56,7 @@ def out_of_order(x: NDArray[Any] | None) -> str | None:
 
 
 def across_a_gap(x: NDArray[Any] | None, runs: list[slice]) -> str | None:
-    """One of these runs, which count the points used, joins points that lie far apart."""
+    """A caution if one of these runs, which count the points used, joins points far apart."""
     if x is None:
         return None
     for run in runs:
@@ -124,7 +124,7 @@ def omitted_by_value(residuals: Residuals, alternative: Alternative) -> str | No
 def of_rows(
     residuals: Residuals, design: Design | None, alternative: Alternative, runs: list[slice]
 ) -> list[str | None]:
-    """All of these, for a result with these runs."""
+    """Every caution about the rows, for a result with these runs."""
     return [
         omitted_by_value(residuals, alternative),
         out_of_order(residuals.x) or across_a_gap(residuals.x, runs),

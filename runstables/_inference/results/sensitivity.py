@@ -72,7 +72,9 @@ def _roughly(surplus: Callable[[float], float], start: float, most: float) -> fl
 
 
 def _refined(share: _Share, factor: float, power: float, size: int, most: float) -> float | None:
-    """Robbins and Monro's search: each round moves the factor by its share of what is still missed.
+    """The factor, by stochastic approximation (Robbins and Monro, Ann. Math. Stat. 22, 1951, 400).
+
+    Each round moves it by its share of what is still missed.
 
     The normal quantile of the power is nearly straight in the logarithm of the factor.
     """

@@ -22,7 +22,10 @@ _SHOWN = 5
 
 
 def qvalues(p: Floats) -> Floats:
-    """Benjamini and Hochberg's, among the p-values that are not NaN."""
+    """The q-values of those p-values that are not NaN.
+
+    See Benjamini and Hochberg, J. R. Stat. Soc. B 57 (1995) 289.
+    """
     from scipy.stats import false_discovery_control
 
     q = np.full(p.shape, np.nan)

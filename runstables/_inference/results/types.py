@@ -126,7 +126,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
 
     @cached_property
     def qvalue(self) -> Real:
-        """Benjamini and Hochberg's, over the series that were tested; of one series, its p-value.
+        """The false discovery rate (Benjamini and Hochberg) over all series tested; for one, p.
 
         Of the series with q <= 0.05, a share of at most 5% is expected to be noise.
         """
@@ -136,12 +136,12 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
 
     @property
     def labels(self) -> NDArray[np.object_] | None:
-        """Of each series: its label in `by`, a tuple if there are several, or else its index."""
+        """The label of each series in `by`, a tuple if there are several, or else its index."""
         return self._analysis.labels if isinstance(self._analysis, Batch) else None
 
     @cached_property
     def skipped(self) -> dict[Any, str]:
-        """For the label of each series of `by` that could not be tested, why. Its p is NaN."""
+        """The reason, by label, why a series of `by` could not be tested. Its p is NaN."""
         batch = self._analysis
         if not isinstance(batch, Batch):
             return {}
@@ -279,7 +279,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
             The rows that such a function makes: by default 100,000, a tenth of that if each needs
             a fit of its own, or 100 / `smallest_pvalue`. Without `noise`, as for the test.
         rng
-            As for `simulate`. A seed gives the same table for any `workers`.
+            A seed or a `numpy.random.Generator`. A seed gives the same table for any `workers`.
         workers
             The number of processes, or the address of a Dask scheduler.
 
@@ -321,7 +321,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         power
             The share of experiments in which it is to be found. That is met to about 0.01.
         rng
-            As for `simulate`.
+            A seed or a `numpy.random.Generator`, which makes a simulation repeatable.
 
         Returns
         -------

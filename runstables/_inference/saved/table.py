@@ -105,7 +105,7 @@ class NullTable(Generic[Tested]):
         )
 
     def _with_arrays(self, arrays: Arrays, stamp: bool = False) -> NullTable[Tested]:
-        """The same curves with further or more precise arrays; if `stamp`, under a new version."""
+        """This table with further or more precise arrays; if `stamp`, under a new version."""
         file = hdf5.TableFile(self._file.attributes, self._file.arrays | arrays)
         file = hdf5.stamped(file) if stamp else file
         return NullTable(file, Setting(file), self._run_test)

@@ -203,7 +203,7 @@ class Bracket:
         return None
 
     def _all_alike(self, resolution: Resolution) -> tuple[Floats, float] | None:
-        """The same as `_bin_by_bin`, in a time that hardly depends on the number of bins."""
+        """The result of `_bin_by_bin` for equal bins, in a time nearly free of their number."""
         sides = self._outcomes(0)
         self._steps = 0
         found = [run for side in sides if (run := self._by_length(side, resolution))]

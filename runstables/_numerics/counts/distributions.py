@@ -28,7 +28,7 @@ _MAX_LOG_MEAN = 300.0
 
 
 def _poisson_deviance(excess: Floats, mean: Floats) -> Floats:
-    """Of the count `mean + excess`, without cancellation where the excess is small."""
+    """The deviance of the count `mean + excess`, without cancellation for a small excess."""
     ratio = np.divide(excess, mean, out=np.zeros(excess.shape), where=excess != 0)
     return np.asarray(np.maximum(2 * (xlog1py(mean + excess, ratio) - excess), 0.0))
 
@@ -152,7 +152,7 @@ class Poisson(CountDistribution):
     def shifted_log_ratio(
         self, bins: Ints, count: Floats, means: Floats, member: Ints, shifts: Floats
     ) -> Floats:
-        """Only the totals of a group matter."""
+        """The log-likelihood ratio of shifted means, in which only the totals of a group matter."""
         total = np.bincount(member, count)[:, None]
         return np.asarray(
             total * shifts - np.bincount(member, means[bins])[:, None] * np.expm1(shifts)
@@ -222,14 +222,14 @@ class NegativeBinomial(CountDistribution):
 
     @classmethod
     def of(cls, mean: Floats, sigma: Floats) -> NegativeBinomial:
-        """For means that are uncertain by `sigma`."""
+        """The distribution for means that are uncertain by `sigma`."""
         uncertain = (sigma > mean / _POISSON_SHAPE**0.5) & (mean > 0)
         ratio = np.divide(mean, sigma, out=np.zeros(mean.shape), where=uncertain)
         return cls(np.where(uncertain, ratio * ratio, _POISSON_SHAPE))
 
     @classmethod
     def dispersed(cls, dispersion: Floats) -> NegativeBinomial:
-        """For variances of mean + dispersion * mean**2."""
+        """The distribution with variances of mean + dispersion * mean**2."""
         return cls(1 / np.maximum(dispersion, 1 / _POISSON_SHAPE))
 
     def at(self, bins: Any) -> CountDistribution:

@@ -62,7 +62,7 @@ class DrawnWindows(NamedTuple):
         return self.owner[self.member]
 
     def only(self, kept: Bools) -> DrawnWindows:
-        """Those of some experiments."""
+        """The windows of some experiments."""
         groups = kept[self.owner]
         bins = groups[self.member]
         return DrawnWindows(
@@ -155,7 +155,7 @@ class Injection:
         return -np.add.reduceat(by_group, firsts_of(drawn.owner)) - self._log_choice[drawn.window]
 
     def _offsetting_means(self, counts: Floats, inside: Bools) -> Floats:
-        """For the other bins: those that leave the fit, on average, where it was."""
+        """Means for the bins outside a window that leave the fit, on average, where it was."""
         refits = self._refits
         model = refits.model
         mean = refits.mean
@@ -190,7 +190,9 @@ class Injection:
         return added
 
     def log_weights(self, rng: np.random.Generator, size: int) -> Floats:
-        """Of those among `size` experiments that count. Over all, the weights average to p.
+        """The log weights of those of `size` experiments that count.
+
+        Over all, the weights average to p.
 
         Most windows would add next to nothing. Few of those are completed, and weigh the more.
         """

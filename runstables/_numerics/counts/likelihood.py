@@ -36,7 +36,7 @@ def sides(count: Floats, fitted: Floats) -> Floats:
 
 
 class Fits(NamedTuple):
-    """Of each row of counts."""
+    """The fit of each row of counts."""
 
     means: Floats
     parameters: Floats
@@ -82,7 +82,7 @@ class LinearModel:
         return np.asarray(self.gram(self.distribution.slopes(mean, mean)[1][None])[0])
 
     def at(self, bins: Bools) -> LinearModel:
-        """The same model for some of the bins."""
+        """The model for some of the bins."""
         part = self.columns[np.flatnonzero(bins)]
         return LinearModel(self.distribution.at(bins), self.offset[bins], part)
 
@@ -178,7 +178,7 @@ class LinearModel:
         return np.asarray(np.linalg.solve(triangle.T, columns.T).T)
 
     def about(self, mean: Floats) -> LinearModel:
-        """The same model with `mean` at parameters 0, and each parameter in units of its error."""
+        """The model with `mean` at parameters 0, and each parameter in units of its error."""
         if isinstance(self.columns, np.ndarray):
             columns = self.orthonormal(mean)
         else:

@@ -49,7 +49,7 @@ _HALF_DEVIATION = 1 / math.sqrt(2 * math.pi)
 
 
 def _sums(values: Floats, labels: Ints) -> Floats:
-    """Of the stretches of rows that have the same label."""
+    """The sums of the stretches of rows that have the same label."""
     return np.add.reduceat(values, firsts_of(labels))
 
 
@@ -95,7 +95,7 @@ class LongInjection:
         return np.asarray(np.maximum(self._group_means[group] + change, 0.0))
 
     def _chance_to_end(self, group: Ints, side: Floats, fitted: Floats) -> Floats:
-        """That each of these groups ends a run on its `side`."""
+        """The chance that each of these groups ends a run on its `side`."""
         last_below = np.where(side > 0, np.floor(fitted), np.ceil(fitted) - 1)
         distribution = self._refits.group_distribution.at(group)
         below = distribution.at_most(np.maximum(last_below, 0), self._group_means[group])

@@ -65,7 +65,7 @@ def _likely_counts(
 def outcomes(
     distribution: CountDistribution, mean: Floats, side: int, by_deviance: bool, t: float
 ) -> Outcomes:
-    """Of one bin. `side` is 1 above the expectation and -1 below."""
+    """The weights that one bin can add to a run. `side` is 1 above the expectation and -1 below."""
     depth = min(t + _DEVIANCE_MARGIN, _UNDERFLOW_DEVIANCE)
     count = _likely_counts(distribution, mean, side, depth)
     spread = distribution.deviance(count, mean)

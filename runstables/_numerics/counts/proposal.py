@@ -95,7 +95,7 @@ def _counts_at(distribution: CountDistribution, mean: Floats, side: int, depth: 
 
 
 class Bands(NamedTuple):
-    """For one side. Groups that are alike are of one kind, and share their bands."""
+    """Ranges of counts on one side, shared by groups that are alike, or of one kind."""
 
     kind: Ints  # of each group
     log_shares: Floats  # by tilt, band and kind
@@ -153,7 +153,8 @@ def bands_of(refits: Refits, side: int, t: float) -> Bands:
 def chernoff_lines(refits: Refits) -> tuple[Floats, Floats]:
     """Lines in t, as intercepts and slopes, above the log of the number of runs that reach t.
 
-    They are Chernoff's bound for a known background, summed over all windows.
+    They are Chernoff's bound (Ann. Math. Stat. 23, 1952, 493) for a known background, summed over
+    all windows.
     """
     intercepts = []
     for side in refits.sides:

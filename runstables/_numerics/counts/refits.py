@@ -16,7 +16,7 @@ from .likelihood import LinearModel
 
 
 class SimulatedRuns(NamedTuple):
-    """Of each experiment, with its place counted in groups of bins."""
+    """The heaviest run of each experiment, with its place counted in groups of bins."""
 
     t: Floats
     start: Ints
@@ -74,7 +74,7 @@ class Refits:
         return bins[exists], exists // self.scale
 
     def heaviest(self, counts: Floats) -> SimulatedRuns:
-        """Where a fit has no finite optimum, T is taken against the means that it tends to."""
+        """The heaviest runs after a fit; with no finite optimum, against the means it tends to."""
         fitted = self.model.fit(counts).means
         weighing = self._weighing(counts, fitted)
         fitted = self.grouped(fitted)

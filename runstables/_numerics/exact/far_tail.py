@@ -62,7 +62,10 @@ def _log_run_terms(t: Floats, length: Floats) -> Floats:
 
 
 def _log_sum(terms: Floats, places: Floats) -> Floats:
-    """Of each row. For t near 1e17 the terms differ by rounding alone, and the top one suffices."""
+    """The log of each row's sum.
+
+    For t near 1e17 the terms differ by rounding alone, and the top one suffices.
+    """
     top = terms.max(axis=1)
     terms -= top[:, None]
     np.exp(terms, out=terms)
@@ -86,7 +89,7 @@ def _summed(t: Floats, size: Floats, first: float, last: float) -> Floats:
 
 
 def _integrated(t: Floats, size: Floats, first: Floats, last: Floats) -> Floats:
-    """The same, where the terms vary so slowly that they are best integrated. Takes columns."""
+    """The log of a sum whose terms vary so slowly that they are best integrated. Takes columns."""
     nodes, weights = roots_legendre(_QUADRATURE_NODES)
     half = (last - first + 1) / 2
     end = np.full(last.shape, 1 / 24)  # Euler-Maclaurin; the terms at `first` are negligible
@@ -110,7 +113,7 @@ def _neighbours(first: Floats, last: Floats) -> Iterator[Ints]:
 
 
 def log_pvalue(t: Floats, n: Ints, two_sided: bool) -> Floats:
-    """For t >= 200, where p < 1e-17 and two heavy runs at once are rarer than rounding error."""
+    """log p for t >= 200, where two heavy runs at once are rarer than rounding error."""
     # The terms peak at a length of t / 4, or at n if that comes first.
     peak = t / 4
     size = n.astype(float)

@@ -120,7 +120,7 @@ class BandedModel:
         return np.concatenate([sums, y @ self._further])
 
     def equations(self, weights: Floats, usual_weight: float) -> NormalEquations:
-        """Those for these weights of the points, with the penalty."""
+        """The normal equations for these weights of the points, with the penalty."""
         penalty = PENALTY * usual_weight
         bands = np.zeros((ORDER, self._splines))
         stencil = (1, -2, 1)

@@ -25,7 +25,7 @@ class FittedNoise:
 
     @classmethod
     def after_polynomial(cls, n: int, degree: int) -> FittedNoise:
-        """For equally spaced points with one known sigma."""
+        """The noise after a polynomial fit to equally spaced points with one known sigma."""
         return cls(DenseBasis(polynomial_basis(np.arange(float(n)), degree)), n)
 
     @property
@@ -37,7 +37,7 @@ class FittedNoise:
         return self.basis.length - self.rank + self.spare
 
     def merged(self, scale: int) -> FittedNoise:
-        """The same fit of all points, with runs sought in their groups of `scale`."""
+        """This fit of all points, with runs sought in their groups of `scale`."""
         if scale == 1:
             return self
         basis = self.basis.merged(scale)

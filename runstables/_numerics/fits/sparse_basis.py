@@ -58,7 +58,10 @@ class SparseBasis(Basis):
 
     @classmethod
     def of(cls, splines: sparse.csr_array, others: Floats, weights: Floats) -> SparseBasis:
-        """That of weighted splines and dense columns. `others` are weighted and orthonormal."""
+        """The basis of weighted splines and dense columns.
+
+        `others` are weighted and orthonormal.
+        """
         matrix = normalised(splines, weights)
         triangle, order = _triangle((matrix.T @ matrix).toarray(), _DEPENDENT)
         rank = len(triangle)
@@ -95,7 +98,7 @@ class SparseBasis(Basis):
         return np.asarray(z - self.matrix @ change)
 
     def rows(self, index: Ints) -> Floats:
-        """Each line of `index` touches few columns, and its vectors need no more dimensions."""
+        """Vectors with the scalar products of these rows, in the dimensions that they touch."""
         lines, count = index.shape
         entries = self.matrix[index.ravel()].tocoo()
         line, row = np.divmod(entries.row.astype(np.int64), count)

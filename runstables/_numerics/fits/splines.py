@@ -27,7 +27,7 @@ class LocalSplines(NamedTuple):
 
     @classmethod
     def at(cls, x: Floats, pieces: int) -> LocalSplines:
-        """On pieces that reach from the least to the greatest x."""
+        """The splines on pieces that reach from the least to the greatest x."""
         place = (x - x.min()) * (pieces / (np.ptp(x) or 1.0))
         knot = np.rint(place)
         place = np.where(np.abs(place - knot) < _ON_A_KNOT, knot, place)

@@ -42,12 +42,12 @@ class RunsOfOneLength(NamedTuple):
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
-    """Of each row with its counterpart, as a column."""
+    """The scalar product of each row with its counterpart, as a column."""
     return np.asarray(np.einsum("ij,ij->i", a, b)[:, None])
 
 
 def _rate(floor: Floats, dims: Floats | Ints) -> Floats:
-    """Of the exponential that best covers chi-squared with `dims` degrees above `floor`."""
+    """The rate of the exponential that best covers chi-squared of `dims` degrees above `floor`."""
     gap = floor - dims
     return np.asarray(np.minimum((gap + np.sqrt(gap * gap + 8 * floor)) / (4 * floor), 0.5))
 
@@ -65,7 +65,7 @@ def _chi_squared_tail(floor: Floats, dims: Ints, rng: np.random.Generator) -> tu
 def _beta_tail(
     floor: Floats, dims: Ints, dof: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The same, where the squares of all `dof` coordinates add up to `dof`."""
+    """Draws from the tail above `floor`, if the squares of `dof` coordinates add up to `dof`."""
     possible = floor < dof
     others = np.maximum(dof - dims, 1)
     least = -np.log1p(-np.where(possible, floor / dof, 0.5))
@@ -107,7 +107,7 @@ class _Paths:
                 setattr(self, name, value[:count])
 
     def _row(self, k: int) -> tuple[Floats, Bools]:
-        """Of the k-th point after each left neighbour, and whether it can be in a run."""
+        """The row of the k-th point after each left neighbour, and whether it can be in a run."""
         return self._rows[:, k], self._usable[:, k, None]
 
     def _look_ahead(self) -> None:

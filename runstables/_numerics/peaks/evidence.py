@@ -43,7 +43,7 @@ class _Candidates(NamedTuple):
 
 
 def _around(stretches: Stretches, side: int, point: Ints, low: Ints, high: Ints) -> _Candidates:
-    """Of each scale and length, the highest stretch over a point, or as near as its range allows.
+    """The highest stretch of each scale and length over a point, or as near as its range allows.
 
     They come in the order of their stops.
     """
@@ -86,7 +86,7 @@ def _of_some(
     to_come = (right.start[:, None, :] >= top.stop[:, :, None]).sum(axis=2)
 
     def highest(floors: Floats, count: Ints) -> Floats:
-        """Among the first `count` of each row."""
+        """The highest floor among the first `count` of each row."""
         so_far = np.maximum.accumulate(floors, axis=1)
         return np.where(count, np.take_along_axis(so_far, count - 1, axis=1), -np.inf)
 

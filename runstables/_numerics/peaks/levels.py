@@ -67,7 +67,7 @@ class Levels(ABC):
 
     @abstractmethod
     def floor(self, stretch: Summary, t: Floats | float, side: int) -> Floats:
-        """For runs of weight t."""
+        """The highest level above which a stretch is a run of weight t."""
 
 
 class GaussianLevels(Levels):

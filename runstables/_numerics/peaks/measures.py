@@ -177,7 +177,7 @@ class _Integration:
         return np.asarray(half_width * (_REACH * (ratio / _RATIO) ** _POWER).clip(*_REACH_LIMITS))
 
     def _find_half_widths(self) -> None:
-        """From the apex to half its net height, on either side as far as the valley."""
+        """Find the distances from the apex to half its net height, or to the valleys."""
         trace = self._trace
         bounds = self._bounds()
         count = len(self.apex)

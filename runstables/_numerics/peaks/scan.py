@@ -114,7 +114,7 @@ class Stretches:
         return floors, starts
 
     def _highest_at(self, begin: int, side: int, place: int) -> Stretch:
-        """Of the stretches with one end."""
+        """The highest of the stretches that share one end."""
         floors, starts = self._floors_from(begin, side, np.array([place]))
         return Stretch(int(starts[floors.argmax(), 0]), min(int(self._ends[place]), self.n))
 

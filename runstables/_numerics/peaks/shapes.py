@@ -28,7 +28,7 @@ _FOOT = 4
 
 
 class Outline(NamedTuple):
-    """Of one peak. Its places count the points, and may lie between two."""
+    """The outline of a peak. Its places count the points, and may lie between two."""
 
     height: float
     base: float  # the level of the higher valley
@@ -50,7 +50,7 @@ def _smoothed(values: Floats, weights: Floats, length: int) -> Floats:
 
 
 def _distance_to(level: float, outwards: Floats) -> float:
-    """From the summit to where the values first fall to this level, or else to their end."""
+    """The distance from the summit to where the values first fall to this level, or end."""
     i = int(np.argmax(outwards <= level))
     if not i:
         return float(len(outwards) - 1)
@@ -58,7 +58,7 @@ def _distance_to(level: float, outwards: Floats) -> float:
 
 
 def shapes(values: Floats, weights: Floats, turns: Turns) -> Iterator[Outline]:
-    """Of each peak. For dips, give the values with their sign turned."""
+    """The outline of each peak. For dips, give the values with their sign turned."""
 
     def mean(stretch: Stretch) -> float:
         own = weights[stretch.start : stretch.stop]
@@ -85,7 +85,7 @@ def shapes(values: Floats, weights: Floats, turns: Turns) -> Iterator[Outline]:
 
 
 def _length_below(level: float, outwards: Floats) -> float:
-    """From the start to where the values are back above this level; infinity if they never are."""
+    """The distance to where the values are back above this level; infinity if they never are."""
     tip = int(
         np.argmax(outwards < (level + outwards.min()) / 2)
     )  # noise crosses the level many times before it

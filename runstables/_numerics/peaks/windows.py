@@ -95,7 +95,7 @@ class Trace:
         return Vertices(centre + top * reach, error * reach, height)
 
     def integrals(self, low: Floats, high: Floats) -> Floats:
-        """From `low` to `high`: the integrals of 1, x and the values, and the last one's variance.
+        """The integrals of 1, x and the values from `low` to `high`, and the last one's variance.
 
         Each point fills the cell between the midpoints to its neighbours.
         """

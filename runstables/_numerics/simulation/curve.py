@@ -71,7 +71,7 @@ class Estimates(NamedTuple):
 
     @classmethod
     def like(cls, t: Floats, estimate: Estimate) -> Estimates:
-        """The same estimate for each t."""
+        """One estimate, repeated for each t."""
         return cls(*(np.full(t.shape, value) for value in estimate))
 
     def enter(self, where: Bools, part: Estimates) -> None:
@@ -117,7 +117,7 @@ class SimulatedCurve:
 
     @cached_property
     def rough(self) -> SimulatedCurve:
-        """The same curve from far fewer experiments."""
+        """This curve from far fewer experiments."""
         goal = max(ROUGH_ERROR, self.tail.goal or 0.0)
         return SimulatedCurve(SimulatedTail(self.tail.sampler, goal=goal, quick=True))
 
@@ -164,21 +164,21 @@ class SimulatedCurve:
         return None if found is None or found.upper_limit else found
 
     def _limits(self, start: float, t: Floats) -> Estimates:
-        """For weights beyond `start`, where the estimates give out."""
+        """Upper limits for weights beyond `start`, where the estimates give out."""
         while (found := self._trusted(start)) is None:
             start /= _RATIO
         limits = Estimates.like(t, found._replace(upper_limit=True))
         return limits._replace(logp=self.tail.limits(start, found, t))
 
     def _piece(self, *places: float) -> _Piece:
-        """Through the knots at these places that can be trusted. Each is made once."""
+        """The spline through the trusted knots at these places. Each is made once."""
         if places not in self._pieces:
             knots = {place: found for place in places if (found := self._trusted(place))}
             self._pieces[places] = _Piece(list(knots), list(knots.values()))
         return self._pieces[places]
 
     def _between(self, low: float, high: float, third: float, t: Floats, halved: int) -> Estimates:
-        """In the cell from `low` to `high`. `third` is the nearest other knot."""
+        """The estimates in the cell from `low` to `high`. `third` is the nearest other knot."""
         may_halve = halved < (1 if self.tail.quick else _MOST_HALVINGS)
         if self._trusted(low) is None:
             return self._limits(low, t)
@@ -201,7 +201,7 @@ class SimulatedCurve:
         return halves
 
     def _in_cell(self, j: int, t: Floats) -> Estimates:
-        """For weights between the knots j and j + 1 of the lattice."""
+        """The estimates for weights between the knots j and j + 1 of the lattice."""
         for nearer in range(0, j, -1):  # before a knot that is nearly certain, so is every t
             found = self._trusted(self._lattice(nearer))
             if found is not None and found.logp > _LOG_NEARLY_CERTAIN:
@@ -262,7 +262,7 @@ class SimulatedCurve:
         return t if t < math.inf else self._lattice(j)
 
     def knots_to(self, end: float) -> list[float]:
-        """Those of the lattice that the curve needs from its sample's end to this weight."""
+        """The knots of the lattice that the curve needs from its sample's end to this weight."""
         last = math.ceil(math.log(end / self._lattice(0)) / math.log(_RATIO))
         return sorted({self._lattice(j) for j in range(1 if self.join else 0, last + 1)})
 

@@ -119,7 +119,7 @@ class Sampler(ABC):
 
     @abstractmethod
     def rough_pvalue(self, t: float) -> float:
-        """From a small pilot sample. It may be 0 where p is far too small to count."""
+        """p from a small pilot sample. It may be 0 where p is far too small to count."""
 
     @abstractmethod
     def plain(self, size: int, stage: int) -> Iterable[Floats]:
@@ -151,7 +151,7 @@ class Sampler(ABC):
         return self.log_bound(t)
 
     def for_a_survey(self) -> Sampler:
-        """The same sampler with no more preparation than a rough p-value is worth."""
+        """This sampler with no more preparation than a rough p-value is worth."""
         return self
 
 
@@ -276,7 +276,7 @@ class SimulatedTail:
         return counted if counted.relative_error <= _LEEWAY * error else None
 
     def _forced(self, t: float, plan: Plan) -> Estimate:
-        """Each sample only plans the next, and the last one stands alone.
+        """An estimate from forced runs, in which each sample only plans the next.
 
         Adding to a sample until its error looks small would favour samples that have missed the
         largest weights, and so understate both p and its error. Where one rare weight can spoil a

@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 
 
 def standard_deviation(p: Floats, experiments: Floats | float) -> Floats:
-    """Of the posterior under a uniform prior (Beaujean and Caldwell, section 2)."""
+    """The posterior's standard deviation (uniform prior; Beaujean and Caldwell, section 2)."""
     mean = (p * experiments + 1) / (experiments + 2)
     return np.sqrt(mean * (1 - mean) / (experiments + 3))
 

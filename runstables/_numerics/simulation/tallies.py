@@ -59,7 +59,7 @@ def _histograms(grid: Grid, above: Floats, heaviest: Floats) -> Ints:
 
 
 def _tally_plain(rng: np.random.Generator, grid: Grid, n: Ints, size: int) -> Ints:
-    """From one n to the next T grows in few experiments, so only their moves are counted."""
+    """The histograms of T for every n, from the few experiments whose T grows at each step."""
     width = grid.cells + 1
     moves = np.zeros((2, len(n), width), dtype=np.int64)
     moves[:, 0, 0] = size

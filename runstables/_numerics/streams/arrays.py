@@ -134,7 +134,7 @@ def learnt(baseline: Baseline, values: Floats, given_sigma: Floats) -> tuple[Flo
 
 
 def _group_sums(values: Floats, size: int, filled: int, carried: float) -> tuple[Floats, float]:
-    """Those of the groups that are completed, added in order; and the sum of the one left open."""
+    """The sums of the groups that are completed, added in order, and of the one left open."""
     if size == 1:
         return values, 0.0
     head = min(size - filled, len(values))
@@ -180,7 +180,7 @@ def _clear_rounding(
 
 
 def _runs_to_follow(run: ScaleState, sums: dict[str, Floats]) -> list[range]:
-    """Of these groups: the first stretch, the last, and the runs that may reach the threshold.
+    """The stretches to follow: the first, the last, and runs that may reach the threshold.
 
     Under the record rule also those that hold the record at any of them. The faint runs among the
     others are counted here.

@@ -133,7 +133,7 @@ def _deviance(count: float, mean: float) -> float:
 
 
 class ScaleState:
-    """At one scale: the group that is being filled, and the run that the last one belongs to."""
+    """The state of one scale: the group being filled, and the run that the last one belongs to."""
 
     errors = 0.0  # under the record rule: the group's sum of them, in the units of the data
     faint_runs = 0  # so far, with a weight from FAINT to STRONG
@@ -193,7 +193,9 @@ class ScaleState:
 
 
 class RecordState(ScaleState):
-    """The same under the record rule. `threshold` is infinite while the run is below the record.
+    """A scale's state under the record rule.
+
+    `threshold` is infinite while the run is below the record.
 
     The record fades by the number of groups since it was set, so that it need not be followed.
     """
@@ -247,7 +249,10 @@ class RecordState(ScaleState):
 
 
 class Baseline:
-    """Brown's double exponential smoothing, and if `learns_sigma`, the variance about it."""
+    """Double exponential smoothing, and if `learns_sigma`, the variance about it.
+
+    See R. G. Brown, Smoothing, Forecasting and Prediction of Discrete Time Series (1963).
+    """
 
     def __init__(self, memory: int, counts: bool, learns_sigma: bool) -> None:
         self.memory = memory
