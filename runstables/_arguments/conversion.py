@@ -62,8 +62,8 @@ def _any_unit(value: Any) -> Any:
     """The unit of astropy or pint, even if dimensionless; or the text in xarray's attributes."""
     if hasattr(type(value), "dims") and hasattr(type(value), "attrs"):
         text = value.attrs.get("units")
-        own = _any_unit(value.data)
-        return text.strip() or None if own is None and isinstance(text, str) else own
+        inner_unit = _any_unit(value.data)
+        return text.strip() or None if inner_unit is None and isinstance(text, str) else inner_unit
     for attribute in ("unit", "units"):
         if hasattr(type(value), attribute):
             unit = getattr(value, attribute)
@@ -148,8 +148,8 @@ def real_and_mask(name: str, value: Any) -> tuple[NDArray[Any], Bools | None]:
     if array.dtype == object:
         array = _of_objects(name, array, hasattr(plain, "to_numpy"))
     if array.dtype.kind not in "iuf":
-        found = repr(value) if array.ndim == 0 else f"values of type {array.dtype}"
-        raise TypeError(f"{name} must hold real numbers, not {found}")
+        described = repr(value) if array.ndim == 0 else f"values of type {array.dtype}"
+        raise TypeError(f"{name} must hold real numbers, not {described}")
     masked = (
         type(plain) not in _PLAIN
         and isinstance(plain, np.ma.MaskedArray)
@@ -184,10 +184,10 @@ def _goes_with(own: Any, unit: Any, is_error: bool) -> bool:
 def require_same_units(arguments: dict[str, Any]) -> None:
     """Plain numbers are taken in the unit of the first argument; no other unit is stripped."""
     (first, unit), *others = ((name, _any_unit(value)) for name, value in arguments.items())
-    for name, own in others:
-        if not _goes_with(own, unit, is_error=name.endswith("sigma")):
+    for name, other_unit in others:
+        if not _goes_with(other_unit, unit, is_error=name.endswith("sigma")):
             has = "has no unit" if unit is None or _is_one(unit) else f"is in {unit}"
-            other = "is dimensionless" if _is_one(own) else f"is in {own}"
+            other = "is dimensionless" if _is_one(other_unit) else f"is in {other_unit}"
             raise ValueError(f"{first} {has} but {name} {other}; convert them first")
 
 
@@ -199,12 +199,12 @@ def is_dimensionless(value: Any) -> bool:
 
 def as_counts(values: NDArray[Any]) -> Floats:
     """The counts as floats, rounded where single precision has left them just off whole numbers."""
-    found: Floats = values.astype(float)
+    counts: Floats = values.astype(float)
     if values.dtype.kind != "f" or values.itemsize != 4:
-        return found
-    whole = np.rint(found)
+        return counts
+    whole = np.rint(counts)
     return np.where(
-        np.abs(found - whole) <= np.minimum(_SINGLE_ROUNDING * whole, 0.1), whole, found
+        np.abs(counts - whole) <= np.minimum(_SINGLE_ROUNDING * whole, 0.1), whole, counts
     )
 
 
@@ -213,8 +213,8 @@ def difference(a: NDArray[Any], b: NDArray[Any]) -> Floats:
     if a.itemsize > 8 or b.itemsize > 8:  # extended precision
         return np.asarray(a - b, dtype=float)
     if b.dtype.kind == "f" or a.dtype.kind == "f" or max(a.itemsize, b.itemsize) < 8:
-        found: Floats = np.subtract(a, b, dtype=float)
-        return found
+        differences: Floats = np.subtract(a, b, dtype=float)
+        return differences
     a, b = (x if x.itemsize == 8 else x.astype(np.int64) for x in (a, b))
     high = np.subtract(a >> _LOW_BITS, b >> _LOW_BITS, dtype=float)
     low = np.subtract(a & (2**_LOW_BITS - 1), b & (2**_LOW_BITS - 1), dtype=float)

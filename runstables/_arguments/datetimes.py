@@ -123,9 +123,9 @@ def from_digits(x: Floats) -> Floats | None:
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     if (days.astype("datetime64[M]") != months).any():
         return None
-    found = np.full(len(x), np.nan)
-    found[given] = 1e6 * (86400 * days.astype(np.int64) + 3600 * hour + 60 * minute + second)
-    return found
+    microseconds = np.full(len(x), np.nan)
+    microseconds[given] = 1e6 * (86400 * days.astype(np.int64) + 3600 * hour + 60 * minute + second)
+    return microseconds
 
 
 def _has_parts(year: Floats, part: Floats, most: int) -> bool:

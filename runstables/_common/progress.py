@@ -74,9 +74,9 @@ def working(label: str, total: int | None = None) -> Iterator[_Bar | None]:
 
 def tracked(steps: Iterable[Step], total: int, label: str) -> Iterator[Step]:
     """Yield the `total` steps, and show their progress if they take long."""
-    with working(label, total) as own:
+    with working(label, total) as task:
         bar = getattr(_thread, "bar", None)
         for step in steps:
             yield step
             if bar is not None:
-                bar.advance(1 if bar is own or bar.total is None else 0)
+                bar.advance(1 if bar is task or bar.total is None else 0)

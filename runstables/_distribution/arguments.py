@@ -55,14 +55,14 @@ def few_pvalues(table: ExactTable, t: object, n: object) -> Floats | None:
     ns = _few(n)
     scalar = table.scalar_pvalue
     if ts is not None and ns is None:
-        found = [scalar(value, n) for value in ts]
+        pvalues = [scalar(value, n) for value in ts]
     elif ts is None and ns is not None:
-        found = [scalar(t, size) for size in ns]
+        pvalues = [scalar(t, size) for size in ns]
     elif ts is not None and ns is not None and len(ts) == len(ns):
-        found = list(map(scalar, ts, ns))
+        pvalues = list(map(scalar, ts, ns))
     else:
         return None
-    return None if None in found else np.array(found)
+    return None if None in pvalues else np.array(pvalues)
 
 
 def flattened(t: object, n: object, options: LookupOptions) -> tuple[Floats, Ints, tuple[int, ...]]:
@@ -94,10 +94,10 @@ def log_tails(
         return log_complement(logcdf), logcdf
     options = LookupOptions(alternative, method, fitted_degree)
     flat_t, flat_n, shape = flattened(t, n, options)
-    found = options.log_tails(flat_t, flat_n)
-    if found.p_limited or (found.cdf_limited and needs_cdf):
-        warn_of_limit("p-value" if found.p_limited else "cdf", stacklevel=3)
-    return checks.restore(found.logp, shape), checks.restore(found.logcdf, shape)
+    tails = options.log_tails(flat_t, flat_n)
+    if tails.p_limited or (tails.cdf_limited and needs_cdf):
+        warn_of_limit("p-value" if tails.p_limited else "cdf", stacklevel=3)
+    return checks.restore(tails.logp, shape), checks.restore(tails.logcdf, shape)
 
 
 def quantile(

@@ -110,9 +110,11 @@ def _pulls_of_tail(file: TableFile) -> Floats:
         z = noise.draw(rng, min(FITTED_NORMALS // size, FITTED_EXPERIMENTS))
         sampler = GaussianSampler(noise, two_sided, int(rng.integers(2**32)))
         fresh = SimulatedTail(sampler).estimate(float(t[1]))
-        found = np.array([np.mean(runs.row_statistics(z, two_sided) >= t[0]), np.exp(fresh.logp)])
+        estimated = np.array(
+            [np.mean(runs.row_statistics(z, two_sided) >= t[0]), np.exp(fresh.logp)]
+        )
         errors = [np.sqrt(p[0] * (1 - p[0]) / len(z)), p[1] * max(fresh.relative_error, 0.003)]
-        pulls.append((found - p) / np.hypot(errors, table.error(t, n, p)))
+        pulls.append((estimated - p) / np.hypot(errors, table.error(t, n, p)))
     return np.concatenate(pulls)
 
 

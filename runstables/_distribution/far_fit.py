@@ -62,8 +62,8 @@ class ComputedTail(tail.TailSource):
         width = int(j.max()) + 1
         keys, place = np.unique((n * width + j).ravel(), return_inverse=True)
         wanted = (divmod(key, width) for key in keys.tolist())
-        found = np.array([_knot(self._two_sided, self._degree, row, k) for row, k in wanted])
-        return found[place, 0].reshape(j.shape), found[place, 1].reshape(j.shape)
+        estimates = np.array([_knot(self._two_sided, self._degree, row, k) for row, k in wanted])
+        return estimates[place, 0].reshape(j.shape), estimates[place, 1].reshape(j.shape)
 
     def spline(self, t: Floats, n: Ints) -> tuple[Floats, Floats]:
         value, error = super().spline(np.minimum(t, sampler.DEEPEST_T), n)

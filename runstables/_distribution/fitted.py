@@ -68,12 +68,12 @@ class _Side(Source):
         self.name: SourceName = source.name
         self.version = source.version
 
-    def _held(self, found: LogTails, n: Ints) -> LogTails:
+    def _held(self, tails: LogTails, n: Ints) -> LogTails:
         join = self._fit.join(n).logp
-        crossed = found.logp > join if self._beyond else found.logp < join
-        found.logp[crossed] = join[crossed]
-        found.logcdf[crossed] = log1mexp(join[crossed])
-        return found
+        crossed = tails.logp > join if self._beyond else tails.logp < join
+        tails.logp[crossed] = join[crossed]
+        tails.logcdf[crossed] = log1mexp(join[crossed])
+        return tails
 
     def log_tails(self, t: Floats, n: Ints) -> tuple[Floats, Floats]:
         return self._held(LogTails(*self._source.log_tails(t, n)), n)[:2]

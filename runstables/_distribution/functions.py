@@ -505,11 +505,11 @@ def lookup(
         return Lookup(p, table.relative_error * p, table.name, False, table.version)
     options = LookupOptions(alternative, method, fitted_degree)
     flat_t, flat_n, shape = arguments.flattened(t, n, options)
-    found, _ = options.details(flat_t, flat_n)
+    details, _ = options.details(flat_t, flat_n)
     return Lookup(
-        pvalue=checks.restore(found.pvalue, shape),
-        error=checks.restore(found.error, shape),
-        source=checks.restore(found.source, shape),
-        upper_limit=checks.restore(found.upper_limit, shape),
-        table_version=found.table_version,
+        pvalue=checks.restore(details.pvalue, shape),
+        error=checks.restore(details.error, shape),
+        source=checks.restore(details.source, shape),
+        upper_limit=checks.restore(details.upper_limit, shape),
+        table_version=details.table_version,
     )

@@ -177,9 +177,9 @@ class LookupOptions:
             for source, i in self._routes(_Question("t", t, n)):
                 here = t[i]
                 size = n[i]
-                found = source.pvalue(here, size)
-                limited |= bool(np.any(source.mark_limits(here, size, found)))
-                p[i] = found
+                pvalues = source.pvalue(here, size)
+                limited |= bool(np.any(source.mark_limits(here, size, pvalues)))
+                p[i] = pvalues
         return p, limited
 
     def details(self, t: Floats, n: Ints) -> tuple[Details, LogTails]:
@@ -195,10 +195,10 @@ class LookupOptions:
                 tails = source.marked_log_tails(here, size)
                 logp[i] = tails.logp
                 logcdf[i] = tails.logcdf
-                found = source.pvalue_beside(here, size, tails.logp)
-                error[i] = source.error(here, size, found)
-                limited[i] = source.mark_limits(here, size, found)
-                p[i] = found
+                pvalues = source.pvalue_beside(here, size, tails.logp)
+                error[i] = source.error(here, size, pvalues)
+                limited[i] = source.mark_limits(here, size, pvalues)
+                p[i] = pvalues
                 names[i] = source.name
                 version = version or source.version
         return Details(p, error, names, limited, version), LogTails(logp, logcdf)
@@ -208,11 +208,11 @@ class LookupOptions:
         p_limited = cdf_limited = False
         with np.errstate(under="ignore"):
             for source, i in self._routes(_Question("t", t, n)):
-                found = source.marked_log_tails(t[i], n[i])
-                logp[i] = found.logp
-                logcdf[i] = found.logcdf
-                p_limited |= found.p_limited
-                cdf_limited |= found.cdf_limited
+                tails = source.marked_log_tails(t[i], n[i])
+                logp[i] = tails.logp
+                logcdf[i] = tails.logcdf
+                p_limited |= tails.p_limited
+                cdf_limited |= tails.cdf_limited
         return LogTails(logp, logcdf, p_limited, cdf_limited)
 
     def quantile(self, name: str, level: Floats, n: Ints, *, upper: bool) -> Floats:

@@ -56,5 +56,5 @@ def of_logp(logp: Floats) -> Floats:
     """
     if logp.size > _FEW:
         return of_log_tails(logp, log1mexp(logp))
-    found = [of_scalar_tails(value, log_complement(value)) for value in logp.ravel().tolist()]
-    return np.reshape(found, logp.shape)
+    sigmas = [of_scalar_tails(value, log_complement(value)) for value in logp.ravel().tolist()]
+    return np.reshape(sigmas, logp.shape)

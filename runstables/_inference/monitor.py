@@ -159,12 +159,12 @@ class Monitor(StreamMonitor):
         """The samples as arrays of one dimension or none. The first bad sample is refused."""
         given = {"observed": observed, "expected": expected, "sigma": sigma}
         conversion.require_same_units(given)
-        found = {name: conversion.float_array(name, value) for name, value in given.items()}
+        samples = {name: conversion.float_array(name, value) for name, value in given.items()}
         if self._counts:
             counts = conversion.as_counts(conversion.real_and_mask("observed", observed)[0])
-            found["observed"] = np.where(np.isnan(found["observed"]), np.nan, counts)
-        y, mean, spread = found.values()
-        for name, values in found.items():
+            samples["observed"] = np.where(np.isnan(samples["observed"]), np.nan, counts)
+        y, mean, spread = samples.values()
+        for name, values in samples.items():
             if values.ndim > 1 or values.shape not in ((), y.shape):
                 raise ValueError(
                     f"{name} has shape {values.shape}; a monitor takes one stream, and expected "
@@ -195,16 +195,16 @@ class Monitor(StreamMonitor):
         if counts:
             lower = np.broadcast_to(np.maximum(expected, 0.0), observed.shape)
             upper = lower if baseline is None else np.maximum(expected, baseline.floor)
-            found = [observed, upper, lower]
+            sides = [observed, upper, lower]
         else:
             errors = observed - expected
-            found = [np.divide(errors, sigma, out=None if self._has_records else errors)]
+            sides = [np.divide(errors, sigma, out=None if self._has_records else errors)]
         if self._is_examined():
-            seen = found if is_judged is None else [x[is_judged] for x in found]
+            seen = sides if is_judged is None else [x[is_judged] for x in sides]
             self._sums.add(seen[0], seen[-1] if counts else None)
         if is_judged is not None:
-            found = [np.where(is_judged, x, 0.0) for x in found]
-        return Judged(*found)._replace(errors=errors if self._has_records and not counts else None)
+            sides = [np.where(is_judged, x, 0.0) for x in sides]
+        return Judged(*sides)._replace(errors=errors if self._has_records and not counts else None)
 
     def _advance_block(self, block: list[Floats]) -> list[Alarm]:
         at: Ints | range = range(self._samples, self._samples + len(block[0]))

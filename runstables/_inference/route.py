@@ -57,12 +57,14 @@ def _screen_each_scale(
 ) -> tuple[list[AnyScaleResult], Bools]:
     """A quick p-value at each scale, and which series deserve a more precise one."""
     scanned = model.series()
-    found = [runs.heaviest(series, hypothesis.alternative) for series in scanned]
-    t = np.array([run.weight for run in found])
-    each, passed = screen.pvalues(model, t.reshape(len(t), -1), int(np.max(found[0].n)), key)
+    heaviest_runs = [runs.heaviest(series, hypothesis.alternative) for series in scanned]
+    t = np.array([run.weight for run in heaviest_runs])
+    each, passed = screen.pvalues(
+        model, t.reshape(len(t), -1), int(np.max(heaviest_runs[0].n)), key
+    )
     results: list[AnyScaleResult] = [
         ScaleResult(series.scale, series.share, run, p if t.ndim > 1 else picked(p, 0))
-        for series, run, p in zip(scanned, found, each, strict=True)
+        for series, run, p in zip(scanned, heaviest_runs, each, strict=True)
     ]
     return results, passed
 
@@ -92,7 +94,7 @@ def _entry_alone(
 
 
 def _test_together(
-    found: Collector,
+    collector: Collector,
     numbers: Rows,
     data: Observations,
     hypothesis: Hypothesis,
@@ -101,40 +103,42 @@ def _test_together(
     """Enter all series of one length that need no test of their own. They have these `numbers`."""
     for model in hypothesis.models(data):  # series that share a null distribution
         if len(model.rows):
-            found.add_together(numbers, model, deciding(_test_each_scale(model, hypothesis)))
+            collector.add_together(numbers, model, deciding(_test_each_scale(model, hypothesis)))
     if screen is None:
         return
-    for model in hypothesis.stacks(data, found.left(numbers)):
-        if len(own := np.asarray(numbers_of(numbers, model))):
-            results, passed = _screen_each_scale(model, hypothesis, screen, int(own[0]))
-            found.add_screened(own, entry_of(model, deciding(results)), passed)
+    for model in hypothesis.stacks(data, collector.left(numbers)):
+        if len(in_batch := np.asarray(numbers_of(numbers, model))):
+            results, passed = _screen_each_scale(model, hypothesis, screen, int(in_batch[0]))
+            collector.add_screened(in_batch, entry_of(model, deciding(results)), passed)
 
 
 def _tasks(
-    batch: Batch, found: Collector, rest: list[int], screen: Screen | None
+    batch: Batch, collector: Collector, rest: list[int], screen: Screen | None
 ) -> Iterator[Callable[[], Entry | ValueError]]:
     for number in rest:
-        yield partial(_entry_alone, *batch.alone(number), screen, number, number in found.passed)
+        yield partial(
+            _entry_alone, *batch.alone(number), screen, number, number in collector.passed
+        )
 
 
 def _test_batch(batch: Batch, screen: Screen | None) -> Collector:
     batch.is_screened = screen is not None
-    found = Collector(batch)
+    collector = Collector(batch)
     with progress.working("testing series"):
         for numbers, data, hypothesis in batch.parts():
             try:
-                _test_together(found, numbers, data, hypothesis, screen)
+                _test_together(collector, numbers, data, hypothesis, screen)
             except ValueError:  # each series that is left gives its own reason below
                 if batch.survey is None:
                     raise
-    rest = found.left(range(math.prod(batch.shape))).tolist()
+    rest = collector.left(range(math.prod(batch.shape))).tolist()
     if not rest:
-        return found
+        return collector
     with small_matrices(), backend(batch.hypothesis.workers if len(rest) > 1 else 1) as workers:
-        outcomes = workers.run(_tasks(batch, found, rest, screen))
+        outcomes = workers.run(_tasks(batch, collector, rest, screen))
         for i, entry in progress.tracked(outcomes, len(rest), "testing series"):
-            found.add_alone(rest[i], entry)
-    return found
+            collector.add_alone(rest[i], entry)
+    return collector
 
 
 def run_test(

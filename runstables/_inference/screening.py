@@ -70,11 +70,11 @@ class Screen(NamedTuple):
         while len(rows):
             size = max(HITS + 1, int(_GROWTH * made), _LEAST_POINTS // (n * len(rows)))
             size = min(size, max(self.most - made, HITS), max(_MOST_POINTS // n, 1))
-            found = model.experiments(rng, rows, size)
-            counts = np.ones(found.shape, dtype=bool)
+            simulated = model.experiments(rng, rows, size)
+            counts = np.ones(simulated.shape, dtype=bool)
             if model.is_conditional:
-                counts = (found > 0) | (t[:, rows, None] <= 0)
-            reach = found >= t[:, rows, None] * (1 - _TIE)
+                counts = (simulated > 0) | (t[:, rows, None] <= 0)
+            reach = simulated >= t[:, rows, None] * (1 - _TIE)
             before = hits[:, rows, None] + np.cumsum(reach, axis=-1) - reach
             counts &= before < HITS
             counts &= drawn[:, rows, None] + np.cumsum(counts, axis=-1) <= self.most
@@ -82,7 +82,7 @@ class Screen(NamedTuple):
             drawn[:, rows] += counts.sum(axis=-1)
             made += size
             is_open = ((hits < HITS) & (drawn < self.most))[:, rows].any(axis=0)
-            largest[:, rows] = np.maximum(largest[:, rows], found.max(axis=-1))
+            largest[:, rows] = np.maximum(largest[:, rows], simulated.max(axis=-1))
             if made >= _FEWEST_TO_PASS:
                 is_open &= ~((t > _FAR_BEYOND * largest) & (largest > 0))[:, rows].any(axis=0)
             rows = rows[is_open & (made < HITS * self.most)]  # runs may be too rare to count

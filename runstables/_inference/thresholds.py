@@ -18,10 +18,10 @@ def critical_values(
     """For each scale, the T that is significant at its share of alpha."""
     alpha = checks.level("alpha", alpha)
     with np.errstate(all="ignore"), progress.working("simulating"):
-        found = {scale: null(scale).critical_value(alpha * x) for scale, x in shares.items()}
-    if not all(map(math.isfinite, found.values())):
+        thresholds = {scale: null(scale).critical_value(alpha * x) for scale, x in shares.items()}
+    if not all(map(math.isfinite, thresholds.values())):
         raise ValueError(f"alpha = {alpha:g} is beyond the p-values that this test can resolve")
-    return found
+    return thresholds
 
 
 def one_or_each(values: dict[int, float]) -> float | dict[int, float]:

@@ -140,7 +140,7 @@ class KalmanInnovations:
         is_usual = np.zeros(len(position), dtype=bool)
         is_usual[order:] = position[order:] - position[:-order] == order
 
-        found = self.unbroken(z.copy())
+        innovations = self.unbroken(z.copy())
         state = np.zeros((*z.shape[:-1], order))
         covariance = stationary
         for i in np.flatnonzero(~is_usual).tolist():
@@ -152,8 +152,8 @@ class KalmanInnovations:
                 state = state @ ahead.T
                 covariance = stationary + ahead @ (covariance - stationary) @ ahead.T
             surprise = z[..., i] - state[..., 0]
-            found[..., i] = surprise / math.sqrt(covariance[0, 0])
+            innovations[..., i] = surprise / math.sqrt(covariance[0, 0])
             gain = covariance[0] / covariance[0, 0]
             state = state + surprise[..., None] * gain
             covariance = covariance - np.outer(gain, covariance[0])
-        return found
+        return innovations

@@ -82,13 +82,13 @@ def _scale(axes: Axes, points: Residuals, has_labels_below: bool) -> None:
     )
 
 
-def _draw_areas(axes: Axes, abscissa: Abscissa, row: slice, found: AllBumps) -> None:
+def _draw_areas(axes: Axes, abscissa: Abscissa, row: slice, listing: AllBumps) -> None:
     """Shade just what was integrated, with the baseline under it and a line at each limit."""
-    points = found.points
+    points = listing.points
     index = np.arange(len(points.observed))
     outlines = []
     lines = []
-    for area in (bump.area for bump in found.bumps if bump.area and len(bump.area.places)):
+    for area in (bump.area for bump in listing.bumps if bump.area and len(bump.area.places)):
         if area.places[-1] < row.start or area.places[0] >= row.stop:
             continue
         near = index[int(area.places[0]) : int(area.places[-1]) + 2]
@@ -111,7 +111,7 @@ def _draw_areas(axes: Axes, abscissa: Abscissa, row: slice, found: AllBumps) -> 
         axes.add_collection(drawn, autolim=False)
 
 
-def _mark(axes: Axes, abscissa: Abscissa, row: slice, points: Residuals, found: AllBumps) -> None:
+def _mark(axes: Axes, abscissa: Abscissa, row: slice, points: Residuals, listing: AllBumps) -> None:
     """Fill each bump in this row down to the background, and write its centre above it."""
     x = abscissa.values[row]
     span = abs(x[-1] - x[0])
@@ -121,13 +121,13 @@ def _mark(axes: Axes, abscissa: Abscissa, row: slice, points: Residuals, found: 
     peaks = []
     sides = []
     centres = []
-    for bump in sorted(found.bumps, key=attrgetter("logp")):
+    for bump in sorted(listing.bumps, key=attrgetter("logp")):
         start, stop = (
             np.clip([bump.extent.start, bump.extent.stop], row.start, row.stop) - row.start
         )
         if stop > start:
             in_bump[max(start - 1, 0) : stop + 1] |= bump.area is None
-            excess = found.points.observed[bump.extent] - found.points.expected[bump.extent]
+            excess = listing.points.observed[bump.extent] - listing.points.expected[bump.extent]
             peak = bump.extent.start + int(excess.argmax() if bump.is_above else excess.argmin())
             if row.start <= peak < row.stop:
                 peaks.append(peak - row.start)
@@ -156,34 +156,34 @@ def _mark(axes: Axes, abscissa: Abscissa, row: slice, points: Residuals, found: 
         x, points.observed, points.expected, in_bump, step=style, color=panels.RUN, lw=0.6, zorder=3
     )
     tops = np.maximum(points.observed, points.expected)[peaks]
-    axes.plot(x[peaks], tops, ls="", marker=7, ms=4, color=panels.RUN, label=found.noun)
+    axes.plot(x[peaks], tops, ls="", marker=7, ms=4, color=panels.RUN, label=listing.noun)
 
 
 def _length(bump: BumpMark) -> int:
     return max(bump.extent.stop - bump.extent.start, len(bump.area.places) if bump.area else 0)
 
 
-def draw(found: AllBumps, labels: Labels) -> Figure:
+def draw(listing: AllBumps, labels: Labels) -> Figure:
     """The figure, in up to four rows that continue each other."""
-    abscissa = Abscissa(found.points, labels.x, labels.xlabel)
+    abscissa = Abscissa(listing.points, labels.x, labels.xlabel)
     n = len(abscissa.values)
-    usual = np.median([_length(bump) for bump in found.bumps] or [1])
+    usual = np.median([_length(bump) for bump in listing.bumps] or [1])
     count = min(math.ceil(n / max(_POINTS_PER_ROW, _WIDTHS_PER_ROW * usual)), _MOST_ROWS)
-    figure = empty_figure(11, 1.6 + 2.4 * count, found.cautions)
+    figure = empty_figure(11, 1.6 + 2.4 * count, listing.cautions)
     for i in range(count):
         row = slice(i * n // count, (i + 1) * n // count)
         x = abscissa.values[row]
-        points = _part(found.points, row)
+        points = _part(listing.points, row)
         axes = figure.add_subplot(count, 1, i + 1)
         _draw_data(axes, x, points)
-        _mark(axes, abscissa, row, points, found)
-        _draw_areas(axes, abscissa, row, found)
-        _scale(axes, points, any(bump.area and not bump.is_above for bump in found.bumps))
+        _mark(axes, abscissa, row, points, listing)
+        _draw_areas(axes, abscissa, row, listing)
+        _scale(axes, points, any(bump.area and not bump.is_above for bump in listing.bumps))
         axes.margins(x=0.005)
         axes.set_ylabel(printable(labels.ylabel[:200]), **AS_TYPED)
         abscissa.mark(axes, abscissa.label[:200] if i == count - 1 else "", ticks=12)
         if not i:
             axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     heading = [printable(labels.title)] if labels.title else []
-    figure.suptitle("\n".join(heading + textwrap.wrap(found.headline, 120)), **AS_TYPED)
+    figure.suptitle("\n".join(heading + textwrap.wrap(listing.headline, 120)), **AS_TYPED)
     return figure

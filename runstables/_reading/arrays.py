@@ -50,13 +50,13 @@ def _as_dates(values: NDArray[Any], date_format: str | None = None) -> Floats | 
         return None
     if values.dtype.kind == "M":
         ticks = plain.astype(datetimes.MICROSECONDS).astype(np.int64)
-        found = np.where(np.isnat(plain), np.nan, ticks)
+        times = np.where(np.isnat(plain), np.nan, ticks)
     elif date_format or (values.dtype.kind in "USO" and cells.date(_text(values[0])) is not None):
         texts = (_text(cell).removesuffix(".0") for cell in plain)
-        found = np.array([cells.date(text, date_format) for text in texts], dtype=float)
+        times = np.array([cells.date(text, date_format) for text in texts], dtype=float)
     else:
         return None
-    return np.where(np.ma.getmaskarray(values), np.nan, found)
+    return np.where(np.ma.getmaskarray(values), np.nan, times)
 
 
 def _less(array: NDArray[Any], whole: int) -> NDArray[Any]:

@@ -78,5 +78,5 @@ def read_text(name: str, text: str, kind: str) -> Table:
     from astropy import table
 
     with extras.reading(name, f"{kind} table"):
-        found = table.Table.read(text.splitlines(), format=f"ascii.{kind.lower()}")
-        return AstropyTable(name, found)
+        astropy_table = table.Table.read(text.splitlines(), format=f"ascii.{kind.lower()}")
+        return AstropyTable(name, astropy_table)

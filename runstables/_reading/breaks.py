@@ -35,12 +35,12 @@ def is_commented_row(line: str, shape: Shape) -> bool:
 
 def bordering(outwards: Iterable[Line]) -> list[Line]:
     """The comments that touch the rows, from lines that lead away from them."""
-    found = []
+    borders = []
     for line in outwards:
         if not COMMENT.match(line.text):
             break
-        found.append(line)
-    return found
+        borders.append(line)
+    return borders
 
 
 def run_on(rows: list[list[str]]) -> bool:

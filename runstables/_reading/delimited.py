@@ -43,15 +43,15 @@ class TextTable(Table):
             text = text[: next(beyond, Line(0, len(text), "")).offset]
         footer = None if hints.last_line else settings_below(text)
         text = text[:footer]
-        found = layout.detect(name, text, hints)
+        detected = layout.detect(name, text, hints)
         self._text = text
         self._hints = hints
-        self._first = found.first
-        self._shape = found.shape
-        self._layout = found
-        self._sample = found.first_rows + found.shape.sample
-        self.names = found.names
-        self.notes = [_titles_note(found.titles, found.first)] if found.titles else []
+        self._first = detected.first
+        self._shape = detected.shape
+        self._layout = detected
+        self._sample = detected.first_rows + detected.shape.sample
+        self.names = detected.names
+        self.notes = [_titles_note(detected.titles, detected.first)] if detected.titles else []
         if footer is not None:
             last_row = text.count("\n")
             self.notes.append(f"the lines below line {last_row} are taken as settings or remarks")
@@ -59,20 +59,22 @@ class TextTable(Table):
             filled = [cell for cell in self._sampled(j) if not cells.is_missing(cell)]
             if not title and not any(self._sampled(j)):
                 self.empty.add(j)
-            elif j in found.shape.numeric:
+            elif j in detected.shape.numeric:
                 self.numeric.add(j)
             elif 2 * sum(cells.date(cell) is not None for cell in filled) > len(filled):
                 self.dated.add(j)
         # A line that --data-lines names is a row, whatever it begins with, and so are its like.
         last = text[text.rfind("\n", 0, -1) + 1 : -1]
-        ends = ((hints.first_line, found.first.text), (hints.last_line, last))
-        self._hashes_label = any(n and breaks.is_labelled_row(end, found.shape) for n, end in ends)
-        self.looks_wrapped = not any(self.names) and breaks.run_on(found.shape.sample[::-1])
+        ends = ((hints.first_line, detected.first.text), (hints.last_line, last))
+        self._hashes_label = any(
+            n and breaks.is_labelled_row(end, detected.shape) for n, end in ends
+        )
+        self.looks_wrapped = not any(self.names) and breaks.run_on(detected.shape.sample[::-1])
         self._lines = np.empty(0, dtype=np.int64)
         self._headings = [self.names]
-        if (heading := found.header) is not None:
-            below = (line for line in found.titles if line > heading)
-            self._headings += [found.shape.cells(line.text) for line in (heading, *below)]
+        if (heading := detected.header) is not None:
+            below = (line for line in detected.titles if line > heading)
+            self._headings += [detected.shape.cells(line.text) for line in (heading, *below)]
             if COMMENT.match(heading.text) and self._headings[1][0].endswith(self.names[0]):
                 self.aliases[0] = self._headings[1][0]  # in "% yield", the mark is part of the name
 
@@ -310,14 +312,14 @@ class TextTable(Table):
         for block in self._blocks():
             values = clean.parse(block, shape, converters, decimal) if by_numpy else None
             if values is None:
-                values, found = self._parse_cells(block, number, converters, rows)
+                values, parsed = self._parse_cells(block, number, converters, rows)
                 number += block.count("\n")
             else:
-                found = np.arange(number, number + values.shape[1])
-                number += len(found)
+                parsed = np.arange(number, number + values.shape[1])
+                number += len(parsed)
             pieces.append(values)
-            numbers.append(found)
-            rows += len(found)
+            numbers.append(parsed)
+            rows += len(parsed)
         self._lines = np.concatenate(numbers)
         table = np.concatenate(pieces, axis=1)
         self._check_summary(table[:, -1])

@@ -63,17 +63,17 @@ def _unsigned_nulls(stored: NDArray[Any], values: NDArray[Any], null: int) -> Bo
 def _nulls(part: Any, is_text: bool) -> dict[str, Bools]:
     """The nulls of each column that can have any. In a table of text, a blank number is one too."""
     stored = np.asarray(part.data)
-    found = {}
+    nulls = {}
     for column in part.columns:
         values = stored[column.name]
         if is_text and not column.format.startswith("A"):
             null = b"" if column.null is None else str(column.null).strip().encode()
-            found[column.name] = np.isin(np.char.strip(values), [b"", null])
+            nulls[column.name] = np.isin(np.char.strip(values), [b"", null])
         elif column.null is not None and values.dtype.kind in "iu" and "P" not in column.format:
-            found[column.name] = values == column.null
+            nulls[column.name] = values == column.null
             if (unsigned := part.data[column.name]).dtype.kind == "u" and values.dtype.kind == "i":
-                found[column.name] = _unsigned_nulls(values, unsigned, column.null)
-    return found
+                nulls[column.name] = _unsigned_nulls(values, unsigned, column.null)
+    return nulls
 
 
 def _table(name: str, part: Any) -> Table:
@@ -84,15 +84,17 @@ def _table(name: str, part: Any) -> Table:
     nulls = _nulls(part, is_text)
     if is_text:
         columns = part.columns
-        found = table.Table([table.Column(part.data[c.name], c.name, unit=c.unit) for c in columns])
+        astropy_table = table.Table(
+            [table.Column(part.data[c.name], c.name, unit=c.unit) for c in columns]
+        )
     else:
         for title in nulls:
             part.columns[title].null = None
-        found = table.Table.read(part)
+        astropy_table = table.Table.read(part)
     for title, mask in nulls.items():
-        if title in found.colnames and mask.any():
-            found[title] = table.MaskedColumn(found[title], mask=mask)
-    return AstropyTable(name, found)
+        if title in astropy_table.colnames and mask.any():
+            astropy_table[title] = table.MaskedColumn(astropy_table[title], mask=mask)
+    return AstropyTable(name, astropy_table)
 
 
 def _axis(header: Any, k: int, length: int) -> Floats | None:
@@ -169,7 +171,7 @@ def _add_good_times(table: Table, parts: list[Any]) -> None:
     intervals = [np.column_stack([part.data["START"], part.data["STOP"]]) for part in parts]
     if any(map(len, intervals)):
         table.good_times = np.concatenate(intervals).astype(float)
-    if any(not np.array_equal(own, intervals[0]) for own in intervals):
+    if any(not np.array_equal(other, intervals[0]) for other in intervals):
         table.notes.append(
             "its tables of good times (GTI) differ, and a time in any counts as good"
         )
@@ -195,9 +197,11 @@ def read(name: str, content: bytes, hints: Hints) -> Table:
             if len(parts) == len(times) + 1:
                 holder = next(i for i, part in enumerate(parts) if not _is_good_times(part))
         chosen = parts[pick(name, titles, hints.sheet) if holder is None else holder]
-        found = _table(name, chosen) if _titles(chosen) else _images(name, [chosen])
-        _add_good_times(found, times)
+        table_of_part = _table(name, chosen) if _titles(chosen) else _images(name, [chosen])
+        _add_good_times(table_of_part, times)
     if len(parts) > 1:
         listed = ", ".join(map(quoted, titles[:40]))
-        found.notes.append(f"table {quoted(chosen.name)} of {listed} (--sheet picks another)")
-    return found
+        table_of_part.notes.append(
+            f"table {quoted(chosen.name)} of {listed} (--sheet picks another)"
+        )
+    return table_of_part

@@ -45,20 +45,20 @@ def _walk(
         item = group[key] if is_hard else _target(root, posixpath.join(group.name, key))
         yield path + key, item, is_hard
         if isinstance(item, h5py.Group) and item not in above:
-            for inner, found, is_hard_too in _walk(root, item, f"{path}{key}/", (*above, item)):
-                yield inner, found, is_hard and is_hard_too
+            for inner, member, is_hard_too in _walk(root, item, f"{path}{key}/", (*above, item)):
+                yield inner, member, is_hard and is_hard_too
 
 
 def _items(name: str, root: Any) -> list[tuple[str, Any]]:
     """The named objects of a file, with those that hard links lead to first."""
-    found: list[tuple[bool, int, str, Any]] = []
+    items: list[tuple[bool, int, str, Any]] = []
     for path, item, is_hard in _walk(root, root, "", (root,)):
         if item is not None and "pandas_type" in item.attrs:
             raise foreign.refusal(name, "a store of pandas")
-        found.append((not is_hard, len(found), path, item))
-        if len(found) > _MOST_LINKS:
+        items.append((not is_hard, len(items), path, item))
+        if len(items) > _MOST_LINKS:
             raise ValueError(f"{name}: has more names than the limit of {_MOST_LINKS}")
-    return [(path, item) for _, _, path, item in sorted(found)]
+    return [(path, item) for _, _, path, item in sorted(items)]
 
 
 def read(name: str, file: str | IO[bytes], hints: Hints) -> Table:

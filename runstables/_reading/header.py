@@ -226,23 +226,23 @@ def find(above: list[Line], shape: Shape, hints: Hints) -> Header | None:
         values = shape.cells(near[-1].text)
         if any(re.search(r"(^|\s)\d+($|\s)", value) for value in values):  # and not units
             named = [x for x in named if any(map(hints.recognises, shape.cells(x.text)))]
-    found = [Header(line, names) for line in named if (names := names_in(line, shape, hints))]
-    barred = [h for h in found if h.line.text.startswith("|") and shape.delimiter != "|"]
+    headers = [Header(line, names) for line in named if (names := names_in(line, shape, hints))]
+    barred = [h for h in headers if h.line.text.startswith("|") and shape.delimiter != "|"]
     if barred:  # an IPAC table: names, then types, units and null values
         return barred[0]
     written = [line for line in near if not COMMENT.match(line.text)]
     # A line far above the rows, or a comment beside a written header, must earn it by its names.
-    close = written[-3:] if any(header.line in written for header in found) else near[-2:]
+    close = written[-3:] if any(header.line in written for header in headers) else near[-2:]
 
     def needed(header: Header) -> int:
         return sum(map(hints.recognises, header.names))
 
-    found = [h for h in found if h.line in close or needed(h) >= min(2, shape.width)]
-    if not found:
+    headers = [h for h in headers if h.line in close or needed(h) >= min(2, shape.width)]
+    if not headers:
         return None
-    best = max(reversed(found), key=needed)
-    if len(found) > 1 and (best in found[-2:]):
-        upper, lower = found[-2:]
+    best = max(reversed(headers), key=needed)
+    if len(headers) > 1 and (best in headers[-2:]):
+        upper, lower = headers[-2:]
         alike = (upper.line in written) == (lower.line in written)
         if alike and upper.line.number + 1 == lower.line.number:
             return _of_two_lines(upper, lower, shape, hints)

@@ -24,18 +24,18 @@ _HEAD = 2**12
 
 def _stretches(name: str, text: str, offset: int) -> list[list[Line]]:
     """The lines between the metadata, less those that go on with a description."""
-    found: list[list[Line]] = [[]]
+    stretches: list[list[Line]] = [[]]
     in_prose = False
     for line in lines(name, text, offset, text.count("\n", 0, offset) + 1):
         if not _METADATA.match(line.text):
-            found[-1].append(line)
+            stretches[-1].append(line)
             continue
-        numbers = any(re.search(r"[,;\t]-?[\d.]+([,;\t]|$)", x.text) for x in found[-1])
+        numbers = any(re.search(r"[,;\t]-?[\d.]+([,;\t]|$)", x.text) for x in stretches[-1])
         if in_prose and (_AFTER_PROSE.match(line.text) or not numbers):
-            found.pop()
+            stretches.pop()
         in_prose = bool(_PROSE.match(line.text))
-        found.append([])
-    return [stretch for stretch in found if any(x.text.strip(' ,;\t"') for x in stretch)]
+        stretches.append([])
+    return [stretch for stretch in stretches if any(x.text.strip(' ,;\t"') for x in stretch)]
 
 
 def _blocks(name: str, stretches: list[list[Line]], delimiter: str) -> list[Block]:

@@ -29,11 +29,11 @@ _INFINITE = re.compile(r"^([-+]?)\.inf$", re.IGNORECASE)
 
 def _merged(pairs: list[Any]) -> dict[str, Any]:
     """A mapping from its keys and values in turn. Its own keys win over those that "<<" brings."""
-    own = dict(zip(pairs[::2], pairs[1::2], strict=True))
-    brought = own.pop("<<", [])
+    mapping = dict(zip(pairs[::2], pairs[1::2], strict=True))
+    brought = mapping.pop("<<", [])
     for other in brought if isinstance(brought, list) else [brought]:
-        own = other | own
-    return own
+        mapping = other | mapping
+    return mapping
 
 
 def _built(name: str, events: Iterable[Any]) -> list[Any]:

@@ -71,9 +71,9 @@ def _equally_spaced(lines: list[str]) -> Floats:
 def _labels(head: str) -> dict[str, str]:
     """The labels above a block of data. A table of several variables lists each one's in a row."""
     labels = {re.sub(r"[-/_ ]", "", key).upper(): value for key, value in _LABEL.findall(head)}
-    for own, listed in (("FIRSTX", "FIRST"), ("LASTX", "LAST"), ("NPOINTS", "VARDIM")):
+    for label, listed in (("FIRSTX", "FIRST"), ("LASTX", "LAST"), ("NPOINTS", "VARDIM")):
         if listed in labels:
-            labels.setdefault(own, labels[listed].partition(",")[0])
+            labels.setdefault(label, labels[listed].partition(",")[0])
     return labels
 
 

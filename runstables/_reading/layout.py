@@ -100,25 +100,25 @@ def _split_at_rows(name: str, text: str, shape: Shape, hints: Hints) -> tuple[li
     return [line for line in above if line < first], first
 
 
-def _check_first_row(name: str, found: Layout) -> None:
+def _check_first_row(name: str, detected: Layout) -> None:
     """Header or row: "mass,2023,2024", or pandas' "0,1,2", could be either."""
-    row = found.first_rows[0]
-    following = found.first_rows[1:2]
-    values = [row[j] for j in found.shape.numeric if j < len(row)]
+    row = detected.first_rows[0]
+    following = detected.first_rows[1:2]
+    values = [row[j] for j in detected.shape.numeric if j < len(row)]
     worded = any(not (cells.resembles_number(v) or cells.is_missing(v)) for v in values)
     numbered = len(row) > 1 and list(filter(None, row)) == [
         str(j) for j in range(sum(map(bool, row)))
     ]
     if worded or (numbered and following and not any(map(str.isdigit, following[0][1:]))):
         raise ValueError(
-            f"{name}, line {found.first.number}: this could be a header or a row of data; "
-            f"give --header-line {found.first.number} or --header-line 0"
+            f"{name}, line {detected.first.number}: this could be a header or a row of data; "
+            f"give --header-line {detected.first.number} or --header-line 0"
         )
 
 
-def _check_titles(name: str, text: str, found: Layout, named: Line | None, hints: Hints) -> None:
+def _check_titles(name: str, text: str, detected: Layout, named: Line | None, hints: Hints) -> None:
     """Numbers apart: a line that is passed over must not look like data."""
-    for line in (x for x in found.titles if not header.is_quoted_setting(x, found.shape)):
+    for line in (x for x in detected.titles if not header.is_quoted_setting(x, detected.shape)):
         numbers = set(filter(cells.is_number, re.split(r"[\s;,|]+", line.text))) - {"1"}
         under_header = named is not None and line > named and len(numbers) > 1
         if under_header or (
@@ -126,16 +126,17 @@ def _check_titles(name: str, text: str, found: Layout, named: Line | None, hints
         ):
             raise ValueError(
                 f"{name}, line {line.number}: these numbers stand apart from the rows that begin "
-                f"at line {found.first.number}; {table_advice(name, text)}"
+                f"at line {detected.first.number}; {table_advice(name, text)}"
             )
     # With a single column of numbers, no neighbour shows that "about 0.4" is a damaged row.
-    if len(found.shape.numeric) == 1 and found.titles and named:
-        last = max(found.titles[-1], named)
-        known = any(map(hints.recognises, found.shape.cells(last.text)))
+    if len(detected.shape.numeric) == 1 and detected.titles and named:
+        last = max(detected.titles[-1], named)
+        known = any(map(hints.recognises, detected.shape.cells(last.text)))
         if re.search(r"\d[.,]\d", bare(last.text)) and not known:
             raise ValueError(
                 f"{name}, line {last.number}: this could be a heading or a damaged row; "
-                f"--header-line N names the header, and --data-lines {found.first.number}: the rows"
+                f"--header-line N names the header, and "
+                f"--data-lines {detected.first.number}: the rows"
             )
 
 
@@ -168,17 +169,17 @@ def _layout(name: str, text: str, shape: Shape, hints: Hints) -> Layout:
     ):
         shape = replace(shape, early_width=len(rows[0]))
     titles = [x for x in above if x is not line and _is_content(x, shape)]
-    found = Layout(
+    detected = Layout(
         shape, first, names + [""] * (shape.width - len(names)), rows, above, titles, line
     )
     if hints.first_line is None:
         if hints.header_line is None and line is None:
-            _check_first_row(name, found)
+            _check_first_row(name, detected)
         found_below = replace(
-            found, titles=[x for x in titles if x.number > (hints.header_line or 0)]
+            detected, titles=[x for x in titles if x.number > (hints.header_line or 0)]
         )
         _check_titles(name, text, found_below, line, hints)
-    return found
+    return detected
 
 
 def _commas_or_decimals(name: str, hints: Hints, two: Layout, one: Layout) -> Layout:

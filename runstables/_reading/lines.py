@@ -123,11 +123,11 @@ def settings_below(text: str) -> int | None:
 
 def last_rows(name: str, text: str, start: int) -> list[str]:
     """The last lines that are no comments and have a digit."""
-    found: list[str] = []
+    tail_rows: list[str] = []
     end = len(text) - 1
     size = 0
     for _ in range(MAX_PREAMBLE):
-        if end < start or len(found) >= SAMPLE_LINES or size > _SAMPLE_CHARACTERS:
+        if end < start or len(tail_rows) >= SAMPLE_LINES or size > _SAMPLE_CHARACTERS:
             break
         begin = text.rfind("\n", 0, end) + 1
         line = text[begin:end]
@@ -135,6 +135,6 @@ def last_rows(name: str, text: str, start: int) -> list[str]:
         if len(line) > MAX_LINE_LENGTH:
             raise line_too_long(name)
         if not COMMENT.match(line) and re.search(r"\d", line):
-            found.append(line)
+            tail_rows.append(line)
             size += len(line)
-    return found
+    return tail_rows

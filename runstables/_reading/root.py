@@ -77,15 +77,15 @@ class RootTable(Table):
         wanted = [request.column for request in requests if request.column]
         self._binning = self.owner.get(wanted[0], wanted[0]) if wanted else 1
         histograms.require_same_bins({self.label(j): self._histogram(j) for j in wanted})
-        found = [self._column(request.column) for request in requests]
-        for request, column in zip(requests, found, strict=True):
+        columns = [self._column(request.column) for request in requests]
+        for request, column in zip(requests, columns, strict=True):
             empty = np.isnan(column.values)
             if empty.any() and not (request.lenient or empty.all()):
                 raise ValueError(
                     f"{self.place(int(empty.argmax()), request.column)}: the bin is empty; "
                     f"{OMIT_HINT}"
                 )
-        return found
+        return columns
 
 
 def _entries(branch: Any, flatten: bool, rows: slice) -> NDArray[Any]:

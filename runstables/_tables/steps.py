@@ -32,10 +32,10 @@ _GRID_TYPES = (np.float32, np.float32, np.int64, np.uint8)
 class Steps(ABC):
     """`found[i]` holds for `edges[i - 1] < t <= edges[i]`. The first edge is 0, where p is 1."""
 
-    def __init__(self, edges: Floats, found: Estimates) -> None:
+    def __init__(self, edges: Floats, estimates: Estimates) -> None:
         self.edges = edges
-        self.found = found
-        self.p = np.exp(found.logp)
+        self.found = estimates
+        self.p = np.exp(estimates.logp)
         self.end = float(edges[-1])
 
     @cached_property
@@ -95,8 +95,8 @@ class BlankSteps(Steps):
         # Beyond the largest T, the last of these is a limit.
         self.limit = Estimates(np.log(p[-1:]), error[-1:], np.array([size]), np.array([True]))
         logp = np.log(np.append(1.0, p[:-1]))
-        found = Estimates(logp, np.append(0.0, error[:-1]), np.full(size + 1, size), logp > 0)
-        super().__init__(np.append(0.0, sample * (1 + _TIE)), found)
+        estimates = Estimates(logp, np.append(0.0, error[:-1]), np.full(size + 1, size), logp > 0)
+        super().__init__(np.append(0.0, sample * (1 + _TIE)), estimates)
         # The exponential of the logarithm could exceed a level such as 1 / 20.
         self.p = np.append(1.0, p[:-1])
         self.least_pvalue = float(p[-1])
@@ -115,17 +115,17 @@ class BlankSteps(Steps):
     def _guide(self) -> Ints:
         """The first step of each cell. Most cells hold no edge, and then spare the search."""
         cells = self._cells(self.edges)
-        own = np.bincount(cells)
-        return np.cumsum(own) - own
+        per_cell = np.bincount(cells)
+        return np.cumsum(per_cell) - per_cell
 
     def place(self, t: float) -> int:
         return bisect.bisect_left(self._listed_edges, t)
 
     def places(self, t: Floats) -> Ints:
-        found = self._guide.take(self._cells(t))
-        later = np.flatnonzero(self.edges.take(found) < t)
-        found[later] = np.searchsorted(self.edges, t[later])
-        return found
+        places = self._guide.take(self._cells(t))
+        later = np.flatnonzero(self.edges.take(places) < t)
+        places[later] = np.searchsorted(self.edges, t[later])
+        return places
 
     def weight_at(self, alpha: float) -> float:
         if alpha < self.least_pvalue * (1 - _TIE):

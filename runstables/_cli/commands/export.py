@@ -26,10 +26,10 @@ def _of_a_table(options: Namespace, prefix: str) -> assembly.Export:
     if os.path.exists(options.out) and os.path.samefile(options.out, options.null):
         raise ValueError(f"--out {options.out}: is the table itself; choose another name")
     table = load_null(options.null)
-    own = table._setting.hypothesis.alternative
-    if is_given(options, "--alternative") and options.alternative != own:
-        raise ValueError(f"{options.null}: was made for --alternative {own}")
-    options.alternative = own
+    tabulated = table._setting.hypothesis.alternative
+    if is_given(options, "--alternative") and options.alternative != tabulated:
+        raise ValueError(f"{options.null}: was made for --alternative {tabulated}")
+    options.alternative = tabulated
     return null_c.export(table, prefix)
 
 

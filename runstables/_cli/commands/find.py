@@ -15,16 +15,16 @@ from . import find_one
 from .find_many import Traces
 
 
-def _print_report(found: Found[Any], account: Account, cautions: tuple[str, ...]) -> None:
-    fields = account.as_fields(found.estimated_sigma)
-    output.print_fields([("found", found._count()), ("n", account.count()), *fields])
-    spans = (account.span(entry.start, entry.stop) for entry in found._entries)
+def _print_report(listing: Found[Any], account: Account, cautions: tuple[str, ...]) -> None:
+    fields = account.as_fields(listing.estimated_sigma)
+    output.print_fields([("found", listing._count()), ("n", account.count()), *fields])
+    spans = (account.span(entry.start, entry.stop) for entry in listing._entries)
     in_rows = [
         dataclasses.replace(entry, start=span["start"], stop=span["stop"])
-        for entry, span in zip(found._entries, spans, strict=True)
+        for entry, span in zip(listing._entries, spans, strict=True)
     ]
     if in_rows:
-        print("", *aligned(table_of(in_rows, None)), *found._legend(), "", sep="\n")
+        print("", *aligned(table_of(in_rows, None)), *listing._legend(), "", sep="\n")
     output.print_fields([*account.notes(), *(("caution", text) for text in cautions)])
 
 
@@ -32,28 +32,28 @@ def _in_one_series(options: Namespace) -> None:
     inputs = loader.load(options)
     find_one.heed_the_format(options, inputs)
     with loader.locating(inputs):
-        found = find_one.search(options, inputs.values, inputs.x_values(), inputs.edges)
-    inputs.table.notes += found.notes
+        listing = find_one.search(options, inputs.values, inputs.x_values(), inputs.edges)
+    inputs.table.notes += listing.notes
     if inputs.x is None:
         inputs.table.notes.append("no column is x (--x), so places count the rows from 0")
-    account = Account(options, inputs, found._residuals)
-    cautions = account.cautions(found.cautions, [(x.start, x.stop) for x in found._entries])
-    records = find_one.records_of(found, account)
+    account = Account(options, inputs, listing._residuals)
+    cautions = account.cautions(listing.cautions, [(x.start, x.stop) for x in listing._entries])
+    records = find_one.records_of(listing, account)
     key, columns = find_one.kind_of_entries(options)
     try:
         if options.json:
             shown = ("n", "alpha", "alternative", "estimated_sigma")
-            fields = {name: getattr(found, name) for name in shown} | {"fdr": options.fdr}
+            fields = {name: getattr(listing, name) for name in shown} | {"fdr": options.fdr}
             output.print_json({key: records, **fields, "cautions": cautions, **account.as_json()})
         else:
-            _print_report(found, account, cautions)
+            _print_report(listing, account, cautions)
     finally:  # the reader of a pipe may have left
         if options.out is not None:
             output.write_table(options.out, columns, records)
         if options.plot is not None:
             from ..._plot.canvas import save
 
-            save(found._draw(**account.labels(), cautions=cautions), options.plot)
+            save(listing._draw(**account.labels(), cautions=cautions), options.plot)
 
 
 def _in_many_series(options: Namespace) -> None:

@@ -34,12 +34,12 @@ def _search(member: Member) -> tuple[Found[Any], list[Record], tuple[str, ...]]:
     find_one.heed_the_format(options, inputs)
     values = member.values | {"design": list(member.values.get("design", member.rows[:0]).T)}
     edges = None if options.by else inputs.edges
-    found = find_one.search(options, values, values.get("x"), edges)
+    listing = find_one.search(options, values, values.get("x"), edges)
     if options.by:  # the file's other rows belong to other series
-        return found, find_one.records_of(found, None), (*inputs.cautions, *found.cautions)
-    account = Account(options, inputs, found._residuals)
-    cautions = account.cautions(found.cautions, [(x.start, x.stop) for x in found._entries])
-    return found, find_one.records_of(found, account), cautions
+        return listing, find_one.records_of(listing, None), (*inputs.cautions, *listing.cautions)
+    account = Account(options, inputs, listing._residuals)
+    cautions = account.cautions(listing.cautions, [(x.start, x.stop) for x in listing._entries])
+    return listing, find_one.records_of(listing, account), cautions
 
 
 class Traces:
@@ -47,8 +47,8 @@ class Traces:
 
     def __init__(self, options: Namespace) -> None:
         self._key, self._fields = find_one.kind_of_entries(options)
-        own = [*self._fields, "n", "found", "cautions", "notes", "skipped"]
-        self._headings = [f"{x}_label" if x in own else x for x in headings_of(options)]
+        fields = [*self._fields, "n", "found", "cautions", "notes", "skipped"]
+        self._headings = [f"{x}_label" if x in fields else x for x in headings_of(options)]
         self._notes: Counter[str] = Counter()
         self._series: list[Record] = []
         self._entries: list[Record] = []
@@ -64,23 +64,28 @@ class Traces:
         labels: Record = dict(zip(self._headings, member.label, strict=True))
         problem = member.problem
         try:
-            found, records, cautions = (None, [], ()) if problem else _search(member)
+            listing, records, cautions = (None, [], ()) if problem else _search(member)
         except ValueError as error:
-            found = None
+            listing = None
             problem = member.located(error)
-        if found is None:
+        if listing is None:
             self._series.append(
                 labels | {"n": 0, "found": 0, "cautions": (), "notes": (), "skipped": problem}
             )
             self._rows.append(labels | {"skipped": problem})
             return
-        about = {"n": found.n, "found": len(records), "cautions": cautions, "notes": found.notes}
+        about = {
+            "n": listing.n,
+            "found": len(records),
+            "cautions": cautions,
+            "notes": listing.notes,
+        }
         self._series.append(labels | about | {"skipped": ""})
-        self._notes.update(found.notes)
+        self._notes.update(listing.notes)
         self._entries += [labels | record for record in records]
         self._rows += [labels | record | {"cautions": " ".join(cautions)} for record in records]
         shown = {printable(name): printable(text[-_LABEL:]) for name, text in labels.items()}
-        for entry in found._entries[: max(_PRINTED - len(self._cells), 0)]:
+        for entry in listing._entries[: max(_PRINTED - len(self._cells), 0)]:
             self._cells.append(
                 shown | {k: x for k, x in entry._cells().items() if k not in _UNPRINTED}
             )

@@ -77,10 +77,10 @@ def kind_of_entries(options: Namespace) -> tuple[str, list[str]]:
     return key, [field.name for field in dataclasses.fields(kind)]
 
 
-def records_of(found: Found[Any], account: Account | None) -> list[dict[str, Any]]:
+def records_of(listing: Found[Any], account: Account | None) -> list[dict[str, Any]]:
     """The fields of each entry, with dates as text. An account adds its rows of the file."""
     records = []
-    for entry in found._entries:
+    for entry in listing._entries:
         record = dict(vars(entry))
         for name, value in record.items():
             if isinstance(value, np.datetime64):

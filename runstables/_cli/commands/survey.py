@@ -35,12 +35,12 @@ def _place(member: Member, start: int, stop: int) -> Record:
     """Where a run lies: in its series, in the rows of its file, and in x."""
     ends = [start, stop - 1]
     rows = (member.rows[ends] + 1).tolist() if stop else [None, None]
-    found = {"first_row": rows[0], "last_row": rows[1]}
+    place = {"first_row": rows[0], "last_row": rows[1]}
     if stop and "x" in member.values:
         x = member.values["x"][ends]
         x = np.datetime_as_string(x, "auto") if x.dtype.kind == "M" else x
-        found["x_start"], found["x_stop"] = x.tolist()
-    return found
+        place["x_start"], place["x_stop"] = x.tolist()
+    return place
 
 
 class Candidates:
@@ -55,13 +55,13 @@ class Candidates:
         self.candidates = self._best[result.qvalue[self._best] <= USUAL_ALPHA]
         self._cautions = batch.cautions(self.candidates, result.scale, result.logpvalue)
         self._unsorted = {i for i, member in enumerate(gathered.read) if member.is_unsorted}
-        found = {name: x.tolist() for name, x in summary.columns(result).items()}
+        fields = {name: x.tolist() for name, x in summary.columns(result).items()}
         # A column of the user's must not take the place of one of these.
-        own = [*found, "first_row", "last_row", "x_start", "x_stop", "cautions"]
-        self._headings = [f"{x}_label" if x in own else x for x in gathered.headings]
-        self.columns = [*self._headings, *own]
+        headings = [*fields, "first_row", "last_row", "x_start", "x_stop", "cautions"]
+        self._headings = [f"{x}_label" if x in headings else x for x in gathered.headings]
+        self.columns = [*self._headings, *headings]
         self._tested = [
-            {name: x[i] for name, x in found.items()} for i in range(len(gathered.read))
+            {name: x[i] for name, x in fields.items()} for i in range(len(gathered.read))
         ]
         for i, (record, member) in enumerate(zip(self._tested, gathered.read, strict=True)):
             record |= _place(member, record["start"], record["stop"])
@@ -83,7 +83,7 @@ class Candidates:
 
     def caution_counts(self) -> Counter[str]:
         """How many of the candidates have a caution of each kind."""
-        return Counter(kind_of(text) for found in self._cautions.values() for text in found)
+        return Counter(kind_of(text) for cautions in self._cautions.values() for text in cautions)
 
     def order_caution(self) -> dict[str, int]:
         """The number of all series whose rows are out of order, which makes them no candidates."""

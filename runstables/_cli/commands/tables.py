@@ -51,18 +51,18 @@ def info(options: Namespace) -> int:
     """The command `tables info`."""
     if options.own is not None:
         return _describe_own(options)
-    found = {}
+    descriptions = {}
     status = 0
     for kind in store.kinds_in_use():
         try:
-            found[kind] = {"file": store.path(kind), **store.file(kind).attributes}
+            descriptions[kind] = {"file": store.path(kind), **store.file(kind).attributes}
         except TableError as error:
             complain(f"error: {error}")
             status = 1
     if options.json:
-        print_json(found)
+        print_json(descriptions)
         return status
-    for kind, about in found.items():
+    for kind, about in descriptions.items():
         weights = f"t from {about['t_min']:g} to {about['t_max']:g}, " if "t_min" in about else ""
         lines = [
             f"version {about['table_version']}, format {about['format_version']}",

@@ -78,7 +78,11 @@ def on_column(table: Table, j: int, asked: Clause, date_format: str | None) -> C
 def idle(conditions: Sequence[Condition], read: list[Column]) -> list[str]:
     """The words that a condition would leave out, and that no row has."""
     pairs = zip(conditions, read, strict=True)
-    words = ((own.request.equal_to, column) for own, column in pairs if own.sign == "!=")
+    words = (
+        (condition.request.equal_to, column)
+        for condition, column in pairs
+        if condition.sign == "!="
+    )
     return [word for word, column in words if word is not None and not (column.values == 1).any()]
 
 

@@ -61,8 +61,8 @@ def no_row_within(x_range: str, x: Column) -> ValueError:
 
 def codes(missing: list[str], values: Floats) -> Bools:
     """The values that are one of these codes."""
-    found = np.zeros(len(values), dtype=bool)
+    is_coded = np.zeros(len(values), dtype=bool)
     for text in missing:
         if (code := cells.number(text.replace(",", "."), ".")) is not None:
-            found |= np.isclose(values, code, _CODE_TOLERANCE, 0)
-    return found
+            is_coded |= np.isclose(values, code, _CODE_TOLERANCE, 0)
+    return is_coded

@@ -84,9 +84,9 @@ def _one_of(table: Table, role: str, matches: list[int]) -> int:
 
 def _own_errors(table: Table, role: str, asked: str, matches: list[int], owner: int) -> list[int]:
     """Among errors of one name, those of the column `owner`. HEPData's are never another's."""
-    own = [j for j in matches if table.owner.get(j) == owner]
-    if own or not table.is_hepdata or not all(j in table.owner for j in matches):
-        return own or matches
+    of_owner = [j for j in matches if table.owner.get(j) == owner]
+    if of_owner or not table.is_hepdata or not all(j in table.owner for j in matches):
+        return of_owner or matches
     names = " or ".join(quoted(table.names[j]) for j, k in table.owner.items() if k == owner)
     whose = f"{quoted(asked)} is an error of {table.label(table.owner[matches[0]])}"
     if not names:  # so no other error can have been meant
@@ -101,9 +101,10 @@ def _own_errors(table: Table, role: str, asked: str, matches: list[int], owner: 
 
 def _by_last_part(table: Table, wanted: tuple[str, ...]) -> list[int]:
     """The columns with such a further name, or such an end of a further path."""
-    found = {j for j, name in table.aliases.items() if folded(name) in wanted}
+    matching = {j for j, name in table.aliases.items() if folded(name) in wanted}
     return sorted(
-        found | {j for name, j in table.links.items() if folded(name.rpartition("/")[2]) in wanted}
+        matching
+        | {j for name, j in table.links.items() if folded(name.rpartition("/")[2]) in wanted}
     )
 
 
@@ -118,8 +119,10 @@ def named(table: Table, role: str, asked: str, owner: int | None = None) -> int:
         _by_last_part(table, (wanted,)),
     ):
         if matches and wanted:
-            own = matches if owner is None else _own_errors(table, role, asked, matches, owner)
-            return _one_of(table, role, own)
+            candidates = (
+                matches if owner is None else _own_errors(table, role, asked, matches, owner)
+            )
+            return _one_of(table, role, candidates)
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(table.names):
         return int(wanted) - 1
     if band := _BAND.fullmatch(asked.strip()):
@@ -136,11 +139,11 @@ def named(table: Table, role: str, asked: str, owner: int | None = None) -> int:
 
 def conditions_of(table: Table, options: Namespace, x: int | None) -> list[Condition]:
     """The conditions that the flags give. `x` is the column to which --date-format applies."""
-    found = []
+    conditions = []
     for clause in options.where:
         j = named(table, "where", clause.name)
-        found.append(on_column(table, j, clause, date_format_of(options) if j == x else None))
-    return found
+        conditions.append(on_column(table, j, clause, date_format_of(options) if j == x else None))
+    return conditions
 
 
 def _usual(table: Table, role: str, taken: set[int]) -> int | None:
@@ -200,17 +203,19 @@ def _guess(table: Table, options: Namespace, roles: Roles, taken: set[int]) -> N
     """Complete the `roles`, and settle whether sigma is to be estimated; or refuse."""
     needed, welcome = _wanted(options)
     guess = Guess(table, roles.columns, taken, may_wobble=fits.seeks_peaks(options))
-    found = {role: j for role, j in guess.columns.items() if role in ("x", "observed")}
-    missing = [role for role in needed if role not in {*found, *roles.columns, *roles.constants}]
+    guessed = {role: j for role, j in guess.columns.items() if role in ("x", "observed")}
+    missing = [role for role in needed if role not in {*guessed, *roles.columns, *roles.constants}]
     missing += ["x"] * bool(guess.rivals_for_x)
     if "sigma" in (*needed, *welcome) and "sigma" not in {*roles.columns, *roles.constants}:
-        errors = guess.errors_of(found["observed"]) if "observed" in found else []
+        errors = guess.errors_of(guessed["observed"]) if "observed" in guessed else []
         if len(errors) == 1 and fits.seeks_peaks(options):
-            errors = _unless_absurd(table, found["observed"], errors[0])
-        has_none = not errors and "observed" in found and all(table.names[j] for j in guess.varying)
+            errors = _unless_absurd(table, guessed["observed"], errors[0])
+        has_none = (
+            not errors and "observed" in guessed and all(table.names[j] for j in guess.varying)
+        )
         missing = [role for role in missing if role != "sigma"]
         if len(errors) == 1:
-            found["sigma"] = errors[0]
+            guessed["sigma"] = errors[0]
         elif not (has_none and _may_estimate(options)):
             missing.append("sigma")
         elif "sigma" in needed:
@@ -219,10 +224,10 @@ def _guess(table: Table, options: Namespace, roles: Roles, taken: set[int]) -> N
     if not (options.null_has_x or _needs_x(options)) and "observed" in roles.columns:
         # The test that made the table was complete as typed, and so took no evident x either.
         missing = [role for role in missing if role != "x"]
-        found.pop("x", None)
+        guessed.pop("x", None)
     if missing:
         raise _refuse(table, options, missing, guess)
-    new = {role: [j] for role, j in found.items() if role not in roles.columns}
+    new = {role: [j] for role, j in guessed.items() if role not in roles.columns}
     roles.columns.update(new)
     if new:
         said = ", ".join(f"{table.label(j)} as {role}" for role, (j,) in new.items())
@@ -289,9 +294,9 @@ def choose(
     }
     for role in (*needed, *welcome):
         if role not in chosen and role not in constants and role not in asked:
-            found = _usual(table, role, reserved.union(*chosen.values()))
-            if found is not None:
-                chosen[role] = [found]
+            usual = _usual(table, role, reserved.union(*chosen.values()))
+            if usual is not None:
+                chosen[role] = [usual]
     for role in ERRORS_OF.keys() & asked.keys():
         chosen[role] = of_errors(role)
         if len(set(chosen[role])) < len(chosen[role]):

@@ -49,9 +49,9 @@ def lattice_of(values: Floats, span: float, bins: int) -> Lattice | None:
     if not 2 < len(distinct) < len(values):
         return None
     gaps = np.diff(distinct)
-    found = Lattice(float(distinct[0]), float(gaps.sum() / np.rint(gaps / gaps.min()).sum()))
-    is_coarse = span / found.step <= min(_MOST_PER_BIN * bins, _MOST_POINTS)
-    return found if is_coarse and found.holds(distinct) else None
+    lattice = Lattice(float(distinct[0]), float(gaps.sum() / np.rint(gaps / gaps.min()).sum()))
+    is_coarse = span / lattice.step <= min(_MOST_PER_BIN * bins, _MOST_POINTS)
+    return lattice if is_coarse and lattice.holds(distinct) else None
 
 
 def joined(intervals: Floats) -> Floats:

@@ -74,16 +74,16 @@ def _each(table: Table, asked: str, taken: set[int]) -> list[int]:
         spare = [j for j in spare if not names.as_error(table.names[j], plain)]
         spare = [j for j in spare if not names.is_abscissa(table.names[j])]
         return spare[1:] if spare and _orders_the_rows(table, spare[0]) else spare
-    found: list[int] = []
+    numbers: list[int] = []
     for part in [asked] if asked in table.names else asked.split(","):
         ends = re.fullmatch(r"(\d{1,8})[-:](\d{1,8})", part.strip())
         if ends is None or part in table.names:
-            found.append(columns.named(table, "each", part))
+            numbers.append(columns.named(table, "each", part))
         elif 1 <= int(ends[1]) <= int(ends[2]) <= len(table.names):
-            found += range(int(ends[1]) - 1, int(ends[2]))
+            numbers += range(int(ends[1]) - 1, int(ends[2]))
         else:
             raise ValueError(f"{table.name}: has no columns {part}, but {len(table.names)} in all")
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(numbers))
 
 
 def _roles_of_each(table: Table, options: Namespace, by: set[int]) -> list[Roles]:
@@ -99,25 +99,25 @@ def _roles_of_each(table: Table, options: Namespace, by: set[int]) -> list[Roles
         raise ValueError(f"{table.name}: --each finds no column of measurements")
     first = columns.choose(table, options, by | set(each), each[0])
     guess = Guess(table, {}, set(table.present))
-    found = []
+    each_roles = []
     for j in each:
-        own = first.columns | {"observed": [j]}
-        if options.sigma is None and "sigma" in own:
+        assigned = first.columns | {"observed": [j]}
+        if options.sigma is None and "sigma" in assigned:
             if len(errors := guess.errors_of(j)) != 1:
                 raise ValueError(f"{table.name}: cannot tell the errors of {table.label(j)}")
-            own["sigma"] = errors
-        found.append(first._replace(columns=own))
-    return found
+            assigned["sigma"] = errors
+        each_roles.append(first._replace(columns=assigned))
+    return each_roles
 
 
 def _values(inputs: Inputs) -> dict[str, NDArray[Any]]:
     """An array for each role, and with the design's columns side by side."""
-    found = inputs.tested_values()
-    if "design" in found:
-        found["design"] = np.column_stack(found["design"])
+    tested = inputs.tested_values()
+    if "design" in tested:
+        tested["design"] = np.column_stack(tested["design"])
     if inputs.x is not None:
-        found["x"] = inputs.x_values()
-    return {role: x if np.ndim(x) else np.full(inputs.rows, x) for role, x in found.items()}
+        tested["x"] = inputs.x_values()
+    return {role: x if np.ndim(x) else np.full(inputs.rows, x) for role, x in tested.items()}
 
 
 def _members(inputs: Inputs, by: list[Column], label: Label) -> Iterator[Member]:
@@ -129,13 +129,13 @@ def _members(inputs: Inputs, by: list[Column], label: Label) -> Iterator[Member]
     _, numbers = np.unique(codes.T, axis=0, return_inverse=True) if by else (0, 0 * selected)
     groups = [selected[points] for points in alike(numbers.ravel())]
     for points in sorted(groups, key=lambda points: int(rows[points].min())):
-        own = [column.labels[int(column.values[rows[points[0]]])] for column in by]
+        parts = [column.labels[int(column.values[rows[points[0]]])] for column in by]
         series = {role: x[points] for role, x in values.items()}
         faults = sorted(inputs.faults.keys() & rows[points].tolist()) if inputs.faults else []
         problem = inputs.faults[faults[0]] if faults else None
         settled = (inputs.options.counts, inputs.options.estimate_sigma)
         yield Member(
-            (*label, *own), series, rows[points], settled, problem, inputs.table.name, inputs
+            (*label, *parts), series, rows[points], settled, problem, inputs.table.name, inputs
         )
 
 
@@ -173,13 +173,13 @@ def _of_each_column(
     read = dict(zip(distinct, table.read(distinct), strict=True))
     for roles, requests in zip(each, wanted, strict=True):
         (j,) = roles.columns["observed"]
-        own = (*label, table.names[j] or str(j + 1))
+        column_label = (*label, table.names[j] or str(j + 1))
         try:
             inputs = Inputs(table, roles, options, [read[request] for request in requests])
         except ValueError as error:
-            yield Member(own + ("",) * len(by), problem=str(error))
+            yield Member(column_label + ("",) * len(by), problem=str(error))
             continue
-        yield from _members(inputs, by, own)
+        yield from _members(inputs, by, column_label)
 
 
 def _of_a_file(options: Namespace, label: Label) -> list[Member]:
@@ -245,12 +245,12 @@ class Gathered:
 
     def long_table(self) -> tuple[dict[str, Any], Ints]:
         """The values of all series that were read, end to end, and the number of each point's."""
-        found: dict[str, Any] = {
+        long_columns: dict[str, Any] = {
             role: (np.ma if role == "observed" else np).concatenate(
                 [x.values[role] for x in self.read]
             )
             for role in self.read[0].values
         }
-        if "design" in found:
-            found["design"] = list(found["design"].T)
-        return found, np.repeat(np.arange(len(self.read)), [len(x.rows) for x in self.read])
+        if "design" in long_columns:
+            long_columns["design"] = list(long_columns["design"].T)
+        return long_columns, np.repeat(np.arange(len(self.read)), [len(x.rows) for x in self.read])

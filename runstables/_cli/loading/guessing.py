@@ -51,12 +51,12 @@ class Guess:
     def _errors(self) -> dict[int, int | None]:
         """The columns of errors, each with the column that it names, if any."""
         table = self._table
-        found: dict[int, int | None] = {**dict.fromkeys(table.powers), **table.owner}
+        owners: dict[int, int | None] = {**dict.fromkeys(table.powers), **table.owner}
         plain = {names.plain(table.names[j]): j for j in sorted(table.numeric)}
-        for j in sorted(table.numeric - set(found)):
+        for j in sorted(table.numeric - set(owners)):
             if (error := names.as_error(table.names[j], plain)) is not None:
-                found[j] = error.of
-        return found
+                owners[j] = error.of
+        return owners
 
     def _look_at(self, columns: list[int]) -> None:
         try:
@@ -118,7 +118,7 @@ class Guess:
         if "sigma" in self.columns:
             return [self.columns["sigma"]]
         table = self._table
-        own = [j for j, owner in self._owners.items() if owner == observed]
-        twins = {j + 1 for j in own if table.is_hepdata and j in table.aliases}
+        belonging = [j for j, owner in self._owners.items() if owner == observed]
+        twins = {j + 1 for j in belonging if table.is_hepdata and j in table.aliases}
         unowned = [j for j, owner in self._owners.items() if owner is None]
-        return [j for j in own if j not in twins] or unowned
+        return [j for j in belonging if j not in twins] or unowned

@@ -62,12 +62,12 @@ class Inputs:
         self._conditions = roles.conditions
         if options.counts:
             table.require_counts(self.columns["observed"][0])
-        found = iter(piece or table.read(requests_for(roles, options)))
+        read_columns = iter(piece or table.read(requests_for(roles, options)))
         self._read = {
-            role: [next(found) for _ in columns] for role, columns in self.columns.items()
+            role: [next(read_columns) for _ in columns] for role, columns in self.columns.items()
         }
         self.rows = len(self._read["observed"][0].values)
-        compared = list(found)
+        compared = list(read_columns)
         self.unselected = ~conditions.all_hold(self._conditions, compared, self.rows)
         for word in conditions.idle(self._conditions, compared) if self._is_whole else []:
             table.notes.append(f"--where leaves out no {quoted(word)}: no row has just that word")
@@ -84,7 +84,7 @@ class Inputs:
         self._leave_out_missing()
 
         self.values: dict[str, Any] = dict(roles.constants)
-        self.values |= {role: found[0].values for role, found in self._read.items()}
+        self.values |= {role: read_columns[0].values for role, read_columns in self._read.items()}
         self.values |= {role: self._errors(role) for role in ERRORS_OF if role in self._read}
         if "design" in self._read:
             self.values["design"] = [column.values for column in self._read["design"]]
@@ -197,8 +197,8 @@ class Inputs:
 
     def _each(self) -> list[tuple[str, int, Column]]:
         pairs = (
-            (role, zip(self.columns[role], found, strict=True))
-            for role, found in self._read.items()
+            (role, zip(self.columns[role], read_columns, strict=True))
+            for role, read_columns in self._read.items()
         )
         return [(role, j, column) for role, columns in pairs for j, column in columns]
 
@@ -317,16 +317,17 @@ class Inputs:
         (column,) = self._read["expected"]
         if (factor := table.factor(j, self.columns["observed"][0])) != 1:
             self.values["expected"] = factor * column.values
-        own = [k for k, owner in table.owner.items() if owner == j]
-        if any(k in columns for k in own for columns in self.columns.values()):
+        error_columns = [k for k, owner in table.owner.items() if owner == j]
+        if any(k in columns for k in error_columns for columns in self.columns.values()):
             return
         if column.histogram is not None and not self.options.sort:
             # The test weighs its variances for a caution.
             self.values["expected"] = column.histogram
-        elif own:
+        elif error_columns:
             remedy = flag("expected_sigma" if self.options.counts else "sigma")
             table.notes.append(
-                f"the errors of the expectation are not used; {remedy} {own[0] + 1} adds the first"
+                f"the errors of the expectation are not used; {remedy} "
+                f"{error_columns[0] + 1} adds the first"
             )
 
     def _check_x(self) -> None:

@@ -47,7 +47,7 @@ class Account:
         inputs = self._inputs
         used = residuals.position
         in_runs = np.concatenate([self._rows_of(*run) for run in runs] or [np.empty(0, dtype=int)])
-        found = [
+        sentences = [
             *inputs.cautions,
             suspicions.coded_errors(inputs, used),
             suspicions.flagged(inputs, in_runs),
@@ -56,16 +56,16 @@ class Account:
         if residuals.x is None and (x := self._inputs.x_values()) is not None:
             x = x[residuals.position] if len(residuals.position) < len(x) else x
             places = [residuals.within(*run) for run in runs]
-            found.append(rows.out_of_order(x) or rows.across_a_gap(x, places))
+            sentences.append(rows.out_of_order(x) or rows.across_a_gap(x, places))
         if not self._options.counts and residuals.rank is not None:
-            found.append(doubts.unequal_bins(self._inputs.edges))
+            sentences.append(doubts.unequal_bins(self._inputs.edges))
         if self._options.date_format == "none":
             known = tuple(text for text in known if not text.startswith(rows.CALENDAR))
         first = [
             suspicions.several_series(inputs, used, residuals.observed),
             suspicions.wrapped(self._table),
         ]
-        return tuple(dict.fromkeys(filter(None, [*first, *known, *found])))
+        return tuple(dict.fromkeys(filter(None, [*first, *known, *sentences])))
 
     def x_range(self, start: int, stop: int) -> list[float | str | None] | None:
         """x of the first and the last point of a run."""
@@ -77,16 +77,18 @@ class Account:
         """The rows of a run, for JSON. Once they are sorted, a slice holds others too."""
         if self._inputs.order is None or not stop:
             return {"start": start, "stop": stop}
-        found = self._rows_of(start, stop).tolist()
-        return {"start": min(found), "stop": max(found) + 1, "rows": found}
+        spanned = self._rows_of(start, stop).tolist()
+        return {"start": min(spanned), "stop": max(spanned) + 1, "rows": spanned}
 
     def place(self, start: int, stop: int) -> str:
         """Where a run lies, in rows, lines and x."""
         (column,) = self._chosen["observed"]
         if self._inputs.order is not None:
-            found = (self._rows_of(start, stop) + 1).tolist()
-            more = f" and {len(found) - _NAMED_ROWS} more" * (len(found) > _NAMED_ROWS)
-            text = f"row{'s' * (len(found) > 1)} {', '.join(map(str, found[:_NAMED_ROWS]))}{more}"
+            spanned = (self._rows_of(start, stop) + 1).tolist()
+            more = f" and {len(spanned) - _NAMED_ROWS} more" * (len(spanned) > _NAMED_ROWS)
+            text = (
+                f"row{'s' * (len(spanned) > 1)} {', '.join(map(str, spanned[:_NAMED_ROWS]))}{more}"
+            )
         else:
             first = self._table.line_of(start, column)
             last = self._table.line_of(stop - 1, column)

@@ -107,10 +107,10 @@ def coded_errors(inputs: Inputs, position: Ints) -> str | None:
 
 def _differ_in_level(labels: Ints, y: Floats) -> bool:
     """Whether y differs between labels (Kruskal and Wallis, J. Am. Stat. Assoc. 47, 1952, 583)."""
-    _, own, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    _, group_of, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     _, place, ties = np.unique(y, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(ties) - ties / 2)[place] - len(y) / 2
-    between = float((np.bincount(own, ranks) ** 2 / sizes).sum() / (ranks.var() or 1.0))
+    between = float((np.bincount(group_of, ranks) ** 2 / sizes).sum() / (ranks.var() or 1.0))
     return chi_squared.log_sf(between, len(sizes) - 1) < math.log(_BY_CHANCE)
 
 
@@ -140,21 +140,23 @@ def several_series(inputs: Inputs, position: Ints, observed: Floats) -> str | No
     unused = [j for j in _unused(inputs) if j not in table.dated and table.names[j]]
     candidates = [j for j in unused if j not in table.numeric or names.is_label(table.names[j])]
     x = None if inputs.x is None else inputs.x.values[position]
-    found = {}
+    groupings = {}
     for j in candidates[:_MOST_COLUMNS]:
         column = _read(inputs, Request(j, "label"))
         if column is not None:
             labels = column.values[inputs.file_rows(position)].astype(np.int64)
             if _parts_the_table(labels, x, observed):
-                found[j] = column.labels[labels[0]]
-    if not found:
+                groupings[j] = column.labels[labels[0]]
+    if not groupings:
         return None
-    by = shell.join(word for j in found for word in ("--by", table.to_type(j)))
+    by = shell.join(word for j in groupings for word in ("--by", table.to_type(j)))
     where = shell.join(
-        word for j, first in found.items() for word in ("--where", f"{table.to_type(j)} == {first}")
+        word
+        for j, first in groupings.items()
+        for word in ("--where", f"{table.to_type(j)} == {first}")
     )
     return (
-        f"{SEVERAL}, by {' and '.join(quoted(table.names[j]) for j in found)}, and they were "
+        f"{SEVERAL}, by {' and '.join(quoted(table.names[j]) for j in groupings)}, and they were "
         f"taken as one, so p says nothing: test each with runstables survey {by}, or one with "
         f"{where}."
     )

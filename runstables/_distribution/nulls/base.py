@@ -70,7 +70,7 @@ class NullDistribution(ABC):
         """The least t with p <= alpha; infinity if that is beyond what can be resolved."""
 
     @abstractmethod
-    def origin(self, found: PValue) -> str:
+    def origin(self, answer: PValue) -> str:
         """Where a p-value came from, in words."""
 
     def steps(self, alpha: float, workers: Backend) -> GridSteps:
@@ -80,17 +80,17 @@ class NullDistribution(ABC):
     def steps_to(self, end: float) -> GridSteps:
         """The null distribution in steps up to this t. It ends sooner where only limits remain."""
         t = np.linspace(0, end, CELLS + 1)
-        found = self.pvalue(t)
-        cells = int(np.argmax(np.append(found.upper_limit[1:], True)))
+        pvalues = self.pvalue(t)
+        cells = int(np.argmax(np.append(pvalues.upper_limit[1:], True)))
         if not cells:
             raise ValueError("this test resolves no p-value, so it has no table")
-        logp = np.maximum.accumulate(found.logpvalue[cells::-1])[::-1]  # scatter may lift it
-        error = np.hypot(found.error[:cells] / found.pvalue[:cells], np.diff(logp))
+        logp = np.maximum.accumulate(pvalues.logpvalue[cells::-1])[::-1]  # scatter may lift it
+        error = np.hypot(pvalues.error[:cells] / pvalues.pvalue[:cells], np.diff(logp))
         none = np.zeros(cells, dtype=bool)
-        return GridSteps(t[cells], Estimates(logp[:-1], error, found.experiments[:cells], none))
+        return GridSteps(t[cells], Estimates(logp[:-1], error, pvalues.experiments[:cells], none))
 
     def sketch(self, t_max: float) -> Sketch:
         """The curve from 0 to `t_max`."""
         t = np.linspace(0, t_max, CURVE_POINTS)
-        found = self.pvalue(t, rough=True)
-        return Sketch(t, found.logpvalue, found.upper_limit)
+        pvalues = self.pvalue(t, rough=True)
+        return Sketch(t, pvalues.logpvalue, pvalues.upper_limit)

@@ -72,8 +72,8 @@ class CountsNull(NullDistribution):
             return replace(from_log(0.0, "exact", 0.0), lower=1.0)
         if t not in self._found:
             (lower, upper), closed = Bracket(t, self._histogram).refine(self._rtol)
-            found = from_log(math.log(upper), "exact", upper - lower)
-            self._found[t] = replace(found, pvalue=upper, lower=lower, upper_limit=not closed)
+            answer = from_log(math.log(upper), "exact", upper - lower)
+            self._found[t] = replace(answer, pvalue=upper, lower=lower, upper_limit=not closed)
         return self._found[t]
 
     def _grid(self, t_max: float, cells: int, slope: float, budget: int = _BUDGET) -> GridBounds:
@@ -140,17 +140,17 @@ class CountsNull(NullDistribution):
                 return self._one_by_one(t)
             return self._refined(t, self._from_grids(t), known)
 
-    def _refined(self, t: Floats, found: PValues, known: set[float]) -> PValues:
+    def _refined(self, t: Floats, pvalues: PValues, known: set[float]) -> PValues:
         """Some t whose bounds are wide get their own. Those that are `known` have them already."""
-        wide, repeats = np.unique(t[found.upper_limit], return_counts=True)
+        wide, repeats = np.unique(t[pvalues.upper_limit], return_counts=True)
         # The heaviest matter most, and then those that many series share.
         repeats[-FEW // 4 :] = len(t)
         new = [x for x in wide[np.argsort(-repeats)].tolist() if x not in known]
         room = len(new) if self._rtol else max(MOST_REFINED - len(known), 0)
-        refined = found.upper_limit & np.isin(t, [*known, *new[:room]])
+        refined = pvalues.upper_limit & np.isin(t, [*known, *new[:room]])
         if not refined.any():
-            return found
-        return joined(refined, self._one_by_one(t[refined]), picked(found, ~refined))
+            return pvalues
+        return joined(refined, self._one_by_one(t[refined]), picked(pvalues, ~refined))
 
     def critical_value(self, alpha: float) -> float:
         """Coarse grids find the place, so that one fine grid can end there."""
@@ -171,10 +171,12 @@ class CountsNull(NullDistribution):
         none = np.zeros(len(upper), dtype=np.int64)
         return GridSteps(end, Estimates(logp, gap, none, self._are_wide(lower, upper)))
 
-    def origin(self, found: PValue) -> str:
-        if found.simulated:
-            return f"{found.experiments:,} simulated histograms"
-        return f"computed for these counts: p lies between {found.lower:.5g} and {found.pvalue:.5g}"
+    def origin(self, answer: PValue) -> str:
+        if answer.simulated:
+            return f"{answer.experiments:,} simulated histograms"
+        return (
+            f"computed for these counts: p lies between {answer.lower:.5g} and {answer.pvalue:.5g}"
+        )
 
     def sketch(self, t_max: float) -> Sketch:
         t = t_max * np.linspace(0, 1, SKETCH_POINTS) ** 1.5  # closer at first, where it bends

@@ -78,10 +78,12 @@ def from_log(logp: float, source: SourceName, error: float) -> PValue:
 
 def from_estimate(estimate: Estimate) -> PValue:
     """The p-value that a simulation gave."""
-    found = from_log(estimate.logp, "montecarlo", math.exp(estimate.logp) * estimate.relative_error)
-    found.upper_limit = estimate.upper_limit
-    found.experiments = estimate.experiments
-    return found
+    answer = from_log(
+        estimate.logp, "montecarlo", math.exp(estimate.logp) * estimate.relative_error
+    )
+    answer.upper_limit = estimate.upper_limit
+    answer.experiments = estimate.experiments
+    return answer
 
 
 def from_estimates(estimates: Estimates, p: Floats | None = None) -> PValues:
@@ -119,10 +121,10 @@ def stacked(parts: list[OneOrMany]) -> PValues:
 def picked(many: PValues, index: Any) -> OneOrMany:
     """The p-values at a NumPy index; plain numbers if it picks one."""
     chosen = (column[index] for column in many.columns())
-    found: OneOrMany = PValue(*(x.item() if isinstance(x, np.generic) else x for x in chosen))
-    if np.any((found.source == "table") | (found.source == "montecarlo-table")):
-        found.table_version = many.table_version
-    return found
+    answer: OneOrMany = PValue(*(x.item() if isinstance(x, np.generic) else x for x in chosen))
+    if np.any((answer.source == "table") | (answer.source == "montecarlo-table")):
+        answer.table_version = many.table_version
+    return answer
 
 
 def over_share(p: float, share: float) -> float:
@@ -143,19 +145,19 @@ def each_over_share(p: Floats, share: Floats | float) -> Floats:
     return np.where(np.abs(levels - ratios) <= _LAST_BITS * ratios, levels, ratios)
 
 
-def over_all_scales(found: PValues, share: Floats | float) -> PValues:
+def over_all_scales(pvalues: PValues, share: Floats | float) -> PValues:
     """The p-values of a search in which each of these tests had that share of the false alarms."""
     if np.all(share == 1):
-        return found
-    logp = np.minimum(found.logpvalue - np.log(share), 0.0)
+        return pvalues
+    logp = np.minimum(pvalues.logpvalue - np.log(share), 0.0)
     return PValue(
-        pvalue=each_over_share(found.pvalue, share),
+        pvalue=each_over_share(pvalues.pvalue, share),
         logpvalue=logp,
         significance=sigmas.of_logp(logp),
-        source=found.source,
-        error=found.error / share,
-        upper_limit=found.upper_limit,
-        experiments=found.experiments,
-        lower=np.minimum(found.lower / share, 1.0),
-        table_version=found.table_version,
+        source=pvalues.source,
+        error=pvalues.error / share,
+        upper_limit=pvalues.upper_limit,
+        experiments=pvalues.experiments,
+        lower=np.minimum(pvalues.lower / share, 1.0),
+        table_version=pvalues.table_version,
     )

@@ -41,16 +41,16 @@ class SavedNull(NullDistribution):
         self._steps = saved.steps[scale]
         self._on_demand = on_demand
 
-    def _own(self, found: OneOrMany) -> OneOrMany:
-        found.table_version = self._saved.version
+    def _own(self, answer: OneOrMany) -> OneOrMany:
+        answer.table_version = self._saved.version
         if self._saved.source == "table":
-            found.lower = found.pvalue - found.error
-        return found
+            answer.lower = answer.pvalue - answer.error
+        return answer
 
     def _of_many(self, estimates: Estimates, p: Floats) -> PValues:
-        found = from_estimates(estimates, p)
-        found.source[:] = self._saved.source
-        return self._own(found)
+        answers = from_estimates(estimates, p)
+        answers.source[:] = self._saved.source
+        return self._own(answers)
 
     def _limit(self, steps: BlankSteps) -> PValues:
         return self._of_many(steps.limit, np.array([steps.least_pvalue]))
@@ -74,21 +74,21 @@ class SavedNull(NullDistribution):
             if isinstance(steps, BlankSteps):
                 return picked(self._limit(steps), 0)
             return self._on_demand().pvalue(t, rough)
-        found = from_log(logp, self._saved.source, error * math.exp(logp))
-        found.pvalue = steps.p.item(place)
-        found.experiments = experiments
-        return self._own(found)
+        answer = from_log(logp, self._saved.source, error * math.exp(logp))
+        answer.pvalue = steps.p.item(place)
+        answer.experiments = experiments
+        return self._own(answer)
 
     def critical_value(self, alpha: float) -> float:
         t = self._steps.weight_at(alpha)
         return t if t < math.inf else self._on_demand().critical_value(alpha)
 
-    def origin(self, found: PValue) -> str:
-        if found.table_version != self._saved.version:
-            return f"not in the saved table: {self._on_demand().origin(found)}"
+    def origin(self, answer: PValue) -> str:
+        if answer.table_version != self._saved.version:
+            return f"not in the saved table: {self._on_demand().origin(answer)}"
         table = f"saved table {self._saved.version}"
         if self._saved.of_blanks:
             return f"{table} of {len(self._steps.p) - 1:,} blanks, each treated like the data"
-        if found.simulated:
+        if answer.simulated:
             return f"{table} of simulated, fitted experiments"
-        return f"{table}: p lies between {found.lower:.5g} and {found.pvalue:.5g}"
+        return f"{table}: p lies between {answer.lower:.5g} and {answer.pvalue:.5g}"

@@ -77,9 +77,9 @@ class SimulatedNull(NullDistribution):
         self.curve.tail.attempt_all(self.curve.knots_to(end), workers)
         return self.steps_to(end)
 
-    def origin(self, found: PValue) -> str:
-        if self._table is not None and found.source != "montecarlo":
-            return self._table.origin(found)
-        if found.upper_limit and not found.experiments:
+    def origin(self, answer: PValue) -> str:
+        if self._table is not None and answer.source != "montecarlo":
+            return self._table.origin(answer)
+        if answer.upper_limit and not answer.experiments:
             return "a limit from the tail of a known background, since T is far beyond simulation"
-        return f"{found.experiments:,} simulated {self._noun}, each fitted like the data"
+        return f"{answer.experiments:,} simulated {self._noun}, each fitted like the data"

@@ -43,17 +43,17 @@ class TabulatedNull(NullDistribution):
 
     def _of_many(self, t: Floats) -> PValues:
         n = np.broadcast_to(self._n, t.shape)
-        found, tails = self._options.details(t, n)
+        details, tails = self._options.details(t, n)
         return PValue(
-            pvalue=found.pvalue,
+            pvalue=details.pvalue,
             logpvalue=tails.logp,
             significance=sigmas.of_log_tails(tails.logp, tails.logcdf),
-            source=found.source,
-            error=found.error,
-            upper_limit=found.upper_limit,
+            source=details.source,
+            error=details.error,
+            upper_limit=details.upper_limit,
             experiments=self._experiments(n),
             lower=np.zeros(t.shape),
-            table_version=found.table_version,
+            table_version=details.table_version,
         )
 
     def _experiments(self, n: Ints) -> Ints:
@@ -74,11 +74,11 @@ class TabulatedNull(NullDistribution):
     def critical_value(self, alpha: float) -> float:
         return float(arguments.quantile("alpha", alpha, self._n, self._options, upper=True))
 
-    def origin(self, found: PValue) -> str:
-        if found.simulated:
-            error = found.error / found.pvalue
-            table = f"table {found.table_version}"
+    def origin(self, answer: PValue) -> str:
+        if answer.simulated:
+            error = answer.error / answer.pvalue
+            table = f"table {answer.table_version}"
             return f"{table} of simulated, fitted experiments, error {error:.1%}"
-        if found.table_version:
-            return f"exact table {found.table_version}, error bound {found.error:.2g}"
+        if answer.table_version:
+            return f"exact table {answer.table_version}, error bound {answer.error:.2g}"
         return "exact computation"

@@ -53,18 +53,18 @@ def _named(spectrum: Spectrum) -> str:
     return f"{background!r} ({flags_for(background)})"
 
 
-def _more_supple(spectrum: Spectrum, found: Findings) -> Spectrum | None:
+def _more_supple(spectrum: Spectrum, findings: Findings) -> Spectrum | None:
     """A background that follows the points outside the bumps far better, if there is one."""
     span = float(np.ptp(spectrum.design.x.lengths))
     if not span:
         return None
     other = _with_spacing(spectrum, (_spacing(spectrum) or 2 * span / _FIRST_PIECES) / 2)
-    kept = found.fit.kept
+    kept = findings.fit.kept
     further = other.design.parameters - spectrum.design.parameters
     if further < 1 or 4 * other.design.parameters > kept.sum():
         return None
-    before = spectrum.scores(found.fit)[kept]
-    after = spectrum.scores(found.fit._replace(mean=other.fit(kept).mean))[kept]
+    before = spectrum.scores(findings.fit)[kept]
+    after = spectrum.scores(findings.fit._replace(mean=other.fit(kept).mean))[kept]
     # Noise that is larger than its sigmas lets any further parameter gain more.
     gain = float(before @ before - after @ after) / max(float(np.mean(after * after)), 1.0)
     if gain < _STIFF_GAIN * further or chi_squared.log_sf(gain, further) > math.log(_STIFF_PVALUE):
@@ -72,8 +72,8 @@ def _more_supple(spectrum: Spectrum, found: Findings) -> Spectrum | None:
     return other
 
 
-def _too_stiff(spectrum: Spectrum, found: Findings) -> str | None:
-    if (other := _more_supple(spectrum, found)) is None:
+def _too_stiff(spectrum: Spectrum, findings: Findings) -> str | None:
+    if (other := _more_supple(spectrum, findings)) is None:
         return None
     return (
         "The background is too stiff for the data, so some entries may only follow its shape: "
@@ -82,7 +82,7 @@ def _too_stiff(spectrum: Spectrum, found: Findings) -> str | None:
     )
 
 
-def _too_supple(search: Search, found: Findings) -> str | None:
+def _too_supple(search: Search, findings: Findings) -> str | None:
     """A stiffer spline follows the data as well, but for bumps that this one has not listed."""
     spacing = _spacing(search.spectrum)
     if spacing is None or search.spectrum.model.piece.max() < _COARSER:
@@ -92,7 +92,7 @@ def _too_supple(search: Search, found: Findings) -> str | None:
         again = Search(other, _SWALLOWED_ALPHA, search.alternative, search.shares).run()
     except TooManyBumpsError:
         return None
-    swallowed = [bump for bump in again.bumps if found.fit.kept[bump.start : bump.stop].all()]
+    swallowed = [bump for bump in again.bumps if findings.fit.kept[bump.start : bump.stop].all()]
     if not swallowed or _more_supple(other, again) is not None:
         return None
     return (
@@ -106,39 +106,39 @@ def _of_the_noise(sidebands: Sidebands, residuals: Residuals) -> list[str | None
     if measured is None:
         return []
     variance, dof = measured
-    found = [cautions.heavy_tails(sidebands.z[sidebands.kept])]
+    sentences = [cautions.heavy_tails(sidebands.z[sidebands.kept])]
     if cautions.is_too_wide(variance, dof, residuals):
         remedy = "search them as Gaussian points with larger sigmas"
         remedy = remedy if residuals.counts else "correct the sigmas, or estimate sigma"
-        found.insert(
+        sentences.insert(
             0,
             f"The scatter outside the bumps is {math.sqrt(variance):.3g} times that expected, "
             f"which makes p too small: {remedy}, unless the background is what is wrong.",
         )
     if r := cautions.harmful_correlation(sidebands, residuals, variance):
-        found.insert(
+        sentences.insert(
             0,
             f"Neighbouring residuals correlate by {r:.2f}, which makes p too small: merge "
             "neighbouring points before the search, unless the background is what is wrong.",
         )
-    return found
+    return sentences
 
 
 def cautions_of(
-    search: Search, found: Findings, residuals: Residuals, edges: Floats | None
+    search: Search, findings: Findings, residuals: Residuals, edges: Floats | None
 ) -> tuple[str, ...]:
     """A sentence for each sign that the list has false entries, or lacks true ones."""
     with np.errstate(all="ignore"):
         sentences = [
-            _too_stiff(search.spectrum, found) or _too_supple(search, found),
+            _too_stiff(search.spectrum, findings) or _too_supple(search, findings),
             doubts.unequal_bins(edges),
             *rows.of_rows(
                 residuals,
                 search.spectrum.design,
                 search.alternative,
-                [slice(b.start, b.stop) for b in found.bumps],
+                [slice(b.start, b.stop) for b in findings.bumps],
             ),
-            *_of_the_noise(Sidebands(residuals.z, found.fit.kept), residuals),
+            *_of_the_noise(Sidebands(residuals.z, findings.fit.kept), residuals),
             doubts.common_factor(residuals.observed) if residuals.counts else None,
         ]
     return tuple(filter(None, sentences))

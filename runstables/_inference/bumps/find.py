@@ -64,16 +64,16 @@ def _centre(design: Design, run: slice, mask: slice, excess: Floats) -> float | 
     return design.x.place(run.start, float(np.clip(mean, within.min(), within.max())))
 
 
-def _bumps(search: Search, found: Findings) -> list[Bump]:
+def _bumps(search: Search, findings: Findings) -> list[Bump]:
     spectrum = search.spectrum
     rows = spectrum.design.rows
-    scales = np.array([run.scale for run in found.bumps], dtype=np.int64)
+    scales = np.array([run.scale for run in findings.bumps], dtype=np.int64)
     null = EXACT[search.alternative].at(scales, len(rows))
-    each = null.pvalue(np.array([run.weight for run in found.bumps]))
-    pvalues = over_all_scales(each, np.array([search.shares[run.scale] for run in found.bumps]))
+    each = null.pvalue(np.array([run.weight for run in findings.bumps]))
+    pvalues = over_all_scales(each, np.array([search.shares[run.scale] for run in findings.bumps]))
     bumps = []
-    for i, (run, mask) in enumerate(zip(found.bumps, found.masks, strict=True)):
-        excess = spectrum.observed[mask] - found.fit.mean[mask]
+    for i, (run, mask) in enumerate(zip(findings.bumps, findings.masks, strict=True)):
+        excess = spectrum.observed[mask] - findings.fit.mean[mask]
         p = picked(pvalues, i)
         bumps.append(
             Bump(
@@ -86,7 +86,7 @@ def _bumps(search: Search, found: Findings) -> list[Bump]:
                 pvalue=p.pvalue,
                 significance=p.significance,
                 excess=float(excess.sum()),
-                excess_error=spectrum.variance_of_sum(found.fit, mask) ** 0.5,
+                excess_error=spectrum.variance_of_sum(findings.fit, mask) ** 0.5,
                 logpvalue=p.logpvalue,
             )
         )
@@ -109,22 +109,22 @@ def search_in(
         design = spectrum.design
         n = len(design.rows)
         search = Search(spectrum, alpha, alternative, scales.shares(n, design.parameters))
-        found = search.run()
-        estimated_sigma = None if counts or "sigma" in data.names else found.fit.spread
+        findings = search.run()
+        estimated_sigma = None if counts or "sigma" in data.names else findings.fit.spread
         residuals = Residuals(
             length=data.length,
             position=design.rows,
             x=design.x.shown,
             observed=spectrum.observed,
-            expected=found.fit.mean,
-            sigma=spectrum.sigma(found.fit),
-            z=spectrum.scores(found.fit),
+            expected=findings.fit.mean,
+            sigma=spectrum.sigma(findings.fit),
+            z=spectrum.scores(findings.fit),
             rank=design.parameters,
             noise="counts" if counts else "given" if estimated_sigma is None else "estimated",
             given=data.given_values(),
         )
         edges = None if counts or data.edges is None else data.edges[design.rows]
-        bumps = _bumps(search, found) if found.bumps else []
+        bumps = _bumps(search, findings) if findings.bumps else []
     fitted = residuals.fitted()
     return FoundBumps(
         bumps,
@@ -135,7 +135,7 @@ def search_in(
         estimated_sigma,
         notes,
         search,
-        found,
+        findings,
         residuals,
         edges,
     )

@@ -134,7 +134,7 @@ class Search:
 
     def _heavy_runs(self, fit: MaskedFit) -> list[Candidate]:
         """The runs above the threshold at each scale. A masked point ends a run."""
-        found = []
+        candidates = []
         spread = self.spectrum.wary_spread(fit)
         masked = (~fit.kept).astype(float)
         for scale, threshold in self.thresholds.items():
@@ -145,8 +145,10 @@ class Search:
                 start = first * scale
                 stop = min(last * scale, self._n)
                 side = 1 if z[first] > 0 else -1
-                found.append(Candidate(start, stop, side, scale, _margin(stop - start), weight))
-        return found
+                candidates.append(
+                    Candidate(start, stop, side, scale, _margin(stop - start), weight)
+                )
+        return candidates
 
     def _pieces(self, candidates: list[Candidate]) -> Ints:
         return self.spectrum.model.piece[[(run.start + run.stop) // 2 for run in candidates]]
@@ -155,18 +157,19 @@ class Search:
         """By how much each weight exceeds its threshold, which compares across scales."""
         return np.array([run.weight - self.thresholds[run.scale] for run in candidates])
 
-    def _leading(self, found: list[Candidate]) -> list[Candidate]:
+    def _leading(self, candidates: list[Candidate]) -> list[Candidate]:
         """The runs that no heavier one can have raised, from the heaviest down."""
-        piece = self._pieces(found)
-        surplus = self._surplus(found)
-        side = np.array([run.side for run in found])
+        piece = self._pieces(candidates)
+        surplus = self._surplus(candidates)
+        side = np.array([run.side for run in candidates])
         above, below = (
-            _largest_within_reach(piece, np.where(side == own, surplus, -np.inf)) for own in (1, -1)
+            _largest_within_reach(piece, np.where(side == direction, surplus, -np.inf))
+            for direction in (1, -1)
         )
         leads = (side > 0) == (above >= below)
         leads &= surplus >= _NEARLY_HEAVIEST * np.maximum(above, below)
         leads[surplus.argmax()] = True
-        return [found[i] for i in np.argsort(-surplus) if leads[i]]
+        return [candidates[i] for i in np.argsort(-surplus) if leads[i]]
 
     def _is_tail(self, run: Candidate, bump: Candidate, fit: MaskedFit) -> bool:
         """Whether `run` only continues `bump`: it begins at its mask, and falls away from it."""
@@ -174,8 +177,8 @@ class Search:
         if run.side != bump.side or gap.stop - gap.start > bump.margin:
             return False
         height = run.side * (self.spectrum.observed[gap] - fit.mean[gap])
-        own = slice(run.start, run.stop)
-        outwards = run.side * (self.spectrum.observed[own] - fit.mean[own])
+        in_run = slice(run.start, run.stop)
+        outwards = run.side * (self.spectrum.observed[in_run] - fit.mean[in_run])
         outwards = outwards if run.start > bump.start else outwards[::-1]
         return bool((height > 0).all() and outwards.argmax() <= _TAIL * len(outwards))
 
@@ -191,12 +194,12 @@ class Search:
         candidates.insert(place, run)
 
     def _cut_back(self, run: Candidate, fit: MaskedFit) -> Candidate:
-        found = self._heaviest(run, slice(run.start, run.stop), fit.mean[run.start : run.stop])
-        length = found.stop - found.start
+        heaviest = self._heaviest(run, slice(run.start, run.stop), fit.mean[run.start : run.stop])
+        length = heaviest.stop - heaviest.start
         if run.cuts == _MOST_CUTS or not 0 < length < _TOO_LONG * (run.stop - run.start):
             return run
         return replace(
-            run, start=found.start, stop=found.stop, margin=_margin(length), cuts=run.cuts + 1
+            run, start=heaviest.start, stop=heaviest.stop, margin=_margin(length), cuts=run.cuts + 1
         )
 
     def _forward(self) -> tuple[list[Candidate], MaskedFit]:
@@ -227,8 +230,8 @@ class Search:
         """The heaviest run on this side, in the whole groups of the mask, against `mean`."""
         first = groups.count(mask.start, run.scale) * run.scale
         last = mask.stop if mask.stop == self._n else mask.stop // run.scale * run.scale
-        own = mean[first - mask.start : last - mask.start]
-        z = run.side * self.spectrum.residuals(slice(first, last), own, run.scale)
+        run_means = mean[first - mask.start : last - mask.start]
+        z = run.side * self.spectrum.residuals(slice(first, last), run_means, run.scale)
         return runs.heaviest(Series(z, range(first, last), run.scale), "greater")
 
     def _retested(self, run: Candidate, mask: slice, fit: MaskedFit) -> Candidate:

@@ -262,11 +262,15 @@ class Curve(_NotLinear):
     def names(self) -> list[str]:
         """The names of the parameters: those in the signature of f, or else p[0], p[1], ..."""
         try:
-            found = list(inspect.signature(self.f).parameters.values())[1 : len(self.p0) + 1]
+            arguments_of_f = list(inspect.signature(self.f).parameters.values())[
+                1 : len(self.p0) + 1
+            ]
         except (TypeError, ValueError):
-            found = []
-        if len(found) == len(self.p0) and all(p.kind < p.VAR_POSITIONAL for p in found):
-            return [parameter.name for parameter in found]
+            arguments_of_f = []
+        if len(arguments_of_f) == len(self.p0) and all(
+            p.kind < p.VAR_POSITIONAL for p in arguments_of_f
+        ):
+            return [parameter.name for parameter in arguments_of_f]
         return [f"p[{i}]" for i in range(len(self.p0))]
 
     def __repr__(self) -> str:

@@ -55,8 +55,8 @@ def sharing(data: Observations, names: list[str]) -> list[Rows]:
 
     Sigmas may differ by a factor. Series with few others like them are in no group.
     """
-    own = [name for name in names if data.varies(name)]
-    if not own and not data.may_have_gaps:
+    varying = [name for name in names if data.varies(name)]
+    if not varying and not data.may_have_gaps:
         return [range(data.count)] if data.count >= FEWEST_SHARING else []
     labels: dict[bytes, int] = {}
     label = np.empty(data.count, dtype=np.int64)
@@ -65,7 +65,7 @@ def sharing(data: Observations, names: list[str]) -> list[Rows]:
         if data.nan_policy == "propagate" and any(np.isnan(a).any() for a in arrays.values()):
             raise ValueError("this test cannot propagate NaN; nan_policy must be 'raise' or 'omit'")
         marks = [np.packbits(used, axis=1)]
-        for name in own:
+        for name in varying:
             values = arrays[name].astype(float)
             values = _ratios(values, used) if name == "sigma" else values
             marks.append(np.ascontiguousarray(np.where(used, values + 0.0, 0.0)).view(np.uint8))

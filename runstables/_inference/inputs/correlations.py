@@ -193,10 +193,12 @@ def checked(
     if sigma is not None and (np.ndim(sigma) or sigma != 1):
         raise ValueError("give covariance or sigma, not both: the sigmas are on its diagonal")
     unit = conversion.unit_of(covariance)
-    own = getattr(data.unit, "function_unit", data.unit)  # differences of ABmag are in mag
-    if own is not None and conversion.is_dimensionless(covariance):
-        raise ValueError(f"covariance is dimensionless, but observed is in {own}; convert it")
-    if unit is not None and (own is None or unit != own**2):
+    linear_unit = getattr(data.unit, "function_unit", data.unit)  # differences of ABmag are in mag
+    if linear_unit is not None and conversion.is_dimensionless(covariance):
+        raise ValueError(
+            f"covariance is dimensionless, but observed is in {linear_unit}; convert it"
+        )
+    if unit is not None and (linear_unit is None or unit != linear_unit**2):
         raise ValueError(
             f"covariance is in {unit}, not in the square of observed's unit; convert it"
         )

@@ -87,13 +87,13 @@ class Design:
     @cached_property
     def splines(self) -> list[LocalSplines]:
         """The columns of each `Spline`."""
-        found = []
+        splines = []
         for term in self.terms_of(Spline):
             pieces = float(np.ptp(self.x.lengths)) / self._length("spacing", term.spacing)
             if pieces > _MAX_PIECES:
                 raise ValueError(f"{term!r} gives {pieces:.3g} pieces: more parameters than points")
-            found.append(LocalSplines.at(self.x.lengths, max(1, round(pieces))))
-        return found
+            splines.append(LocalSplines.at(self.x.lengths, max(1, round(pieces))))
+        return splines
 
     def _waves(self, term: Periodic) -> Floats:
         period = self._length("period", term.period)
@@ -135,13 +135,13 @@ class Design:
         """An upper bound on the number of parameters, since columns may depend on each other."""
         if isinstance(self.background, Curve):
             return len(self.background.p0)
-        own = sum(term.design.size // self.length for term in self.terms_of(Columns))
+        of_columns = sum(term.design.size // self.length for term in self.terms_of(Columns))
         if isinstance(self.background, Columns):
-            return min(own, len(self.rows) - 1)
+            return min(of_columns, len(self.rows) - 1)
         of_x = sum(term.degree for term in self.terms_of(Polynomial))
         of_x += sum(2 * term.harmonics for term in self.terms_of(Periodic))
         of_x += sum(splines.column_count() - 1 for splines in self.splines)
-        return own + min(of_x + 1, len(np.unique(self.x.steps)))
+        return of_columns + min(of_x + 1, len(np.unique(self.x.steps)))
 
     @property
     def is_sparse(self) -> bool:
@@ -187,8 +187,8 @@ def check_logarithm(design: Design) -> None:
     if not any(term.log_x for term in design.terms_of(Polynomial)):
         return
     if design.x.shown is None or design.x.shown.dtype.kind == "M":
-        found = "the index, which begins at 0" if design.x.shown is None else "dates"
-        raise ValueError(f"log x needs positive numbers as x, and x is {found}")
+        origin = "the index, which begins at 0" if design.x.shown is None else "dates"
+        raise ValueError(f"log x needs positive numbers as x, and x is {origin}")
     if (bad := design.x.values <= 0).any():
         problem = f"is {design.x.values[bad.argmax()]}; log x needs it positive"
         raise checks.ElementError("x", (int(design.rows[bad.argmax()]),), problem)
@@ -198,14 +198,14 @@ def checked(data: Observations, kept: Ints, background: Background, x: Any) -> t
     """The background at the `kept` points that have all it needs, and which of them those are."""
     places = abscissae.checked(x, data)
     terms = linear_part(background)
-    own = [term for term in terms if isinstance(term, Columns)]
+    column_terms = [term for term in terms if isinstance(term, Columns)]
     complete = np.ones(len(kept), dtype=bool)
     # The centres of a histogram's open-ended bins are infinite, which a constant does not mind.
-    if x is None and terms and all(term in own or term == Polynomial(0) for term in terms):
+    if x is None and terms and all(term in column_terms or term == Polynomial(0) for term in terms):
         places = replace(places, steps=np.arange(float(data.length)))
     else:
         complete &= abscissae.complete_rows("x", places.steps, data, kept)
-    for term in own:
+    for term in column_terms:
         complete &= abscissae.complete_rows(
             "design", checked_design(term.design, data.length), data, kept
         )

@@ -106,5 +106,5 @@ def require_counts(name: str, value: Any, instead: str = _GAUSSIAN) -> None:
 
 def variances(value: Any) -> Floats | None:
     """The variances of a histogram's bins, if `value` is a histogram that knows them."""
-    found = value.variances() if is_histogram(value) else None
-    return None if found is None else np.array(found, dtype=float)
+    variances = value.variances() if is_histogram(value) else None
+    return None if variances is None else np.array(variances, dtype=float)

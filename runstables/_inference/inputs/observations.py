@@ -185,9 +185,9 @@ class Observations:
         if array.size <= COPIED and not self.batch_shape:
             return array.copy()
         # What is merely broadcast is small, however large it looks, and tells that it is shared.
-        own = array[tuple(slice(None if stride else 1) for stride in array.strides)]
-        if own.size <= COPIED:
-            return np.broadcast_to(own.copy(), array.shape)
+        distinct = array[tuple(slice(None if stride else 1) for stride in array.strides)]
+        if distinct.size <= COPIED:
+            return np.broadcast_to(distinct.copy(), array.shape)
         self._watched.append(Watched(array))
         return array
 
@@ -218,8 +218,8 @@ class Observations:
         shape = self._given[name].shape
         if self._along_axis and len(shape) == 1:
             place = [first + column]
-        own = zip(place[len(place) - len(shape) :], shape, strict=True)
-        index = tuple(min(i, side - 1) for i, side in own)
+        pairs = zip(place[len(place) - len(shape) :], shape, strict=True)
+        index = tuple(min(i, side - 1) for i, side in pairs)
         raise checks.ElementError(name, index, f"is {values.flat[bad.argmax()]}; {rule}")
 
     def _screen(self, rows: Rows, columns: slice) -> tuple[list[NDArray[Any]], Bools, Bools]:

@@ -145,7 +145,7 @@ class Examination:
     def _lost(self, changed: PeakSeries) -> list[Summit]:
         """The entries that a search of the `changed` series does not find again."""
         turns = self._search(changed).turns
-        middles = {side: [sum(top) / 2 for top in own.tops] for side, own in turns.items()}
+        middles = {side: [sum(top) / 2 for top in of_side.tops] for side, of_side in turns.items()}
         return [
             summit
             for summit in self._listed

@@ -65,14 +65,32 @@ def _of_one_side(series: PeakSeries, x: Floats, summits: list[Summit]) -> list[I
     apex, left, right, valleys = np.interp(np.transpose(places), points, x)
     heights = np.array([summit.shape.height for summit in summits]) - offset
     guesses = measures.Guesses(apex, heights, (right - left) / 2, valleys[:-1])
-    found = measures.measure(Trace(x, values - offset, variances, weights), guesses)
-    apex, left, right = np.interp([found.apex, found.left, found.right], x, points).tolist()
-    bases = (np.transpose([found.left_base, found.right_base]) + offset) * unit
-    sizes = (np.array([found.area, found.area_error, found.net_height]) * series.unit).tolist()
-    problems = map(_problem, found.is_cut, found.has_gap, sizes[0], sizes[2])
-    columns = (apex, left, right, map(tuple, bases.tolist()), found.apex_error.tolist(), *sizes[:2])
+    measured = measures.measure(Trace(x, values - offset, variances, weights), guesses)
+    apex, left, right = np.interp(
+        [measured.apex, measured.left, measured.right], x, points
+    ).tolist()
+    bases = (np.transpose([measured.left_base, measured.right_base]) + offset) * unit
+    sizes = (
+        np.array([measured.area, measured.area_error, measured.net_height]) * series.unit
+    ).tolist()
+    problems = map(_problem, measured.is_cut, measured.has_gap, sizes[0], sizes[2])
+    columns = (
+        apex,
+        left,
+        right,
+        map(tuple, bases.tolist()),
+        measured.apex_error.tolist(),
+        *sizes[:2],
+    )
     return list(
-        map(Integral, *columns, found.fwhm.tolist(), sizes[2], found.overlaps.tolist(), problems)
+        map(
+            Integral,
+            *columns,
+            measured.fwhm.tolist(),
+            sizes[2],
+            measured.overlaps.tolist(),
+            problems,
+        )
     )
 
 
@@ -81,8 +99,8 @@ def integrals_of(series: PeakSeries, summits: list[Summit]) -> dict[Summit, Inte
     integrals: dict[Summit, Integral] = {}
     x = _rising(series.x.lengths) if summits else np.empty(0)
     for side in (UP, DOWN):
-        if own := [summit for summit in summits if summit.side == side]:
-            integrals.update(zip(own, _of_one_side(series, x, own), strict=True))
+        if of_side := [summit for summit in summits if summit.side == side]:
+            integrals.update(zip(of_side, _of_one_side(series, x, of_side), strict=True))
     return integrals
 
 

@@ -83,13 +83,13 @@ def merged(histogram: Histogram, scale: int) -> Histogram:
     return replace(histogram, distribution=distribution, expected=sums)
 
 
-def _bounds(found: OneOrMany) -> tuple[Any, Any]:
+def _bounds(answer: OneOrMany) -> tuple[Any, Any]:
     """The bounds between which the true p-value lies."""
-    source = np.asarray(found.source)
+    source = np.asarray(answer.source)
     simulated = (source != "exact") & (source != "table")
-    margin = np.where(simulated & ~np.asarray(found.upper_limit), BOUND_ERRORS * found.error, 0.0)
-    estimate = np.where(found.upper_limit, 0.0, np.maximum(found.pvalue - margin, 0.0))
-    bounds = np.where(simulated, estimate, found.lower), np.minimum(found.pvalue + margin, 1.0)
+    margin = np.where(simulated & ~np.asarray(answer.upper_limit), BOUND_ERRORS * answer.error, 0.0)
+    estimate = np.where(answer.upper_limit, 0.0, np.maximum(answer.pvalue - margin, 0.0))
+    bounds = np.where(simulated, estimate, answer.lower), np.minimum(answer.pvalue + margin, 1.0)
     return bounds if simulated.ndim else (float(bounds[0]), float(bounds[1]))
 
 
@@ -218,12 +218,12 @@ def deviance_residuals(
     )
 
 
-def count_fields(found: OneOrMany) -> dict[str, Any]:
+def count_fields(answer: OneOrMany) -> dict[str, Any]:
     """The fields of a result that say how well its p-value is known."""
     return {
-        "pvalue_bounds": _bounds(found),
-        "converged": found.upper_limit ^ True,
-        "n_resamples": found.experiments,
+        "pvalue_bounds": _bounds(answer),
+        "converged": answer.upper_limit ^ True,
+        "n_resamples": answer.experiments,
     }
 
 
@@ -274,8 +274,10 @@ class _KnownCounts(SingleModel):
     def with_signal(
         self, signal: Floats | None, rng: np.random.Generator, size: int
     ) -> list[Floats]:
-        found = self.series_of(self._drawn(signal, rng, size))
-        return [runs.heaviest_weights(series, self._hypothesis.alternative) for series in found]
+        each_scale = self.series_of(self._drawn(signal, rng, size))
+        return [
+            runs.heaviest_weights(series, self._hypothesis.alternative) for series in each_scale
+        ]
 
     def room_for(self, shape: Floats) -> float:
         mean = self._histogram.expected
@@ -318,9 +320,9 @@ class _KnownCounts(SingleModel):
             self._histogram.distribution, self._counts.observed, self.mean_from(fitted_to)
         )
 
-    def own_fields(self, found: OneOrMany) -> dict[str, Any]:
+    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
         background = self._hypothesis.background
-        return count_fields(found) | {
+        return count_fields(answer) | {
             "rank": self._rank or 0,
             "fitted": None if background is None else self.residuals().fitted(),
             "background": background,
@@ -415,5 +417,5 @@ class _CountRows(Model):
     def series(self) -> list[Series]:
         return self._first.series_of(self._counts)
 
-    def own_fields(self, found: OneOrMany) -> dict[str, Any]:
-        return self._first.own_fields(found)
+    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
+        return self._first.own_fields(answer)

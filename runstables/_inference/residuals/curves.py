@@ -68,8 +68,10 @@ class _Function(ABC):
 
 def _least_squares(*arguments: object, **options: object) -> Floats | None:
     tolerances = {"ftol": _TOLERANCE, "xtol": _TOLERANCE, "gtol": _TOLERANCE}
-    found = optimize.least_squares(*arguments, method="lm", x_scale="jac", **tolerances, **options)
-    return np.asarray(found.x) if found.success else None
+    optimum = optimize.least_squares(
+        *arguments, method="lm", x_scale="jac", **tolerances, **options
+    )
+    return np.asarray(optimum.x) if optimum.success else None
 
 
 class _Exponential(_Function):

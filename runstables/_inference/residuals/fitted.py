@@ -178,13 +178,13 @@ class Fitter:
         noise = hypothesis.correlation
         for _ in range(_TURNS if hypothesis.ar_order else 1):
             whiten = np.asarray if noise is None else noise.whitener(self.design.rows)
-            found = curves.tangent(
+            tangent = curves.tangent(
                 self.design, y, expected, sigma, whiten, hypothesis.estimate_sigma
             )
-            basis = DenseBasis(design_basis(found.jacobian, sigma.min() / sigma))
-            fit = self.of_residuals((y - found.mean) / sigma, readings, basis)
+            basis = DenseBasis(design_basis(tangent.jacobian, sigma.min() / sigma))
+            fit = self.of_residuals((y - tangent.mean) / sigma, readings, basis)
             noise = Autoregression(fit.ar) if hypothesis.ar_order else noise
-        return fit, found
+        return fit, tangent
 
 
 class FittedNulls(KeptNulls):
@@ -215,11 +215,11 @@ class FittedNulls(KeptNulls):
     def merged(self, z: Floats, position: Ints, readings: Readings | None = None) -> list[Series]:
         """Residuals of this fit, at each scale."""
         shares = self.hypothesis.scales.shares(self.noise.n, self.noise.rank)
-        found = gaussian_series(z, position, shares, readings)
-        for series in found:
+        each_scale = gaussian_series(z, position, shares, readings)
+        for series in each_scale:
             if series.scale > 1:  # a group that the model passes through ends a run
                 series.z[np.abs(series.z) <= ZERO] = 0.0
-        return found
+        return each_scale
 
 
 class _FittedModel(SingleModel):
@@ -303,8 +303,8 @@ class _FittedModel(SingleModel):
         else:
             z = noise.draw(rng, size) + self._left_of(signal)
         if noise.studentize:
-            found = z.any(axis=1)
-            z[found] /= _estimated_sigma(z[found], noise.rank)
+            has_residuals = z.any(axis=1)
+            z[has_residuals] /= _estimated_sigma(z[has_residuals], noise.rank)
         merged = self.nulls.merged(z, self.design.rows)
         return [runs.heaviest_weights(series, self._hypothesis.alternative) for series in merged]
 
@@ -321,14 +321,14 @@ class _FittedModel(SingleModel):
         fit, _ = fitter(self._y[points], self._expected[points])
         return fit.z, fit.basis.rank
 
-    def own_fields(self, found: OneOrMany) -> dict[str, Any]:
+    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
         design = self.design
         curve = self._tangent if isinstance(design.background, Curve) else None
         return {
             "rank": self.nulls.noise.rank,
             "estimated_sigma": self._spread,
             "estimated_ar": self._ar,
-            "n_resamples": found.experiments,
+            "n_resamples": answer.experiments,
             "fitted": with_gaps(self._mean.copy(), design.rows, design.length),
             "background": design.background,
             "parameters": curve and tuple(curve.parameters.tolist()),
@@ -371,9 +371,9 @@ class _FittedRows(Model):
     def series(self) -> list[Series]:
         return self.nulls.merged(self._z, self._first.design.rows, self._readings)
 
-    def own_fields(self, found: OneOrMany) -> dict[str, Any]:
+    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
         design = self._first.design
-        return self._first.own_fields(found) | {
+        return self._first.own_fields(answer) | {
             "estimated_sigma": None if self._spread is None else self._spread[:, 0],
             "fitted": with_gaps(self._fitted, design.rows, design.length),
         }

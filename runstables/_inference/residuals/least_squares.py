@@ -87,9 +87,9 @@ def _coefficients(columns: Floats, complete: Bools, order: int) -> Floats:
     shifted = [columns[order - lag : n - lag][complete].ravel() for lag in range(order + 1)]
     rows = np.array(shifted) / (np.abs(columns).max() or 1.0)
     products = rows @ rows.T
-    found: Floats = np.linalg.lstsq(products[1:, 1:], products[0, 1:], rcond=None)[0]
-    largest = np.abs(found if order == 1 else np.roots([1.0, *-found])).max()
-    return found / max(largest * (1 + _MARGIN / n), 1.0) ** np.arange(1, order + 1)
+    coefficients: Floats = np.linalg.lstsq(products[1:, 1:], products[0, 1:], rcond=None)[0]
+    largest = np.abs(coefficients if order == 1 else np.roots([1.0, *-coefficients])).max()
+    return coefficients / max(largest * (1 + _MARGIN / n), 1.0) ** np.arange(1, order + 1)
 
 
 def with_autoregression(start: Fit, position: Ints, order: int) -> Fit:

@@ -117,7 +117,7 @@ class Model(ABC):
         """The series, perhaps in pieces, for a reader that goes through them only once."""
         return self.series()
 
-    def own_fields(self, found: OneOrMany) -> dict[str, Any]:
+    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
         """The fields that only the results of this kind of test have."""
         return {}
 

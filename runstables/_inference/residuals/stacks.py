@@ -107,21 +107,21 @@ class Stack(Model):
 
     def experiments(self, rng: np.random.Generator, rows: Ints, size: int) -> Floats:
         n = self._z.shape[1]
-        found = np.empty((len(self._shares), len(rows), size))
+        statistics = np.empty((len(self._shares), len(rows), size))
         for part in batches.blocks(range(len(rows)), size * n, _POINTS):
             z = _less_the_fit(rng.standard_normal((len(part), size, n)), self._basis[rows[part]])
             if self._sigma is not None:
                 z /= _spread(z, self._rank)
             merged = gaussian_series(z.reshape(-1, n), range(n), self._shares)
             t = [runs.heaviest_weights(x, self._hypothesis.alternative) for x in merged]
-            found[:, part.start : part.stop] = np.reshape(t, (len(t), len(part), size))
-        return found
+            statistics[:, part.start : part.stop] = np.reshape(t, (len(t), len(part), size))
+        return statistics
 
-    def own_fields(self, found: OneOrMany) -> dict[str, Any]:
+    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
         return {
             "rank": self._rank,
             "estimated_sigma": None if self._sigma is None else self._sigma[:, 0],
-            "n_resamples": found.experiments,
+            "n_resamples": answer.experiments,
             "fitted": self._fitted,
             "background": self._background,
         }

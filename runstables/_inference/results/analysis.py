@@ -41,7 +41,11 @@ def contenders(results: list[AnyScaleResult]) -> list[AnyScaleResult]:
         return []
     logp = [result.p.logpvalue - math.log(result.share) for result in results]
     pairs = zip(results, logp, strict=True)
-    return [result for result, own in pairs if own <= min(logp) + _CLOSE or result.p.upper_limit]
+    return [
+        result
+        for result, log_pvalue in pairs
+        if log_pvalue <= min(logp) + _CLOSE or result.p.upper_limit
+    ]
 
 
 def deciding(results: list[AnyScaleResult]) -> AnyScaleResult:

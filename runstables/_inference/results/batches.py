@@ -147,5 +147,5 @@ class Batch:
             for i in each
         )
         with backend(self.hypothesis.workers if len(each) > _FEW else 1) as workers:
-            found = dict(progress.tracked(workers.run(tasks), len(each), "checking series"))
-        return {number: found[i] for i, number in enumerate(each)}
+            by_task = dict(progress.tracked(workers.run(tasks), len(each), "checking series"))
+        return {number: by_task[i] for i, number in enumerate(each)}

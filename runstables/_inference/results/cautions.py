@@ -230,11 +230,11 @@ def cautions_of(analysis: Analysis, seeks_remedy: bool = True) -> tuple[str, ...
         misfit, *of_the_noise = (
             [outbreak] if outbreak else _of_the_noise(analysis, residuals, seeks_remedy)
         )
-        found = [
+        sentences = [
             misfit,
             *rows.of_rows(residuals, analysis.model.design, analysis.alternative, [place]),
             _one_value(analysis, residuals),
             *of_the_noise,
             *analysis.model.doubts(residuals),
         ]
-    return tuple(sentence for sentence in found if sentence)
+    return tuple(sentence for sentence in sentences if sentence)

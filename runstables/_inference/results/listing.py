@@ -66,10 +66,10 @@ def _for_as_long_as_significant(
     """The p-values of falling weights. They are asked for in growing numbers, as each may cost."""
     count = 1
     while len(weights):
-        found = null.pvalue(weights[:count], rough=True)
-        is_beyond = each_over_share(found.pvalue, share) > alpha
+        pvalues = null.pvalue(weights[:count], rough=True)
+        is_beyond = each_over_share(pvalues.pvalue, share) > alpha
         if count >= len(weights) or is_beyond[-1]:
-            return picked(found, slice(int(np.argmax(np.append(is_beyond, True)))))
+            return picked(pvalues, slice(int(np.argmax(np.append(is_beyond, True)))))
         count = 3 if count == 1 else 2 * count
     return stacked([])
 
@@ -107,12 +107,12 @@ def _at_one_scale(
         )
 
 
-def _without_repeats(found: list[SignificantRun]) -> list[SignificantRun]:
+def _without_repeats(listed: list[SignificantRun]) -> list[SignificantRun]:
     """Drops each run that overlaps an earlier one on its own side."""
-    end = max(run.stop for run in found)
+    end = max(run.stop for run in listed)
     taken = {side: np.zeros(end, dtype=bool) for side in ("above", "below")}
     kept = []
-    for run in found:
+    for run in listed:
         if not taken[run.side][run.start : run.stop].any():
             taken[run.side][run.start : run.stop] = True
             kept.append(run)
@@ -127,14 +127,14 @@ def significant_runs(analysis: Analysis, alpha: float) -> list[SignificantRun]:
     }
     if not significant:
         return []
-    found = [
+    candidates = [
         run
         for series in analysis.series()
         if series.scale in significant
         for run in _at_one_scale(analysis, significant[series.scale], series, alpha)
     ]
     if len(significant) == 1:
-        return sorted(found, key=lambda run: -run.weight)
+        return sorted(candidates, key=lambda run: -run.weight)
     leading = (analysis.best.scale, analysis.best.run.start)
-    found.sort(key=lambda run: ((run.scale, run.start) != leading, run.logpvalue, -run.weight))
-    return _without_repeats(found)
+    candidates.sort(key=lambda run: ((run.scale, run.start) != leading, run.logpvalue, -run.weight))
+    return _without_repeats(candidates)

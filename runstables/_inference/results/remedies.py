@@ -165,8 +165,8 @@ class _Trials:
 
     def polynomials(self, more: int = _MORE_DEGREES) -> Iterator[Background]:
         """Polynomials of the same and `more` higher degrees, in x and log x, also within Exp."""
-        own = [term.degree for term in self._terms if isinstance(term, Polynomial)]
-        lowest = max(own, default=1)
+        degrees = [term.degree for term in self._terms if isinstance(term, Polynomial)]
+        lowest = max(degrees, default=1)
         for exp in (False,) if self._counts else (False, True):
             for log_x in (False, True):
                 for degree in range(lowest, lowest + more + 1):

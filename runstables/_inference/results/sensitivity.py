@@ -80,8 +80,8 @@ def _refined(share: _Share, factor: float, power: float, size: int, most: float)
     """
 
     def quantile(at: float, experiments: int, stage: int) -> float:
-        found = share(at, experiments, stage)
-        return float(ndtri(np.clip(found, 0.5 / experiments, 1 - 0.5 / experiments)))
+        detected = share(at, experiments, stage)
+        return float(ndtri(np.clip(detected, 0.5 / experiments, 1 - 0.5 / experiments)))
 
     high = min(factor * _REACH, most)
     low = factor / _REACH
@@ -126,13 +126,13 @@ def sensitivity(analysis: Analysis, shape: object, alpha: float, power: float, s
     needed = np.array(list(analysis.critical_values(alpha).values()))[:, None]
 
     def share(factor: float, size: int, stage: int) -> float:
-        found = 0
+        detections = 0
         parts = list(blocks(range(size), len(signal), _BLOCK))
         for rows in progress.tracked(parts, len(parts), "injecting"):
             rng = stream(seed, size, stage, int(rows[0]))
             t = model.with_signal(factor * signal, rng, len(rows))
-            found += int((np.array(t) >= needed).any(axis=0).sum())
-        return found / size
+            detections += int((np.array(t) >= needed).any(axis=0).sum())
+        return detections / size
 
     with np.errstate(all="ignore"), progress.working("injecting"):
         # A bin that expects nothing has no sigma, and there one count is a signal.

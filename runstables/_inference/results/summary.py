@@ -43,22 +43,22 @@ def best_first(result: Any) -> Ints:
 def columns(result: Any) -> dict[str, NDArray[Any]]:
     """The fields that have one value for each series."""
     shape = np.shape(result.pvalue)
-    found = {name: getattr(result, name) for name in ("n", "statistic", "pvalue", "qvalue")}
-    found |= {"start": result.run.start, "stop": result.run.stop}
+    fields = {name: getattr(result, name) for name in ("n", "statistic", "pvalue", "qvalue")}
+    fields |= {"start": result.run.start, "stop": result.run.stop}
     for field in dataclasses.fields(result):
         value = getattr(result, field.name)
         if field.repr and isinstance(value, np.ndarray) and value.shape == shape:
-            found[field.name] = value
+            fields[field.name] = value
     reasons = [result.skipped.get(label, "") for label in result.labels.flat]
-    return {name: x.ravel() for name, x in found.items()} | {"skipped": np.array(reasons, object)}
+    return {name: x.ravel() for name, x in fields.items()} | {"skipped": np.array(reasons, object)}
 
 
 def cautions(batch: Batch, result: Any, numbers: Ints) -> Iterator[str]:
     """The caution about the order of all series' points, and those of these, each with its name."""
     if unsorted := batch.count_out_of_order():
         yield f"{unsorted:,} of {len(batch.labels.flat):,} series: {OUT_OF_ORDER}"
-    for number, found in batch.cautions(numbers, result.scale, result.logpvalue).items():
-        for text in found:
+    for number, sentences in batch.cautions(numbers, result.scale, result.logpvalue).items():
+        for text in sentences:
             yield text if text == UNCHECKED else f"Series {batch.name(number)}: {text}"
 
 

@@ -48,7 +48,7 @@ def table_of(
     setting = Setting(file, curve)
     shares = {result.scale: result.share for result in analysis.by_scale}
 
-    found: list[Steps]
+    curves: list[Steps]
     with (
         backend(sampling.workers) as pool,
         np.errstate(all="ignore"),
@@ -57,15 +57,15 @@ def table_of(
         if noise is None:
             nulls = [setting.model.null(scale, analysis.best.run.n) for scale in shares]
             depths = [smallest * share for share in shares.values()]
-            found = [null.steps(depth, pool) for null, depth in zip(nulls, depths, strict=True)]
+            curves = [null.steps(depth, pool) for null, depth in zip(nulls, depths, strict=True)]
         else:
             needed = smallest * min(shares.values()) if is_demanded else None
             samples, levels = blanks.sample(setting, noise, sampling.size, needed, pool)
-            found = list(map(BlankSteps, samples))
+            curves = list(map(BlankSteps, samples))
             if setting.test == COUNTS:
                 file.arrays["blank_levels"] = levels
-    for scale, steps in zip(shares, found, strict=True):
+    for scale, steps in zip(shares, curves, strict=True):
         file.arrays.update({f"scale_{scale}_{name}": x for name, x in steps.arrays().items()})
-    is_simulated = any(steps.found.experiments.any() for steps in found)
+    is_simulated = any(steps.found.experiments.any() for steps in curves)
     file.attributes["source"] = "montecarlo-table" if is_simulated else "table"
     return NullTable(hdf5.stamped(file), setting, analysis.test_again)

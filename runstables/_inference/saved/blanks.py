@@ -47,8 +47,10 @@ def _statistics(setting: Setting, rows: Any, first: int) -> Floats:
         try:
             data.screened(range(data.count))
             for model in hypothesis.models(data):
-                found = [runs.heaviest_weights(x, hypothesis.alternative) for x in model.series()]
-                t[:, index_of(model.rows)] = found
+                statistics = [
+                    runs.heaviest_weights(x, hypothesis.alternative) for x in model.series()
+                ]
+                t[:, index_of(model.rows)] = statistics
             for row in np.flatnonzero(np.isnan(t[0])).tolist():
                 alone = hypothesis.model(data.of_row(row)).series()
                 t[:, row] = [runs.heaviest(x, hypothesis.alternative).weight for x in alone]

@@ -175,12 +175,12 @@ class Setting:
         fitting = (*shared, BatchX(self.x, data), sampling)
         background = self.background
         if self.test == COUNTS and not isinstance(background, Exp | Curve):
-            own = {name: options[name] for name in _OF_COUNTS}
-            return CountedBins(*fitting, background, **own)
+            count_options = {name: options[name] for name in _OF_COUNTS}
+            return CountedBins(*fitting, background, **count_options)
         noise = correlations.checked(self.arrays.get("covariance"), self.arrays.get("ar"), 1, data)
         if self.test == FITTED and background is not None:
-            own = {name: options[name] for name in ("ar_order", "estimate_sigma")}
-            return FittedBackground(*fitting, background, noise, **own)
+            count_options = {name: options[name] for name in ("ar_order", "estimate_sigma")}
+            return FittedBackground(*fitting, background, noise, **count_options)
         if self.test != KNOWN:
             raise ValueError(f"there is no test {self.test!r} with such a background")
         return KnownBackground(*shared, noise)

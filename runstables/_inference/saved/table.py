@@ -73,8 +73,10 @@ class WithTable(Hypothesis):
 
 def _steps_of(file: hdf5.TableFile, scale: int) -> Steps:
     start = f"scale_{scale}_"
-    own = {name.removeprefix(start): x for name, x in file.arrays.items() if name.startswith(start)}
-    return steps_from(own)
+    of_scale = {
+        name.removeprefix(start): x for name, x in file.arrays.items() if name.startswith(start)
+    }
+    return steps_from(of_scale)
 
 
 class NullTable(Generic[Tested]):
@@ -207,8 +209,8 @@ class NullTable(Generic[Tested]):
             return p if len(self._shares) == 1 else over_share(p, self._shares[scale])
         if self._is_shipped and steps:
             n = groups.count(self._n, scale)
-            found = functions.pvalue(t, n, alternative=self._hypothesis.alternative)
-            return found if len(self._shares) == 1 else np.minimum(found / self._shares[scale], 1.0)
+            exact = functions.pvalue(t, n, alternative=self._hypothesis.alternative)
+            return exact if len(self._shares) == 1 else np.minimum(exact / self._shares[scale], 1.0)
         values = conversion.float_array("t", t)
         flat = self._of_many(values.ravel(), scale)
         return checks.restore_floats(each_over_share(flat, self._shares[scale]), values.shape)
@@ -222,9 +224,9 @@ class NullTable(Generic[Tested]):
         rest = rest[np.isfinite(t[rest]) | (self._saved.of_blanks & (t[rest] > 0))]
         if len(rest):
             with np.errstate(all="ignore"):
-                found = null.pvalue(t[rest])
-            p[rest] = found.pvalue
-            if found.upper_limit.any():
+                pvalues = null.pvalue(t[rest])
+            p[rest] = pvalues.pvalue
+            if pvalues.upper_limit.any():
                 message = "no experiments resolve so large a t: its p-value is an upper limit"
                 warnings.warn(message, UpperLimitWarning, stacklevel=3)
         return p

@@ -120,12 +120,12 @@ def grid_bounds(histogram: Histogram, t_max: float, cells: int, tilt: float) -> 
         alive = idle + sum(runs.light for runs in sides)
         in_run = 0.0
         for side, runs in zip(histogram.sides, sides, strict=True):
-            found = outcomes(
+            bin_outcomes = outcomes(
                 distribution, histogram.expected[i], side, histogram.by_deviance, t_max
             )
-            reached += runs.heavy * (1 - found.total)
-            reached += runs.extend(found, alive - runs.light)
-            in_run = min(in_run + found.total, 1.0)
+            reached += runs.heavy * (1 - bin_outcomes.total)
+            reached += runs.extend(bin_outcomes, alive - runs.light)
+            in_run = min(in_run + bin_outcomes.total, 1.0)
         idle = alive * (1 - in_run)
         some_run += (1 - some_run) * in_run
     reached += sum(runs.heavy for runs in sides)

@@ -111,12 +111,12 @@ def _transfer_matrix(alive: list[Floats], reach: list[Floats], in_run: float) ->
     step[0] = (1 - in_run) * np.concatenate([[1.0, 0.0], *alive])
     step[1, 1] = 1.0
     for side, first in enumerate(firsts[:-1]):
-        own = np.arange(first, firsts[side + 1])
+        states = np.arange(first, firsts[side + 1])
         step[first] = np.concatenate([[1.0, 0.0], *alive])
-        step[first, own] = 0.0
-        step[own[1:], own[:-1]] = 1.0
+        step[first, states] = 0.0
+        step[states[1:], states[:-1]] = 1.0
         step[1] += reach[side][0] * step[first]
-        step[1, own] += reach[side][1:]
+        step[1, states] += reach[side][1:]
     return step
 
 
@@ -152,20 +152,20 @@ class Bracket:
     def _outcomes(self, i: int) -> list[Outcomes]:
         bins = self._histogram
         key = self._kinds[i].tobytes()
-        found = self._cache.get(key)
-        if found is None:
+        cached = self._cache.get(key)
+        if cached is None:
             distribution = bins.distribution.at(i)
             mean = bins.expected[i]
-            found = [
+            cached = [
                 outcomes(distribution, mean, side, bins.by_deviance, self._t) for side in bins.sides
             ]
-            size = sum(len(side.weight) + 32 for side in found)
+            size = sum(len(side.weight) + 32 for side in cached)
             if self._cached_counts < _CACHED_COUNTS:
-                self._cache[key] = found
+                self._cache[key] = cached
                 self._cached_counts += size
             else:
                 self._listed += size
-        return found
+        return cached
 
     def _bin_by_bin(self, resolution: Resolution) -> tuple[Floats, float]:
         """The chance of reaching t for both roundings, and that of any run."""
@@ -206,14 +206,14 @@ class Bracket:
         """The result of `_bin_by_bin` for equal bins, in a time nearly free of their number."""
         sides = self._outcomes(0)
         self._steps = 0
-        found = [run for side in sides if (run := self._by_length(side, resolution))]
-        if len(found) < len(sides):
+        by_side = [run for side in sides if (run := self._by_length(side, resolution))]
+        if len(by_side) < len(sides):
             self._alike = False
             return None
         in_run = min(sum(side.total for side in sides), 1.0)
         reached = np.zeros(2)
         for row in range(2):
-            alive, reach = ([run[part][:, row] for run in found] for part in range(2))
+            alive, reach = ([run[part][:, row] for run in by_side] for part in range(2))
             reached[row] = _after(self._bins, _transfer_matrix(alive, reach, in_run))
         return reached, 1.0 if in_run == 1 else -math.expm1(self._bins * math.log1p(-in_run))
 
@@ -221,8 +221,8 @@ class Bracket:
         """The bounds from one pass."""
         self._listed = 0
         with np.errstate(under="ignore"):
-            found = self._all_alike(resolution) if self._alike else None
-            reached, some_run = found or self._bin_by_bin(resolution)
+            result = self._all_alike(resolution) if self._alike else None
+            reached, some_run = result or self._bin_by_bin(resolution)
         if self._histogram.conditional and some_run:
             reached /= some_run
         slack = _SLACK + _SLACK_PER_BIN * self._bins

@@ -106,9 +106,11 @@ class CountDistribution:
 
         `member` is the group of each of these bins, and `means` has those of all bins.
         """
-        own = self.at((bins, None))
+        per_bin = self.at((bins, None))
         mean = means[bins, None]
-        by_bin = own.log_ratio(count[:, None], own.mean(own.link(mean) + shifts[member]), mean)
+        by_bin = per_bin.log_ratio(
+            count[:, None], per_bin.mean(per_bin.link(mean) + shifts[member]), mean
+        )
         return np.add.reduceat(by_bin, firsts_of(member))
 
     def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:

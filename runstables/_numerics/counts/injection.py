@@ -177,10 +177,12 @@ class Injection:
         offsetting = self._offsetting_means(counts, inside)
         counts = np.where(inside, counts, self._others.draw(rng, offsetting))
 
-        found = refits.heaviest(counts)
+        heaviest = refits.heaviest(counts)
         start = windows.start[chosen]
-        hit = (found.t >= self.t) & (found.side == np.take(refits.sides, windows.side[chosen]))
-        hit &= (found.start == start) & (found.stop == start + windows.length[chosen])
+        hit = (heaviest.t >= self.t) & (
+            heaviest.side == np.take(refits.sides, windows.side[chosen])
+        )
+        hit &= (heaviest.start == start) & (heaviest.stop == start + windows.length[chosen])
         added = np.full(len(chosen), -np.inf)
         outside = self._others.log_ratio(counts[hit], offsetting[hit], refits.mean)
         if self._others is not refits.distribution:

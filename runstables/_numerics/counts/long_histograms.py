@@ -151,9 +151,9 @@ class LongInjection:
             return np.empty(0)
 
         weights = np.exp(self._injection.window_log_weights(drawn.only(heavy)))
-        for group, exists, own in zip(neighbours, exist, endings, strict=True):
+        for group, exists, ending in zip(neighbours, exist, endings, strict=True):
             # A neighbour that only just ends the run lies on the fit, and does not pull on it.
-            level = self._fitted(group[heavy], (parameters - own)[heavy])
+            level = self._fitted(group[heavy], (parameters - ending)[heavy])
             chance = self._chance_to_end(group[heavy], side[heavy], level)
             weights *= np.where(exists[heavy], chance, 1.0)
         return np.asarray(weights)

@@ -225,14 +225,14 @@ class CountsSampler(Sampler):
                 self._injections[t] = Injection(self._refits, t)
         return self._injections[t]
 
-    def _given_a_run(self, found: Estimate) -> Estimate:
+    def _given_a_run(self, estimate: Estimate) -> Estimate:
         """An estimate of the plain probability, made conditional if that was asked for."""
         if not self._conditional or len(self._pilot) == self._pilot_size:
-            return found
+            return estimate
         size = 8 * _PILOT  # some experiments have no run, so their share must be known well
         some_run = sampling.counted(sum(map(len, self.plain(size, stage=1))), size)
-        error = math.hypot(found.relative_error, some_run.relative_error)
-        return found._replace(logp=min(found.logp - some_run.logp, 0.0), relative_error=error)
+        error = math.hypot(estimate.relative_error, some_run.relative_error)
+        return estimate._replace(logp=min(estimate.logp - some_run.logp, 0.0), relative_error=error)
 
     def _from_windows(self, long: LongInjection, size: int, stage: int) -> Estimate:
         step = long_histograms.WINDOWS
@@ -241,8 +241,8 @@ class CountsSampler(Sampler):
         if not p.any():
             return Estimate(-math.inf, math.inf, size)
         error = float((p / p.mean()).std(ddof=1)) / math.sqrt(len(p))
-        found = Estimate(math.log(p.mean()), error, size)
-        return self._given_a_run(found)
+        estimate = Estimate(math.log(p.mean()), error, size)
+        return self._given_a_run(estimate)
 
     def forced(self, t: float, size: int, stage: int) -> Estimate:
         if (long := self._long(t)) is not None:

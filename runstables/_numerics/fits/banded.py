@@ -77,10 +77,13 @@ class _Block(NamedTuple):
 
     @classmethod
     def at(cls, piece: Ints, first: int) -> _Block:
-        own = piece[first : first + _BLOCK]
-        firsts = firsts_of(own)
+        block_pieces = piece[first : first + _BLOCK]
+        firsts = firsts_of(block_pieces)
         return cls(
-            slice(first, first + _BLOCK), firsts, np.diff(firsts, append=len(own)), own[firsts]
+            slice(first, first + _BLOCK),
+            firsts,
+            np.diff(firsts, append=len(block_pieces)),
+            block_pieces[firsts],
         )
 
     def add_by_piece(self, sums: Floats, values: Floats) -> None:
@@ -107,8 +110,8 @@ class BandedModel:
         total = self._further @ coefficients[self._splines :]
         for block in self._blocks:
             for k, values in enumerate(self._values):
-                own = np.repeat(coefficients[block.pieces + k], block.lengths)
-                total[block.points] += values[block.points] * own
+                of_points = np.repeat(coefficients[block.pieces + k], block.lengths)
+                total[block.points] += values[block.points] * of_points
         return total
 
     def projected(self, y: Floats) -> Floats:

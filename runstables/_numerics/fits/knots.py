@@ -42,13 +42,13 @@ def _log_hazard(sampler: GaussianSampler, t: float, goal: float | None) -> tuple
         return math.log(expected), error
     # The goal is for the tail. Plain experiments would cost too much to reach it.
     in_tail = _DEEP < -math.expm1(-expected) < COMMON
-    found = SimulatedTail(sampler, goal=goal if in_tail else None).estimate(t)
-    if found.upper_limit:
-        return found.logp, 1.0
-    logp = np.array(min(found.logp, _LOG_NEARLY_CERTAIN))
+    estimate = SimulatedTail(sampler, goal=goal if in_tail else None).estimate(t)
+    if estimate.upper_limit:
+        return estimate.logp, 1.0
+    logp = np.array(min(estimate.logp, _LOG_NEARLY_CERTAIN))
     logcdf = log1mexp(logp)
     value = float(log_hazard(logp, logcdf))
-    return value, found.relative_error * math.exp(logp - logcdf - value)
+    return value, estimate.relative_error * math.exp(logp - logcdf - value)
 
 
 def knot(

@@ -150,8 +150,8 @@ class _Paths:
         left_free = self._has_left & (self._left_variance > self._rounding) & (room > 0)
         left_spread = np.sqrt(np.where(left_free, self._left_variance, 1.0))
         shared = -_dot(self._left_row, self._lever) * left_free / left_spread
-        own = self._variance - shared * shared
-        right_free = self._has_next & (own > self._rounding) & (room > left_free)
+        variance = self._variance - shared * shared
+        right_free = self._has_next & (variance > self._rounding) & (room > left_free)
         first, second = rng.standard_normal((2, *stretch.shape))
         first *= left_free
         second *= right_free
@@ -162,7 +162,7 @@ class _Paths:
             first *= size
             second *= size
         left = stretch * self._left_mean + left_spread * first
-        right = stretch * self._mean + shared * first + np.sqrt(own * right_free) * second
+        right = stretch * self._mean + shared * first + np.sqrt(variance * right_free) * second
         return left, right
 
     def reach(self, t: float, last: Floats, rng: np.random.Generator) -> RunsOfOneLength:
@@ -195,10 +195,10 @@ def forced_runs(
         if not going:
             break
         walk.keep(going)
-        found = walk.reach(t, walk.extend(rng), rng)
+        reached = walk.reach(t, walk.extend(rng), rng)
         weight = np.zeros(dealt.shape)
-        weight[:going] = found.weight
-        lengths.append(found._replace(weight=weight))
+        weight[:going] = reached.weight
+        lengths.append(reached._replace(weight=weight))
         added = float(weight.sum())
         total += added
         idle = idle + 1 if added < _NEGLIGIBLE * total else 0

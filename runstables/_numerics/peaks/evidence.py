@@ -38,8 +38,10 @@ class _Candidates(NamedTuple):
     side: int
 
     def floors(self, stretches: Stretches, t: Floats) -> Floats:
-        own = np.take_along_axis(t, self.scale, axis=1)
-        return np.where(self.exists, stretches.levels.floor(self.summary, own, self.side), -np.inf)
+        thresholds = np.take_along_axis(t, self.scale, axis=1)
+        return np.where(
+            self.exists, stretches.levels.floor(self.summary, thresholds, self.side), -np.inf
+        )
 
 
 def _around(stretches: Stretches, side: int, point: Ints, low: Ints, high: Ints) -> _Candidates:

@@ -145,10 +145,10 @@ class _Integration:
         )
         if touch.any():
             reach = self._valley_reach()
-            for side, own in ((0, slice(1, None)), (1, slice(-1))):
-                np.copyto(low[side, own], self.valleys - reach, where=touch)
-                np.copyto(high[side, own], self.valleys + reach, where=touch)
-                np.copyto(feet[side, own], self.valleys, where=touch)
+            for side, neighbours in ((0, slice(1, None)), (1, slice(-1))):
+                np.copyto(low[side, neighbours], self.valleys - reach, where=touch)
+                np.copyto(high[side, neighbours], self.valleys + reach, where=touch)
+                np.copyto(feet[side, neighbours], self.valleys, where=touch)
         flanks = self._trace.means(low.ravel(), high.ravel()).reshape(3, 2, -1)
         self.feet = feet
         self.is_joined = touch
@@ -223,9 +223,9 @@ class _Integration:
         count = len(self.apex)
         bounds = self._bounds()
         room = np.minimum(self.apex - bounds[:-1], bounds[1:] - self.apex)
-        own = np.minimum(self._reach(), np.maximum(room, self.half_widths.min(axis=0) / _GROWTH))
-        reach = np.concatenate([own, self._valley_reach()[self.is_joined]])
-        slope = (self.baseline.at(self.apex + own) - self.baseline.at(self.apex)) / own
+        extent = np.minimum(self._reach(), np.maximum(room, self.half_widths.min(axis=0) / _GROWTH))
+        reach = np.concatenate([extent, self._valley_reach()[self.is_joined]])
+        slope = (self.baseline.at(self.apex + extent) - self.baseline.at(self.apex)) / extent
         slopes = np.concatenate([slope, slope[:-1][self.is_joined]])
         signs = np.where(np.arange(len(reach)) < count, 1.0, -1.0)
         places = np.concatenate([self.apex, self.valleys[self.is_joined]])
@@ -260,9 +260,14 @@ def measure(trace: Trace, guesses: Guesses) -> Measures:
     drop_errors[1:-1][was_joined] = vertices.error[count:]
     drop_heights[1:-1][was_joined] = vertices.height[count:]
     has_drop = np.concatenate([[False], peaks.is_joined, [False]])
-    for end, own in ((left, slice(-1)), (right, slice(1, None))):
-        moved = drop_errors[own] * (drop_heights[own] - baseline.at(end)) * length / (right - left)
-        variance += has_drop[own] * moved**2
+    for end, neighbours in ((left, slice(-1)), (right, slice(1, None))):
+        moved = (
+            drop_errors[neighbours]
+            * (drop_heights[neighbours] - baseline.at(end))
+            * length
+            / (right - left)
+        )
+        variance += has_drop[neighbours] * moved**2
 
     fwhm = peaks.half_widths.sum(axis=0)
     usual_step = (right - left) / trace.points(left, right, 1)[1]

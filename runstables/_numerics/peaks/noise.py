@@ -122,8 +122,8 @@ def _growth(values: Floats, group: int) -> float:
     if len(values) < 2 * group * _FEWEST_GROUPS:
         return 1.0
     middles, wider = _scatter(values, 2 * group, _HIGH_ORDER)
-    own = np.interp(middles, *_scatter(values, group, _HIGH_ORDER))
-    return float(np.median(wider[own > 0] / own[own > 0])) if own.any() else 1.0
+    narrower = np.interp(middles, *_scatter(values, group, _HIGH_ORDER))
+    return float(np.median(wider[narrower > 0] / narrower[narrower > 0])) if narrower.any() else 1.0
 
 
 def _group_size(values: Floats) -> int:

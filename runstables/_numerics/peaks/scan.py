@@ -138,9 +138,9 @@ class Stretches:
         highest = self._highest  # [i] is that of the other side, among the ends before the i-th
         highest[first] = -np.inf
         part = slice(first, first + _FIRST_LOOK)
-        found = None
+        turn = None
         last = len(self._ends)
-        while found is None and part.start < last:
+        while turn is None and part.start < last:
             so_far = highest[part.start : part.stop + 1]
             so_far[1:] = self._tallest[1 - side, part]
             cut = part.start + np.flatnonzero(self._earliest[part] < begin)
@@ -148,22 +148,22 @@ class Stretches:
             np.maximum.accumulate(so_far, out=so_far)
             hopeful = part.start + np.flatnonzero(self._tallest[side, part] > -so_far[1:])
             for some in (hopeful[:_FIRST_TRIED], hopeful[_FIRST_TRIED:]):
-                if found is None and len(some):
-                    found, last = self._first_clearing(begin, side, some) or (None, last)
+                if turn is None and len(some):
+                    turn, last = self._first_clearing(begin, side, some) or (None, last)
             part = slice(part.stop, part.stop + min(2 * (part.stop - part.start), _BLOCK))
         best = first + int(np.searchsorted(highest[first + 1 : last + 1], highest[last]))
-        return found, self._highest_at(begin, 1 - side, best)
+        return turn, self._highest_at(begin, 1 - side, best)
 
     def turns(self, side: int) -> Turns:
         """The peaks if `side` is `UP`, and otherwise the dips."""
-        found = Turns([], [])
+        turns = Turns([], [])
         begin: int | None = 0
         while begin is not None:
             rise, valley = self._next_turn(begin, side)
-            found.valleys.append(valley)
+            turns.valleys.append(valley)
             if rise is None:
                 break
             begin, top = self._next_turn(rise, 1 - side)
             if begin is not None:
-                found.tops.append(top)
-        return found
+                turns.tops.append(top)
+        return turns

@@ -61,8 +61,8 @@ def shapes(values: Floats, weights: Floats, turns: Turns) -> Iterator[Outline]:
     """The outline of each peak. For dips, give the values with their sign turned."""
 
     def mean(stretch: Stretch) -> float:
-        own = weights[stretch.start : stretch.stop]
-        return float(values[stretch.start : stretch.stop] @ own / own.sum())
+        stretch_weights = weights[stretch.start : stretch.stop]
+        return float(values[stretch.start : stretch.stop] @ stretch_weights / stretch_weights.sum())
 
     for top, before, after in zip(turns.tops, turns.valleys, turns.valleys[1:], strict=False):
         length = (top.stop - top.start + 1) // 2

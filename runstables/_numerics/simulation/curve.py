@@ -160,20 +160,20 @@ class SimulatedCurve:
         if t <= self.join:
             logp, error, size, _ = self._counted(np.array([t]))
             return Estimate(logp.item(), error.item(), size.item())
-        found = self.tail.attempt(t)
-        return None if found is None or found.upper_limit else found
+        estimate = self.tail.attempt(t)
+        return None if estimate is None or estimate.upper_limit else estimate
 
     def _limits(self, start: float, t: Floats) -> Estimates:
         """Upper limits for weights beyond `start`, where the estimates give out."""
-        while (found := self._trusted(start)) is None:
+        while (estimate := self._trusted(start)) is None:
             start /= _RATIO
-        limits = Estimates.like(t, found._replace(upper_limit=True))
-        return limits._replace(logp=self.tail.limits(start, found, t))
+        limits = Estimates.like(t, estimate._replace(upper_limit=True))
+        return limits._replace(logp=self.tail.limits(start, estimate, t))
 
     def _piece(self, *places: float) -> _Piece:
         """The spline through the trusted knots at these places. Each is made once."""
         if places not in self._pieces:
-            knots = {place: found for place in places if (found := self._trusted(place))}
+            knots = {place: estimate for place in places if (estimate := self._trusted(place))}
             self._pieces[places] = _Piece(list(knots), list(knots.values()))
         return self._pieces[places]
 
@@ -203,9 +203,9 @@ class SimulatedCurve:
     def _in_cell(self, j: int, t: Floats) -> Estimates:
         """The estimates for weights between the knots j and j + 1 of the lattice."""
         for nearer in range(0, j, -1):  # before a knot that is nearly certain, so is every t
-            found = self._trusted(self._lattice(nearer))
-            if found is not None and found.logp > _LOG_NEARLY_CERTAIN:
-                return Estimates.like(t, found)
+            estimate = self._trusted(self._lattice(nearer))
+            if estimate is not None and estimate.logp > _LOG_NEARLY_CERTAIN:
+                return Estimates.like(t, estimate)
         third, low, high = (self._lattice(j + k) for k in (-1, 0, 1))
         estimates = Estimates.like(t, _CERTAIN)
         far = t > high * (1 + _ROUNDING)  # the lattice ends where forced runs reach no further
@@ -219,24 +219,24 @@ class SimulatedCurve:
         """P(T >= t) for each t, or an upper limit on it."""
         bound = self.tail.sampler.log_bound(t)
         hopeless = bound < LOG_HOPELESS
-        found = Estimates.like(t, _CERTAIN)
-        found = found._replace(logp=np.where(hopeless, bound, 0.0), upper_limit=hopeless)
+        estimates = Estimates.like(t, _CERTAIN)
+        estimates = estimates._replace(logp=np.where(hopeless, bound, 0.0), upper_limit=hopeless)
         rest = ~hopeless & (t > 0)
         if rest.any() and (counted := rest & (t <= self.join)).any():
-            found.enter(counted, self._counted(t[counted]))
+            estimates.enter(counted, self._counted(t[counted]))
             rest &= ~counted
         if rest.any():
             bounded = np.clip(t, _LEAST_T, _LARGEST_T)
             cell = np.ceil(np.log(bounded / self._lattice(0)) / math.log(_RATIO)).astype(int) - 1
             for j in np.unique(cell[rest]).tolist():
                 here = rest & (cell == j)
-                found.enter(here, self._in_cell(max(j, 0) if self.join else j, t[here]))
-        return found
+                estimates.enter(here, self._in_cell(max(j, 0) if self.join else j, t[here]))
+        return estimates
 
     def _is_beyond(self, alpha: float, j: int) -> bool:
-        found = self._trusted(self._lattice(j))
+        estimate = self._trusted(self._lattice(j))
         is_last = j > 0 and self._lattice(j) == self._lattice(j - 1)
-        return found is None or found.logp <= math.log(alpha) or is_last
+        return estimate is None or estimate.logp <= math.log(alpha) or is_last
 
     def _first_beyond(self, alpha: float) -> int:
         """The first knot from 0 on at which p is at most alpha, or unknown."""
@@ -248,12 +248,12 @@ class SimulatedCurve:
         while self._is_beyond(alpha, j - 1) and self._lattice(j - 1) > max(self.join, _LEAST_T):
             j -= 1
         t = np.linspace(self._lattice(j - 1), self._lattice(j), _SEARCHED)
-        found = self(t)
-        below = (found.logp <= math.log(alpha)) & ~found.upper_limit
+        estimates = self(t)
+        below = (estimates.logp <= math.log(alpha)) & ~estimates.upper_limit
         if not below.any():
             return math.inf, 0.0
         i = max(int(below.argmax()), 1)
-        return float(t[i]), float((found.logp[i] - found.logp[i - 1]) / (t[i] - t[i - 1]))
+        return float(t[i]), float((estimates.logp[i] - estimates.logp[i - 1]) / (t[i] - t[i - 1]))
 
     def reach(self, alpha: float) -> float:
         """Where the curve passes alpha, or the first knot at which the estimates have given out."""
@@ -275,7 +275,7 @@ class SimulatedCurve:
         if not sampler.runs_are_independent and alpha >= sampler.plan(_MIDDLE_T).counted_down_to:
             return float(np.nextafter(self.sample[-1 - int(alpha * len(self.sample))], np.inf))
         t, slope = self.rough._crossing(alpha)
-        found = self.tail.attempt(t) if slope < 0 else None
-        if found is None or found.upper_limit:
+        estimate = self.tail.attempt(t) if slope < 0 else None
+        if estimate is None or estimate.upper_limit:
             return self._crossing(alpha)[0]
-        return t + (math.log(alpha) - found.logp) / slope
+        return t + (math.log(alpha) - estimate.logp) / slope

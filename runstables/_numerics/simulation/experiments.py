@@ -65,17 +65,17 @@ class Experiments:
         while filled < size:
             wanted = min(self._lanes, size - filled)
             if wanted < _MIN_LANES:
-                found = self._series_by_series(rng, min(wanted, self._together))
+                statistics = self._series_by_series(rng, min(wanted, self._together))
             else:
                 if wanted != lanes:
                     lanes = wanted
                     sweep = Sweep(wanted, two_sided=self._two_sided)
                     normals = np.empty((0 if self._noise is None else self._fit.longest, lanes))
-                found = self._side_by_side(rng, sweep, normals)
-            if not found.all():
-                found = found[found > 0]  # experiments with no run are left out
-            t[filled : filled + len(found)] = found
-            filled += len(found)
+                statistics = self._side_by_side(rng, sweep, normals)
+            if not statistics.all():
+                statistics = statistics[statistics > 0]  # experiments with no run are left out
+            t[filled : filled + len(statistics)] = statistics
+            filled += len(statistics)
         return t
 
     def _side_by_side(self, rng: np.random.Generator, sweep: Sweep, normals: Floats) -> Floats:

@@ -178,16 +178,16 @@ class SimulatedTail:
         if bound < LOG_HOPELESS:
             return Estimate(bound, 0.0, 0, upper_limit=True)
         reached = self.sampler.within_reach(t)
-        while (found := self.attempt(reached)) is None:
+        while (estimate := self.attempt(reached)) is None:
             reached *= RETREAT
-        if reached == t or found.upper_limit:
-            return found
-        logp = float(self.limits(reached, found, np.array([t]))[0])
-        return found._replace(logp=logp, upper_limit=True)
+        if reached == t or estimate.upper_limit:
+            return estimate
+        logp = float(self.limits(reached, estimate, np.array([t]))[0])
+        return estimate._replace(logp=logp, upper_limit=True)
 
-    def limits(self, start: float, found: Estimate, t: Floats) -> Floats:
-        """Limits on log p at each t, from what was `found` at the smaller weight `start`."""
-        logp = raised_to_limit(found.logp, found.relative_error)
+    def limits(self, start: float, estimate: Estimate, t: Floats) -> Floats:
+        """Limits on log p at each t, from the `estimate` at the smaller weight `start`."""
+        logp = raised_to_limit(estimate.logp, estimate.relative_error)
         return np.minimum(logp + self.sampler.log_decline(start, t), self.sampler.log_bound(t))
 
     def attempt(self, t: float) -> Estimate | None:
@@ -199,8 +199,8 @@ class SimulatedTail:
     def attempt_all(self, weights: list[float], workers: Backend) -> None:
         """Make the estimates at these weights side by side."""
         tasks = [partial(self._attempt, t) for t in weights]
-        for i, found in progress.tracked(workers.run(tasks), len(tasks), "simulating"):
-            self._knots[weights[i]] = found
+        for i, estimate in progress.tracked(workers.run(tasks), len(tasks), "simulating"):
+            self._knots[weights[i]] = estimate
 
     def _attempt(self, t: float) -> Estimate | None:
         plan = self.sampler.plan(t)
@@ -209,15 +209,15 @@ class SimulatedTail:
         enough_given = self.size is not None and self.size * rough * _GOOD_ENOUGH**2 >= 1
         if rough >= plan.forced_below or enough_given:
             return self._counted(t, rough, plan)
-        found = self._forced(t, plan)
-        if found.upper_limit or found.relative_error <= (
-            _ROUGHEST if self._may_be_rough(found) else plan.trusted_error
+        estimate = self._forced(t, plan)
+        if estimate.upper_limit or estimate.relative_error <= (
+            _ROUGHEST if self._may_be_rough(estimate) else plan.trusted_error
         ):
-            return found
+            return estimate
         return self._counted(t, rough, plan) if rough >= _COUNTABLE else None
 
-    def _may_be_rough(self, found: Estimate) -> bool:
-        return self.quick and found.logp < math.log(_ROUGH_BELOW)
+    def _may_be_rough(self, estimate: Estimate) -> bool:
+        return self.quick and estimate.logp < math.log(_ROUGH_BELOW)
 
     def accepted(self, knot: Estimate | None, usual: float) -> float:
         """The relative error that will do beyond this knot."""
@@ -245,10 +245,10 @@ class SimulatedTail:
                 hits += int(np.count_nonzero(values >= t))
                 counted += len(values)
             made += more
-            found = sampling.counted(hits, max(counted, 1))
-            precise = found.relative_error <= precision.accept and not found.upper_limit
+            estimate = sampling.counted(hits, max(counted, 1))
+            precise = estimate.relative_error <= precision.accept and not estimate.upper_limit
             if self.size or precise or made >= most:
-                return found._replace(experiments=made)
+                return estimate._replace(experiments=made)
             rough = min(max(hits, sampling.MIN_HITS) / max(counted, 1), 1.0)
 
     def counted_until(self, t: float, error: float, most: int) -> Estimate:
@@ -288,28 +288,32 @@ class SimulatedTail:
         if self.quick:
             most = min(most, _MOST_IF_QUICK * plan.planning)
         first = plan.quick_planning if self.quick and plan.quick_planning else plan.planning
-        found = self.sampler.forced(t, min(first, most), stage=0)
-        usual = next(p for p in plan.forced if math.exp(found.logp) >= p.down_to)
+        estimate = self.sampler.forced(t, min(first, most), stage=0)
+        usual = next(p for p in plan.forced if math.exp(estimate.logp) >= p.down_to)
         precision = self._precision(usual)
-        error = precision.accept if found.relative_error <= _USELESS else _STANDBY_ERROR
-        if (counted := self._standby(t, plan, found, self.goal or error)) is not None:
+        error = precision.accept if estimate.relative_error <= _USELESS else _STANDBY_ERROR
+        if (counted := self._standby(t, plan, estimate, self.goal or error)) is not None:
             return counted
-        if self._may_be_rough(found):
+        if self._may_be_rough(estimate):
             precision = precision._replace(aim=_ROUGHEST, accept=max(precision.accept, _ROUGHEST))
         if usual.accept >= plan.trusted_error and self.goal is None:
             most = min(most, plan.cheap_forced)  # so deep that a limit will do instead
-        if self.quick and found.relative_error <= precision.accept:
-            return found
+        if self.quick and estimate.relative_error <= precision.accept:
+            return estimate
         stage = 0
-        while not stage or (found.relative_error > precision.accept and found.experiments < most):
-            variance = found.experiments * found.relative_error**2
+        while not stage or (
+            estimate.relative_error > precision.accept and estimate.experiments < most
+        ):
+            variance = estimate.experiments * estimate.relative_error**2
             needed = min(variance / precision.aim**2, plan.cheap_forced)
             needed = max(needed, variance / (_THRIFT * precision.accept) ** 2, plan.fewest_forced)
             stage += 1
             if plan.doubles and stage > 1:
-                found = sampling.pooled(found, self.sampler.forced(t, found.experiments, stage))
+                estimate = sampling.pooled(
+                    estimate, self.sampler.forced(t, estimate.experiments, stage)
+                )
             else:
-                found = self.sampler.forced(t, int(min(needed, most)), stage)
-            if found.relative_error > _ERRATIC:
+                estimate = self.sampler.forced(t, int(min(needed, most)), stage)
+            if estimate.relative_error > _ERRATIC:
                 break
-        return found
+        return estimate

@@ -126,9 +126,9 @@ def learnt(baseline: Baseline, values: Floats, given_sigma: Floats) -> tuple[Flo
             stretch = min(max(8 * count, _FEW), _STRETCH)
         for value in values[i : i + singly].tolist():
             forecast[i] = baseline.forecast
-            own = math.sqrt(baseline.variance) if baseline.learns_sigma else float(sigma[i])
-            sigma[i] = own if baseline.seen >= baseline.memory else 0.0
-            baseline.learn(value, own)
+            noise = math.sqrt(baseline.variance) if baseline.learns_sigma else float(sigma[i])
+            sigma[i] = noise if baseline.seen >= baseline.memory else 0.0
+            baseline.learn(value, noise)
             i += 1
     return forecast, sigma
 
@@ -199,18 +199,18 @@ def _runs_to_follow(run: ScaleState, sums: dict[str, Floats]) -> list[range]:
     is_wanted[[0, -1]] = True
     if isinstance(run, RecordState):
         step = 1 if run.seeks_above and run.seeks_below else 2  # on one side, every other is a run
-        own = slice(int(step == 2 and not side[0]), None, step)
+        sought = slice(int(step == 2 and not side[0]), None, step)
         sizes = weights if errors is None else np.add.reduceat(errors * errors, edges[:-1])
-        if len(sizes[own]):
-            asked = (np.flatnonzero(is_wanted) - own.start + step - 1) // step
-            is_wanted[own][_holding_records(run, sizes[own], edges[1:][own], asked)] = True
+        if len(sizes[sought]):
+            asked = (np.flatnonzero(is_wanted) - sought.start + step - 1) // step
+            is_wanted[sought][_holding_records(run, sizes[sought], edges[1:][sought], asked)] = True
     (faint,) = (weights >= FAINT / run.factor).nonzero()
     run.faint_runs += int(np.count_nonzero(weights[faint[~is_wanted[faint]]] < STRONG / run.factor))
-    found = []
+    stretches = []
     for i in np.flatnonzero(is_wanted).tolist():
         start, stop = edges[i : i + 2].tolist()
-        found.append(range(start if side[start] else stop - 1, stop))
-    return found
+        stretches.append(range(start if side[start] else stop - 1, stop))
+    return stretches
 
 
 def heavy_stretches(
@@ -238,7 +238,7 @@ def heavy_stretches(
         is_withheld = run.weight < run.threshold
         return HeavyStretch(first, stop, run.start, run.size, run.side, run.weight, is_withheld)
 
-    found = [stretch(-1, end_of(0))] if run.weight >= run.least_weight else []
+    stretches = [stretch(-1, end_of(0))] if run.weight >= run.least_weight else []
     following = 0
     for groups in _runs_to_follow(run, sums) if count else []:
         if groups.start != following:
@@ -251,17 +251,17 @@ def heavy_stretches(
             run.close_group()
             if run.weight < run.least_weight:
                 continue
-            goes_on = bool(found) and found[-1].stop == end_of(group)
-            if goes_on and found[-1].is_withheld == (run.weight < run.threshold):
-                found[-1] = found[-1]._replace(stop=end_of(group + 1))
+            goes_on = bool(stretches) and stretches[-1].stop == end_of(group)
+            if goes_on and stretches[-1].is_withheld == (run.weight < run.threshold):
+                stretches[-1] = stretches[-1]._replace(stop=end_of(group + 1))
             else:
-                found.append(stretch(end_of(group), end_of(group + 1)))
+                stretches.append(stretch(end_of(group), end_of(group + 1)))
 
     run.filled = (filled + len(at)) % run.size
     run.first = int(at[-run.filled]) if count and run.filled else opened
     for name, value in left_open.items():
         setattr(run, name, value)
-    return found
+    return stretches
 
 
 def raising(
