@@ -12,7 +12,7 @@ import numpy as np
 import runstables as rt
 from generate.__main__ import main as generate
 from generate.simulated import N_MAX
-from runstables._numerics.simulation.tallies import CHUNK
+from runstables._numerics.tallies import CHUNK
 from runstables._parallel import backend
 
 from .measuring import (

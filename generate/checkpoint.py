@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from runstables._common.errors import TableError
-from runstables._numerics.simulation import tallies
+from runstables._numerics.simulation.sweep import fingerprint
 from runstables._parallel import Backend
 from runstables._tables import hdf5
 
@@ -87,7 +87,7 @@ class Checkpoint:
     ) -> None:
         """Run the `task` of each missing chunk, and add its counts at its `place`."""
         results = backend.run(map(task, self.missing(chunks)))
-        own_fingerprint = tallies.fingerprint()
+        own_fingerprint = fingerprint()
         next_save = 0.0
         with tqdm(
             desc=self.path.stem, total=chunks, initial=self.done, unit="chunk", smoothing=0.02

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from runstables._inference.peaks.discoveries import chunk_task
-from runstables._numerics.simulation import tallies
+from runstables._numerics.simulation.sweep import fingerprint
 from runstables._parallel import Backend
 from runstables._tables import hdf5
 from runstables._tables.false_peaks import KIND, SHIFTS
@@ -50,7 +50,7 @@ class FalsePeaksGenerator:
             "seed": self.seed,
             "experiments": CHUNK * sum(self.chunks.values()),
             "chunk": CHUNK,
-            "normal_fingerprint": tallies.fingerprint(),
+            "normal_fingerprint": fingerprint(),
             "n_max": max(self.chunks),
         }
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from runstables._numerics import Ints
+from runstables._numerics import Ints, tallies
 from runstables._numerics.interpolation.spline import Grid
-from runstables._numerics.simulation import tallies
+from runstables._numerics.simulation.sweep import fingerprint
 from runstables._parallel import Backend
 from runstables._tables import hdf5
 
@@ -58,7 +58,7 @@ class CountsGenerator:
             "experiments": self.experiments,
             "seed": self.seed,
             "chunk": tallies.CHUNK,
-            "normal_fingerprint": tallies.fingerprint(),
+            "normal_fingerprint": fingerprint(),
             "n_max": N_MAX,
             **GRID._asdict(),
         }

@@ -11,7 +11,7 @@ import numpy as np
 
 from runstables._numerics import Ints
 from runstables._numerics.fits import knots
-from runstables._numerics.simulation import tallies
+from runstables._numerics.simulation.sweep import fingerprint
 from runstables._parallel import Backend
 from runstables._tables import hdf5, tail
 
@@ -61,7 +61,7 @@ class TailGenerator:
             "seed": self.seed,
             "goal": GOAL if self.full else QUICK_GOAL,
             "unit": UNIT,
-            "normal_fingerprint": tallies.fingerprint(),
+            "normal_fingerprint": fingerprint(),
             "n_max": int(self.n[-1]),
             **tail.GRID._asdict(),
         }

@@ -20,7 +20,7 @@ from generate import __main__ as command
 from generate import compare, exact, reference, simulated
 from generate.checkpoint import Checkpoint
 from runstables._distribution.audit import audit
-from runstables._numerics.simulation import tallies
+from runstables._numerics import tallies
 from runstables._parallel import backend
 from runstables._parallel import cluster as cluster_module
 from runstables._tables import hdf5

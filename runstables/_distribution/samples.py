@@ -10,8 +10,8 @@ from .._arguments import checks, conversion
 from .._common.types import Alternative, Rng
 from .._numerics import Floats
 from .._numerics.fits.basis import DenseBasis, design_basis
+from .._numerics.fits.experiments import Experiments
 from .._numerics.fits.noise import FittedNoise
-from .._numerics.simulation.experiments import Experiments
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

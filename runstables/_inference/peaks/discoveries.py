@@ -12,8 +12,7 @@ import numpy as np
 from ..._common.types import Alternative
 from ..._numerics import Ints
 from ..._numerics.peaks.levels import UP
-from ..._numerics.simulation import tallies
-from ..._numerics.simulation.sweep import stream
+from ..._numerics.simulation.sweep import fingerprint, stream
 from ..._tables import store
 from ..._tables.false_peaks import KIND, SHIFTS, FalsePeaks, upper_means
 from ..._tables.hdf5 import TableFile
@@ -83,7 +82,7 @@ def entries_in_noise(n: int, size: int, rng: np.random.Generator) -> Ints:
 def chunk_task(index: int, n: int, size: int, seed: int) -> tuple[int, float, Ints]:
     """One chunk of the table's generator."""
     with np.errstate(all="ignore"):
-        return index, tallies.fingerprint(), entries_in_noise(n, size, stream(seed, index))
+        return index, fingerprint(), entries_in_noise(n, size, stream(seed, index))
 
 
 def audit(file: TableFile) -> tuple[bool, str]:

@@ -14,7 +14,7 @@ import numpy as np
 from .. import Floats, Ints
 from ..exact.recurrence import log1mexp, log_hazard
 from ..simulation.importance_sampling import SimulatedTail
-from ..simulation.tallies import fingerprint
+from ..simulation.sweep import fingerprint
 from .forced_runs import PATHS
 from .noise import FittedNoise
 from .sampler import COMMON, GaussianSampler

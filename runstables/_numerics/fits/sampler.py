@@ -14,12 +14,12 @@ from .. import Floats
 from ..exact import chi_squared
 from ..exact import distribution as exact
 from ..exact.recurrence import log_pvalue_of
-from ..simulation.experiments import Experiments
 from ..simulation.importance_sampling import Plan, Precision, Sampler, SurveyPlan
 from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
 from . import forced_runs
 from .basis import DenseBasis
+from .experiments import Experiments
 from .forced_runs import PATHS, ForcedBatch
 from .noise import FittedNoise
 

@@ -87,3 +87,8 @@ class Sweep:
 def stream(seed: int, *chunk: int) -> np.random.Generator:
     """The random numbers of one chunk: the same wherever and whenever it is computed."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=chunk)))
+
+
+def fingerprint() -> float:
+    """A number that changes if NumPy changes its normal generator, as it is free to."""
+    return float(np.round(stream(0, 0).standard_normal(4096)[-1], 10))

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._parallel import in_threads
 from .. import Floats, runs
-from ..fits.basis import DenseBasis
-from ..fits.blocked import BlockedFit
-from ..fits.noise import FittedNoise
-from .sweep import Sweep, stream
+from ..simulation.sweep import Sweep, stream
+from .basis import DenseBasis
+from .blocked import BlockedFit
+from .noise import FittedNoise
 
 # Experiments swept side by side: enough to outweigh Python's overhead for each observation.
 _LANES = 8192

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import Floats, Ints
-from ..fits.basis import polynomial_basis
-from ..interpolation.spline import Grid
-from .sweep import Sweep, stream
+from . import Floats, Ints
+from .fits.basis import polynomial_basis
+from .interpolation.spline import Grid
+from .simulation.sweep import Sweep, fingerprint, stream
 
 # These three decide which normal goes to which experiment: a change gives other counts for the
 # same seed, and needs a new table revision. A chunk's counts must fit in 16 bits.
@@ -25,11 +25,6 @@ FITTED_DEGREES = 4
 # After a fit every n needs a sweep of its own, so longer series get a tenth of the experiments.
 FITTED_SHORT_N = 100
 FITTED_THINNING = 10
-
-
-def fingerprint() -> float:
-    """A number that changes if NumPy changes its normal generator, as it is free to."""
-    return float(np.round(stream(0, 0).standard_normal(4096)[-1], 10))
 
 
 def tally_chunk(
