@@ -92,8 +92,8 @@ class Checkpoint:
         with tqdm(
             desc=self.path.stem, total=chunks, initial=self.done, unit="chunk", smoothing=0.02
         ) as progress:
-            for _, (index, fingerprint, counts) in results:
-                if fingerprint != own_fingerprint:
+            for _, (index, of_worker, counts) in results:
+                if of_worker != own_fingerprint:
                     raise RuntimeError(
                         "a worker's NumPy draws other normals from the same seed; "
                         f"install NumPy {np.__version__} on every worker and run again"
