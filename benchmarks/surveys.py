@@ -169,7 +169,8 @@ def _against_the_full_test() -> Iterator[Row]:
         yield Row(work, f"rms pull {rms:.2f}, of {len(pulls)}", max(rms, 1 / rms), 1.3)
         limits = passed & rough.upper_limit
         wrong = np.count_nonzero((rough.pvalue < full.pvalue - 2 * full.error)[limits])
-        yield Row(f"limits below the full test's p, {name}", f"of {limits.sum()}", float(wrong), 0)
+        if count := limits.sum():  # after a Gaussian fit, these signals all get estimates
+            yield Row(f"limits below the full test's p, {name}", f"of {count}", float(wrong), 0)
 
 
 def run(options: Options) -> Iterator[Row]:
