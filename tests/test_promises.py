@@ -18,7 +18,7 @@ RELEASED = ROOT / "tests" / "released"
 FORMAT_1 = RELEASED / "format1"
 
 
-@pytest.mark.parametrize("release", ["1.0", "1.1", "1.2", "1.3"])
+@pytest.mark.parametrize("release", ["1.0", "1.1", "1.2", "1.3", "1.4"])
 @pytest.mark.slow
 def test_a_program_of_each_release_runs(tmp_path, release):
     done = python(RELEASED / f"program_{release.replace('.', '_')}.py", tmp_path)
@@ -63,3 +63,21 @@ def test_a_monitor_that_release_1_2_pickled_goes_on(index):
     fresh = rt.Monitor(1e-4, **saved["options"]).push(saved["stream"])
     assert alarms and saved["before"] + alarms == fresh
     assert [alarm.at for alarm in alarms] == [alarm.at for alarm in saved["after"]]
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_a_monitor_that_release_1_3_pickled_goes_on_under_its_record(index):
+    saved = pickle.loads((RELEASED / "monitors_1_3.pickle").read_bytes())[index]
+    monitor = saved["monitor"]
+    alarms = monitor.push(saved["stream"][298:])
+    fresh = rt.Monitor(1e-4, **saved["options"])
+    assert alarms and saved["before"] + alarms == fresh.push(saved["stream"])
+    assert [alarm.at for alarm in alarms] == [alarm.at for alarm in saved["after"]]
+    assert monitor.cautions == fresh.cautions
+
+
+def test_a_table_of_blanks_that_release_1_3_saved_opens():
+    blanks = np.random.default_rng(0).standard_t(5, (99, 30))
+    y = np.sin(np.arange(30.0)) + 3 * (np.arange(30) // 3 == 4)
+    t = rt.fitted_runs_test(np.vstack([y, blanks]), degree=1).statistic
+    assert rt.load_null(RELEASED / "blanks_1_3.h5").test(y).pvalue == np.mean(t >= t[0])
