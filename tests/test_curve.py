@@ -14,7 +14,12 @@ import runstables as rt
 from runstables._common import progress
 from runstables._inference.inputs.correlations import Autoregression
 from runstables._numerics.simulation.curve import SimulatedCurve
-from runstables._numerics.simulation.importance_sampling import Plan, Precision, SimulatedTail
+from runstables._numerics.simulation.importance_sampling import (
+    Plan,
+    Precision,
+    SimulatedTail,
+    SurveyPlan,
+)
 from runstables._numerics.simulation.sampling import Estimate
 
 from .test_limits import Exponential
@@ -45,7 +50,8 @@ class ChiSquared(Exponential):
 
     def plan(self, t):
         precision = Precision(0.0, 0.03, 0.05)
-        return Plan(1.0, 0.1, precision, 100, 10**6, (precision,), 1, 1, 1, 1, 1, 0.3, 0.0)
+        survey = SurveyPlan(100, 100, 100, 0.1, ends_in_a_limit=True)
+        return Plan(1.0, 0.1, precision, 100, 10**6, (precision,), 1, 1, 1, 1, 1, 0.3, 0.0, survey)
 
     def plain(self, size, stage):
         yield stats.chi2.isf((np.arange(size) + 0.5) / size, 30)

@@ -10,12 +10,13 @@ import runstables as rt
 from runstables._numerics.counts import open_run
 from runstables._numerics.counts.sampler import CountsSampler
 from runstables._numerics.fits.sampler import GaussianSampler
-from runstables._numerics.simulation import sampling
+from runstables._numerics.simulation import sampling, surveys
 from runstables._numerics.simulation.importance_sampling import (
     Plan,
     Precision,
     Sampler,
     SimulatedTail,
+    SurveyPlan,
 )
 from runstables._numerics.simulation.sampling import Estimate
 
@@ -32,7 +33,10 @@ class Exponential(Sampler):
 
     def plan(self, t):
         precision = Precision(0.0, 0.1, 0.2)
-        return Plan(0.1, 0.1, precision, 100, 1000, (precision,), 100, 100, 100, 100, 100, 0.3, 0.0)
+        survey = SurveyPlan(100, 100, 100, 0.1, ends_in_a_limit=True)
+        return Plan(
+            0.1, 0.1, precision, 100, 1000, (precision,), 100, 100, 100, 100, 100, 0.3, 0.0, survey
+        )
 
     def rough_pvalue(self, t):
         return math.exp(-t)
@@ -191,3 +195,11 @@ def test_a_run_whose_p_is_exactly_alpha_is_listed():
         result = rt.runs_test([7, -1, math.sqrt(t), -1, -1, -1])
         second = result.runs(0.5)[1]
         assert result.runs(second.pvalue)[-1] == second
+
+
+@pytest.mark.parametrize("sound", [math.inf, 0.0])
+def test_a_survey_gives_a_limit_only_above_the_truth(sound):
+    for t in np.linspace(12, 30, 200):
+        estimate = surveys.estimate(Exponential(0, sound=sound), t, 1.0)
+        assert estimate.upper_limit or (t < 22 and estimate.relative_error <= 0.3)
+        assert estimate.logp > -t if estimate.upper_limit else abs(estimate.logp + t) < 0.4

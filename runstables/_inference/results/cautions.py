@@ -15,7 +15,7 @@ from ..inputs.safekeeping import ChangedDataError
 from ..residuals.doubts import LEAST_SCATTER, SIGNIFICANT
 from . import rows
 from .analysis import Analysis
-from .outbreaks import hidden_outbreak
+from .outbreaks import of_the_dispersion
 from .remedies import better_background, flags_for, sound_polynomial
 from .sidebands import Sidebands, sidebands_of
 
@@ -226,7 +226,7 @@ def cautions_of(analysis: Analysis, seeks_remedy: bool = True) -> tuple[str, ...
             return (UNCHECKED,)
         place = residuals.within(analysis.best.run.start, analysis.best.run.stop)
         # An inflated dispersion spoils the residuals by which the noise would be judged.
-        outbreak = hidden_outbreak(analysis, residuals)
+        outbreak = of_the_dispersion(analysis, residuals)
         misfit, *of_the_noise = (
             [outbreak] if outbreak else _of_the_noise(analysis, residuals, seeks_remedy)
         )

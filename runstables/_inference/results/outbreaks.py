@@ -29,15 +29,9 @@ def _weights(counts: Floats, means: Floats, dispersion: float) -> Floats:
     return np.asarray(law.deviance(counts, means) * (counts > means))
 
 
-def hidden_outbreak(analysis: Analysis, residuals: Residuals) -> str | None:
+def _hidden_outbreak(analysis: Analysis, residuals: Residuals) -> str | None:
     """A few counts stand far out of the others, whose dispersion is much smaller without them."""
     dispersion = analysis.model.estimated_dispersion
-    if dispersion and is_wild(dispersion, len(residuals.observed)):
-        return (
-            f"The estimated dispersion, {dispersion:.3g}, rests on a few counts far above what the "
-            "fit expects there, so p says little: use a background that follows the quiet "
-            "stretches, or give dispersion= (--dispersion)."
-        )
     if not dispersion or analysis.alternative == "less" or analysis.best.p.pvalue < SIGNIFICANT:
         return None
     counts = residuals.observed
@@ -61,3 +55,16 @@ def hidden_outbreak(analysis: Analysis, residuals: Residuals) -> str | None:
                 "dispersion= (--dispersion)."
             )
     return None
+
+
+def of_the_dispersion(analysis: Analysis, residuals: Residuals) -> str | None:
+    """A caution if a few counts have inflated the estimate of the dispersion."""
+    dispersion = analysis.model.estimated_dispersion
+    caution = _hidden_outbreak(analysis, residuals)
+    if caution or not dispersion or not is_wild(dispersion, len(residuals.observed)):
+        return caution
+    return (
+        f"The estimated dispersion, {dispersion:.3g}, rests on a few counts far above what the fit "
+        "expects there, so p says little: use a background that follows the quiet stretches, or "
+        "give dispersion= (--dispersion)."
+    )
