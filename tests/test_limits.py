@@ -203,3 +203,8 @@ def test_a_survey_gives_a_limit_only_above_the_truth(sound):
         estimate = surveys.estimate(Exponential(0, sound=sound), t, 1.0)
         assert estimate.upper_limit or (t < 22 and estimate.relative_error <= 0.3)
         assert estimate.logp > -t if estimate.upper_limit else abs(estimate.logp + t) < 0.4
+
+
+def test_the_limit_of_a_survey_is_deep_enough_for_its_share_of_the_false_alarms():
+    limit = surveys.estimate(Exponential(0), 40.0, 0.25)
+    assert limit.upper_limit and math.exp(limit.logp) / 0.25 == pytest.approx(1e-9, abs=1e-12)
