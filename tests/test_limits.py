@@ -207,4 +207,10 @@ def test_a_survey_gives_a_limit_only_above_the_truth(sound):
 
 def test_the_limit_of_a_survey_is_deep_enough_for_its_share_of_the_false_alarms():
     limit = surveys.estimate(Exponential(0), 40.0, 0.25)
-    assert limit.upper_limit and math.exp(limit.logp) / 0.25 == pytest.approx(1e-9, abs=1e-12)
+    assert limit.upper_limit and math.exp(limit.logp) / 0.25 == pytest.approx(5e-10, abs=1e-12)
+
+
+def test_in_a_survey_no_estimate_outranks_the_limit_of_a_far_stronger_series():
+    strongest = surveys.estimate(Exponential(0), 60.0, 1.0)
+    weaker = [surveys.estimate(Exponential(0), t, 1.0) for t in np.linspace(20, 24, 100)]
+    assert min(estimate.logp for estimate in weaker) >= strongest.logp

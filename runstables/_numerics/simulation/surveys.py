@@ -17,8 +17,8 @@ from .sampling import Estimate
 # The relative error that is aimed at.
 SURVEY_ERROR = 0.3
 
-# Below this p-value a limit will do.
-ENOUGH = 1e-9
+# Below this p-value a limit will do. Raised by three errors, an estimate here is still below 1e-9.
+ENOUGH = 5e-10
 
 # A small sample may have missed the largest weights, so its limit is raised by this factor.
 _MARGIN = 30.0
@@ -34,9 +34,12 @@ def _forced(sampler: Sampler, t: float, plan: Plan, log_enough: float) -> Estima
         if plan.survey.ends_in_a_limit and limit <= log_enough:
             return Estimate(log_enough, 0.0, estimate.experiments, upper_limit=True)
         is_trusted = estimate.experiments >= plan.survey.fewest
-        if estimate.experiments >= plan.survey.most or (
-            is_trusted and estimate.relative_error <= SURVEY_ERROR
-        ):
+        is_precise = is_trusted and estimate.relative_error <= SURVEY_ERROR
+        if is_precise and plan.survey.ends_in_a_limit and estimate.logp < log_enough:
+            # As a value it would outrank the far stronger series that have only the limit.
+            least = max(float(limit) - margin, log_enough)
+            return Estimate(least, 0.0, estimate.experiments, upper_limit=True)
+        if is_precise or estimate.experiments >= plan.survey.most:
             return estimate
         stage += 1
         more = sampler.forced(t, estimate.experiments, stage)
