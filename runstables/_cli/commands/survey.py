@@ -148,7 +148,8 @@ class Candidates:
             with np.errstate(all="ignore"):
                 points = hypothesis.model(observed).residuals()
             member = self._gathered.read[i]
-            title = f"{' '.join(member.label)[-28:]}, {result.significance[i]:.3g} sigma"
+            sigmas = f"{'> ' * bool(result.upper_limit[i])}{result.significance[i]:.3g}"
+            title = f"{' '.join(member.label)[-28:]}, {sigmas} sigma"
             run = int(result.run.start[i]), int(result.run.stop[i])
             best.append(content.BestSeries(points, member.values.get("x"), run, title))
         shown = content.AllSeries(
