@@ -187,7 +187,7 @@ static inline void runstables_keep_record_(const runstables_monitor *m, runstabl
         added = s->upper * s->upper / size;
     }
     s->record -= s->record * runstables_one_minus_exp_(m->fading_ * size);
-    if (!(side > 0.0f && s->run_size > 0.0f) && !(side < 0.0f && s->run_size < 0.0f)) {
+    if (side == 0.0f || (side > 0.0f) != (s->run_size > 0.0f)) {
         s->record = runstables_max_(s->record, fabsf(s->run_size));
         s->run_size = 0.0f;
     }
@@ -202,7 +202,7 @@ static inline void runstables_close_group_(const runstables_monitor *m, runstabl
     float weight = 0.0f;
     if (!m->counts_) {
         const float rounding = 2.4e-7f * terms * RUNSTABLES_CAST_(float, s->size);
-        if (!m->memory_ && fabsf(s->excess) <= runstables_clip_(rounding, 1e-2f))
+        if (!m->memory_ && fabsf(s->excess) <= rounding && fabsf(s->excess) <= 1e-2f)
             s->excess = s->upper = 0.0f;
         if (s->excess > 0.0f ? m->above_ : m->below_)
             weight = s->excess * fabsf(s->excess) / RUNSTABLES_CAST_(float, s->size);
@@ -216,7 +216,7 @@ static inline void runstables_close_group_(const runstables_monitor *m, runstabl
         weight *= shrink * shrink * shrink * shrink;
     }
     if (m->fading_ > 0.0f) runstables_keep_record_(m, s, weight);
-    if (!(weight > 0.0f && s->weight > 0.0f) && !(weight < 0.0f && s->weight < 0.0f)) {
+    if (weight * s->weight <= 0.0f) {
         s->start = s->first;
         s->weight = 0.0f;
     }
