@@ -151,6 +151,7 @@ def test_a_small_p_with_estimated_dispersion_is_that_of_a_plain_simulation():
 @pytest.mark.parametrize(
     ("level", "height", "alternative"), [(30, 0, "greater"), (30, 11, "two-sided"), (3, 0, "less")]
 )
+@pytest.mark.slow
 def test_a_long_histogram_agrees_with_whole_experiments(monkeypatch, level, height, alternative):
     mean = level * np.linspace(1.5, 1, 1200)
     counts = np.random.default_rng(5).poisson(mean) + height * (np.arange(1200) // 6 == 80)

@@ -74,6 +74,7 @@ def test_a_batch_of_counts_agrees_with_each_histogram_alone(options):
         assert alone.pvalue_bounds[0] <= batch.pvalue[row] < 1.3 * alone.pvalue
 
 
+@pytest.mark.slow
 def test_fits_of_counts_are_the_same_in_other_processes():
     batch = rt.counts_runs_test(COUNTS[:3], degree=1, rng=0, workers=2)
     alone = [rt.counts_runs_test(y, degree=1, rng=0) for y in COUNTS[:3]]
@@ -118,6 +119,7 @@ def test_a_batch_prints_its_best_series_and_gives_each_as_a_result():
         rt.counts_runs_test(np.where(np.arange(960).reshape(24, 40) == 362, -1, COUNTS), MEAN)
 
 
+@pytest.mark.slow
 def test_critical_values_are_the_quantiles_of_plain_simulations():
     rng = np.random.default_rng(3)
     noise = rng.standard_normal((100_000, 40))

@@ -55,6 +55,7 @@ def test_false_discoveries_carry_a_caution(coefficient, scatter):
 
 
 @pytest.mark.parametrize("height", [0, 1, 2])
+@pytest.mark.slow
 def test_sound_noise_seldom_gets_one(height):
     y = np.random.default_rng(3).standard_normal((400, 200)) + height * (np.arange(200) // 20 == 3)
     assert np.mean([bool(rt.runs_test(row).cautions) for row in y]) <= 0.03

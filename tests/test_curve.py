@@ -38,6 +38,7 @@ QUESTIONS = [
 
 
 @pytest.mark.parametrize("name", TESTS)
+@pytest.mark.slow
 def test_an_answer_does_not_depend_on_what_was_asked_before(name):
     alone = [ask(TESTS[name]()) for ask in QUESTIONS]
     for order in ((0, 1, 2), (2, 1, 0)):

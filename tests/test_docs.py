@@ -41,6 +41,7 @@ SCRIPTS = [
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.split("\n")[0])
+@pytest.mark.slow
 def test_a_script_runs_as_typed(tmp_path, script):
     """But for the set-up that these tests are themselves part of, which is only looked up."""
     for name in ("examples", "Makefile", "pyproject.toml"):

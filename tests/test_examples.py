@@ -24,6 +24,7 @@ def test_every_figure_is_drawn_and_shown_in_the_docs(tmp_path):
     assert [f"images/{path.name}" in docs for path in tmp_path.iterdir()] == [True] * 4
 
 
+@pytest.mark.slow
 def test_blanks_give_the_same_p_from_a_new_process_and_from_c(tmp_path):
     done = python(ROOT / "examples" / "gallery" / "blanks_to_c.py", cwd=tmp_path)
     gaussian, looked_up, from_c = map(

@@ -89,6 +89,7 @@ def test_two_prefixes_live_in_one_program(cli, write, tmp_path):
 
 
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
+@pytest.mark.slow
 def test_python_file_in_a_bare_interpreter(tmp_path, alternative):
     cases = exports.write_python_program(tmp_path, alternative, 5000)
     assert (tmp_path / "runstables_lite.py").stat().st_size <= 64_000
@@ -98,6 +99,7 @@ def test_python_file_in_a_bare_interpreter(tmp_path, alternative):
 
 
 @pytest.mark.parametrize("language", ["c", "python"])
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_bytes_under_a_heading(tmp_path, language):
     assert python("-m", "runstables", "export", language, "--out", tmp_path / "out").returncode == 0
     text = (tmp_path / "out").read_text()

@@ -58,6 +58,7 @@ def test_a_fitted_normalisation_against_enumeration(observed, alternative):
     assert result.error <= (0.05 if result.pvalue >= 1e-3 else 0.2) * result.pvalue
 
 
+@pytest.mark.slow
 def test_huge_counts_give_the_gaussian_tail():
     z = np.where(np.arange(30) // 5 == 3, 3.4, 0.0)
     result = rt.counts_runs_test(np.rint(1e8 + 1e4 * z), degree=1, rng=2)

@@ -167,6 +167,7 @@ def test_all_workers_are_those_that_the_process_may_use():
 
 
 @pytest.mark.parametrize("command", ["find", "test --fit-degree 0", "survey --fit-degree 0"])
+@pytest.mark.slow
 def test_files_are_written_although_the_pipe_is_closed(folder, tmp_path, command):
     reader, writer = os.pipe()
     os.close(reader)

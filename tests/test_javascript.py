@@ -79,6 +79,7 @@ def test_bad_input_throws_and_names_the_cause(tmp_path):
 
 
 @pytest.mark.parametrize("language", ["js", "html"])
+@pytest.mark.slow
 def test_the_command_writes_the_same_small_file_each_time(cli, tmp_path, language):
     cli("export", language, "--out", tmp_path / "file")
     written = (tmp_path / "file").read_text()

@@ -171,6 +171,7 @@ def test_the_shift_never_falls_and_never_exceeds_the_table(n, is_estimated):
         assert not (shifts[means < mean] >= shift).any()
 
 
+@pytest.mark.slow
 def test_the_audit_passes_the_table_and_fails_one_that_is_halved():
     file = store.file("false_peaks")
     halved = file._replace(arrays=file.arrays | {"entries": file.arrays["entries"] // 3})

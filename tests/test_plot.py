@@ -19,6 +19,7 @@ TESTS = {
 
 
 @pytest.mark.parametrize("test", TESTS)
+@pytest.mark.slow
 def test_the_run_is_shaded_and_t_lies_on_the_null_curve(test):
     result = TESTS[test]()
     _, residuals, null = result.plot(x=10 * np.arange(60)).axes

@@ -148,6 +148,7 @@ def test_real_noise_is_calibrated_where_the_gaussian_table_is_not():
 @pytest.mark.parametrize(
     "options", [{"smallest_pvalue": 1e-4}, {"noise": heavy, "n_resamples": 5000}]
 )
+@pytest.mark.slow
 def test_a_seed_gives_the_same_file_for_any_number_of_workers(options, tmp_path):
     for workers in (1, 2):
         FIT(Y, degree=1).tabulate(rng=3, workers=workers, **options).save(tmp_path / str(workers))

@@ -169,6 +169,7 @@ LINES = NOISE + peak(100, 1.5, 5) + peak(330, 30, 1) + peak(500, 3, 3.5)
         lambda: rt.counts_runs_test(np.rint(900 + 30 * LINES), 900, scales="auto"),
     ],
 )
+@pytest.mark.slow
 def test_each_bump_is_listed_once_and_the_first_is_the_result(test):
     result = test()
     listed = result.runs(0.01)

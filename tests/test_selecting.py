@@ -89,6 +89,7 @@ def save(path, kind, columns):
 
 
 @pytest.mark.parametrize("kind", ["csv", "parquet", "root", "h5"])
+@pytest.mark.slow
 def test_events_are_binned_in_pieces(cli, tmp_path, monkeypatch, kind):
     monkeypatch.setattr(arrays, "PIECE", 5000)
     monkeypatch.setattr("runstables._reading.parquet.PIECE", 5000)

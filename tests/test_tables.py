@@ -112,6 +112,7 @@ def test_shipped_tables_have_the_promised_experiments_and_pass_verification(cli)
     assert cli("tables", "verify", "--json").json["ok"]
 
 
+@pytest.mark.slow
 def test_verify_fails_on_a_biased_table_with_a_right_checksum(folder, cli, monkeypatch):
     table = hdf5.read(folder / "montecarlo.h5", "montecarlo")
     counts = table.arrays["counts"]
@@ -128,6 +129,7 @@ def test_verify_fails_on_a_biased_table_with_a_right_checksum(folder, cli, monke
     assert "montecarlo.h5: checksum right; off the exact values" in outcome.err
 
 
+@pytest.mark.slow
 def test_audit_fails_on_biased_exact_and_fitted_tables():
     exact = hdf5.read(DATA / "exact.h5", "exact")
     exact.arrays["two_sided"][40] += 1e-8
