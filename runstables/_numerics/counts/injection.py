@@ -41,7 +41,7 @@ _RESIDUAL_BLUR = 0.02
 
 
 def _log_sum(logs: Floats) -> float:
-    """SciPy's `logsumexp` takes five times as long for a million windows."""
+    """The log of the sum of their exponentials, without the overhead of SciPy's `logsumexp`."""
     top = float(logs.max())
     return top + math.log(np.exp(logs - top).sum()) if math.isfinite(top) else top
 

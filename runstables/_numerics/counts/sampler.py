@@ -166,13 +166,14 @@ class CountsSampler(Sampler):
                 most_plain=_SURVEY_BINS // self._bins,
             ),
             standby=is_erratic * min(most, _STANDBY_BINS // self._bins),
-            is_shallow=is_erratic
-            and self._injection(t * (1 - _TIE_TOLERANCE)).log_guess > _LOG_SHALLOW,
         )
         if self._is_wild:
             most_plain = max(plan.standby, _PILOT)
             return replace(plan, forced_below=0.0, counted_down_to=1e-3, most_plain=most_plain)
-        if self._long(t * (1 - _TIE_TOLERANCE)) is None:
+        near = t * (1 - _TIE_TOLERANCE)
+        if is_erratic:
+            plan = replace(plan, is_shallow=self._injection(near).log_guess > _LOG_SHALLOW)
+        if self._long(near) is None:
             return plan
         fewest = _FEWEST_ESTIMATES * long_histograms.WINDOWS
         return replace(
