@@ -23,7 +23,10 @@ Chunk: TypeAlias = "tuple[int, float, NDArray[np.integer]]"
 
 
 class Checkpoint:
-    """Chunks arrive in any order: all below `_frontier` are in, and so are those in `_ahead`."""
+    """The counts of a table build so far, kept in a file so that a killed build resumes.
+
+    Chunks arrive in any order: all below `_frontier` are in, and so are those in `_ahead`.
+    """
 
     def __init__(
         self, path: Path, parameters: Mapping[str, str | int | float], shape: tuple[int, ...]

@@ -37,7 +37,10 @@ def _stay_below(t: Number, longest: int) -> list[Number]:
 
 
 def _renewal(t: Number, longest: int, two_sided: bool) -> tuple[list[Number], list[Number]]:
-    """Such that c(n) = whole[n] + the sum over k of first[k] c(n - k), with c(0) = whole[0]."""
+    """The two sequences of the renewal equation for the cdf, `first` and `whole`.
+
+    They are such that c(n) = whole[n] + the sum over k of first[k] c(n - k), with c(0) = whole[0].
+    """
     runs = [mp.ldexp(chance, -length) for length, chance in enumerate(_stay_below(t, longest))]
     if two_sided:
         return [0, *runs[1:]], [0, *(2 * run for run in runs[1:])]
@@ -45,7 +48,7 @@ def _renewal(t: Number, longest: int, two_sided: bool) -> tuple[list[Number], li
 
 
 def _slowest_mode(first: list[Number], whole: list[Number]) -> tuple[Number, Number]:
-    """z and a with c(n) -> a / z**n: the nearest pole of c's generating function."""
+    """The z and a with c(n) -> a / z**n, from the nearest pole of c's generating function."""
 
     def series(terms: list[Number], z: Number) -> Number:
         total = 0

@@ -20,7 +20,7 @@ MAX_PRODUCTS = 10**12
 
 
 class ElementError(ValueError):
-    """One element of an argument is at fault. The command line turns it into line and column."""
+    """An error in one element of an argument, which the command line names by line and column."""
 
     def __init__(self, argument: str, index: tuple[int, ...], problem: str) -> None:
         super().__init__(argument, index, problem)
@@ -41,7 +41,7 @@ def require(ok: Bools | np.bool_, name: str, values: NDArray[Any], rule: str) ->
 
 
 def option(name: str, value: object, choices: Any) -> None:
-    """`value` must be one of the strings of the Literal `choices`."""
+    """Refuse a `value` that is not one of the strings of the Literal `choices`."""
     if not (isinstance(value, str) and value in choices.__args__):
         listed = ", ".join(map(repr, get_args(choices)))
         raise ValueError(f"{name} must be one of {listed}, not {value!r}")
@@ -79,7 +79,7 @@ def not_negative(name: str, value: object) -> float:
 
 
 def leaves_residuals(name: str, parameters: int, n: int) -> None:
-    """Refuse a fit that leaves nothing to test."""
+    """Refuse a fit that leaves no residual to test."""
     if parameters >= n:
         raise ValueError(
             f"{name} gives {parameters} parameters for {n} points; "
@@ -147,7 +147,7 @@ def flat_pairs(name: str, values: Floats, n: Ints) -> tuple[Floats, Ints, tuple[
 
 
 def restore(flat: NDArray[Any], shape: tuple[int, ...]) -> Any:
-    """The inverse of flattening: a Python scalar if the shape is empty."""
+    """A flat array in its earlier shape, or a Python scalar if that shape is empty."""
     return flat.reshape(shape) if shape else flat.item()
 
 

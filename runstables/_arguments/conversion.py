@@ -102,7 +102,7 @@ def _from_rows(name: str, rows: list[Any] | tuple[Any, ...]) -> Any:
 
 
 def _unwrapped(name: str, value: Any) -> Any:
-    """Something of which `numpy.asarray` loses nothing, or a masked array."""
+    """The array within a wrapper of xarray, pint, Dask, astropy or Arrow, with any mask kept."""
     kind = type(value)
     if kind in _PLAIN:
         return value
@@ -122,7 +122,10 @@ def _unwrapped(name: str, value: Any) -> Any:
 
 
 def _of_objects(name: str, array: NDArray[Any], is_column: bool) -> NDArray[Any]:
-    """Decimals and huge integers as floats; in a column of a data frame, nulls as NaN."""
+    """An array of objects, such as decimals, as floats.
+
+    In a column of a data frame, nulls are NaN.
+    """
     items = array.ravel().tolist()
     if is_column:
         items = [np.nan if x is None or type(x).__name__ == "NAType" else x for x in items]
@@ -182,7 +185,10 @@ def _goes_with(own: Any, unit: Any, is_error: bool) -> bool:
 
 
 def require_same_units(arguments: dict[str, Any]) -> None:
-    """Plain numbers are taken in the unit of the first argument; no other unit is stripped."""
+    """Refuse arguments in another unit than the first.
+
+    Plain numbers are taken to be in that unit.
+    """
     (first, unit), *others = ((name, _any_unit(value)) for name, value in arguments.items())
     for name, other_unit in others:
         if not _goes_with(other_unit, unit, is_error=name.endswith("sigma")):
@@ -209,7 +215,7 @@ def as_counts(values: NDArray[Any]) -> Floats:
 
 
 def difference(a: NDArray[Any], b: NDArray[Any]) -> Floats:
-    """a - b as floats; of integers, with no wrap-around and no digit lost before subtracting."""
+    """The difference a - b as floats. Integers neither wrap around nor lose digits on the way."""
     if a.itemsize > 8 or b.itemsize > 8:  # extended precision
         return np.asarray(a - b, dtype=float)
     if b.dtype.kind == "f" or a.dtype.kind == "f" or max(a.itemsize, b.itemsize) < 8:

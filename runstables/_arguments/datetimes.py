@@ -30,7 +30,7 @@ _FEWEST_CODES = 6
 
 
 def _in_utc(value: object) -> np.datetime64:
-    """NaT for anything that is no date."""
+    """A date as NumPy's, in UTC; NaT for anything that is no date."""
     if isinstance(value, np.datetime64):
         return cast("np.datetime64", value.astype(MICROSECONDS))
     if not isinstance(value, datetime.date) or value != value:  # pandas' NaT is a datetime
@@ -41,14 +41,14 @@ def _in_utc(value: object) -> np.datetime64:
 
 
 def _duration(value: object) -> np.timedelta64:
-    """NaT for anything that is no duration."""
+    """A duration as NumPy's; NaT for anything that is no duration."""
     if isinstance(value, datetime.timedelta | np.timedelta64):
         return np.timedelta64(value, "us")
     return np.timedelta64("NaT", "us")
 
 
 def _of_astropy(x: Any) -> NDArray[Any]:
-    """A Time, in the time scale that it has, or a TimeDelta."""
+    """A Time of astropy, in its own time scale, or a TimeDelta, as NumPy's dates or durations."""
     hidden = np.asarray(x.mask)
     days = np.where(hidden, 0.0, [np.asarray(x.jd1), np.asarray(x.jd2)])
     is_date = hasattr(type(x), "sidereal_time")

@@ -60,7 +60,10 @@ class _Bar:
 
 @contextmanager
 def working(label: str, total: int | None = None) -> Iterator[_Bar | None]:
-    """Show the work within as one. Gives its bar, or None if it has none of its own."""
+    """Show the progress of all work within this block as one bar.
+
+    It yields the bar, or None if nobody watches or an outer bar is shown already.
+    """
     if getattr(_thread, "bar", None) is not None or not _is_watched():
         yield None
         return

@@ -44,7 +44,7 @@ def quoted(text: str, limit: int = 60) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """Such as "1 row" or "2 rows"."""
+    """A number with its noun, such as "1 row" or "2 rows"."""
     return f"1 {noun}" if number == 1 else f"{number} {noun}{'es' if noun.endswith('ch') else 's'}"
 
 

@@ -82,7 +82,10 @@ class ComputedTail(tail.TailSource):
         return LogTails(logp, logcdf, bool(self.mark_limits(t, n, np.exp(logp)).any()))
 
     def quantile(self, logcdf: Floats, n: Ints) -> Floats:
-        """Walks down from the critical value without a fit, so as to compute few knots."""
+        """The t at which log cdf has the given value.
+
+        The search walks down from the critical value without a fit, so as to compute few knots.
+        """
         t = np.empty(n.shape)
         target = np.log(-logcdf)
         for size in np.unique(n).tolist():

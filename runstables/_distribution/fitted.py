@@ -26,7 +26,7 @@ LARGEST_JOIN = 0.1
 
 
 class Join(NamedTuple):
-    """Where counted experiments hand over to the tail from forced runs, and p there."""
+    """The t at which counted experiments hand over to importance sampling, and log p there."""
 
     t: Floats
     logp: Floats
@@ -34,7 +34,7 @@ class Join(NamedTuple):
 
 @cache
 def _tabulated_joins(two_sided: bool, degree: int) -> Join | None:
-    """Indexed by n."""
+    """The joins of a fit's simulated table, indexed by n; None if it has no table."""
     table = store.simulated_table(two_sided, degree)
     if table is None:
         return None
@@ -59,7 +59,7 @@ def _computed_join(two_sided: bool, degree: int, n: int) -> tuple[float, float]:
 
 
 class _Side(Source):
-    """A source on one side of the join."""
+    """A source of p-values, clipped so that it stays on its own side of the join."""
 
     def __init__(self, source: Source, fit: PolynomialFit, beyond: bool) -> None:
         self._source = source

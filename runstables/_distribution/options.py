@@ -38,7 +38,7 @@ class Details(NamedTuple):
 
 
 class _Question(NamedTuple):
-    """Values of t, or levels of probability with the log cdf that each stands for."""
+    """What a lookup asks about: values of t, or levels of probability with the log cdf of each."""
 
     name: str
     values: Floats
@@ -50,11 +50,11 @@ class _Question(NamedTuple):
         return self.logcdf is not None
 
     def key(self) -> Floats:
-        """t, or the log p of a level."""
+        """The values by which a table is chosen: t, or the log p of a level."""
         return self.values if self.logcdf is None else log1mexp(self.logcdf)
 
     def regular(self, elements: Ints | slice = slice(None)) -> Bools:
-        """Where the answer does not follow from the definition alone."""
+        """Which elements need a computation, unlike t = 0, whose p is 1 by definition."""
         values = self.values[elements]
         return (values > 0) & (values < (1 if self.is_level else np.inf))
 
@@ -150,7 +150,10 @@ class LookupOptions:
             yield Computation(self.two_sided), elements
 
     def _routes(self, question: _Question) -> Iterator[Route]:
-        """The source of every element. What may be refused comes first."""
+        """Yield each source with the elements that it answers.
+
+        Those that may be refused come first.
+        """
         tables = self._tables(question)
         tabulated = np.zeros(question.n.shape, dtype=bool)
         for _, held in tables:

@@ -34,7 +34,7 @@ def _normal_quantile() -> Callable[[float], float]:
 
 
 def of_scalar_tails(logp: float, logcdf: float) -> float:
-    """`of_log_tails` in plain floats."""
+    """The significance in sigmas of one pair of log tails, in plain floats."""
     if _LOG_SMALLEST_NORMAL < logp < logcdf:
         return -_normal_quantile()(math.exp(logp))
     if _LOG_SMALLEST_NORMAL < logcdf <= logp:

@@ -66,7 +66,7 @@ def _knots(steps: Steps) -> tuple[Floats, Floats, float]:
 
 
 def _array(kind: str, name: str, values: Iterable[float]) -> list[str]:
-    """C has no empty arrays."""
+    """The lines of a constant array in C. An empty one gets a 0, since C has no empty arrays."""
     cells = [f"{x}u" if kind != "float" else f"{np.float32(x)!s}f" for x in values] or ["0.0f"]
     rows = textwrap.wrap(", ".join(cells), 100, initial_indent=4 * " ", subsequent_indent=4 * " ")
     return [f"static const {kind} runstables_{name}_[] = {{", *rows, "};"]

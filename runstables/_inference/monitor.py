@@ -116,7 +116,10 @@ class Monitor(StreamMonitor):
         self._counted_from = self._samples  # the sample from which the faint runs are counted
 
     def _is_examined(self) -> bool:
-        """A long stream is examined in every fourth stretch, which keeps the cost out of sight."""
+        """Whether the current samples count for the cautions.
+
+        To save time, a long stream is examined only in every fourth stretch.
+        """
         return self._samples <= _EXAMINED_WHOLE or not self._samples // _BLOCK % 4
 
     def _examine(self) -> None:
@@ -131,7 +134,10 @@ class Monitor(StreamMonitor):
         return vars(self)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """A pickle of release 1.2 has no records and no sums, and one of 1.3 no faint runs."""
+        """Restore a pickle, with empty values for the state that an earlier release did not have.
+
+        A pickle of release 1.2 has no records and no sums, and one of 1.3 no faint runs.
+        """
         self._has_records = False
         self._samples = cast("int", state["_samples"])
         self._begin_examining()

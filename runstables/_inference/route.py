@@ -100,7 +100,7 @@ def _test_together(
     hypothesis: Hypothesis,
     screen: Screen | None,
 ) -> None:
-    """Enter all series of one length that need no test of their own. They have these `numbers`."""
+    """Test the series of one length that can share work, and enter them under these `numbers`."""
     for model in hypothesis.models(data):  # series that share a null distribution
         if len(model.rows):
             collector.add_together(numbers, model, deciding(_test_each_scale(model, hypothesis)))

@@ -41,7 +41,10 @@ _STAGE = 2**41
 
 
 class Screen(NamedTuple):
-    """A series passes if fewer than `HITS` of the `most` experiments reach its T."""
+    """Sequential Monte Carlo stopping, which spares the full test of series that are plain noise.
+
+    A series passes on to that test if fewer than `HITS` of the `most` experiments reach its T.
+    """
 
     most: int
     seed: int

@@ -11,7 +11,7 @@ from .._numerics import Bools, Floats, Ints
 
 @dataclass(slots=True)
 class Series:
-    """What runs are sought in: the residuals of groups of `scale` points.
+    """The residuals of groups of `scale` points, in which runs are sought.
 
     Several series that share their points have a row each.
     """

@@ -15,7 +15,7 @@ from .._distribution.nulls.base import NullDistribution
 def critical_values(
     null: Callable[[int], NullDistribution], shares: dict[int, float], alpha: float
 ) -> dict[int, float]:
-    """For each scale, the T that is significant at its share of alpha."""
+    """For each scale, the T that is significant at its Bonferroni fraction of alpha."""
     alpha = checks.level("alpha", alpha)
     with np.errstate(all="ignore"), progress.working("simulating"):
         thresholds = {scale: null(scale).critical_value(alpha * x) for scale, x in shares.items()}

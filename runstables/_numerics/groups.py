@@ -20,7 +20,7 @@ def firsts_of(labels: Ints) -> Ints:
 
 
 def sums(values: Floats, scale: int) -> Floats:
-    """Along the last axis."""
+    """The sum of each group of `scale` values, along the last axis."""
     if scale == 1:
         return values
     *shape, n = values.shape
@@ -36,7 +36,7 @@ def sums(values: Floats, scale: int) -> Floats:
 
 
 def standardised(z: Floats, scales: Iterable[int]) -> Iterator[Floats]:
-    """For each scale, in rising order: every group's sum over the root of its size."""
+    """Yield the residuals rebinned at each rising scale: each sum over the root of its size."""
     n = z.shape[-1]
     last_scale = 1
     last = z

@@ -46,7 +46,7 @@ def heaviest_weights(weight: Floats, side: NDArray[Any], firsts: Ints) -> Floats
 
 
 def _first_heaviest(edges: Ints, sums: Floats, firsts: Ints, within: float) -> Ints:
-    """For each series, its first stretch whose sum is `within` this share of the largest."""
+    """For each series, its first stretch whose sum is `within` this fraction of the largest."""
     first_stretch = np.searchsorted(edges, firsts)
     enough = np.maximum.reduceat(sums, first_stretch) * (1 - within)
     counts = np.append(first_stretch[1:], len(sums)) - first_stretch
@@ -55,13 +55,13 @@ def _first_heaviest(edges: Ints, sums: Floats, firsts: Ints, within: float) -> I
 
 
 def _sums_between(values: NDArray[Any], start: Ints, stop: Ints) -> NDArray[Any]:
-    """Over stretches that are not empty, and lie in order."""
+    """The sum of `values[start:stop]` for stretches that are not empty and lie in order."""
     ends = np.column_stack([start, stop]).ravel()
     return np.add.reduceat(values, ends[: len(ends) - (stop[-1] == len(values))])[::2]
 
 
 def heaviest_runs(weight: Floats, side: NDArray[Any], firsts: Ints) -> tuple[Floats, Ints, Ints]:
-    """`heaviest_weights`, with the start and stop of the first stretch that has that weight."""
+    """T of each series, with the start and stop of the first stretch that has that weight."""
     if side.dtype != bool:
         edges, sums = stretches(weight, side, firsts)
         winner = _first_heaviest(edges, sums, firsts, 0.0)

@@ -82,7 +82,10 @@ def _tally_plain(rng: np.random.Generator, grid: Grid, n: Ints, size: int) -> In
 
 
 def _tally_fitted(rng: np.random.Generator, grid: Grid, n: Ints, size: int) -> Ints:
-    """Every n and degree is fitted to the same normals; the degrees are swept side by side."""
+    """Histograms of T after polynomial fits, by degree, side and n.
+
+    Every n and degree is fitted to the same normals, and the degrees are swept side by side.
+    """
     counts = np.zeros((FITTED_DEGREES, 2, len(n), grid.cells + 1), dtype=np.int64)
     bases = [polynomial_basis(np.arange(float(length)), FITTED_DEGREES - 1) for length in n]
     for first in range(0, size, FITTED_LANES):

@@ -1,6 +1,8 @@
 """Linear maps that turn correlated noise into independent standard normals.
 
-Each acts along the last axis, and may overwrite its argument.
+Each acts along the last axis, and may overwrite its argument. Autoregressions use the recursion of
+Levinson (J. Math. Phys. 25, 1947, 261), and across gaps the filter of Kalman (J. Basic Eng. 82,
+1960, 35).
 """
 
 from __future__ import annotations
@@ -26,7 +28,7 @@ _UNIT_ROOT = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class SymmetricRoot:
-    """Divides by sigma, then multiplies by the inverse square root of the correlation matrix."""
+    """The whitening of a covariance: by sigma, then by the correlation matrix's inverse root."""
 
     sigma: Floats
     eigenvalues: Floats
@@ -43,7 +45,10 @@ class SymmetricRoot:
 
 @dataclass(frozen=True, eq=False)
 class Innovations:
-    """The predictors of a stationary autoregression of unit variance, by the points seen."""
+    """The whitening of a stationary autoregression of unit variance.
+
+    It has a predictor and its error for each number of earlier points, up to the order.
+    """
 
     predictors: list[Floats]
     spreads: list[float]
@@ -67,7 +72,7 @@ class Innovations:
         return cls(predictors, spreads)
 
     def coloured(self, white: Floats) -> Floats:
-        """The rows whose innovations these are."""
+        """Autoregressive noise with these rows of innovations: the inverse of whitening."""
         from scipy.signal import lfilter
 
         order = len(self.predictors) - 1
@@ -123,7 +128,7 @@ class KalmanInnovations:
     position: Ints
 
     def _stationary(self) -> Floats:
-        """The covariance of the state, with nothing seen."""
+        """The covariance of the filter's state before any point is seen."""
         predictors = self.unbroken.predictors[1:-1]
         correlations = [1.0]
         for predictor in predictors:

@@ -69,7 +69,10 @@ def _numbered(index: int, task: Callable[[], Outcome]) -> tuple[int, Outcome]:
 
 
 class _Cores(NamedTuple):
-    """Processes of this machine, each with one thread. One is this very process."""
+    """Runs tasks in processes of this machine, each with one thread.
+
+    A single job runs in this one.
+    """
 
     jobs: int
 

@@ -31,7 +31,10 @@ TASKS_PER_THREAD = 2
 
 
 def _worker_function() -> Callable[[bytes, str], object]:
-    """Nested, so that Dask sends its code: a worker need not have this module."""
+    """The function that runs a task on a worker, after checking the worker's version.
+
+    It is nested so that Dask sends its code, since a worker need not have this module.
+    """
 
     def run(task: bytes, wanted: str) -> object:
         try:

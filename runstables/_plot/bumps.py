@@ -64,7 +64,10 @@ def _draw_data(axes: Axes, x: Floats, points: Residuals) -> None:
 
 
 def _scale(axes: Axes, points: Residuals, has_labels_below: bool) -> None:
-    """Strong lines would flatten weak ones on a linear axis."""
+    """Set the scale and limits of the y axis.
+
+    Strong lines would flatten weak ones on a linear one.
+    """
     y = points.observed
     if points.counts and y.max() > 20 * max(np.median(y), 1):
         if y.min() > 0:

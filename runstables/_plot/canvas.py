@@ -35,7 +35,7 @@ class _Picture(Figure):
     """A figure that belongs to no window."""
 
     def _repr_png_(self) -> bytes:
-        """Lets a notebook show the figure, which pyplot knows nothing of."""
+        """The figure as PNG, so that a notebook shows it although pyplot knows nothing of it."""
         return _render(self, "png")
 
 

@@ -88,7 +88,10 @@ class BestSeries(NamedTuple):
 
 
 class AllSeries(NamedTuple):
-    """The log p of every series, in rising order. The first so many are `candidates`."""
+    """What the picture of a survey shows.
+
+    `logp` has every series, in rising order, and the first so many are `candidates`.
+    """
 
     logp: Floats
     candidates: int

@@ -40,7 +40,7 @@ def _draw_pvalues(axes: Axes, survey: AllSeries) -> None:
 
 
 def draw(survey: AllSeries) -> Figure:
-    """The figure."""
+    """Draw all p-values against those of noise, and below them the best series."""
     rows = -(-len(survey.best) // _COLUMNS)
     figure = empty_figure(9, 3.5 + 2.2 * rows, ())
     grid = figure.add_gridspec(1 + rows, _COLUMNS, height_ratios=(3.2, *[2] * rows))

@@ -4,5 +4,5 @@ import os
 
 
 def hook_folders() -> list[str]:
-    """The entry point "hook-dirs"."""
+    """The folder with our hook for PyInstaller, which asks through the entry point "hook-dirs"."""
     return [os.path.dirname(__file__)]

@@ -60,7 +60,7 @@ def _as_dates(values: NDArray[Any], date_format: str | None = None) -> Floats | 
 
 
 def _less(array: NDArray[Any], whole: int) -> NDArray[Any]:
-    """Large integers keep their last digits in the difference."""
+    """An array less a whole number, so that large integers keep their last digits."""
     other = np.array(whole if abs(whole) < 2**63 or 0 < whole < 2**64 else float(whole))
     return np.ma.masked_array(
         conversion.difference(np.ma.getdata(array), other), np.ma.getmask(array)
@@ -72,7 +72,7 @@ def _is_percent(unit: str | None) -> bool:
 
 
 class ArrayTable(Table):
-    """Columns that a library reads. `kind` names the format in the error for a damaged file."""
+    """A table of arrays that a library reads. `kind` names the format if the file is damaged."""
 
     def __init__(
         self,
@@ -115,7 +115,7 @@ class ArrayTable(Table):
         )
 
     def _load(self, column: int, rows: slice) -> NDArray[Any]:
-        """Limits are checked before anything is read."""
+        """Read some rows of a column, after checking their size against the limits."""
         stored = self._stored[column]
         count = len(range(stored.shape[0])[rows])
         size = count * math.prod(stored.shape[1:]) * stored.dtype.itemsize
@@ -170,7 +170,7 @@ class ArrayTable(Table):
         return ValueError(f"{self.name}, {self.label(j)}: {printable(problem)}")
 
     def _of_words(self, request: Request, array: NDArray[Any]) -> Column:
-        """A cell with no value has an empty label, and equals nothing."""
+        """A column of words, as labels or compared with one word. An empty cell equals nothing."""
         words = {code: word for word, code in (self.codes(request.column) or {}).items()}
         cells = np.ma.asarray(array).tolist() if array.dtype.kind in "iuSUO" else list(array)
         texts = [
@@ -252,7 +252,7 @@ def _only_axis(stored: Stored, rows: slice) -> NDArray[Any]:
 
 
 def _field(stored: Stored, field: str, rows: slice) -> NDArray[Any]:
-    """astropy keeps the mask of a field in a field of its own."""
+    """Some rows of one field of records, with the mask that astropy keeps in a second field."""
     records = stored.load(rows)
     has_mask = f"{field}.mask" in (stored.dtype.names or ())
     return (

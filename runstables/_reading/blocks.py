@@ -17,7 +17,7 @@ ERROR = re.compile(r" [-+]$")
 
 @dataclass
 class Block:
-    """The columns of the bins, then those of one variable or more."""
+    """One block of a HEPData table: the columns of the bins, then those of one variable or more."""
 
     names: list[str]
     rows: list[list[str]] = field(default_factory=list)

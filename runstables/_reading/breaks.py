@@ -21,7 +21,7 @@ _ALIKE = 2.5
 
 
 def is_labelled_row(line: str, shape: Shape) -> bool:
-    """A comment that is a sound row as it stands, such as "#1,9,0,1" among labelled rows."""
+    """Whether a comment is a sound row as it stands, such as "#1,9,0,1" among labelled rows."""
     mark = COMMENT.match(line)
     glued = mark is not None and line[mark.end() : mark.end() + 1].strip() != ""
     return glued and 0 not in shape.numeric and shape.is_sound(shape.cells(line))

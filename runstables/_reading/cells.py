@@ -85,7 +85,7 @@ def error_in_brackets(cell: str) -> float | None:
 
 
 def _formatted_date(cell: str, date_format: str) -> float | None:
-    """A week without a weekday means its Monday."""
+    """A date in this format, as microseconds since 1970, or None. A bare week means its Monday."""
     if "%V" in date_format:
         date_format = date_format.replace("%Y", "%G")
     if re.search("%[VWU]", date_format) and not re.search("%[uwaA]", date_format):
@@ -123,7 +123,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    """A number, also one in percent."""
+    """Whether a cell is a number, also one in percent."""
     return is_number(cell.removesuffix("%"))
 
 
@@ -132,7 +132,7 @@ def is_missing(cell: str) -> bool:
 
 
 def resembles_number(cell: str) -> bool:
-    """A number, or what may be a damaged one, as against a name or a unit."""
+    """Whether a cell is a number or may be a damaged one, as against a name or a unit."""
     cell = _plain(cell)
     numeric = sum(c.isdigit() or c in ".,+-" for c in cell)
     starts = re.match(r"[<>~(+-]{0,2}[.,]?\d", cell)

@@ -76,7 +76,7 @@ def _as_stored(attribute: Any, stored: np.dtype[Any], meant: np.dtype[Any]) -> N
 
 
 def _is_missing(values: NDArray[Any], stored: np.dtype[Any], attributes: Attributes) -> Any:
-    """Codes and valid ranges refer to the values before they are unpacked."""
+    """Which values are missing, by their codes and valid range. Both apply before unpacking."""
 
     def numbers(name: str) -> NDArray[Any]:
         return _as_stored(attributes.get(name, []), stored, values.dtype)
@@ -92,7 +92,7 @@ def _is_missing(values: NDArray[Any], stored: np.dtype[Any], attributes: Attribu
 
 
 def _with_missing_fields(records: NDArray[Any], attributes: Attributes) -> NDArray[Any]:
-    """Records have a code for each of their fields, or one for all."""
+    """The records, with each field masked where it has its own missing code, or the common one."""
     mask: Any = np.zeros(records.shape, np.ma.make_mask_descr(records.dtype))
     for name in attributes.keys() & {"_FillValue", "missing_value"}:
         codes = np.asarray(attributes[name])

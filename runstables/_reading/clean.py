@@ -16,7 +16,10 @@ from .shape import Shape
 
 
 def _microseconds(texts: NDArray[Any]) -> Floats:
-    """Raises a ValueError or a warning for all but ISO dates without an offset."""
+    """ISO dates without an offset as microseconds since 1970.
+
+    Others raise an error or a warning.
+    """
     texts = np.char.rstrip(np.char.strip(texts), "Z")
     if (np.char.find(texts, "-") != len("2024")).any():
         raise ValueError

@@ -52,7 +52,7 @@ def decimal_mark(
 
 
 class Converter:
-    """`sample` is cells from both ends of the column."""
+    """Turns the cells of one column into numbers. `sample` has cells from both of its ends."""
 
     def __init__(
         self, table: Table, request: Request, sample: list[str], decimal: str, hints: Hints
@@ -98,7 +98,7 @@ class Converter:
         return f"holds text, such as {quoted(cell)}; choose a column of {wanted}"
 
     def _failed(self, cell: str) -> float:
-        """NaN, if the row may be left out."""
+        """The value of an unreadable cell: NaN if its row may be left out, or else an error."""
         if cell == cells.UNSAVED:
             raise CellError(
                 "this formula has no stored value; open the workbook in a spreadsheet program "

@@ -260,7 +260,7 @@ class TextTable(Table):
         return np.array(values)
 
     def _check_ends(self, below: list[Line]) -> None:
-        """No point may hide in the comments that touch the rows."""
+        """Refuse a comment beside the rows that could be a row, and note rows commented out."""
         first = int(self._lines[0])
         last = int(self._lines[-1])
         before = [] if self._hints.first_line else breaks.bordering(reversed(self._layout.above))

@@ -62,7 +62,10 @@ def _items(name: str, root: Any) -> list[tuple[str, Any]]:
 
 
 def read(name: str, file: str | IO[bytes], hints: Hints) -> Table:
-    """Links within the file are further names. No data is read that lies in other files."""
+    """Read an HDF5 or netCDF-4 file, each of whose datasets is a column.
+
+    Links within the file are further names of a column. Data that lies in other files is not read.
+    """
     arrays: dict[str, Stored] = {}
     first_path: dict[Any, str] = {}
     links: dict[str, str] = {}

@@ -45,7 +45,7 @@ def _counts_rows(shape: Shape) -> bool:
 
 
 def _could_be_columns(names: list[str], shape: Shape) -> bool:
-    """Names that are also numbers of columns would mislead."""
+    """Whether any name is also the number of a column, which would mislead."""
     return any(name.isdecimal() and float(name) <= shape.width for name in names)
 
 
@@ -59,7 +59,10 @@ def _nameless(line: str, shape: Shape) -> list[int]:
 
 
 def _by_words(line: str, text: str, shape: Shape) -> Iterator[list[str]]:
-    """Readings of `text`, which is `line` without its comment mark, above spaces."""
+    """Yield the ways to split a line into names, above rows that are parted by spaces.
+
+    `text` is `line` without its comment mark.
+    """
     words = cells.split(text, SPACES)
     nameless = _nameless(line, shape)
     if words and words[0].endswith(":") and len(words) == shape.width + 1:
@@ -182,7 +185,7 @@ def given_names(line: Line, shape: Shape, hints: Hints) -> list[str]:
 
 
 def _of_two_lines(upper: Header, lower: Header, shape: Shape, hints: Hints) -> Header:
-    """Names above units, a title above names, or names that are split over both lines."""
+    """The header in two candidate lines: names above units, a title above names, or split names."""
     needed = [any(map(hints.recognises, header.names)) for header in (upper, lower)]
     if all(needed) and upper.names != lower.names and len(upper.names) == len(lower.names) > 1:
         both = zip(upper.names, lower.names, strict=True)
@@ -195,7 +198,7 @@ def _of_two_lines(upper: Header, lower: Header, shape: Shape, hints: Hints) -> H
 
 
 def is_setting(line: Line, shape: Shape) -> bool:
-    """A word and its number, such as "Interval(msec),1200"."""
+    """Whether a line is a word and its number, such as "Interval(msec),1200"."""
     row = [cell for cell in shape.cells(line.text) if cell]
     is_pair = len(row) == 2 and cells.is_number(row[1]) and not COMMENT.match(line.text)
     return (

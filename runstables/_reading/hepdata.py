@@ -39,7 +39,10 @@ def _stretches(name: str, text: str, offset: int) -> list[list[Line]]:
 
 
 def _blocks(name: str, stretches: list[list[Line]], delimiter: str) -> list[Block]:
-    """A header follows metadata, repeats the first header's first name, or follows a blank line."""
+    """Split the lines into one block for each header.
+
+    A header follows metadata, repeats the first header's first name, or follows a blank line.
+    """
     blocks: list[Block] = []
     for stretch in stretches:
         reader = csv.reader(
@@ -75,7 +78,10 @@ def _blocks(name: str, stretches: list[list[Line]], delimiter: str) -> list[Bloc
 
 
 def _bin_columns(names: list[str], one_variable: bool) -> int:
-    """A variable is followed by its errors, and a binned one by its edges."""
+    """The number of leading columns that describe the bins.
+
+    A variable is followed by its errors, and a binned one by its edges.
+    """
     last = max((j for j, name in enumerate(names) if not ERROR.search(name)), default=0)
     if one_variable:
         return last

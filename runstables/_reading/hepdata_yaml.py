@@ -141,7 +141,10 @@ def _measurements(variable: Any) -> list[tuple[str, list[str]]]:
 
 
 def read(name: str, text: str, hints: Hints) -> Table:
-    """The collector of cycles would search all these lists again and again, and find none."""
+    """Read HEPData's YAML, with the garbage collector paused.
+
+    It would search all these lists for cycles again and again, and find none.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:

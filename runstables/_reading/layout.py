@@ -40,7 +40,7 @@ def _is_content(line: Line, shape: Shape) -> bool:
 
 
 def _is_title(line: Line, shape: Shape, hints: Hints) -> bool:
-    """Settings ("gain: 2.5"), rules ("-----") and dashes for units ("-,-") are never rows."""
+    """Whether a line is no row: a setting ("gain: 2.5"), a rule, dashes for units, or names."""
     row = shape.cells(line.text)
     labelled = any(cell.endswith((":", "=")) for cell in shape.sample[0])
     setting = not labelled and any(cell.endswith((":", "=")) for cell in row[:2])
@@ -52,7 +52,7 @@ def _is_title(line: Line, shape: Shape, hints: Hints) -> bool:
 
 
 def _is_damaged_row(line: Line, shape: Shape) -> bool:
-    """A row with a fault, such as "1,oops,3", "1,2" or "NaN,NaN,NaN", as against a title."""
+    """Whether a line is a faulty row, such as "1,oops,3", "1,2" or "NaN,NaN,NaN", and no title."""
     row = shape.cells(line.text)
     if not shape.fits(row):
         return is_mostly_numbers(line.text)
@@ -101,7 +101,7 @@ def _split_at_rows(name: str, text: str, shape: Shape, hints: Hints) -> tuple[li
 
 
 def _check_first_row(name: str, detected: Layout) -> None:
-    """Header or row: "mass,2023,2024", or pandas' "0,1,2", could be either."""
+    """Refuse a first line that could be a header or a row, such as "mass,2023,2024" or "0,1,2"."""
     row = detected.first_rows[0]
     following = detected.first_rows[1:2]
     values = [row[j] for j in detected.shape.numeric if j < len(row)]
@@ -117,7 +117,7 @@ def _check_first_row(name: str, detected: Layout) -> None:
 
 
 def _check_titles(name: str, text: str, detected: Layout, named: Line | None, hints: Hints) -> None:
-    """Numbers apart: a line that is passed over must not look like data."""
+    """Refuse a line above the rows that would be passed over although it looks like data."""
     for line in (x for x in detected.titles if not header.is_quoted_setting(x, detected.shape)):
         numbers = set(filter(cells.is_number, re.split(r"[\s;,|]+", line.text))) - {"1"}
         under_header = named is not None and line > named and len(numbers) > 1
@@ -183,7 +183,10 @@ def _layout(name: str, text: str, shape: Shape, hints: Hints) -> Layout:
 
 
 def _commas_or_decimals(name: str, hints: Hints, two: Layout, one: Layout) -> Layout:
-    """The names decide, or a cell that no whole number would be, as in "-0,5" or "1,05"."""
+    """Choose between two columns and one with a decimal comma, or refuse the file.
+
+    The names decide, or a cell that no whole number would be, as in "-0,5" or "1,05".
+    """
     rows = [row for row in two.shape.sample + two.first_rows if len(row) == 2]
     if any(map(hints.recognises, one.names)) or (any(one.names) and not all(two.names)):
         return one

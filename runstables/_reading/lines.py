@@ -54,7 +54,7 @@ def lines(name: str, text: str, offset: int = 0, number: int = 1) -> Iterator[Li
 
 
 def whole_records(source: Iterator[Line], delimiter: str) -> Iterator[Line]:
-    """Joins the lines of a quoted cell that runs over a few of them."""
+    """Yield the lines, with those of a quoted cell that runs over a few of them joined."""
     opening = re.compile(f'(^|{re.escape(delimiter)})"[^"]*$')
     held: list[Line] = []
     for line in source:

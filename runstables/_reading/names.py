@@ -50,7 +50,7 @@ _LABELS = re.compile(
 
 
 class ErrorName(NamedTuple):
-    """A column holds errors, or their squares, or the inverse of those."""
+    """What a column's name says of its errors: the `power` that turns them into sigmas."""
 
     power: float
     of: int | None  # the column whose name it is built on

@@ -35,7 +35,7 @@ def _frequency(field: Any) -> str | None:
 
 
 def _array(field: Any, column: Any) -> NDArray[Any]:
-    """Nulls are masked or NaN. Lists of one length are the bands of a row."""
+    """A column of Arrow as NumPy's, with nulls masked or NaN. Lists of one length become bands."""
     import pyarrow as pa
 
     if pa.types.is_dictionary(column.type):
@@ -83,7 +83,7 @@ class _File:
 
 
 def _folder(path: str) -> Any:
-    """Names such as year=2024 among its folders are columns too."""
+    """A folder of Parquet files as one data set. Subfolders such as year=2024 give columns too."""
     from pyarrow import dataset, fs
 
     local = fs.LocalFileSystem()
@@ -91,7 +91,7 @@ def _folder(path: str) -> Any:
 
 
 class ParquetTable(ArrayTable):
-    """Types and shapes are learnt from the first row."""
+    """A Parquet file or folder. Its types and shapes are learnt from the first row."""
 
     def __init__(self, name: str, file: str | IO[bytes]) -> None:
         extras.require(name, "Parquet", "pyarrow")
@@ -109,7 +109,7 @@ class ParquetTable(ArrayTable):
         self.derived = set(range(len(schema), len(columns)))
 
     def _range_index(self) -> dict[str, Stored]:
-        """pandas keeps an index of equal steps in the metadata alone."""
+        """The named index of equal steps, if any, that pandas keeps in the metadata alone."""
         schema = self._parts.schema
         for index in (schema.pandas_metadata or {}).get("index_columns", []):
             if isinstance(index, dict) and index.get("name") not in (None, *schema.names):

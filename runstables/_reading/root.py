@@ -18,7 +18,10 @@ _TREES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
 
 class RootTable(Table):
-    """Column 0 is the bin centres, and each histogram's column is followed by its errors."""
+    """The histograms of a ROOT file.
+
+    Column 0 is the bin centres, and errors follow each histogram.
+    """
 
     def __init__(self, name: str, file: Any, keys: list[str]) -> None:
         super().__init__(name)
@@ -89,7 +92,7 @@ class RootTable(Table):
 
 
 def _entries(branch: Any, flatten: bool, rows: slice) -> NDArray[Any]:
-    """If `flatten`, each of the values that an entry holds is an event of its own."""
+    """Some entries of a branch. If `flatten`, each value within an entry is a separate event."""
     import awkward
 
     values = branch.array(entry_start=rows.start, entry_stop=rows.stop, library="ak")
@@ -99,7 +102,7 @@ def _entries(branch: Any, flatten: bool, rows: slice) -> NDArray[Any]:
 
 
 def _tree(name: str, tree: Any, hints: Hints) -> Table:
-    """A branch is read only once it is used, since a tree may have thousands."""
+    """A ROOT tree as a table. It may have thousands of branches, so each is read only when used."""
     titles = list(tree.keys())
     stored = []
     for title in titles:

@@ -29,7 +29,10 @@ class Shape:
 
     @classmethod
     def learn(cls, name: str, lines: list[str], delimiter: str) -> Shape:
-        """Lines vote for their width by how much of them is numbers, so titles count little."""
+        """The shape of these lines under one delimiter.
+
+        Lines vote for their width by how much of them is numbers, so titles count little.
+        """
         rows = [cells.split(line, delimiter) for line in lines]
         check_width(name, max(map(len, rows)))
         shares = [sum(map(cells.is_value, row)) / max(len(row), 1) for row in rows]
@@ -71,7 +74,10 @@ class Shape:
         return spans if len(spans) == self.width and "\t" not in self.lines[0] else []
 
     def cells(self, line: str) -> list[str]:
-        """Blank cells: in padded columns, each word of a short line stays in its column."""
+        """The cells of a line.
+
+        In padded columns each word stays in its column, so gaps are blank cells.
+        """
         row = cells.split(line, self.delimiter)
         if not 0 < len(row) < self.width or not self.spans or not cells.is_value(row[-1]):
             return row
@@ -102,7 +108,7 @@ class Shape:
 
 
 def _joins_numbers(shape: Shape) -> bool:
-    """Run-together numbers: a comma does not part "1,5 2,5", nor a tab alone "1 2<tab>3"."""
+    """Whether this delimiter leaves numbers together, as a comma does in "1,5 2,5"."""
     loose = (
         c for row in shape.sample for c in row if shape.delimiter == "," or not cells.is_number(c)
     )
@@ -112,7 +118,7 @@ def _joins_numbers(shape: Shape) -> bool:
 
 
 def _may_be_decimal(commas: Shape, spaces: Shape) -> bool:
-    """The doubtful comma: "1,5" is two whole numbers, or one with a decimal comma."""
+    """Whether the commas could be decimal, as "1,5" is two whole numbers or one and a half."""
     same = set(commas.lines) <= set(spaces.lines)
     return (
         commas.delimiter == ","

@@ -75,7 +75,7 @@ def _binary(name: str) -> ValueError:
 
 
 def wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by its mark or by the zero half of nearly every character."""
+    """The name of UTF-16 or UTF-32, if the bytes have its mark or its many zeros; else None."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -52,7 +52,10 @@ def _whole_lines(name: str, stream: Any, hints: Hints) -> Iterator[str]:
 def _of_text(
     name: str, texts: Iterator[str], hints: Hints, check: Callable[[Table], object]
 ) -> Iterator[Table]:
-    """The layout is learnt from the first lines that make a table which passes `check`."""
+    """Yield a text that is still arriving as tables.
+
+    The layout is learnt from the first lines that make a table which passes `check`.
+    """
     held = ""
     failure = ValueError(f"{name}: is empty")
     for text in texts:

@@ -84,7 +84,7 @@ def folded(name: str) -> str:
 
 
 def bare(name: str) -> str:
-    """`folded`, and without a unit in brackets."""
+    """A column name without regard to case and spacing, and without a unit in brackets."""
     return _UNIT.sub("", folded(name)[:200])
 
 
@@ -111,7 +111,10 @@ def pick(name: str, titles: list[str], wanted: str | None) -> int:
 
 
 class Table(ABC):
-    """Columns are counted from 0 here, and from 1 in all that a user sees."""
+    """The columns of a file, in any format.
+
+    They count from 0 here, and from 1 in all that users see.
+    """
 
     # Whether it is HEPData's, where variables share their bins and the names of their errors.
     is_hepdata = False
@@ -178,7 +181,7 @@ class Table(ABC):
 
     @property
     def is_lone_column(self) -> bool:
-        """Whether the file holds just one."""
+        """Whether the file holds just one column."""
         return len(set(self.present) - self.derived) == 1
 
     def columns(self, wanted: list[int], omit: bool) -> list[Floats]:

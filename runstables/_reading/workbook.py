@@ -22,14 +22,20 @@ _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 
 
 def _shown(cell: Any) -> Any:
-    """A number that is shown in percent is stored as a fraction. A quoted % is only a label."""
+    """A cell's value as the spreadsheet shows it: a fraction formatted in percent becomes "12%".
+
+    A % in quotes within the format is only a label.
+    """
     if type(cell.value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format):
         return f"{Decimal(repr(cell.value)).scaleb(2):f}%"
     return cell.value
 
 
 def _rows(sheet: Any, formulas: Any) -> Iterator[list[Any]]:
-    """`formulas` is the same sheet with its formulas in place of their values, or None."""
+    """Yield the cells of each row, with a mark for each formula that has no stored value.
+
+    `formulas` is the same sheet with its formulas in place of their values, or None.
+    """
     sheet.reset_dimensions()  # some programs store a wrong size, which would hide rows
     if formulas is None:
         yield from ([_shown(cell) for cell in row] for row in sheet.iter_rows())

@@ -37,7 +37,7 @@ _ROWS_AT_A_TIME = 10
 
 
 def _curves(stored: Floats) -> Floats:
-    """log2 h for each row, and in the last h's relative growth beyond them.
+    """The curves to interpolate: log2 h for each row, and last h's relative growth beyond them.
 
     As h(n) = h(rows) * (1 + (n - rows) * growth), a lookup needs one exponential for any n.
     """
@@ -126,7 +126,7 @@ class ExactTable(Source):
         return self.relative_error * p
 
     def _scalar_function(self, logcdf: bool) -> Callable[[Any, Any], float | None]:
-        """`pvalue` or log cdf in plain floats; None for any arguments that need a closer look.
+        """A function for p or log cdf in plain floats, which gives None for unusual arguments.
 
         A closure, written out in full: every attribute or call here costs a tenth of a lookup.
         """
@@ -183,7 +183,7 @@ class ExactTable(Source):
         return scalar
 
     def scalar_quantile(self, logcdf: float, n: Any) -> float | None:
-        """`quantile` by the secant method in plain floats; None if that leaves the table."""
+        """The t of a log cdf, by the secant method in plain floats; None beyond the table."""
         target = log(-logcdf)
         # log(-log cdf) is nearly straight in t, with about this slope.
         t = 10.0

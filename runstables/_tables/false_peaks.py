@@ -18,14 +18,20 @@ _PER_DECADE = 1.3
 
 
 def upper_means(file: TableFile) -> Floats:
-    """The mean numbers by noise, row and shift, each raised by its error. They never fall."""
+    """The mean numbers of false peaks by noise, row and shift, each raised by its error.
+
+    They are made to never fall as the shift grows.
+    """
     entries = file.arrays["entries"]
     upper = (entries + np.sqrt(entries) + 1) / file.arrays["series"]
     return np.maximum.accumulate(upper, axis=-1)
 
 
 class FalsePeaks:
-    """The curve for n points. Between two rows of the table, the higher one holds."""
+    """The mean number of false peaks in n points, against the shift of the thresholds.
+
+    Between two rows of the table, the higher one holds.
+    """
 
     def __init__(self, file: TableFile, n: int, is_estimated: bool) -> None:
         from scipy.interpolate import PchipInterpolator

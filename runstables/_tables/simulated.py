@@ -78,7 +78,10 @@ class SimulatedTable(SimulatedSource):
 
     @cached_property
     def _bend(self) -> Floats:
-        """By row and knot: the chord to the next row is off by this * share * (1 - share)."""
+        """The error of interpolating linearly in n, by row and knot.
+
+        At the fraction s of the way to the next row, the error is this times s * (1 - s).
+        """
         rows = len(self._n)
         n = self._n[:, None].astype(float)
         h = self._hazards

@@ -45,7 +45,7 @@ class Source(ABC):
         return np.exp(self.log_tails(t, n)[0])
 
     def pvalue_beside(self, t: Floats, n: Ints, logp: Floats) -> Floats:
-        """`pvalue`, for a caller that has its marked logarithm: a slow source need not repeat."""
+        """The p-values, for a caller that has their logarithms, which a slow source can reuse."""
         return self.pvalue(t, n)
 
     def mark_limits(self, t: Floats, n: Ints, p: Floats) -> Bools | bool:

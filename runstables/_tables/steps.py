@@ -30,7 +30,10 @@ _GRID_TYPES = (np.float32, np.float32, np.int64, np.uint8)
 
 
 class Steps(ABC):
-    """`found[i]` holds for `edges[i - 1] < t <= edges[i]`. The first edge is 0, where p is 1."""
+    """A null distribution as a staircase, in which a saved table holds it.
+
+    `estimates[i]` holds for `edges[i - 1] < t <= edges[i]`. The first edge is 0, where p is 1.
+    """
 
     def __init__(self, edges: Floats, estimates: Estimates) -> None:
         self.edges = edges
@@ -40,7 +43,7 @@ class Steps(ABC):
 
     @cached_property
     def listed(self) -> list[float]:
-        """`p`, as plain floats."""
+        """The p-value of each step, as plain floats."""
         return list(self.p.tolist())
 
     @abstractmethod
@@ -53,7 +56,7 @@ class Steps(ABC):
 
     @abstractmethod
     def arrays(self) -> dict[str, NDArray[Any]]:
-        """What `steps_from` needs."""
+        """The arrays that go into a file, from which `steps_from` restores the staircase."""
 
     def weight_at(self, alpha: float) -> float:
         """The least t with p <= alpha; infinity if that lies beyond the end."""
@@ -106,7 +109,10 @@ class BlankSteps(Steps):
         return list(self.edges.tolist())
 
     def _cells(self, t: Floats) -> Ints:
-        """Narrow cells, equal in log t: the bits of a float rise with it."""
+        """The cell of each t, among narrow cells that are equal in log t.
+
+        A float's bits rise with it.
+        """
         least = self.edges[len(self.edges) // 100 + 1] or 1.0
         bits = np.clip(t, least, least * _GUIDED_RANGE).view(np.int64)
         return np.asarray((bits - np.float64(least).view(np.int64)) >> _IGNORED_BITS)

@@ -28,7 +28,7 @@ _files: dict[str, hdf5.TableFile] = {}
 
 
 def folder() -> str:
-    """RUNSTABLES_DATA, else that of the shipped tables."""
+    """The folder of the tables in use: RUNSTABLES_DATA, or else that of the shipped ones."""
     chosen = os.environ.get("RUNSTABLES_DATA")
     return os.path.abspath(os.path.expanduser(chosen)) if chosen else _shipped_folder()
 
@@ -57,7 +57,7 @@ def _archive() -> zipimporter | None:
 
 
 def read(kind: str) -> hdf5.TableFile:
-    """A table, afresh."""
+    """Read a table from its file, whether or not it has been read before."""
     if archive := _archive():
         member = os.path.join(os.path.dirname(os.path.dirname(__file__)), "data", f"{kind}.h5")
         return hdf5.read(member, kind, content_of=archive.get_data)

@@ -58,7 +58,7 @@ class TailSource(Source):
         """log(-log cdf) and its error, for rows n and knots j that broadcast."""
 
     def _rows(self, n: Ints) -> tuple[Ints, Ints, Floats]:
-        """The rows around n, and the share of the upper. A fit's effect goes as 1 / n."""
+        """The two rows around n, and the weight of the upper one. A fit's effect goes as 1 / n."""
         if self._degree >= DEGREES:
             return n, n, np.zeros(n.shape)
         above = np.searchsorted(ROWS, n)
@@ -97,7 +97,7 @@ class TailSource(Source):
 
 
 class TailTable(TailSource):
-    """Knots that are read from a file."""
+    """The far tail after a polynomial fit, from knots that are read from a file."""
 
     name = "montecarlo-table"
     t_range = (FIRST_T, LAST_TABULATED_T)

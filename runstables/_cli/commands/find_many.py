@@ -94,7 +94,7 @@ class Traces:
         return {self._key: self._entries, "series": self._series, "notes": list(self._notes)}
 
     def print(self) -> None:
-        """The table, and what to know before trusting it."""
+        """Print the table of entries, and then the skipped series, the notes and the cautions."""
         searched = sum(not series["skipped"] for series in self._series)
         entries = counted(len(self._entries), self._key[:-1])
         output.print_fields(

@@ -40,7 +40,7 @@ def check_flags(options: Namespace) -> None:
 
 
 def heed_the_format(options: Namespace, inputs: Inputs) -> None:
-    """The lines of a transmittance are dips, and a table of peaks is no curve."""
+    """Seek dips in a transmittance, and add a caution if the file is already a table of peaks."""
     table = inputs.table
     title = table.names[inputs.columns["observed"][0]]
     is_transmittance = table.holds_transmittance or names.is_transmittance(title)

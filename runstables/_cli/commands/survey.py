@@ -86,7 +86,11 @@ class Candidates:
         return Counter(kind_of(text) for cautions in self._cautions.values() for text in cautions)
 
     def order_caution(self) -> dict[str, int]:
-        """The number of all series whose rows are out of order, which makes them no candidates."""
+        """The caution about rows out of order, with the number of series that it applies to.
+
+        All series count, since such disorder scatters a bump, and so keeps its series from being a
+        candidate.
+        """
         return {OUT_OF_ORDER: len(self._unsorted)} if self._unsorted else {}
 
     def _table(self) -> list[list[str]]:

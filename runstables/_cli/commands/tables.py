@@ -25,7 +25,7 @@ def version_line() -> str:
 
 
 def _describe_own(options: Namespace) -> int:
-    """Loading checks all that there is to check of a user's table."""
+    """Describe a table that a user has saved. Loading it checks all that there is to check."""
     from ..._inference.loading import load_null
 
     about = {"file": options.own, "kind": "null", **load_null(options.own)._about()}
@@ -108,7 +108,10 @@ def verify(options: Namespace) -> int:
 
 
 def generate(options: Namespace) -> int:
-    """The wheel holds the generators inside the package; a checkout keeps them beside it."""
+    """The command `tables generate`.
+
+    The wheel holds the generators inside the package; a checkout keeps them beside it.
+    """
     if options.kind == "exact":
         idle.warn(options, ("--experiments", "--seed"), "the exact table is not simulated")
     if options.scheduler is not None:

@@ -32,7 +32,7 @@ _EXACT = 2.0**53
 
 
 class Condition(NamedTuple):
-    """What to read, and what to compare it with."""
+    """One condition of --where: the column to read, and what to compare it with."""
 
     request: Request
     sign: str

@@ -24,7 +24,7 @@ FLAGS = "--fit-degree, --smooth, --period or --design"
 
 
 def is_asked_for(options: Namespace) -> bool:
-    """Whether any term is."""
+    """Whether the flags ask for any term of a fitted background."""
     terms = (options.fit_degree, options.smooth, options.period, options.design)
     return any(term is not None for term in terms)
 

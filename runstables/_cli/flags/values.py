@@ -19,7 +19,7 @@ _JOINED = re.compile(r"[=<>].*(\s(and|or)\s|[&|]).*[=<>]")
 
 
 def number(text: str) -> int | float:
-    """Whole numbers stay exact, also when written as 1e15."""
+    """The value of a numeric flag. Whole numbers stay exact, also when written as 1e15."""
     try:
         value = Decimal(text)
         whole = value.is_finite() and value.adjusted() < 30 and value == int(value)

@@ -19,7 +19,10 @@ _CODE_TOLERANCE = 1e-7
 
 
 def _bound(text: str, dates: bool, upper: bool, origin: int) -> float | None:
-    """A year, a month or a day counts to its end."""
+    """One end of --x-range as a number, or None if it is none.
+
+    As an upper end, a year, a month or a day counts to its last moment.
+    """
     if not text:
         return math.inf if upper else -math.inf
     if not dates:
@@ -35,7 +38,10 @@ def _bound(text: str, dates: bool, upper: bool, origin: int) -> float | None:
 
 
 def ends(x_range: str, dates: bool, origin: int = 0) -> tuple[float, float]:
-    """LOW and HIGH, counted from `origin`. Times hold colons, so each colon is tried."""
+    """The two ends of --x-range, counted from `origin`.
+
+    Times hold colons, so each colon is tried.
+    """
     splits = [(x_range[:i], x_range[i + 1 :]) for i, mark in enumerate(x_range) if mark == ":"]
     for first, last in splits:
         low = _bound(first.strip(), dates, False, origin)

@@ -46,7 +46,7 @@ _ALTERNATIVES = {
 
 
 class Roles(NamedTuple):
-    """For each role, such as sigma: its columns, or one number for all rows."""
+    """Where each input of a test (a role, such as sigma) comes from: columns, or one number."""
 
     columns: dict[str, list[int]]
     constants: dict[str, float]
@@ -83,7 +83,10 @@ def _one_of(table: Table, role: str, matches: list[int]) -> int:
 
 
 def _own_errors(table: Table, role: str, asked: str, matches: list[int], owner: int) -> list[int]:
-    """Among errors of one name, those of the column `owner`. HEPData's are never another's."""
+    """Of several columns of errors with one name, those that belong to the column `owner`.
+
+    In HEPData, the errors of another variable are refused if `owner` has any.
+    """
     of_owner = [j for j in matches if table.owner.get(j) == owner]
     if of_owner or not table.is_hepdata or not all(j in table.owner for j in matches):
         return of_owner or matches
@@ -100,7 +103,7 @@ def _own_errors(table: Table, role: str, asked: str, matches: list[int], owner: 
 
 
 def _by_last_part(table: Table, wanted: tuple[str, ...]) -> list[int]:
-    """The columns with such a further name, or such an end of a further path."""
+    """The columns whose alias, or the last part of whose link, is one of the `wanted` names."""
     matching = {j for j, name in table.aliases.items() if folded(name) in wanted}
     return sorted(
         matching
@@ -138,7 +141,7 @@ def named(table: Table, role: str, asked: str, owner: int | None = None) -> int:
 
 
 def conditions_of(table: Table, options: Namespace, x: int | None) -> list[Condition]:
-    """The conditions that the flags give. `x` is the column to which --date-format applies."""
+    """The conditions of --where. `x` is the column to which --date-format applies."""
     conditions = []
     for clause in options.where:
         j = named(table, "where", clause.name)
@@ -182,7 +185,10 @@ def _may_estimate(options: Namespace) -> bool:
 
 
 def _unless_absurd(table: Table, observed: int, sigma: int) -> list[int]:
-    """A column that is only named like an error, such as Sig for a signal, is not taken."""
+    """The guessed column of errors, in a list that is empty if it dwarfs the data's scatter.
+
+    A column can be merely named like an error, such as Sig for a signal.
+    """
     is_plain = sigma not in table.owner and sigma not in table.powers
     name = names.as_error(table.names[sigma], {})
     if not (is_plain and name and name.power == 1) or table.factor(sigma, observed) != 1:

@@ -33,7 +33,10 @@ _LEAST_EXPOSURE = 1e-3
 
 @contextmanager
 def _rereadable(path: str) -> Iterator[str]:
-    """A pipe is kept in a temporary file, since its range must be known before its bins."""
+    """A path from which the events can be read twice: once for their range, and once to bin them.
+
+    A pipe is kept in a temporary file.
+    """
     if os.path.isfile(path) or (path != "-" and not os.path.exists(path)) or os.path.isdir(path):
         yield path
         return
@@ -48,7 +51,10 @@ def _rereadable(path: str) -> Iterator[str]:
 
 
 class _Events:
-    """The events that meet the conditions. `tally` counts the others, in the last pass."""
+    """The events of a file that meet the conditions.
+
+    `tally` counts those that the last pass left out.
+    """
 
     def __init__(self, path: str, options: Namespace, hints: Hints) -> None:
         self._path = path

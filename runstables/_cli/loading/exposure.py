@@ -29,11 +29,11 @@ class Lattice(NamedTuple):
     step: float
 
     def nearest(self, values: Floats) -> Floats:
-        """Equal events get equal floats, so that they fall into one bin."""
+        """The nearest lattice points. Equal events so get equal floats, and fall into one bin."""
         return self.origin + np.rint((values - self.origin) / self.step) * self.step
 
     def holds(self, values: Floats) -> bool:
-        """Whether all these values lie on it."""
+        """Whether all these values lie on the lattice."""
         return bool((np.abs(values - self.nearest(values)) <= _ON_THE_LATTICE * self.step).all())
 
     def points(self, low: float, high: float) -> Floats:

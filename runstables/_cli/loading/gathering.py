@@ -31,7 +31,10 @@ Label = tuple[str, ...]
 
 @dataclass
 class Member:
-    """One series, or the reason why there is none. `values` has an array for each role."""
+    """One series of a survey, or the reason why there is none.
+
+    `values` has an array for each role.
+    """
 
     label: Label
     values: dict[str, NDArray[Any]] = field(default_factory=dict)
@@ -49,13 +52,13 @@ class Member:
 
     @property
     def is_unsorted(self) -> bool:
-        """Whether its x both rises and falls."""
+        """Whether the series' x both rises and falls."""
         used = ~np.ma.getmaskarray(self.values["observed"])
         return "x" in self.values and bool(turns(self.values["x"][used]))
 
     @property
     def kind(self) -> tuple[object, ...]:
-        """Series can be tested together if this is the same."""
+        """A key that is the same for series that can be tested together."""
         has_dates = "x" in self.values and self.values["x"].dtype.kind == "M"
         return (*sorted(self.values), has_dates, *self.settled)
 
@@ -87,7 +90,7 @@ def _each(table: Table, asked: str, taken: set[int]) -> list[int]:
 
 
 def _roles_of_each(table: Table, options: Namespace, by: set[int]) -> list[Roles]:
-    """The roles for each column of --each. They differ in that, and in any errors of its own."""
+    """The roles for each column of --each, which differ in the observation and in its errors."""
     asked = columns.asked_for(options)
     taken = by | {columns.named(table, role, x) for role, each in asked.items() for x in each}
     if options.each == "all":
@@ -111,7 +114,7 @@ def _roles_of_each(table: Table, options: Namespace, by: set[int]) -> list[Roles
 
 
 def _values(inputs: Inputs) -> dict[str, NDArray[Any]]:
-    """An array for each role, and with the design's columns side by side."""
+    """An array with a value for each row, by role. The design's columns stand side by side."""
     tested = inputs.tested_values()
     if "design" in tested:
         tested["design"] = np.column_stack(tested["design"])
@@ -166,7 +169,10 @@ def headings_of(options: Namespace) -> list[str]:
 def _of_each_column(
     table: Table, options: Namespace, taken: set[int], by: list[Column], label: Label
 ) -> Iterator[Member]:
-    """The table is read once. A gap spoils only its own column."""
+    """The series of each column of --each, from one reading of the table.
+
+    A gap spoils only its own column.
+    """
     each = _roles_of_each(table, options, taken)
     wanted = [[x._replace(lenient=True) for x in requests_for(roles, options)] for roles in each]
     distinct = list(dict.fromkeys(request for requests in wanted for request in requests))
@@ -214,7 +220,7 @@ def members_of(options: Namespace, notes: Counter[str]) -> Iterator[list[Member]
 
 
 class Gathered:
-    """All series of a survey. `headings` are those of the parts of their labels."""
+    """All series of a survey, as read from its files. `headings` name the parts of their labels."""
 
     def __init__(self, options: Namespace) -> None:
         self.headings = headings_of(options)
@@ -229,7 +235,7 @@ class Gathered:
         self._settle(options)
 
     def _settle(self, options: Namespace) -> None:
-        """One test serves all, so files that are unlike most others are left out."""
+        """Choose the one test that serves all series, and skip those unlike most others."""
         kinds = Counter(member.kind for member in self.members if member.problem is None)
         if not kinds:
             raise ValueError(f"no series can be read: {self.members[0].problem}")

@@ -20,9 +20,10 @@ _MOST_COLUMNS = 100
 
 
 class Guess:
-    """`chosen` has the columns of the roles so far, and `taken` all that have a use.
+    """Guesses the columns of the roles that neither a flag nor a usual name has settled.
 
-    If x `may_wobble`, a column that nearly only rises or falls will do for want of a better one.
+    `chosen` has the columns of the roles so far, and `taken` all that have a use. If x
+    `may_wobble`, a column that nearly only rises or falls will do for want of a better one.
     """
 
     def __init__(

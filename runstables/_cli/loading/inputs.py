@@ -42,8 +42,9 @@ def requests_for(roles: Roles, options: Namespace) -> list[Request]:
 
 
 class Inputs:
-    """`values` has an array or a constant for each role. Rows left out are masked in `observed`.
+    """The inputs of a test, read from the columns of a table, checked and converted.
 
+    `values` has an array or a constant for each role. Rows left out are masked in `observed`.
     `piece` is some rows that have been read already, of a table that is too long to hold. With
     --by, a bad cell is no error but one of the `faults`, which spoils only its own series.
     """
@@ -136,7 +137,10 @@ class Inputs:
             )
 
     def _mask_observed(self) -> None:
-        """Under the mask lie the values of the rows left out, unless they belong to other data."""
+        """Mask the observations of the rows that are left out.
+
+        Their values stay under the mask for the cautions, unless they belong to other data.
+        """
         observed = self.values["observed"]
         if self.options.counts and self._read["observed"][0].is_single:
             observed = observed.astype(np.float32)  # the test allows for its rounding
@@ -148,7 +152,7 @@ class Inputs:
         self.values["observed"] = observed
 
     def _sort(self) -> None:
-        """The rows that --where leaves out go to the end."""
+        """Order the rows by x. Those that --where leaves out go to the end."""
         if self.x is None:
             raise ValueError("--sort needs a column of x; give --x COL")
         order = np.lexsort((self.x.values, self.unselected))
@@ -236,7 +240,7 @@ class Inputs:
                 self._refuse(np.isinf(column.values), j, lambda _: "the cell is not finite")
 
     def _from_variances(self, j: int, values: Floats, power: float) -> Floats:
-        """Or from their inverses, of which 0 marks a point that was not measured."""
+        """Sigmas from a column of variances or inverses, in which 0 marks a point not measured."""
         what = {0.5: "variance", -0.5: "inverse variance", -1.0: "inverse sigma"}[power]
         self._refuse(
             values < 0, j, lambda row: f"the {what} is {values[row]}; it cannot be negative"
@@ -252,7 +256,7 @@ class Inputs:
             return np.asarray(np.where(self._unused, np.nan, values) ** power)
 
     def _one_error(self, role: str, j: int, column: Column) -> Floats:
-        """Errors in the observation's unit, without a sign that only says "downwards"."""
+        """One column of errors in the observation's unit, without a sign that only says "down"."""
         table = self.table
         values = column.values
         measured = ERRORS_OF[role]
@@ -356,7 +360,7 @@ class Inputs:
         return edges if edges is None or self.order is None else edges[self.order]
 
     def tested_values(self) -> dict[str, Any]:
-        """`values`, with the widths of its bins as the expectation of a histogram of counts."""
+        """The values by role; for a histogram of counts, with its bin widths as expectation."""
         if not self.options.counts or self.edges is None or "trials" in self.values:
             return dict(self.values)
         return self.values | {"expected": histograms.relative_widths(self.edges)}

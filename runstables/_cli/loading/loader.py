@@ -200,7 +200,7 @@ def prepare(options: Namespace) -> None:
 
 
 def load(options: Namespace) -> Inputs:
-    """`prepare`, and then read."""
+    """Check the flags, and read the inputs of one test or search from its file."""
     prepare(options)
     if options.events is not None:
         inputs = of_events(options)

@@ -67,7 +67,7 @@ def _refusal(name: str, options: Namespace, inputs: Inputs, setting: Setting) ->
 def _matched(
     options: Namespace, inputs: Inputs, table: NullTable[RunsTestResult]
 ) -> NullTable[RunsTestResult]:
-    """The table, once all that the file and the flags give has been found to be its own."""
+    """The saved table, after checking that the file and the flags agree with it."""
     setting = table._setting
     arguments = arguments_of(options, inputs.values, inputs.x_values())
     differing, arrays = agreement.compare(setting, arguments)

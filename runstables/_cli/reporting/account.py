@@ -23,7 +23,10 @@ _NAMED_ROWS = 12
 
 
 class Account:
-    """`residuals` are those of the test or the search."""
+    """What a report says of the file: the columns and rows used, and where a run lies in them.
+
+    `residuals` are those of the test or the search.
+    """
 
     def __init__(self, options: Namespace, inputs: Inputs, residuals: Residuals) -> None:
         self._options = options
@@ -42,7 +45,7 @@ class Account:
         return self._inputs.file_rows(residuals.position[residuals.within(start, stop)])
 
     def cautions(self, known: tuple[str, ...], runs: list[tuple[int, int]]) -> tuple[str, ...]:
-        """The result's own, and those that only the file can tell."""
+        """The `known` cautions of the result, and those that only the file can tell."""
         residuals = self._residuals
         inputs = self._inputs
         used = residuals.position
@@ -81,7 +84,7 @@ class Account:
         return {"start": min(spanned), "stop": max(spanned) + 1, "rows": spanned}
 
     def place(self, start: int, stop: int) -> str:
-        """Where a run lies, in rows, lines and x."""
+        """A run's place in words: its rows, its lines and its x."""
         (column,) = self._chosen["observed"]
         if self._inputs.order is not None:
             spanned = (self._rows_of(start, stop) + 1).tolist()

@@ -51,7 +51,7 @@ def _read(inputs: Inputs, request: Request) -> Column | None:
 
 
 def flagged(inputs: Inputs, in_runs: Ints) -> str | None:
-    """Some of these rows of the file are marked as bad."""
+    """A caution if a column of flags marks some of the rows of the runs as bad."""
     table = inputs.table
     for j in _unused(inputs):
         if j not in table.numeric or not names.is_flag(table.names[j]):
@@ -71,7 +71,7 @@ def flagged(inputs: Inputs, in_runs: Ints) -> str | None:
 
 
 def flattened(table: Table, used: Ints) -> str | None:
-    """HEPData lists a table in two variables row by row."""
+    """A caution if the rows are from a HEPData table in two variables, listed slice by slice."""
     axes = [j for j in sorted(table.binned) if not table.names[j].endswith((" LOW", " HIGH"))]
     for j in axes if table.is_hepdata else []:
         cells = table.texts(j)
@@ -86,7 +86,7 @@ def flattened(table: Table, used: Ints) -> str | None:
 
 
 def coded_errors(inputs: Inputs, position: Ints) -> str | None:
-    """Catalogues write an error of 99.99 beside a value that is only a limit."""
+    """A caution if an error looks like a code, such as a catalogue's 99.99 beside a limit."""
     if "sigma" not in inputs.columns:
         return None
     sigma = inputs.values["sigma"][position]
@@ -135,7 +135,7 @@ def _parts_the_table(labels: Ints, x: Floats | None, y: Floats) -> bool:
 
 
 def several_series(inputs: Inputs, position: Ints, observed: Floats) -> str | None:
-    """A column of labels tells series apart that were tested as one."""
+    """A caution if a column of labels tells series apart that were tested as one."""
     table = inputs.table
     unused = [j for j in _unused(inputs) if j not in table.dated and table.names[j]]
     candidates = [j for j in unused if j not in table.numeric or names.is_label(table.names[j])]

@@ -62,7 +62,7 @@ class NullDistribution(ABC):
         """
 
     def for_a_survey(self, t: float, share: float) -> OneOrMany:
-        """P(T >= t) to some 30%, or a limit where p over this scale's `share` is below 1e-9."""
+        """P(T >= t) to some 30%, or a limit where p / `share` is below 1e-9."""
         return self.pvalue(t)
 
     @abstractmethod

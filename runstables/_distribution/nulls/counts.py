@@ -59,7 +59,10 @@ _MOST_TILT = 0.35
 
 
 class CountsNull(NullDistribution):
-    """`rtol` is how close the bounds must be; None for the default."""
+    """The null distribution of counts with a known expectation, computed between two bounds.
+
+    `rtol` is how close the bounds must be; None for the default.
+    """
 
     def __init__(self, histogram: Histogram, rtol: float | None) -> None:
         self._histogram = histogram
@@ -141,7 +144,10 @@ class CountsNull(NullDistribution):
             return self._refined(t, self._from_grids(t), known)
 
     def _refined(self, t: Floats, pvalues: PValues, known: set[float]) -> PValues:
-        """Some t whose bounds are wide get their own. Those that are `known` have them already."""
+        """These p-values, with tighter bounds computed for some t whose bounds are wide.
+
+        Those that are `known` have been computed before, and cost nothing.
+        """
         wide, repeats = np.unique(t[pvalues.upper_limit], return_counts=True)
         # The heaviest matter most, and then those that many series share.
         repeats[-FEW // 4 :] = len(t)
@@ -153,7 +159,10 @@ class CountsNull(NullDistribution):
         return joined(refined, self._one_by_one(t[refined]), picked(pvalues, ~refined))
 
     def critical_value(self, alpha: float) -> float:
-        """Coarse grids find the place, so that one fine grid can end there."""
+        """The least t with p <= alpha.
+
+        Coarse grids find the place, so that one fine grid can end there.
+        """
         for coarse in self._each_grid(_FEWEST_CELLS):
             if (t := coarse.weight_at(alpha)) < math.inf:
                 fine = self._grid(t, _CRITICAL_CELLS, -math.log(alpha) / t)

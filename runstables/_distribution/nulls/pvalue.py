@@ -128,7 +128,10 @@ def picked(many: PValues, index: Any) -> OneOrMany:
 
 
 def over_share(p: float, share: float) -> float:
-    """p over its Bonferroni weight, at most 1. A level such as 0.05 is not missed by rounding."""
+    """A p-value over its Bonferroni weight, at most 1.
+
+    Rounding never makes it miss a level like 0.05.
+    """
     ratio = p / share
     if not ratio < 1:
         return min(ratio, 1.0)
@@ -137,7 +140,7 @@ def over_share(p: float, share: float) -> float:
 
 
 def each_over_share(p: Floats, share: Floats | float) -> Floats:
-    """`over_share` for an array."""
+    """Each p-value of an array over its Bonferroni weight, as `over_share` gives it."""
     if np.all(share == 1):
         return p
     ratios = np.minimum(p / share, 1.0)
@@ -146,7 +149,7 @@ def each_over_share(p: Floats, share: Floats | float) -> Floats:
 
 
 def over_all_scales(pvalues: PValues, share: Floats | float) -> PValues:
-    """The p-values of a search in which each of these tests had that share of the false alarms."""
+    """Global p-values, from those of scales that each had the Bonferroni weight `share`."""
     if np.all(share == 1):
         return pvalues
     logp = np.minimum(pvalues.logpvalue - np.log(share), 0.0)

@@ -18,7 +18,7 @@ from .pvalue import OneOrMany, PValue, PValues, from_estimates, from_log, joined
 
 
 class Saved(NamedTuple):
-    """The staircase of each scale. Those of the `source` "table" are upper bounds."""
+    """The curves of a saved table, by scale. If `source` is "table", they are upper bounds."""
 
     steps: dict[int, Steps]
     source: SourceName
@@ -26,14 +26,16 @@ class Saved(NamedTuple):
 
     @property
     def of_blanks(self) -> bool:
-        """Whether it rests on real noise, and on no model of it."""
+        """Whether the table rests on measured noise, and on no model of it."""
         return isinstance(next(iter(self.steps.values())), BlankSteps)
 
 
 class SavedNull(NullDistribution):
-    """`on_demand` gives the null that was tabulated. Blanks never turn to it.
+    """A null distribution that is read from a saved table.
 
-    It also serves the cells whose bounds are wide, as at the atoms of sparse counts.
+    Beyond the table's end, and where its bounds are wide (as between the few values that T takes in
+    sparse counts), `on_demand` gives the distribution that was tabulated. A table of blanks never
+    turns to it.
     """
 
     def __init__(self, saved: Saved, scale: int, on_demand: Callable[[], NullDistribution]) -> None:

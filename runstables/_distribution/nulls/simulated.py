@@ -24,9 +24,10 @@ _MOST_PLAIN = 100_000
 
 
 class SimulatedNull(NullDistribution):
-    """`table` holds this very distribution, as far as it goes. `noun` names the experiments.
+    """A null distribution that is simulated, wherever no shipped `table` holds it.
 
-    `series` is the number of series that share it.
+    `noun` is what a report calls the experiments, and `series` is the number of series that share
+    them.
     """
 
     def __init__(
@@ -70,7 +71,10 @@ class SimulatedNull(NullDistribution):
         return self.curve.weight_at(alpha)
 
     def steps(self, alpha: float, workers: Backend) -> GridSteps:
-        """The knots of the curve are the tasks. Each depends on the seed alone."""
+        """The curve as a table, with its knots shared among the workers.
+
+        Each depends on the seed alone.
+        """
         if self._table is not None and self._table.resolves(alpha / 10):
             return super().steps(alpha, workers)
         end = MARGIN * self.curve.rough.reach(alpha)

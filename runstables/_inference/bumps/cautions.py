@@ -83,7 +83,7 @@ def _too_stiff(spectrum: Spectrum, findings: Findings) -> str | None:
 
 
 def _too_supple(search: Search, findings: Findings) -> str | None:
-    """A stiffer spline follows the data as well, but for bumps that this one has not listed."""
+    """A caution if a stiffer spline fits as well, and shows bumps that this one absorbs."""
     spacing = _spacing(search.spectrum)
     if spacing is None or search.spectrum.model.piece.max() < _COARSER:
         return None

@@ -57,7 +57,10 @@ def _spectrum(
 
 
 def _centre(design: Design, run: slice, mask: slice, excess: Floats) -> float | np.datetime64:
-    """Noise can put the mean x of a weak bump anywhere, so it is kept within the run."""
+    """The mean x of a bump's excess.
+
+    Noise can put that of a weak one anywhere, so it stays in the run.
+    """
     x = design.x.values
     within = x[run] - x[run.start]
     mean = np.nan_to_num(excess @ (x[mask] - x[run.start]) / excess.sum())
@@ -103,7 +106,7 @@ def search_in(
     alternative: Alternative,
     scales: Scales,
 ) -> FoundBumps:
-    """`find_bumps`, once its arguments are checked."""
+    """The search of `find_bumps`, on arguments that are checked already."""
     with np.errstate(all="ignore"):
         spectrum, notes = _spectrum(data, background, x, counts)
         design = spectrum.design

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Bump:
-    """`observed[start:stop]` is a significant run.
+    """One bump, whose significant run is `observed[start:stop]`.
 
     Attributes
     ----------

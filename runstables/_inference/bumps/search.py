@@ -115,7 +115,7 @@ def _largest_within_reach(piece: Ints, values: Floats) -> Floats:
 
 
 class Search:
-    """`shares` has the share of `alpha` for each scale."""
+    """The search for all bumps of a spectrum. `shares` has each scale's fraction of `alpha`."""
 
     def __init__(
         self, spectrum: Spectrum, alpha: float, alternative: Alternative, shares: dict[int, float]
@@ -259,5 +259,8 @@ class Search:
             fit = self.spectrum.fit(_outside(masks_of(candidates, self._n), self._n))
 
     def run(self) -> Findings:
-        """The caller silences NumPy's warnings."""
+        """Mask heavy runs until none is left, and then retest each.
+
+        The caller silences NumPy's warnings.
+        """
         return self._backward(*self._forward())

@@ -57,7 +57,7 @@ class Refit(NamedTuple):
 
 
 def _model_of(design: Design) -> BandedModel:
-    """The spline with the most pieces is banded."""
+    """The design as a model whose equations are banded in the spline with the most pieces."""
     splines = sorted(design.splines, key=lambda spline: -spline.pieces)
     further = np.hstack([design.other_columns(), *(s.matrix().toarray() for s in splines[1:])])
     return BandedModel(splines[0] if splines else None, design_basis(further))
@@ -111,7 +111,7 @@ class Spectrum(ABC):
 
 
 class GaussianSpectrum(Spectrum):
-    """If `sigmas` is None, a common sigma is estimated."""
+    """A spectrum with Gaussian noise. If `sigmas` is None, a common sigma is estimated."""
 
     def __init__(self, observed: Floats, design: Design, sigmas: Floats | None) -> None:
         super().__init__(observed, design)
@@ -178,7 +178,7 @@ class GaussianSpectrum(Spectrum):
 
 
 class CountSpectrum(Spectrum):
-    """The background is that of the logarithm of the counts over the bins' `widths`."""
+    """A spectrum of counts. The model describes the logarithm of the counts over `widths`."""
 
     def __init__(self, observed: Floats, design: Design, widths: Floats) -> None:
         super().__init__(observed, design)
@@ -191,7 +191,10 @@ class CountSpectrum(Spectrum):
         return CountSpectrum(self.observed, design, self._widths)
 
     def _first_guess(self, kept: Bools) -> Floats:
-        """Never an earlier fit: among empty bins, the shape that a bump gave it would stay."""
+        """Starting parameters, from a least-squares fit to the logarithms of the counts.
+
+        An earlier fit would not do: among empty bins, the shape that a bump gave it would stay.
+        """
         smoothed = self.observed + min(float(self.observed.mean()), 0.5)
         right = self.model.projected(np.log(smoothed / self._widths) * kept)
         return self.model.equations(kept.astype(float), 1.0).solve(right)

@@ -27,7 +27,7 @@ class Abscissae:
 
     @property
     def lengths(self) -> Floats:
-        """x but for an offset, in the unit of a spacing or a period."""
+        """The points' x, less an offset, in the unit in which a spacing or a period is given."""
         return self.values if self.timed else self.steps
 
     def at(self, points: Ints | Bools) -> Abscissae:

@@ -27,11 +27,11 @@ MIN_EXPECTED = 1e-280
 
 
 class ImpossibleCountError(ElementError):
-    """A count in a bin whose expectation is 0."""
+    """The error for a count in a bin whose expectation is 0."""
 
 
 class BinChecks:
-    """Names the first bin at fault by its `position` in the caller's array."""
+    """The checks of a histogram's bins. An error names the first bad one by its `position`."""
 
     def __init__(self, position: Ints) -> None:
         self._position = position
@@ -72,7 +72,7 @@ class BinChecks:
         return mean * possible
 
     def uncertainty(self, mean: Floats, sigma: Floats, is_template: bool) -> None:
-        """The errors of an expectation must be small enough to list its likely counts."""
+        """Refuse errors of the expectation that are negative, or too large to compute with."""
         self.require(sigma >= 0, "expected_sigma", sigma, "it cannot be negative")
         known = sigma <= MAX_RELATIVE_SIGMA * mean
         if not is_template:
@@ -86,7 +86,7 @@ class BinChecks:
         self.require(known | (mean == 0), "expected_sigma", sigma, rule)
 
     def within_trials(self, count: Floats, mean: Floats, trials: Floats) -> None:
-        """Binomial counts and their expectations must be possible."""
+        """Refuse binomial counts and expectations that their trials rule out."""
         self.require(count <= trials, "observed", count, "it cannot exceed trials")
         self.require(mean <= trials, "expected", mean, "it cannot exceed trials")
         rule = "this bin's expectation equals its trials, so the model rules that out"

@@ -39,7 +39,10 @@ _ASYMMETRY = 1e-6
 
 
 def _eigen(matrix: Floats) -> tuple[Floats, Floats]:
-    """NumPy's method is the quicker for a small matrix, but needs four more of its size."""
+    """The eigenvalues and eigenvectors of a symmetric matrix, which may be overwritten.
+
+    NumPy's method is the quicker for a small matrix, but needs four more of its size.
+    """
     if len(matrix) <= _SMALL:
         values, vectors = np.linalg.eigh(matrix)
     else:
@@ -54,11 +57,11 @@ class Correlation(ABC):
 
     @abstractmethod
     def whitener(self, position: Ints | range) -> Whitener:
-        """What decorrelates the residuals at these positions of the caller's array."""
+        """The function that decorrelates the residuals at these positions of the caller's array."""
 
     @abstractmethod
     def argument(self) -> dict[str, Floats]:
-        """The argument of a test that describes it, by its name."""
+        """The argument of a test that describes this correlation, by its name."""
 
     def sigma(self, position: Ints) -> Floats | float:
         """The standard deviation that the whitener divides by."""
@@ -66,7 +69,7 @@ class Correlation(ABC):
 
 
 class Covariance(Correlation):
-    """The argument `covariance`."""
+    """Correlated noise, as the argument `covariance` describes it."""
 
     def __init__(self, matrix: object, length: int) -> None:
         self._matrix = conversion.float_array("covariance", matrix)
@@ -140,7 +143,7 @@ class Covariance(Correlation):
 
 
 class Autoregression(Correlation):
-    """The argument `ar`."""
+    """Autoregressive noise, as the argument `ar` describes it."""
 
     def __init__(self, coefficients: object) -> None:
         values = np.atleast_1d(conversion.float_array("ar", coefficients))

@@ -51,7 +51,10 @@ _LONGEST_PERIOD = 100
 
 @dataclass(frozen=True)
 class Design:
-    """`rows` are those of the caller's arrays at which the points lie, of `length` in all."""
+    """A background model at the points that are used, from which its design matrix is built.
+
+    `rows` are the places of those points in the caller's arrays, which have `length` in all.
+    """
 
     background: Background
     x: Abscissae
@@ -74,7 +77,7 @@ class Design:
 
     @property
     def name(self) -> str:
-        """What an error calls the background."""
+        """The name of the background in an error message."""
         if isinstance(self.background, Columns):
             return "design"
         return repr(self.background) if self.degree is None else "degree"
@@ -145,7 +148,7 @@ class Design:
 
     @property
     def is_sparse(self) -> bool:
-        """Whether `basis` is."""
+        """Whether the basis of the fit is held as a sparse matrix."""
         return bool(self.splines) and self.parameters > MOST_DENSE
 
     def check_size(self, experiments: int, lags: int = 0, dense: bool = False) -> None:
@@ -162,7 +165,7 @@ class Design:
             )
 
     def basis(self, weights: Floats | None = None) -> Basis:
-        """What the fit takes out, once the rows are weighted."""
+        """An orthonormal basis of what the fit takes out, once the rows are weighted."""
         weights = np.ones(len(self.rows)) if weights is None else weights
         (first, *others) = linear_part(self.background)
         basis: Basis

@@ -16,7 +16,7 @@ _GAUSSIAN = "Use runs_test, with the standard deviation of each bin as sigma."
 
 
 def is_histogram(value: Any) -> bool:
-    """Whether `value` follows the protocol."""
+    """Whether `value` follows the protocol for histograms of Scikit-HEP."""
     return all(hasattr(type(value), name) for name in ("values", "variances", "kind"))
 
 
@@ -59,7 +59,7 @@ def are_unequal(edges: Floats) -> bool:
 
 
 def relative_widths(edges: Floats) -> Floats:
-    """What a fit of counts multiplies, if the caller gives nothing else."""
+    """The bins' relative widths, which a fit of counts multiplies if there is no expectation."""
     widths = edges[:, 1] - edges[:, 0]
     if not np.isfinite(widths).all():
         raise ValueError("a bin is infinitely wide, so a fit cannot use the widths; mask that bin")

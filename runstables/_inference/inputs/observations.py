@@ -58,7 +58,10 @@ def standardised(observed: NDArray[Any], expected: NDArray[Any], sigma: NDArray[
 
 
 def _refuse_covariance_as_sigma(given: dict[str, NDArray[Any]]) -> None:
-    """`scipy.optimize.curve_fit` takes one that way; here it would broadcast to a batch."""
+    """Refuse a covariance matrix as `sigma`.
+
+    `scipy.optimize.curve_fit` takes one that way, but here it would broadcast to a batch.
+    """
     sigma = given.get("sigma")
     shape = given["observed"].shape
     square = sigma is not None and len(shape) == 1 and shape[0] > 1 and sigma.shape == shape * 2
@@ -83,7 +86,10 @@ class Observations:
     def __init__(
         self, arguments: dict[str, Any], axis: int, nan_policy: NanPolicy, along_axis: bool = False
     ) -> None:
-        """If `along_axis`, an array of one dimension serves every series, whichever their axis."""
+        """Convert and check the arrays.
+
+        If `along_axis`, an array of one dimension serves every series, whichever their axis.
+        """
         checks.option("nan_policy", nan_policy, NanPolicy)
         self.nan_policy = nan_policy
         self._given: dict[str, NDArray[Any]] = {}
@@ -244,7 +250,7 @@ class Observations:
         return blocks, masked, missing
 
     def residuals(self, rows: Rows, columns: slice) -> ResidualBlock:
-        """A block, from observed, expected and sigma. The caller silences NumPy's warnings."""
+        """The standardised residuals of one block. The caller silences NumPy's warnings."""
         observed, expected, sigma = self._blocks(self._arrays, rows, columns)
         z = standardised(observed, expected, sigma)
         if sigma.ndim:
@@ -265,7 +271,7 @@ class Observations:
         return np.asarray(used.max(axis=-1, keepdims=True), dtype=float)
 
     def whole_residuals(self, rows: Rows) -> ResidualBlock:
-        """`residuals` of whole series, with no temporary array of their size."""
+        """The residuals of whole series, computed with no temporary array of their size."""
         if self.length <= BLOCK:
             return self.residuals(rows, slice(0, BLOCK))
         z = np.empty((len(rows), self.length) if self.batch_shape else self.length)
@@ -310,7 +316,7 @@ class Observations:
         return block if not block.ndim or len(position) == self.length else block[:, position]
 
     def like_observed(self, name: str, array: NDArray[Any]) -> NDArray[Any]:
-        """Another array of the caller's with a value for each point, with the series last."""
+        """A further array of the caller's, broadcast and arranged as `observed` is."""
         try:
             return self._aligned(array, self.shape)
         except ValueError:

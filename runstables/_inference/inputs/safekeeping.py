@@ -1,4 +1,4 @@
-"""Results read their data again later, and by then the caller may have refilled the arrays."""
+"""Checksums of large arrays, which the caller may refill before a result reads them again."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The argument `scales`: which group sizes a test tries, and their shares of the false alarms."""
+"""The argument `scales`: the rebinning factors that a test tries, and their Bonferroni weights."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Scales(NamedTuple):
         return cls(tuple(sizes))
 
     def shares(self, n: int, rank: int = 0) -> dict[int, float]:
-        """The share of each scale for n points, to which `rank` parameters were fitted."""
+        """The Bonferroni weight of each scale, for n points and `rank` fitted parameters."""
         if self is SINGLE:
             return {1: 1.0}
         sizes = list(self.given or [1])

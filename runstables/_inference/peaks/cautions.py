@@ -238,7 +238,10 @@ class Examination:
         ]
 
     def _on_a_wandering_baseline(self) -> list[Summit]:
-        """Wide entries, if the data are also rough at scales well below their widths."""
+        """The wide entries that may be hills of the baseline.
+
+        That is so if the data are also rough at scales well below their widths.
+        """
         for group in diagnostics.scales_of(len(self._y))[1:]:
             sharp = self._sharp(group)
             wide = list(self._listed.keys() - sharp)
@@ -283,7 +286,7 @@ class Examination:
         )
 
     def _scatter(self) -> str | None:
-        """The points scatter more than their given sigmas, or than counts do."""
+        """A caution if the points scatter more than their given sigmas, or than counts do."""
         ratio, error = diagnostics.scatter_in_sigmas(self._y, self._sigma)
         if ratio < max(_LEAST_SCATTER, 1 + _SURE * error):
             return None
@@ -304,7 +307,10 @@ class Examination:
         return [shape, self._correlation(), None if series.is_estimated else self._scatter()]
 
     def _given_sigma_too_large(self) -> str | None:
-        """Smoothing lowers the scatter of neighbours, so larger groups are examined too."""
+        """A caution if the points scatter far less than their given sigmas.
+
+        Smoothing lowers the scatter of neighbours, so larger groups are examined too.
+        """
         scales = diagnostics.scales_of(len(self._y))[:5]
         ratio, error = max(diagnostics.scatter_in_sigmas(self._y, self._sigma, k) for k in scales)
         if not 0 < ratio * (1 + _SURE * error) < _TOO_CALM:
@@ -316,7 +322,7 @@ class Examination:
         )
 
     def _estimate_too_large(self) -> str | None:
-        """The estimate of sigma may have come from the lines themselves."""
+        """A caution if the estimate of sigma may have come from the lines themselves."""
         series = self._series
         if len(self._y) < _FINEST_ORDER + _FEWEST_BESIDE:
             return None
@@ -348,7 +354,10 @@ class Examination:
         )
 
     def _sticks(self) -> str | None:
-        """A table of peaks has ragged steps of x, and heights that span decades with no order."""
+        """A caution if the data look like a table of peaks, and not like a curve.
+
+        Such a table has ragged steps of x, and heights that span decades with no order.
+        """
         y = self._series.observed
         if len(y) < _FEWEST_STICKS or y.min() <= 0 or y.mean() < 1.5 * np.median(y):
             return None

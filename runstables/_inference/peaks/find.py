@@ -80,7 +80,7 @@ def peaks_in(
     prominence: float,
     alternative: Alternative,
 ) -> FoundPeaks:
-    """`find_peaks`, once its arguments are checked."""
+    """The search of `find_peaks`, on arguments that are checked already."""
     with np.errstate(all="ignore"):
         series = series_of(data, x, counts)
         if fdr is None:

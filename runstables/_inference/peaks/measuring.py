@@ -50,7 +50,10 @@ def _problem(is_cut: bool, has_gap: bool, area: float, height: float) -> str | N
 
 
 def _of_one_side(series: PeakSeries, x: Floats, summits: list[Summit]) -> list[Integral]:
-    """Areas of counts are sums over the bins, and others are integrals over x."""
+    """The measures of summits that are all peaks, or all dips.
+
+    Areas of counts are sums over the bins, and others are integrals over x.
+    """
     unit = series.unit * (1 if summits[0].side == UP else -1)
     values = series.observed / series.widths / unit
     if series.noise == "counts":

@@ -39,7 +39,7 @@ class PeakSeries:
 
     @cached_property
     def unit(self) -> float:
-        """The levels are measured in this, so that no square overflows."""
+        """The unit in which the search measures the data, chosen so that no square overflows."""
         return 1.0 if self.noise == "counts" else float(self.sigma.max())
 
     @property
@@ -49,7 +49,7 @@ class PeakSeries:
         return self.noise == "estimated" and has_noise
 
     def levels(self) -> Levels:
-        """What the scan works on."""
+        """The values and weights of the points, as the scan takes them."""
         if self.noise == "counts":
             return CountLevels(self.observed / self.widths, self.widths)
         levels = GaussianLevels(self.observed / self.unit, (self.unit / self.sigma) ** 2)

@@ -48,7 +48,10 @@ def _check_size(design: Design, bins: int) -> None:
 
 
 def _linear_model(distribution: CountDistribution, offset: Floats, design: Design) -> LinearModel:
-    """Bins with an infinite offset are fixed, and have rows of zeros."""
+    """The model to fit to counts.
+
+    Bins with an infinite offset are fixed, and have rows of zeros.
+    """
     free = np.isfinite(offset)
     if not free.any():
         raise ValueError("expected leaves no bin free to fit: each is 0, or equal to its trials")

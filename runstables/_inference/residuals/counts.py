@@ -162,7 +162,10 @@ class _Counts:
 
 
 class CountNulls(KeptNulls):
-    """Bins with their means. After a fit of `model`, each simulated histogram gets that fit too."""
+    """The null distributions of a histogram with these means, at each scale.
+
+    If `model` was fitted to the data, it is fitted to each simulated histogram too.
+    """
 
     def __init__(
         self,
@@ -181,7 +184,7 @@ class CountNulls(KeptNulls):
             self.histogram = replace(histogram, distribution=NegativeBinomial.dispersed(each))
 
     def refits(self, model: LinearModel, scale: int) -> Refits:
-        """The experiments of one scale."""
+        """The pseudo-experiments of one scale."""
         bins = self.histogram
         estimate = self._hypothesis.dispersion == "estimate"
         return Refits(model, bins, min(scale, len(bins.expected)), estimate)
@@ -228,7 +231,7 @@ def count_fields(answer: OneOrMany) -> dict[str, Any]:
 
 
 class _KnownCounts(SingleModel):
-    """One histogram and its means. `rank` is None unless they were fitted."""
+    """The model of one histogram with known means. `rank` is None unless they were fitted."""
 
     nulls: CountNulls
     is_screened = True
@@ -331,13 +334,16 @@ class _KnownCounts(SingleModel):
 
 
 def normal_scores(distribution: CountDistribution, count: Floats, mean: Floats) -> Floats:
-    """Residuals that are standard normal. The same counts always give the same ones."""
+    """Counts as residuals that are standard normal. The same counts always give the same ones."""
     uniform = np.random.default_rng(zlib.crc32(count.tobytes())).random(len(count))
     return distribution.normal_scores(count, mean, uniform)
 
 
 class _FittedCounts(_KnownCounts):
-    """A histogram with a fitted background or dispersion. `template` is it before that."""
+    """The model of a histogram with a fitted background or dispersion.
+
+    `template` is the histogram as the arguments describe it, before any fit.
+    """
 
     def __init__(self, hypothesis: CountedBins, counts: _Counts, template: Histogram) -> None:
         y = counts.observed
@@ -398,7 +404,7 @@ class _FittedCounts(_KnownCounts):
 
 
 class _CountRows(Model):
-    """Some histograms of a batch, which share the known means of the `first`."""
+    """The model of some histograms of a batch, which share the known means of the `first`."""
 
     def __init__(self, first: _KnownCounts, data: Observations, rows: Rows) -> None:
         self.rows = rows

@@ -20,7 +20,7 @@ LEAST_SCATTER = 1.03
 
 
 def unequal_bins(edges: Floats | None) -> str | None:
-    """A Gaussian fit takes no account of the widths of a histogram's bins."""
+    """A caution if the bins differ in width, of which a Gaussian fit takes no account."""
     if edges is None or not histograms.are_unequal(edges):
         return None
     return (
@@ -31,7 +31,10 @@ def unequal_bins(edges: Floats | None) -> str | None:
 
 
 def loose_curve(background: Background, parameters: list[int]) -> str | None:
-    """The null distribution is that of a tangent plane, which the curve soon leaves."""
+    """A caution if the curve is far from linear within the errors of these parameters.
+
+    The null distribution is that of its tangent plane.
+    """
     if not parameters:
         return None
     names = f"a part of {background!r}"
@@ -45,7 +48,7 @@ def loose_curve(background: Background, parameters: list[int]) -> str | None:
 
 
 def common_factor(observed: Floats) -> str | None:
-    """A histogram that was filled with whole weights can pass for counts."""
+    """A caution if all counts share a factor, as in a histogram filled with whole weights."""
     counts = observed[observed > 0].astype(np.int64)
     factor = int(np.gcd.reduce(counts))
     # Chance gives k distinct counts a given factor with the probability factor**-k, and some factor
@@ -61,7 +64,7 @@ def common_factor(observed: Floats) -> str | None:
 
 
 def uncertain_expectation(residuals: Residuals, variance: Floats | None) -> str | None:
-    """A histogram given as the expectation knows a `variance`, which the test has ignored."""
+    """A caution if the expectation is a histogram with a `variance` that the test ignores."""
     varies = residuals.sigma > 0
     if variance is None or residuals.noise == "estimated" or not varies.any():
         return None

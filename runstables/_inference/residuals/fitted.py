@@ -132,7 +132,7 @@ class Fitter:
     """Fits the background to any series that has these points and these sigmas."""
 
     def __init__(self, hypothesis: FittedBackground, design: Design, sigma: Floats) -> None:
-        """A fit that is too large is refused here."""
+        """Prepare the fit, or refuse one that is too large."""
         self.hypothesis = hypothesis
         self.design = design
         self.sigma = sigma
@@ -165,7 +165,10 @@ class Fitter:
     def __call__(
         self, y: NDArray[Any], expected: NDArray[Any]
     ) -> tuple[least_squares.Fit, Tangent | None]:
-        """A curve is fitted first, and then its tangent plane like any linear background."""
+        """Fit one series.
+
+        A curve is fitted first, and then its tangent plane like any linear model.
+        """
         hypothesis = self.hypothesis
         sigma = self.sigma
         readings = partial(_largest_reading, y, sigma)
@@ -213,7 +216,7 @@ class FittedNulls(KeptNulls):
         )
 
     def merged(self, z: Floats, position: Ints, readings: Readings | None = None) -> list[Series]:
-        """Residuals of this fit, at each scale."""
+        """The residuals `z` of this fit, rebinned at each scale."""
         shares = self.hypothesis.scales.shares(self.noise.n, self.noise.rank)
         each_scale = gaussian_series(z, position, shares, readings)
         for series in each_scale:

@@ -104,7 +104,7 @@ class KnownBackground(Hypothesis):
 
 
 class _Rows(Model):
-    """Some series of a batch."""
+    """The model of some series of a batch, on a known background."""
 
     def __init__(self, known: KnownBackground, rows: range | Ints, series: list[Series]) -> None:
         self.nulls = EXACT[known.alternative]
@@ -116,7 +116,10 @@ class _Rows(Model):
 
 
 class _OneSeries(SingleModel):
-    """Holds no residuals: most results are never asked for more than their p-value."""
+    """The model of one series on a known background.
+
+    It keeps no residuals, since most results are never asked for more than their p-value.
+    """
 
     def __init__(self, known: KnownBackground, data: Observations) -> None:
         self._known = known

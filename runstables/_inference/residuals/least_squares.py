@@ -93,7 +93,7 @@ def _coefficients(columns: Floats, complete: Bools, order: int) -> Floats:
 
 
 def with_autoregression(start: Fit, position: Ints, order: int) -> Fit:
-    """Estimates the noise's coefficients too, by restricted likelihood.
+    """Fit the background together with the autoregression of the noise, by restricted likelihood.
 
     The fit takes the slowest part of the noise out of the residuals, which would make the
     coefficients, and p, too small. So its own uncertainty is counted beside them.

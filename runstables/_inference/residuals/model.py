@@ -111,10 +111,10 @@ class Model(ABC):
 
     @abstractmethod
     def series(self) -> list[Series]:
-        """What runs are sought in, from the finest scale to the coarsest."""
+        """The residuals at each scale, from the finest to the coarsest."""
 
     def scan(self) -> list[Series] | list[LongSeries]:
-        """The series, perhaps in pieces, for a reader that goes through them only once."""
+        """The residuals at each scale, perhaps in pieces, for a reader that needs them once."""
         return self.series()
 
     def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
@@ -123,13 +123,16 @@ class Model(ABC):
 
 
 class Fitted(NamedTuple):
-    """What a fit has found. Another with each value within this factor has about the same null."""
+    """The fitted values on which a null distribution depends.
+
+    Another fit has about the same distribution if each of its values is within the factor `leeway`.
+    """
 
     values: Floats
     leeway: float = 1 + 1e-6
 
     def is_near(self, other: Fitted | None) -> bool:
-        """Whether the null of this fit will do for the other."""
+        """Whether the null distribution of this fit will do for the other."""
         if other is None or (np.sign(other.values) != np.sign(self.values)).any():
             return False
         one, two = np.abs([self.values, other.values])
@@ -150,14 +153,14 @@ class SingleModel(Model):
 
     @abstractmethod
     def residuals(self) -> Residuals:
-        """Every point."""
+        """The observation, expectation and residual of every point."""
 
     def mean_from(self, bins: Bools) -> Floats:
         """The expected counts of all bins, with any fit made to these `bins` only."""
         raise NotImplementedError
 
     def doubts(self, residuals: Residuals) -> list[str | None]:
-        """The cautions that only this kind of model can earn."""
+        """The cautions that apply only to this kind of model."""
         return []
 
     def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:

@@ -1,4 +1,4 @@
-"""Gaussian series that have each a null of their own, fitted side by side for a screen.
+"""Gaussian series whose null distributions all differ, fitted side by side for a screen.
 
 A stack holds only the series whose fit is plainly sound. The others are left to be tested alone,
 with all the care and the checks of one fit.
@@ -41,7 +41,7 @@ EQUAL_WITHIN = 1e-5
 
 
 def all_equal(values: Floats) -> Bools:
-    """Along the last axis."""
+    """Whether the values are all equal but for rounding, along the last axis."""
     return np.asarray(np.ptp(values, axis=-1) <= EQUAL_WITHIN * np.abs(values).min(axis=-1))
 
 
@@ -59,7 +59,10 @@ def _spread(z: Floats, rank: int) -> Floats:
 
 
 class Stack(Model):
-    """Series with equally many points, at a `position` each. `columns` are not yet weighted."""
+    """Series with equally many points, which are fitted side by side.
+
+    Each has its own `position`. `columns` are not yet weighted.
+    """
 
     is_screened = True
 
@@ -146,7 +149,10 @@ def stacks(
     data: Observations,
     rows: Ints,
 ) -> Iterator[Stack]:
-    """Series to fit together: any for a polynomial, or else those with all points of one x."""
+    """Yield groups of series to fit together.
+
+    For a polynomial, any series will do. For another background, they must share x and have no gap.
+    """
     shared = np.empty((0, 0))
     if not isinstance(background, Polynomial):
         if not hypothesis.x.is_shared:

@@ -49,7 +49,7 @@ def contenders(results: list[AnyScaleResult]) -> list[AnyScaleResult]:
 
 
 def deciding(results: list[AnyScaleResult]) -> AnyScaleResult:
-    """For each series, the scale with the smallest p for its share; that p covers all scales."""
+    """For each series, the scale with the least p over its Bonferroni weight, and that global p."""
     if len(results) == 1:
         return results[0]
     # The first axis is the scale. For many series, the second is the series.
@@ -85,7 +85,7 @@ def deciding(results: list[AnyScaleResult]) -> AnyScaleResult:
 
 @dataclass(slots=True)
 class Analysis:
-    """What the result of one series rests on."""
+    """What the result of one series rests on: its data, its model and the test at each scale."""
 
     data: Observations
     hypothesis: Hypothesis
@@ -111,7 +111,7 @@ class Analysis:
 
     @property
     def best_alone(self) -> ScaleResult:
-        """The deciding scale, with its own p-value."""
+        """The test at the deciding scale, with p not yet corrected for the other scales."""
         return self.by_scale[self.scales.index(self.best.scale)]
 
     def series(self) -> list[Series]:
@@ -128,7 +128,7 @@ class Analysis:
         return self.model.null(scale, self.best.run.n)
 
     def critical_values(self, alpha: float) -> dict[int, float]:
-        """For each scale, the T that is significant at its share of alpha."""
+        """For each scale, the T that is significant at its Bonferroni fraction of alpha."""
         return critical_values(self.null, {x.scale: x.share for x in self.by_scale}, alpha)
 
     def origin(self) -> str:

@@ -58,7 +58,7 @@ def _cautions(
 
 @dataclass
 class Batch:
-    """The series of `data` are its rows, or those of a `survey`. They are numbered from 0."""
+    """Many series under test, numbered from 0: the rows of `data`, or the series of a `survey`."""
 
     data: Observations
     hypothesis: Hypothesis
@@ -127,7 +127,10 @@ class Batch:
     def cautions(
         self, numbers: Ints, scales: Ints, logp: NDArray[Any]
     ) -> dict[int, tuple[str, ...]]:
-        """The cautions of these series. The arrays are the result's."""
+        """The cautions of the series with these numbers.
+
+        `scales` and `logp` are the batch's results.
+        """
         each = numbers.tolist()
         try:
             self.data.verify()

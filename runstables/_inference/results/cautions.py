@@ -33,9 +33,10 @@ _FEWEST = 8
 
 @dataclass(frozen=True)
 class _Thresholds:
-    """When a departure from sound noise earns a caution. Together they let 2% of it through.
+    """How far the noise must depart from its assumptions to get a caution.
 
-    Each departure must be beyond chance, and large enough to double a p-value near 3 sigma.
+    Together, the thresholds give one to 2% of sound series. Each departure must be beyond chance,
+    and large enough to double a p-value near 3 sigma.
     """
 
     correlation_sigmas: float = 2.5  # chance gives this once in 160 series
@@ -85,7 +86,7 @@ def harmful_correlation(
 
 
 def _correlation(r: float | None, residuals: Residuals) -> str | None:
-    """Neighbouring residuals go together."""
+    """A caution if neighbouring residuals correlate, by `r`."""
     if r is None:
         return None
     if residuals.counts:
@@ -110,7 +111,7 @@ def is_too_wide(variance: float, dof: int, residuals: Residuals) -> bool:
 
 
 def _scatter(variance: float, dof: int, residuals: Residuals) -> str | None:
-    """The residuals are larger than their sigmas."""
+    """A caution if the residuals are larger than their sigmas."""
     if not is_too_wide(variance, dof, residuals):
         return None
     if residuals.counts:
@@ -128,7 +129,7 @@ def _scatter(variance: float, dof: int, residuals: Residuals) -> str | None:
 
 
 def heavy_tails(z: Floats) -> str | None:
-    """Some residuals are far larger than the rest."""
+    """A caution if some residuals are far larger than the rest, by Geary's ratio."""
     size = np.abs(z)
     largest = float(size.max())
     if largest < _NEEDS.outlier:
@@ -187,7 +188,7 @@ def _of_the_noise(analysis: Analysis, residuals: Residuals, seeks_remedy: bool) 
 
 
 def _one_value(analysis: Analysis, residuals: Residuals) -> str | None:
-    """A significant run is one point, or one value repeated."""
+    """A caution if a significant run is one point, or one value repeated."""
     if not analysis.best.p.pvalue < SIGNIFICANT or len(residuals.z) == 1:
         return None
     run = residuals.within(analysis.best.run.start, analysis.best.run.stop)

@@ -37,7 +37,7 @@ _UNTESTED_OF: dict[type, Entry] = {
 
 
 def entry_of(model: Model, best: AnyScaleResult) -> Entry:
-    """What was found for the series of one model."""
+    """The fields of the result, by name, for the series of one model."""
     entry: Entry = model.own_fields(best.p) | {
         "statistic": best.run.weight,
         "pvalue": best.p.pvalue,
@@ -66,7 +66,7 @@ def _blank(name: str, like: Any, shape: tuple[int, ...], filled: bool = True) ->
 
 
 def numbers_of(part: Rows, model: Model) -> Rows:
-    """The numbers in the batch of a model's series, which it counts within a `part`."""
+    """The numbers that a model's series have in the batch. The model counts them within `part`."""
     return model.rows if isinstance(part, range) else part[index_of(model.rows)]
 
 
@@ -84,7 +84,7 @@ class Collector:
         self.passed: set[int] = set()  # a screen
 
     def left(self, numbers: Rows) -> Ints:
-        """The places of those of these series that are still to be tested."""
+        """The places in `numbers` of the series that are still to be tested."""
         if self._entered == self._count:
             return np.empty(0, dtype=np.int64)
         if not self._arrays:

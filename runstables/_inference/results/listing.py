@@ -33,7 +33,7 @@ _LIGHT = 0.6
 
 @dataclass(frozen=True)
 class SignificantRun:
-    """`observed[start:stop]` is a run whose weight alone would be significant.
+    """A run, `observed[start:stop]`, whose weight alone would be significant.
 
     Attributes
     ----------
@@ -63,7 +63,10 @@ class SignificantRun:
 def _for_as_long_as_significant(
     null: NullDistribution, weights: Floats, alpha: float, share: float
 ) -> PValues:
-    """The p-values of falling weights. They are asked for in growing numbers, as each may cost."""
+    """The p-values of falling weights, up to the first that is not significant.
+
+    Each may cost a simulation, so they are asked for in growing numbers.
+    """
     count = 1
     while len(weights):
         pvalues = null.pvalue(weights[:count], rough=True)
@@ -77,7 +80,7 @@ def _for_as_long_as_significant(
 def _at_one_scale(
     analysis: Analysis, result: ScaleResult, series: Series, alpha: float
 ) -> Iterator[SignificantRun]:
-    """The runs of one scale that are significant at its share of alpha."""
+    """The runs of one scale that are significant at its Bonferroni fraction of alpha."""
     null = analysis.null(result.scale)
     usual = min(critical_value(0.5, len(series.z)), result.run.weight)
     for floor in (_LIGHT * usual, 0.0):
@@ -108,7 +111,7 @@ def _at_one_scale(
 
 
 def _without_repeats(listed: list[SignificantRun]) -> list[SignificantRun]:
-    """Drops each run that overlaps an earlier one on its own side."""
+    """The runs, less each one that overlaps an earlier one on its own side."""
     end = max(run.stop for run in listed)
     taken = {side: np.zeros(end, dtype=bool) for side in ("above", "below")}
     kept = []

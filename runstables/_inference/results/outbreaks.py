@@ -30,7 +30,7 @@ def _weights(counts: Floats, means: Floats, dispersion: float) -> Floats:
 
 
 def _hidden_outbreak(analysis: Analysis, residuals: Residuals) -> str | None:
-    """A few counts stand far out of the others, whose dispersion is much smaller without them."""
+    """A caution if a few counts stand far out, and the dispersion is much smaller without them."""
     dispersion = analysis.model.estimated_dispersion
     if not dispersion or analysis.alternative == "less" or analysis.best.p.pvalue < SIGNIFICANT:
         return None

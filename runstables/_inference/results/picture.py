@@ -47,7 +47,7 @@ def draw(
     ylabel: str,
     title: str | None,
 ) -> Figure:
-    """What `RunsTestResult.plot` returns."""
+    """The figure of `RunsTestResult.plot`."""
     residuals = analysis.model.residuals()
     tested = analysis.tested()
     shown = content.OneTest(

@@ -121,7 +121,7 @@ class _Trials:
         return points
 
     def _misfits(self, background: Background, points: Bools) -> tuple[Floats, int]:
-        """Residuals and rank. The residuals are infinite if the background cannot be fitted."""
+        """The residuals and rank of a fit of this background; infinite residuals if it fails."""
         design = replace(self._design, background=background)
         try:
             check_logarithm(design)
@@ -130,7 +130,7 @@ class _Trials:
             return np.full(1, math.inf), 0
 
     def cost(self, background: Background) -> float:
-        """Infinite for a background that cannot be fitted."""
+        """The Bayesian information criterion of a background; infinite if it cannot be fitted."""
         z, rank = self._misfits(background, self._points)
         if 2 * rank > self._n:
             return math.inf
@@ -201,7 +201,7 @@ class _Trials:
         yield from (season(period, k) for k in range(1, _MOST_HARMONICS + 1))
 
     def best_of(self, backgrounds: list[Background]) -> tuple[float, Background]:
-        """The one of least cost, and that cost."""
+        """The least cost of any of these backgrounds, and the background that has it."""
         each = progress.tracked(backgrounds, len(backgrounds), "trying backgrounds")
         costs = ((self.cost(background), background) for background in each)
         return min(costs, key=lambda pair: pair[0], default=(math.inf, self._design.background))

@@ -51,7 +51,7 @@ def turns(x: NDArray[Any]) -> Bools:
 
 
 def out_of_order(x: NDArray[Any] | None) -> str | None:
-    """x neither only rises nor only falls."""
+    """A caution if x both rises and falls."""
     return OUT_OF_ORDER if x is not None and turns(x) else None
 
 
@@ -74,7 +74,7 @@ def across_a_gap(x: NDArray[Any] | None, runs: list[slice]) -> str | None:
 
 
 def calendar_codes(design: Design | None) -> str | None:
-    """A fit has taken numbers for x that spell dates."""
+    """A caution if a fit has taken numbers for x that spell dates."""
     x = None if design is None or design.degree == 0 else design.x.shown
     if x is None or x.dtype.kind != "f":
         return None
@@ -96,7 +96,7 @@ def _are_few_counts(residuals: Residuals) -> bool:
 
 
 def omitted_by_value(residuals: Residuals, alternative: Alternative) -> str | None:
-    """The points that were left out are those that would have ended the runs."""
+    """A caution if the points that were left out are those that would have ended the runs."""
     used = residuals.position
     if len(used) == residuals.length or np.count_nonzero(np.diff(used) > 1) < _FEWEST_HOLES:
         return None

@@ -55,7 +55,7 @@ _Share: TypeAlias = Callable[[float, int, int], float]
 
 
 def _roughly(surplus: Callable[[float], float], start: float, most: float) -> float:
-    """Where a rising function passes 0; `most` if it does not before that, and 0 if it has at 0."""
+    """A rough root of a rising function, between 0 and `most`; the nearer end if there is none."""
     surplus = cache(surplus)
     high = min(start, most)
     while surplus(high) < 0:
@@ -72,11 +72,11 @@ def _roughly(surplus: Callable[[float], float], start: float, most: float) -> fl
 
 
 def _refined(share: _Share, factor: float, power: float, size: int, most: float) -> float | None:
-    """The factor, by stochastic approximation (Robbins and Monro, Ann. Math. Stat. 22, 1951, 400).
+    """The factor that gives this power, by stochastic approximation.
 
-    Each round moves it by its share of what is still missed.
-
-    The normal quantile of the power is nearly straight in the logarithm of the factor.
+    The method is that of Robbins and Monro, Ann. Math. Stat. 22 (1951) 400. Each round moves the
+    factor by a part of what is still missed. The normal quantile of the power is nearly straight in
+    the logarithm of the factor.
     """
 
     def quantile(at: float, experiments: int, stage: int) -> float:
@@ -116,7 +116,7 @@ def _checked_shape(shape: object, length: int, position: Ints) -> Floats:
 
 
 def sensitivity(analysis: Analysis, shape: object, alpha: float, power: float, seed: int) -> float:
-    """What `RunsTestResult.sensitivity` returns."""
+    """The factor on `shape` at which the test has this power, for `RunsTestResult.sensitivity`."""
     power = checks.level("power", power)
     if not checks.level("alpha", alpha) < power < 1:
         raise ValueError(f"power is {power}; it must lie between alpha, which noise gives, and 1")

@@ -54,7 +54,7 @@ def columns(result: Any) -> dict[str, NDArray[Any]]:
 
 
 def cautions(batch: Batch, result: Any, numbers: Ints) -> Iterator[str]:
-    """The caution about the order of all series' points, and those of these, each with its name."""
+    """Yield the batch's caution about the order of x, and those of some series by name."""
     if unsorted := batch.count_out_of_order():
         yield f"{unsorted:,} of {len(batch.labels.flat):,} series: {OUT_OF_ORDER}"
     for number, sentences in batch.cautions(numbers, result.scale, result.logpvalue).items():
@@ -63,7 +63,7 @@ def cautions(batch: Batch, result: Any, numbers: Ints) -> Iterator[str]:
 
 
 def lines(batch: Batch, result: Any) -> Iterator[str]:
-    """What a batch prints as."""
+    """The lines of text as which a batch prints."""
     p = result.pvalue.ravel()
     order = best_first(result)
     yield (

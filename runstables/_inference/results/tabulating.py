@@ -32,7 +32,7 @@ def table_of(
     rng: Rng,
     workers: int | str,
 ) -> NullTable:
-    """The work of `RunsTestResult.tabulate`, whose arguments these are."""
+    """Tabulate a test's null distribution. The arguments are those of `RunsTestResult.tabulate`."""
     is_demanded = smallest_pvalue is not None
     smallest = checks.level("smallest_pvalue", smallest_pvalue) if is_demanded else _USUAL_DEPTH
     if smallest < _DEEPEST:

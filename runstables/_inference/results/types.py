@@ -34,7 +34,7 @@ THREE_SIGMA = 0.00135
 
 
 def _background_text(background: Background | None) -> str | None:
-    """Nothing for what `degree` and `design` say already."""
+    """The background in words; None for a plain polynomial or design, which need none."""
     is_plain = isinstance(background, Polynomial) and not background.log_x
     return (
         None
@@ -45,7 +45,10 @@ def _background_text(background: Background | None) -> str | None:
 
 @dataclass(frozen=True)
 class Run(Generic[Whole]):
-    """`observed[run.start:run.stop]` is the heaviest run; both are 0 if there is none."""
+    """The place of the heaviest run, `observed[run.start:run.stop]`.
+
+    Both are 0 if there is none.
+    """
 
     start: Whole
     stop: Whole

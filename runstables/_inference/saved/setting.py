@@ -71,7 +71,7 @@ def are_close(given: NDArray[Any], tabulated: NDArray[Any], used: Bools) -> bool
 
 
 def _written(term: Terms, name: str, arrays: Arrays) -> list[Any]:
-    """Columns go into the `arrays`, under this `name`."""
+    """One term of a background as a list for JSON. Its columns go into `arrays`, under `name`."""
     if isinstance(term, Polynomial):
         return ["Polynomial", term.degree, bool(term.log_x)]
     if isinstance(term, Spline):
@@ -142,7 +142,10 @@ def described(
 
 
 class Setting:
-    """What `described` has written. A `curve` cannot be written, and is passed beside it."""
+    """The tabulated test, read back from the file that `described` has written.
+
+    A `curve` cannot be written, and is passed beside it.
+    """
 
     def __init__(self, file: TableFile, curve: Curve | None = None) -> None:
         self.test: str = file.attributes["test"]

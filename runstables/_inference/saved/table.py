@@ -47,7 +47,7 @@ def _levels_served(setting: Setting) -> Floats | None:
 
 
 class WithTable(Hypothesis):
-    """The hypothesis of a table. Its models read that table wherever it holds their null."""
+    """The hypothesis of a saved table, whose models read the table wherever it applies."""
 
     def __init__(self, setting: Setting, saved: Saved) -> None:
         self.plain = setting.hypothesis
@@ -113,7 +113,7 @@ class NullTable(Generic[Tested]):
         return NullTable(file, Setting(file), self._run_test)
 
     def _about(self) -> dict[str, Any]:
-        """What `runstables tables info` says of it."""
+        """The facts that `runstables tables info` gives of this table."""
         setting = self._setting
         first = next(iter(self._steps.values()))
         ends = [
@@ -182,7 +182,7 @@ class NullTable(Generic[Tested]):
     @overload
     def pvalue(self, t: Array, scale: int = ...) -> Floats: ...
     def pvalue(self, t: Scalar | Array, scale: int = 1) -> float | Floats:
-        """The p-value of a run of weight t, for the tabulated null.
+        """The p-value of a run of weight t, under the tabulated null distribution.
 
         Parameters
         ----------

@@ -25,7 +25,7 @@ _ROUNDING = 1e-14
 
 
 class GridBounds(NamedTuple):
-    """For each cell of [0, `t_max`], bounds that hold for every t in it."""
+    """Bounds on the p-value for each cell of [0, `t_max`], which hold for every t in that cell."""
 
     t_max: float
     lower: Floats
@@ -69,7 +69,10 @@ class _OpenRuns:
         return np.asarray(np.maximum(longer, 0.0) / self._tilt)
 
     def _tails(self) -> tuple[Floats, Floats]:
-        """The chance of each cell or a later one, for each run; and the same, l cells earlier."""
+        """For each open run, the chance that its weight is in each cell or a later one.
+
+        The second array holds the same, l cells earlier, for the run in row l.
+        """
         count = len(self._mass)
         padded = np.empty((count, count + self._cells + 1))
         tails = padded[:, count:]
@@ -109,7 +112,10 @@ class _OpenRuns:
 
 
 def grid_bounds(histogram: Histogram, t_max: float, cells: int, tilt: float) -> GridBounds:
-    """`tilt` is at most the slope of -log p in t, and keeps the digits of small p-values."""
+    """Bound the p-values of all t up to `t_max`, in one pass over the bins.
+
+    `tilt` is at most the slope of -log p in t, and keeps the digits of small p-values.
+    """
     sides = [_OpenRuns(t_max, cells, tilt) for _ in histogram.sides]
     idle = np.ones((2, cells))
     reached = np.zeros((2, cells))

@@ -74,14 +74,14 @@ def usual_gap(p: Floats | float) -> Floats:
 
 
 class Bounds(NamedTuple):
-    """The true p-value lies between these."""
+    """Two bounds, between which the true p-value lies."""
 
     lower: float
     upper: float
 
     @property
     def gap(self) -> float:
-        """The logarithm of their ratio."""
+        """The logarithm of the upper bound over the lower."""
         return math.log(self.upper / self.lower) if self.lower > 0 else math.inf
 
     def close_to(self, rtol: float | None) -> float:
@@ -101,10 +101,11 @@ class Histogram:
 
 
 def _transfer_matrix(alive: list[Floats], reach: list[Floats], in_run: float) -> Floats:
-    """One bin's step for the chances of: no open run, t reached, and runs by side and length.
+    """The matrix that advances the chances of the states by one bin.
 
-    `alive[side][l]` is the chance that a run is open and below t after l + 1 bins, and `reach`
-    that it reaches t just there. A run's entry holds the chance that it could begin.
+    The states are: no open run, t reached, and an open run of each side and length.
+    `alive[side][l]` is the chance that a run is open and below t after l + 1 bins, and `reach` that
+    it reaches t just there. A run's entry holds the chance that it could begin.
     """
     firsts = np.cumsum([2, *map(len, alive)]).tolist()
     step = np.zeros((firsts[-1], firsts[-1]))
@@ -121,7 +122,7 @@ def _transfer_matrix(alive: list[Floats], reach: list[Floats], in_run: float) ->
 
 
 def _after(bins: int, step: Floats) -> float:
-    """The chance that t has been reached, by repeated squaring."""
+    """The chance that t has been reached after so many bins, by repeated squaring of `step`."""
     state = np.eye(len(step))[0]
     while bins > len(step):  # fewer steps than this are cheaper one by one
         if bins % 2:
@@ -187,7 +188,11 @@ class Bracket:
         return reached, some_run
 
     def _by_length(self, side: Outcomes, resolution: Resolution) -> tuple[Floats, Floats] | None:
-        """`alive` and `reach` of `_transfer_matrix`, for both roundings; None if runs get long."""
+        """The chances that a run is still open, and that it reaches t, at each length.
+
+        They are `alive` and `reach` of `_transfer_matrix`, for both roundings. None if runs get too
+        long.
+        """
         run = OpenRun(self._t, resolution._replace(exact_sums=_EXACT_SUMS))
         run.begin(np.ones(2))
         alive = [np.ones(2)]
@@ -203,7 +208,7 @@ class Bracket:
         return None
 
     def _all_alike(self, resolution: Resolution) -> tuple[Floats, float] | None:
-        """The result of `_bin_by_bin` for equal bins, in a time nearly free of their number."""
+        """The chances of reaching t and of any run, for equal bins, in a time nearly free of n."""
         sides = self._outcomes(0)
         self._steps = 0
         by_side = [run for side in sides if (run := self._by_length(side, resolution))]
@@ -243,7 +248,7 @@ class Bracket:
 
     @staticmethod
     def _finer(last: Resolution, bounds: Bounds, target: float, shrinking: bool) -> Resolution:
-        """What should close the gap: more cells if they have helped, and else exact weights."""
+        """The next pass's resolution: more cells if they have helped, and else exact weights."""
         tilt = -(math.log(bounds.upper) + math.log(bounds.lower or bounds.upper)) / 2
         if not shrinking and not last.exact_sums:
             return Resolution(last.cells, _EXACT_SUMS, tilt)

@@ -74,12 +74,12 @@ class PearsonExpansion:
         return term, term * self._means[bins] ** 2 * precision, by_mean
 
     def terms(self, counts: Floats, bins: Ints) -> Floats:
-        """What each of these counts adds to `sums`."""
+        """The terms that each of these counts adds to the sums of the expansion."""
         term, slope, by_mean = self._parts(counts, bins)
         return np.column_stack([term, slope, self._responses[bins] * by_mean[:, None]])
 
     def sums(self, counts: Floats) -> Floats:
-        """A row for each histogram."""
+        """The sums of the expansion, with a row for each histogram."""
         term, slope, by_mean = self._parts(counts, slice(None))
         return np.column_stack([term.sum(axis=1), slope.sum(axis=1), by_mean @ self._responses])
 

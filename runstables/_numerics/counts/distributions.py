@@ -68,7 +68,7 @@ class CountDistribution:
         return replace(self, **{name: values[chosen] for name, values in each.items()})
 
     def parameter(self) -> Floats | float:
-        """What tells two bins of equal means apart."""
+        """The number besides the mean, such as the trials, that tells two bins apart."""
         return 0.0
 
     def largest(self) -> Floats | float:
@@ -91,7 +91,7 @@ class CountDistribution:
         return 2 * _remainder(count)
 
     def weight(self, count: Floats, mean: Floats, by_deviance: bool) -> Floats:
-        """What a bin adds to its run."""
+        """The weight that a bin adds to its run."""
         deviance = self.deviance(count, mean)
         return deviance if by_deviance else deviance + self.surprise_offset(count)
 
@@ -102,7 +102,7 @@ class CountDistribution:
     def shifted_log_ratio(
         self, bins: Ints, count: Floats, means: Floats, member: Ints, shifts: Floats
     ) -> Floats:
-        """`log_ratio` of groups of `bins`, for each column of `shifts` of their links.
+        """The log-likelihood ratio of groups of `bins`, for each column of `shifts` of their links.
 
         `member` is the group of each of these bins, and `means` has those of all bins.
         """

@@ -41,7 +41,7 @@ _RESIDUAL_BLUR = 0.02
 
 
 def _log_sum(logs: Floats) -> float:
-    """The log of the sum of their exponentials, without the overhead of SciPy's `logsumexp`."""
+    """log(sum(exp(logs))), without the overhead of SciPy's `logsumexp`."""
     top = float(logs.max())
     return top + math.log(np.exp(logs - top).sum()) if math.isfinite(top) else top
 
@@ -97,7 +97,10 @@ class Injection:
         self._others = proposal.of_other_bins(refits, t)
 
     def _promise(self, drawn: DrawnWindows) -> Floats:
-        """The log of what the other bins will do to each window's weight, as a root mean square."""
+        """A guess of the log weight that the other bins will add to each window.
+
+        It is a root mean square, and decides which windows are worth completing.
+        """
         refits = self._refits
         group = drawn.group
         counts = np.add.reduceat(drawn.counts, firsts_of(drawn.member))

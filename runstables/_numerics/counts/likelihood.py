@@ -74,11 +74,11 @@ class LinearModel:
         )
 
     def gram(self, weights: Floats) -> Floats:
-        """columns' diag(row) columns, for each row of `weights`."""
+        """The matrix C' diag(w) C of the columns C, for each row w of `weights`."""
         return np.asarray(weights @ self._products).reshape(len(weights), self.rank, self.rank)
 
     def information(self, mean: Floats) -> Floats:
-        """Fisher's, about the parameters."""
+        """Fisher's information about the parameters, at these means."""
         return np.asarray(self.gram(self.distribution.slopes(mean, mean)[1][None])[0])
 
     def at(self, bins: Bools) -> LinearModel:
@@ -149,7 +149,10 @@ class LinearModel:
         return np.asarray(np.linalg.lstsq(gram, (weight * target) @ self.columns, rcond=None)[0])
 
     def has_finite_optimum(self, count: Floats) -> bool:
-        """False if some direction moves only empty or full bins, each towards its count."""
+        """Whether the likelihood of these counts has a maximum at finite parameters.
+
+        It has none if some direction moves only empty or full bins, each towards its count.
+        """
         free = np.isfinite(self.offset)
         empty = free & (count == 0)
         full = free & (count == self.distribution.largest())

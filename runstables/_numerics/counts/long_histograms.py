@@ -54,7 +54,10 @@ def _sums(values: Floats, labels: Ints) -> Floats:
 
 
 class LongInjection:
-    """Estimates p from windows. Unless runs are `rare`, an estimate has one plain histogram."""
+    """Injection into a long histogram, whose fit is taken as linear and so is never repeated.
+
+    Unless runs are `rare`, all windows of one estimate share one plain histogram.
+    """
 
     def __init__(self, refits: Refits, injection: Injection, rare: bool) -> None:
         self._refits = refits

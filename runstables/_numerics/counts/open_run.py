@@ -139,7 +139,7 @@ class OpenRun:
         return total + self._masses.sum(axis=1) if self._exact_sums else total
 
     def begin(self, chance: Floats) -> None:
-        """A run may begin at the next bin."""
+        """Enter the chance that a run begins at the next bin."""
         if self._exact_sums:
             self._weights = np.append(self._weights, 0.0)
             self._masses = np.column_stack([self._masses, chance])

@@ -61,7 +61,7 @@ _LEAST_DISPERSION = 0.55
 
 
 def of_other_bins(refits: Refits, t: float) -> CountDistribution:
-    """How the bins beside a window are drawn.
+    """The distribution from which the bins beside a window are drawn.
 
     A run raises an estimate of the dispersion, so it reaches t mostly where the rest is calm.
     """
@@ -104,7 +104,7 @@ class Bands(NamedTuple):
 
 
 def _kinds(distribution: CountDistribution, mean: Floats) -> tuple[Ints, Ints]:
-    """A group of each kind, and the kind of each group."""
+    """Sort groups of nearly the same law into kinds: a group of each, and each group's kind."""
     room = np.minimum(distribution.largest() - mean, np.finfo(float).max)
     marks = np.broadcast_arrays(mean, room, distribution.parameter())
     keys = [np.rint(np.log(np.maximum(mark, 1e-300)) / _ALIKE) for mark in marks]
@@ -166,7 +166,7 @@ def chernoff_lines(refits: Refits) -> tuple[Floats, Floats]:
 
 
 def _sums(totals: Floats, length: int) -> Floats:
-    """Over each window of `length`, from cumulative sums along the first axis."""
+    """The sum over each window of `length`, from cumulative sums along the first axis."""
     return totals[length:] - totals[:-length]
 
 

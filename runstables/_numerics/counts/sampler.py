@@ -86,7 +86,10 @@ _PROBE = 2
 
 
 class CountsSampler(Sampler):
-    """If `conditional`, p refers only to the experiments that have a run."""
+    """Pseudo-experiments of counts, each fitted as the data were.
+
+    If `conditional`, p refers only to the experiments that have a run.
+    """
 
     def __init__(
         self, refits: Refits, seed: int, conditional: bool, workers: int, pilot: int = _PILOT
@@ -112,7 +115,7 @@ class CountsSampler(Sampler):
         )
 
     def _long(self, t: float) -> LongInjection | None:
-        """What spares fitting whole histograms, where that is accurate."""
+        """The quicker injection for long histograms, where it is accurate; otherwise None."""
         if self._bins < long_histograms.FEWEST_BINS or self._is_wild:
             return None
         if self._last_long is None or self._last_long[0] != t:
@@ -195,7 +198,7 @@ class CountsSampler(Sampler):
     def _in_batches(
         self, draw: Callable[[np.random.Generator, int], Floats], size: int, step: int, *key: int
     ) -> Iterable[Floats]:
-        """`size` experiments, the same whatever the number of workers."""
+        """Draw `size` experiments in batches, which are the same whatever the number of workers."""
 
         def batch(first: int) -> Floats:
             with np.errstate(under="ignore"):

@@ -28,7 +28,10 @@ _NEAR_END = 64
 
 
 def _places_near_end() -> Floats:
-    """See `_places`. A run of every point has 4 quarter-places, not the 3 of the general term."""
+    """The values of `_places` for few spare points.
+
+    A run of every point has 4 quarter-places, not the 3 of the general term.
+    """
     places = (np.arange(_NEAR_END + 1) + 3.0) / 4
     places[0] = 1.0
     for spare in range(2, _NEAR_END + 1):
@@ -40,10 +43,10 @@ _PLACES = _places_near_end()
 
 
 def _places(spare: Floats) -> Floats:
-    """The places of a run that leaves `spare` points, plus a quarter of those of one 2 longer, ...
+    """The factor on the chi-squared density of a run that leaves `spare` points, in the sum for p.
 
-    P(chi2_l >= t) is a sum of the densities of l, l - 2, ... degrees of freedom, so this is what
-    the density of one length is multiplied by in the whole sum.
+    P(chi2_l >= t) is a sum of the densities of l, l - 2, ... degrees of freedom. So the factor is
+    the number of places for this run, plus a quarter of those for one that is 2 longer, and so on.
     """
     near = _PLACES.take(np.minimum(spare, _NEAR_END).astype(np.int64), mode="clip")
     return np.where(spare < 0, 0.0, near + np.maximum(spare - _NEAR_END, 0) / 3)

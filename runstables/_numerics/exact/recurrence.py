@@ -32,7 +32,7 @@ def log_hazard(logp: Floats, logcdf: Floats) -> Floats:
 
 
 def log_pvalue_of(log_hazard: Floats) -> Floats:
-    """The way back."""
+    """log p from log(-log cdf): the inverse of `log_hazard`."""
     return np.where(log_hazard < _LOG_TINY, log_hazard, log1mexp(-np.exp(log_hazard)))
 
 
@@ -69,7 +69,10 @@ def decay_rate(kernel: Floats, deficit: Floats) -> Floats:
 
 
 def block_kernel(below: Floats, two_sided: bool) -> Floats:
-    """`below` by the length of a block: a run and, if one-sided, the point that ends it."""
+    """The chances `below`, indexed by the length of a block in place of that of a run.
+
+    A block is a run and, if one-sided, the point that ends it.
+    """
     return below if two_sided else np.concatenate([np.ones((len(below), 1)), below[:, :-1]], axis=1)
 
 

@@ -40,7 +40,7 @@ class NormalEquations(NamedTuple):
     penalty: float
 
     def solve(self, right: Floats) -> Floats:
-        """The spline's coefficients come first."""
+        """Solve the normal equations. The spline's coefficients come first in the solution."""
         size = len(self.cross)
         through = np.column_stack([right[:size], self.cross])
         if size:

@@ -87,11 +87,11 @@ class Basis(ABC):
 
     @abstractmethod
     def dense(self) -> Floats:
-        """Q itself."""
+        """The matrix Q of the orthonormal columns."""
 
 
 class DenseBasis(Basis):
-    """Q, held whole."""
+    """An orthonormal basis that is held as one dense matrix."""
 
     def __init__(self, columns: Floats) -> None:
         self._columns = columns

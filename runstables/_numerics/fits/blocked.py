@@ -19,7 +19,10 @@ _POINTS_PER_PARAMETER = 64
 
 
 class BlockedFit:
-    """The fit of the orthonormal columns of `basis`."""
+    """Simulates the residuals of a fit block by block, so that a long series is never held whole.
+
+    The fit is that of the orthonormal columns of `basis`.
+    """
 
     def __init__(self, basis: Floats) -> None:
         n, self._rank = basis.shape

@@ -37,7 +37,10 @@ _LOG_NO_PAIRS = math.log(1e-3)
 
 
 class ForcedBatch(NamedTuple):
-    """What some forced runs say. Runs above the fit are forced; those below are as common."""
+    """The estimates from one batch of forced runs.
+
+    Only runs above the fit are forced, since those below are just as common.
+    """
 
     paths: int
     expected: float  # the number of runs above the fit that reach t
@@ -46,7 +49,7 @@ class ForcedBatch(NamedTuple):
 
 
 def _starting_points(n: int, count: int, rng: np.random.Generator) -> Ints:
-    """Every point, or one from each of `count` equal stretches."""
+    """The points at which forced runs start: all, or one from each of `count` equal stretches."""
     if count == n:
         return np.arange(n)
     return ((np.arange(count) + rng.random(count)) * (n / count)).astype(np.int64)
@@ -59,7 +62,10 @@ def _inverse_counts(
     lengths: list[windows.RunsOfOneLength],
     rng: np.random.Generator,
 ) -> Floats:
-    """1 / N of some of the runs, chosen by their weights and completed into experiments."""
+    """Samples of 1 / N, where N counts the heavy runs of an experiment with one forced into it.
+
+    Some of the forced runs are chosen by their weights, and completed into whole experiments.
+    """
     size = min(max(_COMPLETED_POINTS // noise.n, _FEWEST_COMPLETED), _MOST_COMPLETED)
     size = min(size, lengths[0].weight.size // 2)  # the small batch of a survey
     weights = np.array([length.weight for length in lengths])

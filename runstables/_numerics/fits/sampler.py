@@ -92,7 +92,10 @@ def log_decline(start: float, t: Floats, n: int) -> Floats:
 
 @dataclass(frozen=True)
 class GaussianSampler(Sampler):
-    """A copy with another `two_sided` shares the forced runs, which serve both alternatives."""
+    """Pseudo-experiments of Gaussian noise, each fitted as the data were.
+
+    A copy with another `two_sided` shares the forced runs, which serve both alternatives.
+    """
 
     noise: FittedNoise
     two_sided: bool
@@ -168,7 +171,10 @@ class GaussianSampler(Sampler):
         return chance, math.sqrt((1 - chance) / (chance * _SOME_RUN_EXPERIMENTS))
 
     def _forced_batches(self, t: float, size: int, stage: int) -> list[ForcedBatch]:
-        """Whole batches first; the last two share the rest, so that none is tiny."""
+        """Force `size` runs in batches.
+
+        The last two batches share the rest, so that none is tiny.
+        """
         whole = max(size // PATHS - 1, 0)
         rest = size - whole * PATHS
         sizes = [PATHS] * whole + ([rest] if rest <= PATHS else [rest // 2, rest - rest // 2])
@@ -197,7 +203,7 @@ class GaussianSampler(Sampler):
         return min(t, DEEPEST_T)
 
     def log_bound(self, t: Floats) -> Floats:
-        """No run outweighs all residuals together. That serves short series at a huge t."""
+        """A bound on log p for short series at a huge t, since no run outweighs all residuals."""
         bound = np.zeros(t.shape)
         if self.noise.dof <= _FEW_DEGREES and (far := t > DEEPEST_T).any():
             bound[far] = self.log_any_bound(t[far])

@@ -49,7 +49,10 @@ def normalised(matrix: sparse.csr_array, weights: Floats) -> sparse.csr_array:
 
 
 class SparseBasis(Basis):
-    """`matrix` has independent columns, and `inverse` is the inverse of their Gram matrix."""
+    """The basis of a spline with many pieces, held as a sparse matrix.
+
+    `matrix` has independent columns, and `inverse` is the inverse of their Gram matrix.
+    """
 
     def __init__(self, matrix: sparse.csr_array, inverse: Floats) -> None:
         self.matrix = matrix

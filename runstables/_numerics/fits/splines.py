@@ -19,7 +19,10 @@ _ON_A_KNOT = 1e-9
 
 
 class LocalSplines(NamedTuple):
-    """Row i holds `values[i]` in the columns from `first[i]` on, of `pieces` + 3."""
+    """Cubic B-splines at some points, by the four that are not 0 at each.
+
+    Row i holds `values[i]` in the columns from `first[i]` on. There are `pieces` + 3 columns.
+    """
 
     pieces: int
     first: Ints

@@ -65,7 +65,11 @@ def _chi_squared_tail(floor: Floats, dims: Ints, rng: np.random.Generator) -> tu
 def _beta_tail(
     floor: Floats, dims: Ints, dof: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Draws from the tail above `floor`, if the squares of `dof` coordinates add up to `dof`."""
+    """Squared radii above `floor` and their importance weights, where sigma is estimated.
+
+    The squares of all `dof` coordinates then add up to `dof`, so those of `dims` of them follow a
+    beta distribution.
+    """
     possible = floor < dof
     others = np.maximum(dof - dims, 1)
     least = -np.log1p(-np.where(possible, floor / dof, 0.5))
@@ -184,7 +188,10 @@ class _Paths:
 def forced_runs(
     noise: FittedNoise, t: float, starts: Ints, dealt: Bools, rng: np.random.Generator
 ) -> list[RunsOfOneLength]:
-    """Runs at every length from 1 that matters. `dealt` marks the paths of each start."""
+    """Force runs of weight t from these starts, at every length that matters.
+
+    `dealt` marks the paths of each start.
+    """
     longest = min(noise.n, int(t / 2) + 40)  # without a fit, the typical heavy run has t / 4 points
     walk = _Paths(noise, starts, dealt, longest)
     total = 0.0

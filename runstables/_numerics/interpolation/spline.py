@@ -12,8 +12,8 @@ from .. import Bools, Floats, Ints
 # The central difference behind `accurate_slopes` reaches this many knots to either side.
 STENCIL_REACH = 3
 
-# Fritsch and Carlson (1980): a cubic piece is monotone if the slopes at both of its ends lie
-# between 0 and this multiple of its chord.
+# A cubic piece is monotone if the slopes at both of its ends lie between 0 and this multiple of
+# its chord (Fritsch and Carlson, SIAM J. Numer. Anal. 17, 1980, 238).
 MAX_SLOPE_RATIO = 3.0
 
 # Shrinking positions by this keeps t_max inside the last cell.
@@ -105,7 +105,7 @@ def falling_pieces(values: Floats, slopes: Floats) -> Bools:
 
 
 def steepest_rise(values: Floats, slopes: Floats) -> Floats:
-    """A bound on each piece's slope: the largest of that quadratic's Bernstein coefficients."""
+    """An upper bound on each cubic piece's slope: its largest Bernstein coefficient."""
     start = slopes[:, :-1]
     end = slopes[:, 1:]
     return np.asarray(np.max([start, 3 * np.diff(values) - start - end, end], axis=0))

@@ -28,7 +28,7 @@ Thresholds = Callable[[Floats], Floats]
 
 
 class _Candidates(NamedTuple):
-    """A row for each peak, and a column for each scale and length."""
+    """Possible tops or valleys: a row for each peak, a column for each scale and length."""
 
     start: Ints
     stop: Ints
@@ -79,7 +79,10 @@ def _around(stretches: Stretches, side: int, point: Ints, low: Ints, high: Ints)
 def _of_some(
     stretches: Stretches, side: int, tops: Ints, valleys: Ints, thresholds: Thresholds, logp: float
 ) -> Floats:
-    """`tops` has the middle of each, with those of their neighbours at its ends."""
+    """The log p of some consecutive peaks.
+
+    `tops` has the middle of each, with those of their two outer neighbours at its ends.
+    """
     top = _around(stretches, side, tops[1:-1], tops[:-2], tops[2:])
     left = _around(stretches, 1 - side, valleys[:-1], tops[:-2], tops[1:-1])
     right = _around(stretches, 1 - side, valleys[1:], tops[1:-1], tops[2:])

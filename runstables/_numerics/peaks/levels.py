@@ -23,7 +23,7 @@ _NEXT_TO_NOTHING = 1e-100
 
 
 class Summary(NamedTuple):
-    """All that the floor of a stretch depends on."""
+    """The four numbers of a stretch of points on which its floor depends."""
 
     weight: Floats
     mean: Floats
@@ -71,7 +71,7 @@ class Levels(ABC):
 
 
 class GaussianLevels(Levels):
-    """The weights are 1 / sigma**2."""
+    """The levels of Gaussian points, whose weights are 1 / sigma**2."""
 
     def singles(self, values: Floats, weights: Floats) -> Sides:
         single = Summary(weights, values, np.zeros(values.shape), values)
@@ -99,7 +99,7 @@ class GaussianLevels(Levels):
 
 
 def _log_ratio_at(depth: Floats, side: int) -> Floats:
-    """log u with u - 1 - log u = depth. u is below 1 for `UP`, and above it for `DOWN`."""
+    """Solve u - 1 - log u = depth for log u, with u below 1 for `UP` and above it for `DOWN`."""
     root = np.sqrt(2 * depth)
     guess = (
         -(root + depth * (1 + root / 2) / (3 + root / 2))
@@ -116,7 +116,7 @@ def _log_ratio_at(depth: Floats, side: int) -> Floats:
 
 
 class CountLevels(Levels):
-    """The values are counts over the bins' widths, and the weights are those widths.
+    """The levels of counts, whose values are counts over bin widths, with those widths as weights.
 
     Each group's count is moved towards the level first, as for `find_bumps`.
     """

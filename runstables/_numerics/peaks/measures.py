@@ -52,7 +52,10 @@ _OUTWARDS = np.array([[-1.0], [1.0]])
 
 
 class Guesses(NamedTuple):
-    """What the search knows of the peaks. `valleys` lie between them, so there is one less."""
+    """The rough places and sizes of the peaks, from the search.
+
+    There is a valley between each two.
+    """
 
     apex: Floats
     height: Floats
@@ -79,7 +82,10 @@ class Measures(NamedTuple):
 
 
 class _Baseline(NamedTuple):
-    """The flanks of each peak's cluster, as rows of x, value and variance."""
+    """The straight baseline under each peak, given by the two flanks of its cluster.
+
+    Each flank has rows of x, value and variance.
+    """
 
     before: Floats
     after: Floats
@@ -117,7 +123,10 @@ class _Integration:
         return np.asarray(_VALLEY * np.minimum(self.half_widths[1, :-1], self.half_widths[0, 1:]))
 
     def _clusters(self, is_joined: Bools, flanks: Floats) -> _Baseline:
-        """`is_joined` is for each pair of neighbours, and `flanks` has each peak's two."""
+        """The baseline under each peak, which joins the outer flanks of its cluster.
+
+        `is_joined` has a value for each pair of neighbours, and `flanks` has each peak's two.
+        """
         number = np.concatenate([[0], np.cumsum(~is_joined)])
         before = flanks[:, 0, number.searchsorted(number)]
         last = number.searchsorted(number, "right") - 1
@@ -168,7 +177,10 @@ class _Integration:
         return np.asarray((depth > 0) & (depth == deepest[number]))
 
     def _reach(self) -> Floats:
-        """How far a parabola at the apex may span: noise asks for more, and its shape for less."""
+        """The half width of the parabola at each apex.
+
+        Noise asks for more, and the peak's shape for less.
+        """
         trace = self._trace
         half_width = self.half_widths.min(axis=0)
         start, count = trace.points(self.apex - half_width, self.apex + half_width, 2)

@@ -91,7 +91,7 @@ CUT_FRACTION = 0.25
 
 
 class LocalSigma(NamedTuple):
-    """The estimate for each point."""
+    """The estimated sigma of each point, and how it was found."""
 
     sigma: Floats
     group: int  # the size of the groups that it was taken from
@@ -127,7 +127,11 @@ def _growth(values: Floats, group: int) -> float:
 
 
 def _group_size(values: Floats) -> int:
-    """Twice the first at which doubling adds little, or else 1 if that is the first."""
+    """The size of the groups from which to estimate sigma: above 1 if neighbours are correlated.
+
+    It is twice the first size at which doubling adds little to the estimate, or 1 if that first
+    size is 1.
+    """
     group = 1
     while (growth := _growth(values, group)) >= _GROWTH and 2 * group < _LARGEST_GROUP:
         group *= 2
@@ -178,7 +182,10 @@ def _points_one_way(values: Floats, count: int) -> Bools:
 
 
 def _raise_where_louder(sigma: Floats, values: Floats, blocks: Floats) -> None:
-    """Raise `sigma` in place. The median of a window's blocks follows a step, and not a line."""
+    """Raise `sigma`, in place, where the noise is louder than in the rest of the series.
+
+    The median of a window's blocks follows a step in the noise, but not a line.
+    """
     first = _LOCAL_ORDER // 2
     usual = sigma[first + _BLOCK // 2 :: _BLOCK][: len(blocks)]
     local = np.zeros(len(blocks))
@@ -199,7 +206,10 @@ def _raise_where_louder(sigma: Floats, values: Floats, blocks: Floats) -> None:
 
 
 def least_sigma(values: Floats) -> float:
-    """Rounding hides noise below half of the data's least step, and a threshold below its half."""
+    """The least sigma to assume: half of the data's least step, or of a threshold that cut them.
+
+    Smaller noise would not show in the data.
+    """
     steps = np.abs(np.diff(values))
     least = steps.min(where=steps > 0, initial=np.inf)
     lowest = values.min()

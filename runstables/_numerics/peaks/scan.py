@@ -29,7 +29,7 @@ _FIRST_TRIED = 32
 
 
 def group_sizes(n: int) -> list[int]:
-    """The scales for n points."""
+    """The rebinning factors 1, 2, 4, ... that leave enough groups of n points."""
     sizes = [1]
     while n // (2 * sizes[-1]) >= _FEWEST_GROUPS:
         sizes.append(2 * sizes[-1])
@@ -51,10 +51,11 @@ class Turns(NamedTuple):
 
 
 class Stretches:
-    """`thresholds` has the weight that makes a run heavy, for each size of groups.
+    """All short stretches of groups at all scales, with their floors, and the scan through them.
 
-    The groups of all sizes are numbered in one row, from the finest on. `floors` has the axes
-    side, length, and the group that the stretch ends with.
+    `thresholds` has the weight that makes a run heavy, for each size of groups. The groups of all
+    sizes are numbered in one row, from the finest on. `floors` has the axes side, length, and the
+    group that the stretch ends with.
     """
 
     def __init__(self, levels: Levels, thresholds: dict[int, float]) -> None:
@@ -119,7 +120,10 @@ class Stretches:
         return Stretch(int(starts[floors.argmax(), 0]), min(int(self._ends[place]), self.n))
 
     def _first_clearing(self, begin: int, side: int, part: Ints) -> tuple[int, int] | None:
-        """The start of the first such stretch among these ends, and how many end before it."""
+        """The first stretch with one of these ends that clears an earlier one of the other side.
+
+        It returns where that stretch starts, and how many stretches end before it; or None.
+        """
         floors, starts = self._floors_from(begin, side, part)
         before = self._ended_by[np.maximum(starts, begin)]
         clear = floors > -self._highest[before]

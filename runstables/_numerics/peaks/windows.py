@@ -10,7 +10,7 @@ from .. import Floats, Ints
 
 
 class Vertices(NamedTuple):
-    """The tops of parabolas. Where a window has none, its centre and its mean stand in."""
+    """The tops of fitted parabolas. Where a window has none, its centre and its mean stand in."""
 
     place: Floats
     error: Floats
@@ -59,7 +59,7 @@ class Trace:
         return means
 
     def smoothed(self, index: Ints, reach: Ints) -> Floats:
-        """The mean of the values within `reach` points of each of these."""
+        """The mean of the values within `reach` points of each point of `index`."""
         start = np.maximum(index - reach, 0)
         stop = np.minimum(index + reach + 1, len(self.x))
         return np.asarray((self._totals[stop] - self._totals[start]) / (stop - start))

@@ -62,7 +62,7 @@ _CERTAIN = Estimate(0.0, 0.0, 0)
 
 
 class Estimates(NamedTuple):
-    """`Estimate`, with an array in each field."""
+    """Simulated p-values for many t: the fields of `Estimate`, each as an array."""
 
     logp: Floats
     relative_error: Floats
@@ -80,7 +80,7 @@ class Estimates(NamedTuple):
 
 
 class _Piece:
-    """The monotone cubic from the first of these knots to the second. A third tells its bend."""
+    """A monotone cubic between the first two of these knots. A third knot tells how it bends."""
 
     def __init__(self, t: list[float], knots: list[Estimate]) -> None:
         self._t = t[:2]
@@ -109,7 +109,10 @@ class _Piece:
 
 @dataclass(frozen=True)
 class SimulatedCurve:
-    """The curve of `tail`, with at least `fewest` plain experiments if it has any."""
+    """A simulated null distribution for all t: counted experiments, then a spline through knots.
+
+    `tail` makes the estimates. If it counts plain experiments at all, it draws at least `fewest`.
+    """
 
     tail: SimulatedTail
     fewest: int = 0
@@ -152,7 +155,10 @@ class SimulatedCurve:
         return min(max(float(self.sample[-hits]), _LEAST_T), float(self.sample[-1]))
 
     def _lattice(self, j: int) -> float:
-        """The j-th of the knots that many t share."""
+        """The weight t of the j-th knot.
+
+        The knots are fixed, so that questions about many t share them.
+        """
         t = (self.join or _MIDDLE_T) * _RATIO**j
         return t if j <= 0 else max(self.tail.sampler.within_reach(t), self._lattice(0))
 

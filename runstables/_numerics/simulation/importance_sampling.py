@@ -147,7 +147,7 @@ class Sampler(ABC):
         return np.zeros(t.shape)
 
     def log_any_bound(self, t: Floats) -> Floats:
-        """`log_bound`, also at the weights for which a single test wants an estimate."""
+        """A bound on log p without experiments, also where a single test wants an estimate."""
         return self.log_bound(t)
 
     def for_a_survey(self) -> Sampler:
@@ -162,7 +162,7 @@ def raised_to_limit(logp: Floats | float, relative_error: Floats | float) -> Flo
 
 @dataclass(frozen=True)
 class SimulatedTail:
-    """The p-values that a sampler gives."""
+    """Estimates the p-value of one t at a time, by counting or by forced runs, from a sampler."""
 
     sampler: Sampler
     size: int | None = None  # the number of experiments, if the caller fixes it
@@ -220,7 +220,7 @@ class SimulatedTail:
         return self.quick and estimate.logp < math.log(_ROUGH_BELOW)
 
     def accepted(self, knot: Estimate | None, usual: float) -> float:
-        """The relative error that will do beyond this knot."""
+        """The relative error that is accepted for the knots beyond this one."""
         return max(usual, _ROUGHEST) if knot and self._may_be_rough(knot) else usual
 
     def _precision(self, usual: Precision) -> Precision:
@@ -233,7 +233,7 @@ class SimulatedTail:
         return 1.0 if self.goal is None else max(plan.forced[0].aim / self.goal, 1.0) ** 2
 
     def _counted(self, t: float, rough: float, plan: Plan) -> Estimate:
-        """The share of plain experiments that reach t. More are added until it is precise."""
+        """The fraction of plain experiments that reach t. More are added until it is precise."""
         precision = self._precision(plan.plain)
         most = int(plan.most_plain * self._allowance(plan))
         hits = counted = made = 0
@@ -263,7 +263,7 @@ class SimulatedTail:
         return sampling.counted(hits, max(counted, 1))._replace(experiments=made)
 
     def _standby(self, t: float, plan: Plan, planning: Estimate, error: float) -> Estimate | None:
-        """Plain experiments, if they are the cheaper way or the only one. Otherwise None."""
+        """An estimate from plain experiments if they are cheaper, or the only way; else None."""
         if not plan.standby or self.quick:
             return None
         if planning.relative_error > _USELESS:

@@ -38,7 +38,7 @@ def upper_limit(hits: Floats | float, experiments: Floats | float) -> Floats:
 
 
 def counted(hits: int, experiments: int) -> Estimate:
-    """The share of hits, or a limit if they are too few."""
+    """The fraction of experiments that are hits, or an upper limit if the hits are too few."""
     error = float(standard_deviation(np.array(hits / experiments), experiments))
     limited = hits < min(MIN_HITS, experiments)
     p = float(upper_limit(hits, experiments)) if limited else hits / experiments

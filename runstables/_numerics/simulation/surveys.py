@@ -25,7 +25,7 @@ _MARGIN = 30.0
 
 
 def _forced(sampler: Sampler, t: float, plan: Plan, log_enough: float) -> Estimate:
-    """Forced runs, doubled until their estimate is precise enough or surely deep enough."""
+    """An estimate from forced runs, doubled until it is precise enough or surely deep enough."""
     estimate = sampler.forced(t, plan.survey.first, stage=0)
     stage = 0
     while True:
@@ -52,7 +52,7 @@ def _forced(sampler: Sampler, t: float, plan: Plan, log_enough: float) -> Estima
 
 
 def estimate(sampler: Sampler, t: float, share: float) -> Estimate:
-    """The p-value of one scale, which has this `share` of the false alarms."""
+    """The p-value at one scale, which has the Bonferroni weight `share`."""
     log_enough = math.log(ENOUGH * share)
     if (bound := float(sampler.log_any_bound(np.array([t]))[0])) <= log_enough:
         return Estimate(bound, 0.0, 0, upper_limit=True)

@@ -61,7 +61,10 @@ class Sweep:
                 np.minimum(self._lowest, z.min(axis=0), out=self._lowest)
 
     def _sweep_one_side(self, z: Floats) -> None:
-        """Follows the runs below. The noise is symmetric, and the sign bit is a ready mask."""
+        """Sweep one slab for a one-sided T.
+
+        It follows the runs below, since the noise is symmetric and the sign bit is a ready mask.
+        """
         np.right_shift(z.view(np.int64), 63, out=self._keep[: len(z)].view(np.int64))
         np.square(z, out=z)
         run = self._run

@@ -56,7 +56,7 @@ class Judged(NamedTuple):
 
 
 class HeavyStretch(NamedTuple):
-    """A run is at or above its threshold after the samples `first` to `stop` - 1 of a block."""
+    """A block's samples `first` to `stop` - 1, after each of which a run is heavy enough."""
 
     first: int
     stop: int

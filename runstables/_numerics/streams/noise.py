@@ -15,7 +15,10 @@ _COUNT_OFFSET = 0.5
 
 
 class NoiseSums:
-    """`degrees` is what `squares` should be: the number of samples, but less for sparse counts."""
+    """The sums over a stream's residuals from which its cautions come.
+
+    `degrees` is what `squares` should be: the number of samples, but less for sparse counts.
+    """
 
     def __init__(self) -> None:
         self.samples = 0
@@ -26,7 +29,7 @@ class NoiseSums:
         self._last = 0.0
 
     def add(self, values: Floats, means: Floats | None) -> None:
-        """Some residuals, or some counts and their means."""
+        """Add some residuals, or some counts with their means."""
         if not len(values):
             return
         self.samples += len(values)

@@ -95,7 +95,7 @@ def _whole(name: str, value: object, least: int, most: int) -> int:
 
 
 def _group_rates(sizes: "list[int]", rate: float) -> "list[float]":
-    """The finest scale has half of the false alarms, and the others share the rest."""
+    """The false alarms allowed for each group, by scale. The finest scale has half of all."""
     shares = [1.0] if len(sizes) == 1 else [0.5] + [0.5 / (len(sizes) - 1)] * (len(sizes) - 1)
     return [sizes[i] * shares[i] * rate for i in range(len(sizes))]
 
@@ -157,7 +157,7 @@ class ScaleState:
 
     @property
     def least_weight(self) -> float:
-        """No lighter run raises an alarm."""
+        """The weight below which no run raises an alarm."""
         return self.threshold
 
     def skip(self, groups: int) -> None:
@@ -166,7 +166,7 @@ class ScaleState:
         self.weight = 0.0
 
     def close_group(self) -> None:
-        """The group joins the run, ends it, or begins another."""
+        """Take in the completed group, which joins the run, ends it, or begins another."""
         total = self.total
         side = 0
         weight = 0.0
@@ -369,7 +369,7 @@ class StreamMonitor:
         self._begin_examining()
 
     def _begin_examining(self) -> None:
-        """The package's monitor gathers residuals here, or counts and means, for its cautions."""
+        """Do not gather residuals for cautions. The package's monitor overrides this, and does."""
         self._unexamined: "list[object] | None" = None  # noqa: UP037
 
     @property
@@ -391,7 +391,7 @@ class StreamMonitor:
             )
 
     def _check(self, observed: float, expected: float, sigma: float) -> None:
-        """NaN passes, as a missing sample."""
+        """Refuse a sample that is no data. NaN passes, as a missing sample."""
         if abs(observed) > LARGEST or abs(expected) > LARGEST:
             raise ValueError(f"observed is {observed} and expected {expected}; they must be finite")
         if sigma < 1 / LARGEST or sigma > LARGEST:
@@ -452,7 +452,7 @@ class StreamMonitor:
         return heavy
 
     def _clear_rounding(self, run: ScaleState, expected: float, sigma: float) -> None:
-        """Samples can meet a given expectation exactly, but not a learnt one."""
+        """Set a group's sum to 0 if it is only rounding, as it can be on a given expectation."""
         is_given = self._baseline is None and not self._counts
         if is_given and is_rounding(run.total, run.size, expected, sigma):
             run.total = run.errors = 0.0
