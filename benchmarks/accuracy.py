@@ -22,9 +22,9 @@ def _against_reference() -> Iterator[Row]:
     for alternative in BOTH:
         rows = reference[reference["alternative"] == alternative]
         t, n, options = rows["t"], rows["n"], {"alternative": alternative}
-        found = rt.lookup(t, n, **options)
-        table = found.source == "table"
-        in_p += list(found.pvalue[table] / np.exp(rows["logpvalue"][table]) - 1)
+        looked_up = rt.lookup(t, n, **options)
+        table = looked_up.source == "table"
+        in_p += list(looked_up.pvalue[table] / np.exp(rows["logpvalue"][table]) - 1)
         in_logcdf += list(rt.logcdf(t[table], n[table], **options) / rows["logcdf"][table] - 1)
         for name in ("logpvalue", "logcdf"):
             computed = getattr(rt, name)(t, n, method="exact", **options)
@@ -51,7 +51,7 @@ def run(options: Options) -> Iterator[Row]:
         n = np.rint(2000 ** rng.random(PULLS // 2))
         truth = 1 / (1 + np.exp(rng.uniform(-12, 12, n.shape)))
         t = rt.critical_value(truth, n, alternative=alternative)
-        found = rt.lookup(t, n, alternative=alternative, method="montecarlo")
-        pulls += list((found.pvalue - truth) / found.error)
+        looked_up = rt.lookup(t, n, alternative=alternative, method="montecarlo")
+        pulls += list((looked_up.pvalue - truth) / looked_up.error)
     figures = f"{PULLS:,} off-knot points: mean {np.mean(pulls):.2f}, sd {np.std(pulls):.2f}"
     yield Row("largest (Monte Carlo table - exact) / error", figures, np.abs(pulls).max(), 5)

@@ -57,10 +57,10 @@ def _speed() -> Iterator[Row]:
 
 def _uniform(work: str, p: Any, safe: bool = False) -> Row:
     """The errors of the p-values, 3% at most, count beside those of the rates."""
-    found = (p[:, None] <= LEVELS).mean(axis=0)
+    fractions = (p[:, None] <= LEVELS).mean(axis=0)
     shared = 0.03 * LEVELS * (LEVELS < 0.1)
-    pulls = (found - LEVELS) / np.sqrt(LEVELS * (1 - LEVELS) / len(p) + shared**2)
-    figures = ", ".join(f"{ratio:.3g}" for ratio in found / LEVELS)
+    pulls = (fractions - LEVELS) / np.sqrt(LEVELS * (1 - LEVELS) / len(p) + shared**2)
+    figures = ", ".join(f"{ratio:.3g}" for ratio in fractions / LEVELS)
     kind = "excess" if safe else "deviation"
     work = f"{work}, rate / level from 0.5 to 10⁻⁴: largest {kind}"
     return Row(work, figures, max(pulls if safe else abs(pulls)), PULL)
@@ -73,11 +73,11 @@ def _power(
     shape = np.exp(-0.5 * ((np.arange(200) - 70) / 3) ** 2)
     null = test(data(0 * shape, 1)[0])
     needed = null.sensitivity(shape, rng=0) / (getattr(null, "estimated_sigma", None) or 1)
-    found = float(np.mean(test(data(needed * shape, size)).pvalue <= 0.00135))
+    power = float(np.mean(test(data(needed * shape, size)).pvalue <= 0.00135))
     return Row(
         f"power at the stated size, less 0.5: {work}",
-        f"{found:.3f} of {size:,}",
-        abs(found - 0.5),
+        f"{power:.3f} of {size:,}",
+        abs(power - 0.5),
         0.02,
     )
 

@@ -78,8 +78,8 @@ def _searches(noise: Noise, centres: Floats, alpha: float, seeds: range) -> list
 
 def _many(noise: Noise, centres: Floats, alpha: float) -> list[list[rt.Bump]]:
     parts = (range(first, first + 250) for first in range(0, SPECTRA[alpha], 250))
-    found = Parallel(-1)(delayed(_searches)(noise, centres, alpha, seeds) for seeds in parts)
-    return [bumps for part in found for bumps in part]
+    lists = Parallel(-1)(delayed(_searches)(noise, centres, alpha, seeds) for seeds in parts)
+    return [bumps for part in lists for bumps in part]
 
 
 def _is_false(bump: rt.Bump, centres: Floats) -> bool:
@@ -88,10 +88,10 @@ def _is_false(bump: rt.Bump, centres: Floats) -> bool:
 
 def _calibration(noise: Noise) -> Iterator[Row]:
     for alpha, size in SPECTRA.items():
-        found = [_many(noise, centres, alpha) for centres in (CENTRES[:0], CENTRES)]
+        lists = [_many(noise, centres, alpha) for centres in (CENTRES[:0], CENTRES)]
         none, dozen = (
             sum(any(_is_false(bump, centres) for bump in bumps) for bumps in spectra)
-            for spectra, centres in zip(found, (CENTRES[:0], CENTRES), strict=True)
+            for spectra, centres in zip(lists, (CENTRES[:0], CENTRES), strict=True)
         )
         work = f"false lists / alpha = {alpha:.3g}, {noise.name}"
         yield Row(
@@ -101,14 +101,14 @@ def _calibration(noise: Noise) -> Iterator[Row]:
             1,
         )
     signal = lines(X, CENTRES, noise.height, WIDTH) * SHAPE
-    true = [bump for bumps in found[1] for bump in bumps if not _is_false(bump, CENTRES)]
+    true = [bump for bumps in lists[1] for bump in bumps if not _is_false(bump, CENTRES)]
     pulls = np.array(
         [
             (b.excess - signal[np.abs(X - b.start) < 40].sum()) / b.excess_error
             for b in true[:12_000]
         ]
     )
-    figures = f"mean {pulls.mean():.2f}; {len(true) / len(found[1]):.3f} of 12 peaks found"
+    figures = f"mean {pulls.mean():.2f}; {len(true) / len(lists[1]):.3f} of 12 peaks found"
     yield Row(f"width of the pulls of `excess`, {noise.name}", figures, pulls.std(), 1.15)
 
 

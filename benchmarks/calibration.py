@@ -36,9 +36,9 @@ def autoregression(shape: tuple[int, int], coefficient: float, seed: int = 0) ->
 
 def rates(work: str, p: Any, safe: bool = False) -> Row:
     """`safe` allows rates below their levels, as ties and several scales make them."""
-    found = (np.asarray(p)[:, None] <= LEVELS).mean(axis=0)
-    pulls = (found - LEVELS) / np.sqrt(LEVELS * (1 - LEVELS) / len(p))
-    figures = f"{', '.join(f'{100 * rate:.1f}' for rate in found)}% of {len(p):,}"
+    fractions = (np.asarray(p)[:, None] <= LEVELS).mean(axis=0)
+    pulls = (fractions - LEVELS) / np.sqrt(LEVELS * (1 - LEVELS) / len(p))
+    figures = f"{', '.join(f'{100 * rate:.1f}' for rate in fractions)}% of {len(p):,}"
     kind = "excess" if safe else "deviation"
     return Row(f"{work}: largest {kind}", figures, max(pulls if safe else abs(pulls)), PULL)
 
@@ -113,8 +113,8 @@ def _estimated_autoregression(n: int, coefficient: float) -> Row:
 
 def error_rows(name: str, test: Test, promised: float) -> Iterator[Row]:
     """The stated error against the `promised` one, and against the scatter over seeds."""
-    found = [test(rng=seed) for seed in range(40)]
-    p, error = np.array([(result.pvalue, result.error) for result in found]).T
+    results = [test(rng=seed) for seed in range(40)]
+    p, error = np.array([(result.pvalue, result.error) for result in results]).T
     work = f"{name} at p = {p.mean():.2g}"
     yield Row(f"{work}: relative error", "largest of 40 seeds", max(error / p), promised)
     ratio = p.std(ddof=1) / np.sqrt(np.mean(error**2))

@@ -54,12 +54,12 @@ def _labelled(options: Options) -> Iterator[Row]:
     count = sum(len(windows) for _, windows in streams)
     outcomes = {}
     for half_life in (None, HALF_LIFE):
-        found = []
+        scores = []
         for values, windows in streams:
             monitor = rt.Monitor(**SETTINGS, record_half_life=half_life)
             alarms = [alarm.at for alarm in monitor.push(values)]
-            found.append((*_scored(alarms, windows, len(values)), bool(monitor.cautions)))
-        outcomes[half_life] = np.array(found).T
+            scores.append((*_scored(alarms, windows, len(values)), bool(monitor.cautions)))
+        outcomes[half_life] = np.array(scores).T
     plain, ruled = (100 * (raw.sum() + count) / (2 * count) for raw, _, _ in outcomes.values())
     work = f"standard score on {len(streams)} labelled streams, with the record rule"
     yield Row(work, f"{plain:.3g} without it", ruled, 58, at_least=True)

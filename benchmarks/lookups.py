@@ -91,21 +91,21 @@ def _against_the_authors(options: Options) -> Iterator[Row]:
         function.argtypes, function.restype = (ctypes.c_double, ctypes.c_uint), ctypes.c_double
         name, peer, sizes = "C++ peer", function, [*sizes, 60, 80, 96]
 
-    found = {}
+    timings = {}
     for n in sizes:
         if not math.isclose(peer(20.0, n), rt.pvalue(20.0, n), rel_tol=1e-7):
             raise ArithmeticError(f"the {name} gives another p-value at n = {n}")
-        found[n] = times(_call(rt.pvalue, 20.0, n), _call(peer, 20.0, n), rounds=3)
-    closest, last = min(sizes, key=lambda n: found[n][1] / found[n][0]), sizes[-1]
-    ours, theirs = found[closest]
+        timings[n] = times(_call(rt.pvalue, 20.0, n), _call(peer, 20.0, n), rounds=3)
+    closest, last = min(sizes, key=lambda n: timings[n][1] / timings[n][0]), sizes[-1]
+    ours, theirs = timings[closest]
     yield speedup(f"{name} / `pvalue`, at its best n from 2 up ({closest})", ours, theirs, 1)
-    ours, theirs = found[last]
+    ours, theirs = timings[last]
     yield speedup(f"{name} / `pvalue`, n = {last}", ours, theirs, 10**6 if options.peer else 1)
 
     n = 80 if options.peer else last
     exact = partial(rt.pvalue, method="exact")
     here, thousand, huge = times(*(_call(exact, 20.0, size) for size in (n, 1000, 10**12)))
-    yield speedup(f'{name} / `method="exact"`, n = {n}', here, found[n][1], 200)
+    yield speedup(f'{name} / `method="exact"`, n = {n}', here, timings[n][1], 200)
     yield cost('`method="exact"`, n = 10¹² / n = 1000', huge, thousand, 3)
 
 

@@ -87,7 +87,7 @@ def times(*works: Work | timeit.Timer, rounds: int = 15) -> list[float]:
 def median_run(*works: Work, rounds: int) -> list[float]:
     """Of three runs of `times`, that with the median ratio of the first work to the second."""
     runs = [times(*works, rounds=rounds) for _ in range(3)]
-    return sorted(runs, key=lambda found: found[0] / found[1])[1]
+    return sorted(runs, key=lambda pair: pair[0] / pair[1])[1]
 
 
 def cost(work: str, ours: float, baseline: float, target: float) -> Row:

@@ -40,9 +40,9 @@ TRUTHS = {
 }
 
 
-def has_false_entry(found: rt.FoundPeaks, maxima: Floats) -> bool:
+def has_false_entry(listing: rt.FoundPeaks, maxima: Floats) -> bool:
     """Each entry must have a true maximum of its own, nearer to it than to any other."""
-    centres = np.array([peak.centre for peak in found.peaks], dtype=float)
+    centres = np.array([peak.centre for peak in listing.peaks], dtype=float)
     if not (len(centres) and len(maxima)):
         return bool(len(centres))
     distance = np.abs(centres[:, None] - maxima)
@@ -86,8 +86,8 @@ def _cautions() -> Iterator[Row]:
         "cosmic rays": (rays, "spikes"),
     }
     for name, (spectra, word) in faulty.items():
-        false = [found for found in map(rt.find_peaks, spectra) if found.peaks]
-        named = sum(word in " ".join(found.cautions) for found in false)
+        false = [listing for listing in map(rt.find_peaks, spectra) if listing.peaks]
+        named = sum(word in " ".join(listing.cautions) for listing in false)
         figures = f"{named} of {len(false)}, in {len(spectra)} spectra"
         yield Row(
             f"% of false lists with a caution, {name}", figures, 100 * named / len(false), 80, True

@@ -84,10 +84,10 @@ def _calibration() -> Iterator[Row]:
     result: Any = rt.fitted_runs_test(0 * X, x=X, degree=2, rng=0)
     for name, noise in NOISES.items():
         table = result.tabulate(noise=noise, n_resamples=BLANKS, rng=1)
-        found = table.test(noise(np.random.default_rng(2), FRESH))
+        tested = table.test(noise(np.random.default_rng(2), FRESH))
         for alpha in (0.05, 0.00135):
-            share = np.mean(found.pvalue <= alpha)
-            gaussian = np.mean(found.statistic >= result.critical_value(alpha))
+            share = np.mean(tested.pvalue <= alpha)
+            gaussian = np.mean(tested.statistic >= result.critical_value(alpha))
             errors = abs(share - alpha) / math.sqrt(alpha * (1 / FRESH + 1 / BLANKS))
             figures = f"{share:.3g}; with the Gaussian table {gaussian:.3g}"
             yield Row(f"share with p <= {alpha}, in errors from it, {name}", figures, errors, 3)

@@ -54,9 +54,9 @@ def _over_nominal(
 
 def _false_alarms(rate: float, samples: int) -> Iterator[Row]:
     each = delayed(_over_nominal)
-    found = Parallel(-1)(each(rate, samples, None, options) for options in GAUSSIAN.values())
+    ratios = Parallel(-1)(each(rate, samples, None, options) for options in GAUSSIAN.values())
     at = f"false alarms / {rate:g}"
-    for (name, options), ratio in zip(GAUSSIAN.items(), found, strict=True):
+    for (name, options), ratio in zip(GAUSSIAN.items(), ratios, strict=True):
         yield Row(f"{at}, {name}", f"{samples:.0e} samples", ratio, 1.2 if options else 1.1)
         if not options:
             yield Row("the same", "", ratio, 0.9, at_least=True)
@@ -67,11 +67,11 @@ def _false_alarms(rate: float, samples: int) -> Iterator[Row]:
             for side in ("greater", "less")
             for mean in MEANS
         ]
-        found = Parallel(-1)(each(rate, samples * OF_COUNTS, *case) for case in cases)
-        shown = [f"{ratio:.2g}" for ratio in found]
+        ratios = Parallel(-1)(each(rate, samples * OF_COUNTS, *case) for case in cases)
+        shown = [f"{ratio:.2g}" for ratio in ratios]
         figures = f"above {', '.join(shown[:4])}; below {', '.join(shown[4:])}"
         name = f"learnt, memory {memory}" if memory else "known"
-        yield Row(f"{at}, counts of 0.02, 0.5, 4 and 300, {name}", figures, max(found), 1.2)
+        yield Row(f"{at}, counts of 0.02, 0.5, 4 and 300, {name}", figures, max(ratios), 1.2)
 
 
 def _after_the_start() -> Row:
@@ -87,8 +87,10 @@ def _focus(z: Floats) -> Floats:
     """Twice the log-likelihood ratio of the best window that ends at each sample."""
     from focus_cpt import focus_offline
 
-    found = focus_offline(z, math.inf, "univariate_one_sided", "gaussian", theta0=0.0, side="right")
-    return np.ravel(found["stat"])
+    detection = focus_offline(
+        z, math.inf, "univariate_one_sided", "gaussian", theta0=0.0, side="right"
+    )
+    return np.ravel(detection["stat"])
 
 
 def _focus_peaks(seed: int) -> Floats:

@@ -47,25 +47,25 @@ def _loop(test: Any, arrays: dict[str, Any], step: int) -> float:
 def _noise() -> Iterator[Row]:
     rng = np.random.default_rng(28)
     sigma = rng.uniform(0.5, 2, (10**4, N))
-    own = {"observed": rng.normal(10, sigma), "sigma": sigma}
+    gaussian = {"observed": rng.normal(10, sigma), "sigma": sigma}
     counts = {"observed": rng.poisson(np.geomspace(50, 10, N), (4000, N))}
     surveys: dict[str, tuple[str, dict[str, Any], int, int]] = {
-        "own sigmas": ("fitted_runs_test", own, 25, 40),
+        "own sigmas": ("fitted_runs_test", gaussian, 25, 40),
         "own sigmas and x": (
             "fitted_runs_test",
-            own | {"x": np.sort(rng.random(sigma.shape))},
+            gaussian | {"x": np.sort(rng.random(sigma.shape))},
             25,
             40,
         ),
         "fitted counts": ("counts_runs_test", counts, 20, 20),
     }
     for name, (test, arrays, step, target) in surveys.items():
-        ours, found = _timed(partial(getattr(rt, test), **arrays, degree=1, screen=SCREEN, rng=0))
-        size = found.pvalue.size
+        ours, result = _timed(partial(getattr(rt, test), **arrays, degree=1, screen=SCREEN, rng=0))
+        size = result.pvalue.size
         single = _loop(getattr(rt, test), arrays, step)
         yield speedup(f"a single test / a screened series, {name}", ours, single, target)
         levels = (0.5, 0.1, 0.01, 0.001)
-        shares = [float(np.mean(found.pvalue <= alpha * (1 + 1e-9))) for alpha in levels]
+        shares = [float(np.mean(result.pvalue <= alpha * (1 + 1e-9))) for alpha in levels]
         each = zip(shares, levels, strict=True)
         errors = max(abs(x - alpha) / math.sqrt(alpha * (1 - alpha) / size) for x, alpha in each)
         work = f"shares of {size:,} with p <= 0.5, 0.1, 0.01, 0.001; worst, in errors, {name}"

@@ -90,13 +90,13 @@ class Checkpoint:
     ) -> None:
         """Run the `task` of each missing chunk, and add its counts at its `place`."""
         results = backend.run(map(task, self.missing(chunks)))
-        own_fingerprint = fingerprint()
+        local_fingerprint = fingerprint()
         next_save = 0.0
         with tqdm(
             desc=self.path.stem, total=chunks, initial=self.done, unit="chunk", smoothing=0.02
         ) as progress:
             for _, (index, of_worker, counts) in results:
-                if of_worker != own_fingerprint:
+                if of_worker != local_fingerprint:
                     raise RuntimeError(
                         "a worker's NumPy draws other normals from the same seed; "
                         f"install NumPy {np.__version__} on every worker and run again"

@@ -17,18 +17,18 @@ DERIVED = ("sha256", "table_version")
 
 def differences(old: hdf5.TableFile, new: hdf5.TableFile) -> list[str]:
     """The names of the attributes and arrays that differ by more than rounding."""
-    found = []
+    differing = []
     for name in sorted({*old.attributes, *new.attributes} - set(DERIVED)):
         a = old.attributes.get(name)
         b = new.attributes.get(name)
         if a != b and not (name in MEASURED and a and b and abs(a - b) <= TOLERANCE):
-            found.append(name)
+            differing.append(name)
     for name in sorted({*old.arrays, *new.arrays}):
         x = old.arrays.get(name, np.empty(0))
         y = new.arrays.get(name, np.empty(0))
         if x.shape != y.shape or not np.allclose(x, y, rtol=0, atol=TOLERANCE):
-            found.append(name)
-    return found
+            differing.append(name)
+    return differing
 
 
 def main(paths: list[str]) -> str | None:
@@ -36,11 +36,11 @@ def main(paths: list[str]) -> str | None:
     if len(paths) != 2:
         return __doc__
     try:
-        found = differences(*(hdf5.read(path, "exact") for path in paths))
+        differing = differences(*(hdf5.read(path, "exact") for path in paths))
     except TableError as error:
         return str(error)
-    if found:
-        return f"{paths[0]} and {paths[1]} differ in: {', '.join(found)}"
+    if differing:
+        return f"{paths[0]} and {paths[1]} differ in: {', '.join(differing)}"
     print(f"{paths[0]} and {paths[1]} agree to {TOLERANCE:g}")
     return None
 

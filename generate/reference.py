@@ -75,13 +75,13 @@ def log_tails(t: float, sizes: list[int], two_sided: bool) -> list[tuple[float, 
         for n in range(1, max((n for n in sizes if n <= longest), default=0) + 1):
             stay.append(whole[n] + mp.fdot(first[1 : n + 1], stay[::-1]))
         z, amplitude = _slowest_mode(first, whole) if max(sizes) > longest else (1, 1)
-        found = []
+        tails = []
         for n in sizes:
             c = stay[n] if n <= longest else amplitude * mp.exp(-n * mp.log(z))
             no_run = 0 if two_sided else mp.ldexp(1, -n)
             cdf = (c - no_run) / (1 - no_run)
-            found.append((float(mp.log1p(-cdf)), float(mp.log(cdf))))
-        return found
+            tails.append((float(mp.log1p(-cdf)), float(mp.log(cdf))))
+        return tails
 
 
 def main(points_path: str, out_path: str) -> None:

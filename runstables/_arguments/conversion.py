@@ -171,17 +171,17 @@ def float_array(name: str, value: object) -> Floats:
     )
 
 
-def _goes_with(own: Any, unit: Any, is_error: bool) -> bool:
-    """Whether numbers in the unit `own` can stand beside observations in `unit`."""
-    if own is None or (_is_one(own) and (unit is None or _is_one(unit))):
+def _goes_with(other: Any, unit: Any, is_error: bool) -> bool:
+    """Whether numbers in the unit `other` can stand beside observations in `unit`."""
+    if other is None or (_is_one(other) and (unit is None or _is_one(unit))):
         return True
     if unit is None:  # a mere label may be that of plain observations, unless it is a share of them
-        return isinstance(own, str) and own not in ("%", "percent")
-    if isinstance(own, str) or isinstance(unit, str):
-        return str(own) == str(unit)
+        return isinstance(other, str) and other not in ("%", "percent")
+    if isinstance(other, str) or isinstance(unit, str):
+        return str(other) == str(unit)
     # A difference of magnitudes, or of temperatures, has a unit of its own.
     of_difference = (str(getattr(unit, "function_unit", unit)), f"delta_{unit}")
-    return bool(own == unit) or (is_error and str(own) in of_difference)
+    return bool(other == unit) or (is_error and str(other) in of_difference)
 
 
 def require_same_units(arguments: dict[str, Any]) -> None:

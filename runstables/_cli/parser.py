@@ -231,7 +231,9 @@ def _parser() -> argparse.ArgumentParser:
         ("verify", "check the checksums and the numbers of the tables"),
     ):
         action = _command(actions, name, summary)
-        action.add_argument("own", nargs="?", metavar="TABLE.h5", help="one of your own instead")
+        action.add_argument(
+            "saved_table", nargs="?", metavar="TABLE.h5", help="one of your own instead"
+        )
     generate = actions.add_parser(
         "generate", help="build tables", description=generator_flags.ABOUT
     )

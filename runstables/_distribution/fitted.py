@@ -118,13 +118,13 @@ class PolynomialFit:
     def join(self, n: Ints) -> Join:
         joins = _tabulated_joins(self._two_sided, self._degree)
         if joins is None:
-            found = Join(np.empty(n.shape), np.empty(n.shape))
+            join = Join(np.empty(n.shape), np.empty(n.shape))
         else:
-            found = Join(joins.t.take(n, mode="clip"), joins.logp.take(n, mode="clip"))
+            join = Join(joins.t.take(n, mode="clip"), joins.logp.take(n, mode="clip"))
         for size in np.unique(n[n > self._counted_n]).tolist():
             here = n == size
-            found.t[here], found.logp[here] = _computed_join(self._two_sided, self._degree, size)
-        return found
+            join.t[here], join.logp[here] = _computed_join(self._two_sided, self._degree, size)
+        return join
 
     def tabulated(self, values: Floats, n: Ints, regular: Bools, levels: bool) -> list[Part]:
         """The tables, and which elements each holds. `values` are t, or log p if `levels`."""

@@ -46,7 +46,7 @@ def _refusal(setting: Setting) -> str | None:
 def _knots(steps: Steps) -> tuple[Floats, Floats, float]:
     """Few corners of the staircase, and by how much the line through them misses any other."""
     t = np.repeat(steps.edges, 2)[:-1]
-    logp = np.repeat(steps.found.logp, 2)[1:]
+    logp = np.repeat(steps.estimates.logp, 2)[1:]
     kept = {0, len(t) - 1}
     worst = 0.0
     pieces = [(0, len(t) - 1)]
@@ -115,13 +115,13 @@ def _curves(table: NullTable) -> tuple[list[str], float]:
     limits = []
     worst = 0.0
     for scale, steps in table._steps.items():
-        own_t, own_logp, missed = _knots(steps)
+        scale_t, scale_logp, missed = _knots(steps)
         trials = -math.log(table._shares[scale])
-        t += own_t.tolist()
-        logp += (own_logp + trials).tolist()
+        t += scale_t.tolist()
+        logp += (scale_logp + trials).tolist()
         firsts.append(len(t))
         limits.append(
-            trials + (steps.limit if isinstance(steps, BlankSteps) else steps.found).logp[-1]
+            trials + (steps.limit if isinstance(steps, BlankSteps) else steps.estimates).logp[-1]
         )
         worst = max(worst, math.expm1(missed))
     lines = [

@@ -257,8 +257,8 @@ class Monitor(StreamMonitor):
         >>> [alarm.at for count in [5, 3, 4] + 9 * [0] for alarm in monitor.push(count)]
         [8]
         """
-        is_own = expected is None and sigma is None
-        if not is_own:
+        uses_defaults = expected is None and sigma is None
+        if not uses_defaults:
             self._check_given(expected, sigma)
         expected = self._expected if expected is None else expected
         sigma = self._sigma if sigma is None else sigma
@@ -266,7 +266,7 @@ class Monitor(StreamMonitor):
             y = float(observed)  # type: ignore[arg-type]
             mean = float(expected)  # type: ignore[arg-type]
             spread = float(sigma)  # type: ignore[arg-type]
-            if self._counts or not is_own or not -LARGEST <= y <= LARGEST:
+            if self._counts or not uses_defaults or not -LARGEST <= y <= LARGEST:
                 self._check(y, mean, spread)
             run = self._advance(y, mean, spread)
             if not self._samples % _GATHERED:

@@ -63,8 +63,8 @@ def _of_pieces(series: LongSeries, alternative: Alternative) -> HeaviestRun:
             spoiled |= bool(piece.spoiled)
             yield *_weights_and_sides(piece, alternative, _ALL), piece.position
 
-    found = HeaviestRun(*runs.heaviest_run(weighed_pieces()))
-    return HeaviestRun(math.nan, 0, 0, series.length) if spoiled else found
+    run = HeaviestRun(*runs.heaviest_run(weighed_pieces()))
+    return HeaviestRun(math.nan, 0, 0, series.length) if spoiled else run
 
 
 def _end_to_end(

@@ -148,7 +148,7 @@ def heavy_runs(
     weighed: Callable[[slice], tuple[Floats, NDArray[Any]]], n: int, floor: float
 ) -> tuple[Floats, Ints, Ints]:
     """The weight, start and stop of every run above `floor`, in a series read by `weighed`."""
-    found = []
+    heavy_pieces = []
     first = 0
     size = BLOCK
     while first < n:
@@ -157,8 +157,8 @@ def heavy_runs(
             edges = edges[:-1]
             sums = sums[:-1]
         heavy = np.flatnonzero(sums > floor)
-        found.append((sums[heavy], first + edges[heavy], first + edges[heavy + 1]))
+        heavy_pieces.append((sums[heavy], first + edges[heavy], first + edges[heavy + 1]))
         first = first + int(edges[-1])
         size = BLOCK if len(sums) else 2 * size
-    weights, starts, stops = map(np.concatenate, zip(*found, strict=True))
+    weights, starts, stops = map(np.concatenate, zip(*heavy_pieces, strict=True))
     return weights, starts, stops

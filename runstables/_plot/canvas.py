@@ -56,7 +56,7 @@ class Abscissa:
         self.label = label if label is not None else "index" if values is None else "x"
         self.values: Floats = points.position.astype(float)
         self.dated = False
-        self._own = points.position if points.x is None else points.x
+        self._given_x = points.position if points.x is None else points.x
         if values is None:
             return
         dated = values.dtype.kind == "M"
@@ -69,8 +69,10 @@ class Abscissa:
 
     def of(self, x: float | np.datetime64, point: int) -> float:
         """Where to draw a value of the search's own x, which lies near this point."""
-        is_own = self._own.dtype.kind != "M" and self._own[point] == self.values[point]
-        return float(x) if is_own else float(self.values[point])
+        is_drawn_at_x = (
+            self._given_x.dtype.kind != "M" and self._given_x[point] == self.values[point]
+        )
+        return float(x) if is_drawn_at_x else float(self.values[point])
 
     def mark(self, axes: Axes, label: str, ticks: int = 8) -> None:
         """Label the axis of x, and give it ticks for numbers or dates."""

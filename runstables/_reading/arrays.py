@@ -280,6 +280,6 @@ def named_arrays(
         table.dated -= single
         table.empty |= single
     for link, path in (links or {}).items():
-        titles = (columns_of(own, arrays[path], len(arrays) == 1) for own in (link, path))
+        titles = (columns_of(either, arrays[path], len(arrays) == 1) for either in (link, path))
         table.links |= {other: number[title] for other, title in zip(*titles, strict=True)}
     return table

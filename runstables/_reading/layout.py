@@ -175,10 +175,10 @@ def _layout(name: str, text: str, shape: Shape, hints: Hints) -> Layout:
     if hints.first_line is None:
         if hints.header_line is None and line is None:
             _check_first_row(name, detected)
-        found_below = replace(
+        below_header = replace(
             detected, titles=[x for x in titles if x.number > (hints.header_line or 0)]
         )
-        _check_titles(name, text, found_below, line, hints)
+        _check_titles(name, text, below_header, line, hints)
     return detected
 
 

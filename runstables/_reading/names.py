@@ -67,13 +67,13 @@ def as_error(name: str, others: Mapping[str, int]) -> ErrorName | None:
 
     `others` are the `plain` names of the table's columns.
     """
-    own = plain(name)
-    if own in _POWERS:
-        return ErrorName(_POWERS[own], None)
+    spelt = plain(name)
+    if spelt in _POWERS:
+        return ErrorName(_POWERS[spelt], None)
     for word in (*_POWERS, *_PREFIXES):
-        rests = [own.removeprefix(word)] + [own.removesuffix(word)] * (word in _POWERS)
+        rests = [spelt.removeprefix(word)] + [spelt.removesuffix(word)] * (word in _POWERS)
         for rest in rests:
-            if rest and rest != own and rest in others:
+            if rest and rest != spelt and rest in others:
                 return ErrorName(_POWERS.get(word, 1.0), others[rest])
     words = re.split(r"[\W_]+", bare(name))
     for word in (words[-1], words[0]) if len(words) > 1 else ():

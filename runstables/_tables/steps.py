@@ -37,7 +37,7 @@ class Steps(ABC):
 
     def __init__(self, edges: Floats, estimates: Estimates) -> None:
         self.edges = edges
-        self.found = estimates
+        self.estimates = estimates
         self.p = np.exp(estimates.logp)
         self.end = float(edges[-1])
 
@@ -83,7 +83,7 @@ class GridSteps(Steps):
         return np.ceil(t * self._per_weight).astype(np.int64)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        each = zip(Estimates._fields, self.found, _GRID_TYPES, strict=True)
+        each = zip(Estimates._fields, self.estimates, _GRID_TYPES, strict=True)
         return {name: x[1:].astype(kind) for name, x, kind in each} | {"end": np.array([self.end])}
 
 

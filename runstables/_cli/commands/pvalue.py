@@ -22,15 +22,15 @@ def lookup_options(options: Namespace) -> LookupOptions:
 def pvalue(options: Namespace) -> int:
     """The command `pvalue`."""
     lookup = lookup_options(options)
-    found = TabulatedNull(int(lookup.sizes(options.n)), lookup).pvalue(options.t)
+    p = TabulatedNull(int(lookup.sizes(options.n)), lookup).pvalue(options.t)
     if options.json:
-        answer = {name: getattr(found, name) for name in _SHOWN}
+        answer = {name: getattr(p, name) for name in _SHOWN}
         print_json({"statistic": options.t, "n": options.n, **asdict(lookup), **answer})
-    elif found.upper_limit:
-        limit = pvalue_text(found.logpvalue, 3)
+    elif p.upper_limit:
+        limit = pvalue_text(p.logpvalue, 3)
         print(f"< {limit} (upper limit: too few simulated experiments reached T)")
-    elif found.simulated:
-        print(f"{pvalue_text(found.logpvalue, 6)} +- {found.error:.2g}")
+    elif p.simulated:
+        print(f"{pvalue_text(p.logpvalue, 6)} +- {p.error:.2g}")
     else:
-        print(pvalue_text(found.logpvalue, 10))
+        print(pvalue_text(p.logpvalue, 10))
     return 0

@@ -24,18 +24,18 @@ def version_line() -> str:
     return f"runstables {__version__} (tables: {', '.join(versions)})"
 
 
-def _describe_own(options: Namespace) -> int:
+def _describe_saved(options: Namespace) -> int:
     """Describe a table that a user has saved. Loading it checks all that there is to check."""
     from ..._inference.loading import load_null
 
-    about = {"file": options.own, "kind": "null", **load_null(options.own)._about()}
+    about = {"file": options.saved_table, "kind": "null", **load_null(options.saved_table)._about()}
     if options.json:
         print_json(about)
         return 0
     blanks = about["blanks"]
     print_fields(
         [
-            ("null", f"{options.own}: checksum right"),
+            ("null", f"{options.saved_table}: checksum right"),
             ("", f"version {about['table_version']}, format {about['format_version']}"),
             ("test", f"{about['test']} of {about['n']} points, {about['alternative']}"),
             ("background", about["background"]),
@@ -49,8 +49,8 @@ def _describe_own(options: Namespace) -> int:
 
 def info(options: Namespace) -> int:
     """The command `tables info`."""
-    if options.own is not None:
-        return _describe_own(options)
+    if options.saved_table is not None:
+        return _describe_saved(options)
     descriptions = {}
     status = 0
     for kind in store.kinds_in_use():
@@ -83,8 +83,8 @@ def verify(options: Namespace) -> int:
     from ..._distribution.audit import audit
     from ..._inference.peaks import discoveries
 
-    if options.own is not None:
-        return _describe_own(options)
+    if options.saved_table is not None:
+        return _describe_saved(options)
     findings = {}
     for kind in store.kinds_in_use():
         path = store.path(kind)

@@ -82,7 +82,9 @@ def _one_of(table: Table, role: str, matches: list[int]) -> int:
     return matches[0]
 
 
-def _own_errors(table: Table, role: str, asked: str, matches: list[int], owner: int) -> list[int]:
+def _errors_of_owner(
+    table: Table, role: str, asked: str, matches: list[int], owner: int
+) -> list[int]:
     """Of several columns of errors with one name, those that belong to the column `owner`.
 
     In HEPData, the errors of another variable are refused if `owner` has any.
@@ -123,7 +125,7 @@ def named(table: Table, role: str, asked: str, owner: int | None = None) -> int:
     ):
         if matches and wanted:
             candidates = (
-                matches if owner is None else _own_errors(table, role, asked, matches, owner)
+                matches if owner is None else _errors_of_owner(table, role, asked, matches, owner)
             )
             return _one_of(table, role, candidates)
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(table.names):

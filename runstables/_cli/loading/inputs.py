@@ -34,8 +34,8 @@ def requests_for(roles: Roles, options: Namespace) -> list[Request]:
                 date_format = conditions.date_format_of(options)
                 requests.append(Request(j, "x", lenient or options.x is None, date_format))
             elif role in ERRORS_OF:
-                is_own = [j] == roles.columns.get(ERRORS_OF[role])
-                requests.append(Request(j, "error", lenient, in_brackets=is_own))
+                is_same_column = [j] == roles.columns.get(ERRORS_OF[role])
+                requests.append(Request(j, "error", lenient, in_brackets=is_same_column))
             else:
                 requests.append(Request(j, "number", lenient))
     return requests + [condition.request for condition in roles.conditions]

@@ -67,17 +67,17 @@ class CountsNull(NullDistribution):
     def __init__(self, histogram: Histogram, rtol: float | None) -> None:
         self._histogram = histogram
         self._rtol = rtol
-        self._found: dict[float, PValue] = {}
+        self._computed: dict[float, PValue] = {}
         self._grids: dict[tuple[float, int], GridBounds] = {}
 
     def _of_one(self, t: float) -> PValue:
         if t <= 0:
             return replace(from_log(0.0, "exact", 0.0), lower=1.0)
-        if t not in self._found:
+        if t not in self._computed:
             (lower, upper), closed = Bracket(t, self._histogram).refine(self._rtol)
             answer = from_log(math.log(upper), "exact", upper - lower)
-            self._found[t] = replace(answer, pvalue=upper, lower=lower, upper_limit=not closed)
-        return self._found[t]
+            self._computed[t] = replace(answer, pvalue=upper, lower=lower, upper_limit=not closed)
+        return self._computed[t]
 
     def _grid(self, t_max: float, cells: int, slope: float, budget: int = _BUDGET) -> GridBounds:
         """Bounds on a grid, which has fewer cells if the histogram is long.
@@ -138,7 +138,7 @@ class CountsNull(NullDistribution):
             if not isinstance(t, np.ndarray):
                 return self._of_one(t)
             # The blocks of a batch are one question, and share the work that it may take.
-            known = set() if rough else set(self._found)
+            known = set() if rough else set(self._computed)
             if len(np.unique(t)) <= FEW and (rough or not self._grids):
                 return self._one_by_one(t)
             return self._refined(t, self._from_grids(t), known)

@@ -43,7 +43,7 @@ class SavedNull(NullDistribution):
         self._steps = saved.steps[scale]
         self._on_demand = on_demand
 
-    def _own(self, answer: OneOrMany) -> OneOrMany:
+    def _stamped(self, answer: OneOrMany) -> OneOrMany:
         answer.table_version = self._saved.version
         if self._saved.source == "table":
             answer.lower = answer.pvalue - answer.error
@@ -52,7 +52,7 @@ class SavedNull(NullDistribution):
     def _of_many(self, estimates: Estimates, p: Floats) -> PValues:
         answers = from_estimates(estimates, p)
         answers.source[:] = self._saved.source
-        return self._own(answers)
+        return self._stamped(answers)
 
     def _limit(self, steps: BlankSteps) -> PValues:
         return self._of_many(steps.limit, np.array([steps.least_pvalue]))
@@ -66,12 +66,14 @@ class SavedNull(NullDistribution):
         steps = self._steps
         if isinstance(t, np.ndarray):
             places = steps.places(np.clip(t, 0.0, steps.end))
-            held = (t <= steps.end) & ~steps.found.upper_limit[places]
+            held = (t <= steps.end) & ~steps.estimates.upper_limit[places]
             places = places[held]
-            near = self._of_many(Estimates._make(x[places] for x in steps.found), steps.p[places])
+            near = self._of_many(
+                Estimates._make(x[places] for x in steps.estimates), steps.p[places]
+            )
             return near if held.all() else joined(held, near, self._beyond(t[~held], rough))
         place = steps.place(min(max(t, 0.0), steps.end))
-        logp, error, experiments, is_wide = Estimate._make(x.item(place) for x in steps.found)
+        logp, error, experiments, is_wide = Estimate._make(x.item(place) for x in steps.estimates)
         if t > steps.end or is_wide:
             if isinstance(steps, BlankSteps):
                 return picked(self._limit(steps), 0)
@@ -79,7 +81,7 @@ class SavedNull(NullDistribution):
         answer = from_log(logp, self._saved.source, error * math.exp(logp))
         answer.pvalue = steps.p.item(place)
         answer.experiments = experiments
-        return self._own(answer)
+        return self._stamped(answer)
 
     def critical_value(self, alpha: float) -> float:
         t = self._steps.weight_at(alpha)

@@ -206,9 +206,9 @@ class Search:
         candidates: list[Candidate] = []
         fit = self.spectrum.fit(np.ones(self._n, dtype=bool))
         for _ in range(_MAX_ROUNDS):
-            found = self._heavy_runs(fit)
+            heavy = self._heavy_runs(fit)
             shorter = [self._cut_back(run, fit) for run in candidates]
-            if not found and shorter == candidates:
+            if not heavy and shorter == candidates:
                 return candidates, fit
             free = fit.kept.copy()
             for before, after in zip(candidates, shorter, strict=True):
@@ -216,7 +216,7 @@ class Search:
                     edge = before.margin + max(self.shares)
                     free[max(before.start - edge, 0) : before.stop + edge] = False
             candidates = shorter
-            for run in self._leading(found) if found else []:
+            for run in self._leading(heavy) if heavy else []:
                 if free[run.start : run.stop].all():
                     free[max(run.start - run.margin, 0) : run.stop + run.margin] = False
                     self._enter(run, candidates, fit)

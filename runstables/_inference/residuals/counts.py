@@ -323,7 +323,7 @@ class _KnownCounts(SingleModel):
             self._histogram.distribution, self._counts.observed, self.mean_from(fitted_to)
         )
 
-    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
+    def extra_fields(self, answer: OneOrMany) -> dict[str, Any]:
         background = self._hypothesis.background
         return count_fields(answer) | {
             "rank": self._rank or 0,
@@ -423,5 +423,5 @@ class _CountRows(Model):
     def series(self) -> list[Series]:
         return self._first.series_of(self._counts)
 
-    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
-        return self._first.own_fields(answer)
+    def extra_fields(self, answer: OneOrMany) -> dict[str, Any]:
+        return self._first.extra_fields(answer)

@@ -258,14 +258,14 @@ class _FittedModel(SingleModel):
     def residuals(self) -> Residuals:
         design = self.design
         correlation = self._hypothesis.correlation
-        own_sigma = 1.0 if correlation is None else correlation.sigma(design.rows)
+        noise_sigma = 1.0 if correlation is None else correlation.sigma(design.rows)
         return Residuals(
             length=design.length,
             position=design.rows,
             x=design.x.shown,
             observed=self._y.astype(float),
             expected=self._mean,
-            sigma=self.fitter.sigma * own_sigma * (self._spread or 1.0),
+            sigma=self.fitter.sigma * noise_sigma * (self._spread or 1.0),
             z=self._z,
             given=self._given,
             noise="given" if self._spread is None else "estimated",
@@ -324,7 +324,7 @@ class _FittedModel(SingleModel):
         fit, _ = fitter(self._y[points], self._expected[points])
         return fit.z, fit.basis.rank
 
-    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
+    def extra_fields(self, answer: OneOrMany) -> dict[str, Any]:
         design = self.design
         curve = self._tangent if isinstance(design.background, Curve) else None
         return {
@@ -374,9 +374,9 @@ class _FittedRows(Model):
     def series(self) -> list[Series]:
         return self.nulls.merged(self._z, self._first.design.rows, self._readings)
 
-    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
+    def extra_fields(self, answer: OneOrMany) -> dict[str, Any]:
         design = self._first.design
-        return self._first.own_fields(answer) | {
+        return self._first.extra_fields(answer) | {
             "estimated_sigma": None if self._spread is None else self._spread[:, 0],
             "fitted": with_gaps(self._fitted, design.rows, design.length),
         }

@@ -117,7 +117,7 @@ class Model(ABC):
         """The residuals at each scale, perhaps in pieces, for a reader that needs them once."""
         return self.series()
 
-    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
+    def extra_fields(self, answer: OneOrMany) -> dict[str, Any]:
         """The fields that only the results of this kind of test have."""
         return {}
 

@@ -120,7 +120,7 @@ class Stack(Model):
             statistics[:, part.start : part.stop] = np.reshape(t, (len(t), len(part), size))
         return statistics
 
-    def own_fields(self, answer: OneOrMany) -> dict[str, Any]:
+    def extra_fields(self, answer: OneOrMany) -> dict[str, Any]:
         return {
             "rank": self._rank,
             "estimated_sigma": None if self._sigma is None else self._sigma[:, 0],

@@ -38,7 +38,7 @@ _UNTESTED_OF: dict[type, Entry] = {
 
 def entry_of(model: Model, best: AnyScaleResult) -> Entry:
     """The fields of the result, by name, for the series of one model."""
-    entry: Entry = model.own_fields(best.p) | {
+    entry: Entry = model.extra_fields(best.p) | {
         "statistic": best.run.weight,
         "pvalue": best.p.pvalue,
         "logpvalue": best.p.logpvalue,

@@ -145,7 +145,7 @@ class _Trials:
         return self._n * (_log_size(z) - _log_size(fresh)) - math.log(self._n)
 
     def _with(self, term: Terms, without: tuple[type, ...], exp: bool) -> Background:
-        others = [own for own in self._terms if not isinstance(own, without)]
+        others = [kept for kept in self._terms if not isinstance(kept, without)]
         terms: Terms = reduce(
             add, [*others, term] if isinstance(term, Periodic) else [term, *others]
         )

@@ -41,8 +41,8 @@ def table_of(
     hypothesis = analysis.hypothesis
     hypothesis = hypothesis.plain if isinstance(hypothesis, WithTable) else hypothesis
     model = analysis.model
-    own_size = sampling._replace(size=sampling.size if noise is None else None)
-    file = described(hypothesis, analysis.data, model.residuals().position, own_size)
+    saved_sampling = sampling._replace(size=sampling.size if noise is None else None)
+    file = described(hypothesis, analysis.data, model.residuals().position, saved_sampling)
     background = None if model.design is None else model.design.background
     curve = background if isinstance(background, Curve) else None
     setting = Setting(file, curve)
@@ -66,6 +66,6 @@ def table_of(
                 file.arrays["blank_levels"] = levels
     for scale, steps in zip(shares, curves, strict=True):
         file.arrays.update({f"scale_{scale}_{name}": x for name, x in steps.arrays().items()})
-    is_simulated = any(steps.found.experiments.any() for steps in curves)
+    is_simulated = any(steps.estimates.experiments.any() for steps in curves)
     file.attributes["source"] = "montecarlo-table" if is_simulated else "table"
     return NullTable(hdf5.stamped(file), setting, analysis.test_again)

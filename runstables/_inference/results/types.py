@@ -473,7 +473,7 @@ def result_of(kind: type[Result], analysis: Analysis) -> Result:
     # A frozen class sets each field by a call of its own, a tenth of the time of a short test.
     result = object.__new__(kind)
     vars(result).update(
-        analysis.model.own_fields(p),
+        analysis.model.extra_fields(p),
         statistic=run.weight,
         pvalue=p.pvalue,
         logpvalue=p.logpvalue,
