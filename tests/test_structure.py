@@ -124,8 +124,8 @@ def public_functions():
         if inspect.isfunction(member):
             yield member
         elif inspect.isclass(member):
-            own = (item for key, item in vars(member).items() if not key.startswith("_"))
-            yield from filter(inspect.isfunction, own)
+            members = (item for key, item in vars(member).items() if not key.startswith("_"))
+            yield from filter(inspect.isfunction, members)
 
 
 @pytest.mark.parametrize("function", list(public_functions()), ids=lambda f: f.__qualname__)

@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RunsDistribution(Generic[Whole]):
-    """The null distribution of T for n points, as `distribution` returns it."""
+    """The null distribution of T for n points, as `distribution` returns it.
+
+    All its methods assume residuals that are independent and standard normal before any fit, and
+    are conditional on there being at least one run.
+    """
 
     n: Whole
     alternative: Alternative

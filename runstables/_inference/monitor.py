@@ -250,6 +250,14 @@ class Monitor(StreamMonitor):
         list of Alarm
             Those that these samples raise.
 
+        See Also
+        --------
+        cautions : Signs that the stream's noise is not what the rate assumes.
+
+        Notes
+        -----
+        Samples must come in the order in which they were taken, and are taken as equally spaced.
+
         Examples
         --------
         >>> import runstables as rt

@@ -91,6 +91,16 @@ class Polynomial(Terms):
     log_x
         In log x instead, as suits a falling spectrum.
 
+    See Also
+    --------
+    Spline : For a shape that no low degree follows.
+    Exp : For Gaussian points that span decades.
+
+    Notes
+    -----
+    In a test of counts, it describes the logarithm of the mean, or for binomial counts the logit.
+    `log_x` needs an x that is positive numbers.
+
     Examples
     --------
     >>> import runstables as rt
@@ -119,6 +129,16 @@ class Spline(Terms):
     spacing
         The length of a piece, in the units of x; for dates, in days or as a timedelta. It is
         rounded to fit the range. Make it several times the width of the bumps that you seek.
+
+    See Also
+    --------
+    Polynomial : For a level or a trend.
+
+    Notes
+    -----
+    A spline absorbs any bump that is about as wide as a piece. Its spacing should be five times the
+    bump's full width for a test, and ten times for `find_bumps`. In a test of counts, it describes
+    the logarithm of the mean, or for binomial counts the logit.
 
     Examples
     --------
@@ -149,6 +169,15 @@ class Periodic(Terms):
     harmonics
         The largest k. More of them allow a season that is less like a sine.
 
+    See Also
+    --------
+    Polynomial : A trend to add to it.
+
+    Notes
+    -----
+    The period is taken as known, and the season as the same in every cycle. In a test of counts, it
+    describes the logarithm of the mean, or for binomial counts the logit.
+
     Examples
     --------
     >>> import runstables as rt
@@ -177,6 +206,15 @@ class Columns(Terms):
     ----------
     design
         A row for each point and a column for each parameter. Dependent columns count once.
+
+    See Also
+    --------
+    Curve : For a model that is not linear in its parameters.
+
+    Notes
+    -----
+    The columns are taken as exact, and must not be derived from the data under test. In a test of
+    counts, they describe the logarithm of the mean, or for binomial counts the logit.
 
     Examples
     --------
@@ -211,6 +249,16 @@ class Exp(_NotLinear):
     terms
         `Polynomial`, `Spline`, `Periodic`, `Columns` or a sum of them.
 
+    See Also
+    --------
+    Curve : For any other formula.
+    counts_runs_test : Fits the exponential of its terms without `Exp`.
+
+    Notes
+    -----
+    For the p-value, the curve is linearised about the best fit. That holds if it is nearly linear
+    in its parameters over their errors; where it is not, a caution says so.
+
     Examples
     --------
     >>> import runstables as rt
@@ -237,6 +285,16 @@ class Curve(_NotLinear):
         `f(x, *parameters)` gives the mean at each x. Dates come as days since the earliest.
     p0
         A first guess of each parameter.
+
+    See Also
+    --------
+    Exp : The exponential of linear terms, which needs no first guess.
+
+    Notes
+    -----
+    For the p-value, the curve is linearised about the best fit. That holds if it is nearly linear
+    in its parameters over their errors; where it is not, a caution says so. The fit finds the
+    optimum near `p0`, which may not be the best of all.
 
     Examples
     --------

@@ -45,7 +45,7 @@ class SignificantRun:
         What the test would give if this were its heaviest run. They are global: they cover every
         place and every scale tried.
     error
-        Of `pvalue`, as in `Lookup`. After a fit it is 10% to 40% for all runs but the first.
+        The absolute error of `pvalue`. After a fit it is 10% to 40% of p for all but the first run.
     """
 
     start: int

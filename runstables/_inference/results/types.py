@@ -68,10 +68,18 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         The number of points used.
     run
         Where the heaviest run lies in the caller's array; with `by`, among its series' points.
-    source, error, upper_limit, table_version
-        As in `Lookup`.
+    alternative
+        The side on which runs were sought.
+    source
+        Where p came from: "table" or "exact", or by simulation "montecarlo-table" or "montecarlo".
+    error
+        The absolute error of `pvalue`: a bound, or for a simulation a standard deviation.
+    upper_limit
+        Whether `pvalue` is only a value that the true one lies below.
+    table_version
+        The version of the table that gave p, to quote with it; None if no table did.
     scale
-        The number of points in a group, at the scale that gave the p-value.
+        The rebinning factor that gave the p-value: 1 unless `scales` was given.
     """
 
     statistic: Real
@@ -129,9 +137,10 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
 
     @cached_property
     def qvalue(self) -> Real:
-        """The false discovery rate (Benjamini and Hochberg) over all series tested; for one, p.
+        """The false discovery rate over all series tested; for one series, its p-value.
 
-        Of the series with q <= 0.05, a share of at most 5% is expected to be noise.
+        If the series are independent, at most 5% of those with q <= 0.05 are expected to be noise
+        (Benjamini and Hochberg, J. R. Stat. Soc. B 57, 1995, 289).
         """
         if isinstance(self._analysis, Analysis):
             return self.pvalue
@@ -192,6 +201,16 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         list of SignificantRun
             Empty if the test itself is not significant.
 
+        See Also
+        --------
+        find_bumps : Fits the background around the bumps, so that a strong one hides no other.
+
+        Notes
+        -----
+        The list makes the same assumptions as the test. After a fit, a strong bump bends the
+        background, which can hide further bumps and raise false runs beside it. The p-values of the
+        further runs are then simulated to about 10%, and to 40% below 1e-6.
+
         Examples
         --------
         >>> import runstables as rt
@@ -215,6 +234,15 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         -------
         RunsTestResult
             Of the same kind. A simulated p-value agrees with the batch's within their errors.
+
+        See Also
+        --------
+        to_pandas : All series as one table.
+
+        Notes
+        -----
+        The series gets the full test, whatever `screen` the batch had, so this is the p-value to
+        publish. It covers this series alone; the batch's `qvalue` allows for the number of series.
 
         Examples
         --------
@@ -242,8 +270,20 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         Returns
         -------
         float or dict
-            With several scales, the T for each scale, at its share of alpha. Where p is simulated,
-            that of this T is alpha to about 3%. A batch has one if its series share a null.
+            With several scales, the T for each, at its Bonferroni fraction of alpha. Where p is
+            simulated, that of this T is alpha to about 3%. A batch has a critical value only if
+            its series share their null distribution.
+
+        See Also
+        --------
+        sensitivity : The size of a signal that reaches it.
+        runstables.critical_value : The same for independent Gaussian points, from n alone.
+
+        Notes
+        -----
+        It makes the same assumptions as the test. After a fit of counts, of `Exp` or of a `Curve`,
+        and with an estimated correlation or dispersion, it holds for the values that were fitted to
+        these data.
 
         Examples
         --------
@@ -275,12 +315,14 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
             default 1e-9. With `noise` it ends where the blanks do, and a value that you give is
             checked against their number.
         noise
-            For noise that is not what the test assumes: blank measurements, one in each row, or a
-            function `noise(rng, size)` that returns `size` such rows. Each is treated as `observed`
-            was, fit included, and p = (1 + those that reach T) / (1 + their number).
+            For noise that is not what the test assumes: background-only measurements (blanks), one
+            in each row, or a function `noise(rng, size)` that returns `size` such rows. Each is
+            treated as `observed` was, fit included, and p = (1 + those that reach T) / (1 + their
+            number).
         n_resamples
             The rows that such a function makes: by default 100,000, a tenth of that if each needs
-            a fit of its own, or 100 / `smallest_pvalue`. Without `noise`, as for the test.
+            a fit of its own, or 100 / `smallest_pvalue`. Without `noise`, the pseudo-experiments
+            for each simulated p-value; by default, as many as its error needs.
         rng
             A seed or a `numpy.random.Generator`. A seed gives the same table for any `workers`.
         workers
@@ -290,6 +332,17 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         -------
         NullTable
             For data with this test's x, expectation, sigmas and gaps.
+
+        See Also
+        --------
+        load_null : Reads a table that was saved.
+        NullTable.test : Tests other data with it.
+
+        Notes
+        -----
+        Without `noise`, the table makes the same assumptions as the test. With it, the p-value is
+        valid if the blanks are independent of each other and of the data, and were taken as the
+        data were but for the bump. To reach 3 sigma takes 740 blanks.
 
         Examples
         --------
@@ -312,8 +365,8 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
     ) -> float:
         """How large a signal of this shape would have had to be, for the test to find it.
 
-        The signal is added to simulated noise on the background, and each experiment is fitted
-        and merged as the data were. This is no confidence limit: the observed T plays no part.
+        The signal is added to pseudo-experiments, each of which is fitted and rebinned as the data
+        were. This is not a confidence limit: the observed T plays no part.
 
         Parameters
         ----------
@@ -322,7 +375,7 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         alpha
             The global p-value that counts as found. The default is 3 sigma.
         power
-            The share of experiments in which it is to be found. That is met to about 0.01.
+            The fraction of pseudo-experiments that are to find it. That is met to about 0.01.
         rng
             A seed or a `numpy.random.Generator`, which makes a simulation repeatable.
 
@@ -331,6 +384,19 @@ class RunsTestResult(Generic[Real, Whole, Origin, Flag]):
         float
             The factor on `shape`. If no factor is enough, as for a shape that the background
             absorbs, a ValueError says so.
+
+        See Also
+        --------
+        critical_value : The T that the signal has to reach.
+
+        Notes
+        -----
+        The noise is simulated as the test assumes it, about the known or the fitted background. The
+        answer holds for this shape at this place; repeat the call for other places.
+
+        References
+        ----------
+        H. Robbins and S. Monro, Ann. Math. Stat. 22 (1951) 400, for the search.
 
         Examples
         --------
@@ -441,8 +507,14 @@ class CountsRunsTestResult(RunsTestResult):
         After a fit they lie three standard deviations, of `error` each, around `pvalue`.
     converged
         Whether they are as close as asked for. If not, `upper_limit` is True.
-    rank, n_resamples, fitted, background
-        As in `FittedRunsTestResult`; 0 or None without a fit.
+    rank
+        The number of independent parameters that were fitted; 0 without a fit.
+    n_resamples
+        The number of pseudo-experiments behind the p-value; 0 if it was computed between bounds.
+    fitted
+        The fitted mean of each of the caller's bins, NaN at those left out; None without a fit.
+    background
+        What was fitted, or None.
     estimated_dispersion
         The estimate for `dispersion="estimate"`, or None.
     """

@@ -150,8 +150,8 @@ class NullTable(Generic[Tested]):
     def test(self, observed: ArrayLike, axis: int = -1) -> Tested:
         """Test other data as the tabulated test would, with its x, expectation and noise.
 
-        Where the null depends on the data, the table serves only if their fit is near the
-        tabulated one. Otherwise p is computed on demand, and `source` shows it. A table from
+        Where the null distribution depends on the data, the table serves only if their fit is near
+        the tabulated one. Otherwise p is computed on demand, and `source` shows it. A table from
         blanks refuses fitted counts at another level than the blanks'.
 
         Parameters
@@ -166,6 +166,15 @@ class NullTable(Generic[Tested]):
         -------
         RunsTestResult
             Of the kind that the test itself gives.
+
+        See Also
+        --------
+        pvalue : The p-value alone, for a T that you have.
+
+        Notes
+        -----
+        The data must have been taken at the table's x, with its expectation, its sigmas and the
+        same kind of noise. A bare array cannot show whether they were.
 
         Examples
         --------
@@ -189,12 +198,23 @@ class NullTable(Generic[Tested]):
         t
             A number or an array.
         scale
-            That at which the run lies. The p-value covers all the table's scales, as a test's does.
+            The rebinning factor at which the run lies. The p-value covers all the table's scales.
 
         Returns
         -------
         float or array
             A value that is only a limit, as beyond all blanks, comes with an `UpperLimitWarning`.
+
+        See Also
+        --------
+        test : Fits the data, finds T, and checks that the table applies.
+        critical_value : The inverse.
+
+        Notes
+        -----
+        T must come from the same fit and rebinning as in the tabulated test. This method sees no
+        data, so where the null distribution depends on the fit, as for fitted counts, it always
+        gives that of the tabulated fit.
 
         Examples
         --------
@@ -244,6 +264,15 @@ class NullTable(Generic[Tested]):
         float or dict
             With several scales, the T for each. Too few blanks for this level raise a ValueError.
 
+        See Also
+        --------
+        pvalue : The inverse.
+
+        Notes
+        -----
+        Where the null distribution depends on the fit, as for fitted counts, the value is that of
+        the tabulated fit.
+
         Examples
         --------
         >>> import runstables as rt
@@ -265,6 +294,15 @@ class NullTable(Generic[Tested]):
         Returns
         -------
         None
+
+        See Also
+        --------
+        load_null : Reads the file.
+
+        Notes
+        -----
+        Whoever gets the file can read the series that it was made from. A table of a `Curve` cannot
+        be saved, since its function is code.
 
         Examples
         --------
