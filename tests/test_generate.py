@@ -262,3 +262,11 @@ def test_an_unreachable_scheduler_is_refused(tmp_path, monkeypatch, capsys):
         deaf.bind(("127.0.0.1", 0))
         assert generate("all", tmp_path, f"--scheduler=127.0.0.1:{deaf.getsockname()[1]}") == 2
     assert "cannot be reached" in capsys.readouterr().err
+
+
+def test_the_command_uses_the_checkouts_generators_and_not_a_users_script(tmp_path):
+    (tmp_path / "generate.py").write_text("raise SystemExit('a script of the user')")
+    words = ["tables", "generate", "montecarlo", "--out=.", "--experiments=1e3", "--jobs=1"]
+    done = python("-m", "runstables", *words, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert table(tmp_path).attributes["experiments"] == 1000

@@ -119,6 +119,6 @@ def generate(options: Namespace) -> int:
     home = "runstables._generate"
     if util.find_spec(home) is None:
         home = "generate"
-        sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+        sys.path.insert(0, str(Path(__file__).resolve().parents[3]))
     status: int = import_module(f"{home}.build").run(options)
     return status
