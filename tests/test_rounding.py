@@ -50,6 +50,18 @@ def test_a_merged_bin_that_cancels_ends_a_run():
     assert rt.runs_test(CANCELLING, 0, 3, scales=[4]).statistic == pytest.approx(100 / 9)
 
 
+@pytest.mark.parametrize("gaps", [0, 4])
+def test_it_does_so_far_into_a_long_series_with_its_largest_readings_there(gaps):
+    expected = np.zeros(50_000)
+    expected[40_000:40_064] = 1e5 / 3
+    for sign, side in ((1, "greater"), (-1, "less")):
+        y = expected.copy()
+        y[40_000:40_064] += sign * 0.1 * np.array(CANCELLING)
+        y[39_000 : 39_000 + gaps] = np.nan
+        result = rt.runs_test(y, expected, 0.3, scales=[4], alternative=side, nan_policy="omit")
+        assert result.statistic == pytest.approx(100 / 9)
+
+
 def test_a_small_residual_that_is_real_joins_a_run():
     assert rt.runs_test([3, 1e-13, 3]).statistic == 18
     assert rt.runs_test([1e15 + 3, 1e15 + 1, 1e15 + 3], 1e15).statistic == 19

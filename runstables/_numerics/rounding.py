@@ -25,9 +25,12 @@ def clear(z: Floats, terms: Callable[[], Floats | float]) -> Floats:
 
     `terms` gives the size of what made each residual. It is called only if one is nearly 0.
     """
-    size = np.abs(z)
-    if not size.min() > NEGLIGIBLE:
-        z[size <= np.minimum(ROUNDING * terms(), NEGLIGIBLE)] = 0.0
+    is_small = z <= NEGLIGIBLE
+    is_small &= z >= -NEGLIGIBLE  # np.abs would double the memory of a long series
+    if np.count_nonzero(is_small):
+        small = z[is_small]
+        rounding = ROUNDING * np.broadcast_to(terms(), z.shape)[is_small]
+        z[is_small] = np.where(np.abs(small) <= rounding, 0.0, small)
     return z
 
 

@@ -265,10 +265,16 @@ class Observations:
 
     def size_in_sigmas(self, rows: Rows, position: Ints | range) -> Floats:
         """The largest reading of each series over its sigma, which sets the size of rounding."""
-        observed, _, sigma = self._blocks(self._arrays, rows, slice(0, self.length))
-        sizes = np.abs(observed / sigma)
-        used = sizes if len(position) == self.length else sizes[..., position]
-        return np.asarray(used.max(axis=-1, keepdims=True), dtype=float)
+        largest = np.zeros(1)
+        for first in range(0, len(position), BLOCK):
+            points = position[first : first + BLOCK]
+            span = slice(points[0], points[-1] + 1)
+            observed, _, sigma = self._blocks(self._arrays, rows, span)
+            sizes = np.abs(observed / sigma)
+            if len(points) < span.stop - span.start:
+                sizes = sizes[..., np.subtract(points, span.start)]
+            largest = np.maximum(largest, sizes.max(axis=-1, keepdims=True))
+        return largest
 
     def whole_residuals(self, rows: Rows) -> ResidualBlock:
         """The residuals of whole series, computed with no temporary array of their size."""

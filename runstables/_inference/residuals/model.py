@@ -55,7 +55,8 @@ def gaussian_series(
 
 def size_of_terms(z: Floats, readings: Readings, scale: int = 1) -> Floats:
     """How large the terms of a standardised sum of `scale` residuals can be together, in sigmas."""
-    return np.asarray(math.sqrt(scale) * (readings() + np.abs(z).max(axis=-1, keepdims=True)))
+    largest = np.maximum(z.max(axis=-1, keepdims=True), -z.min(axis=-1, keepdims=True))
+    return np.asarray(math.sqrt(scale) * (readings() + largest))
 
 
 class Nulls(ABC):
