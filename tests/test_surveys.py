@@ -121,6 +121,19 @@ def test_the_limit_of_a_far_candidate_lies_above_the_full_answer():
     assert limits
 
 
+@pytest.mark.slow
+def test_a_sample_that_comes_out_low_gives_no_limit_below_the_full_answer():
+    """p is near 1e-9, and with these seeds the first 2,000 injected runs put it below half that."""
+    counts = [11, 5, 11, 17, 13, 7, 6, 8, 5, 9, 10, 9, 7, 4, 11, 6, 15, 7, 8, 6,
+              8, 18, 11, 11, 7, 7, 8, 11, 8, 25, 22, 28, 11, 5, 8, 8, 9, 12, 11, 16,
+              10, 10, 13, 10, 4, 7, 16, 11, 9, 12, 13, 8, 9, 8, 9, 11, 8, 9, 11, 3]  # fmt: skip
+    full = rt.counts_runs_test(counts, degree=1, rng=7, rtol=0.05)
+    for seed in (1, 19):
+        rough = rt.counts_runs_test([counts], degree=1, screen=1e-3, rng=seed)
+        allowed = 0 if rough.upper_limit[0] else 3 * rough.error[0]
+        assert rough.pvalue[0] + allowed >= full.pvalue - 2 * full.error
+
+
 def test_a_dispersion_from_one_stray_count_is_simulated_plainly_and_gets_a_caution():
     """Injected runs put p ten thousand times too low for such a null."""
     phase = np.arange(208) * np.pi / 26

@@ -30,16 +30,20 @@ def _forced(sampler: Sampler, t: float, plan: Plan, log_enough: float) -> Estima
     stage = 0
     while True:
         margin = math.log(_MARGIN) if estimate.relative_error > SURVEY_ERROR / 2 else 0.0
-        limit = raised_to_limit(estimate.logp, estimate.relative_error) + margin
+        # A sample that has missed the largest weights understates its error along with p.
+        limit = raised_to_limit(estimate.logp, max(estimate.relative_error, SURVEY_ERROR)) + margin
         if plan.survey.ends_in_a_limit and limit <= log_enough:
             return Estimate(log_enough, 0.0, estimate.experiments, upper_limit=True)
         is_trusted = estimate.experiments >= plan.survey.fewest
         is_precise = is_trusted and estimate.relative_error <= SURVEY_ERROR
-        if is_precise and plan.survey.ends_in_a_limit and estimate.logp < log_enough:
-            # As a value it would outrank the far stronger series that have only the limit.
+        # As a value, so low an estimate would outrank the stronger series that have only the limit.
+        needs_a_limit = plan.survey.ends_in_a_limit and estimate.logp < log_enough
+        is_last = estimate.experiments >= plan.survey.most
+        if is_precise and needs_a_limit:
             least = max(float(limit) - margin, log_enough)
-            return Estimate(least, 0.0, estimate.experiments, upper_limit=True)
-        if is_precise or estimate.experiments >= plan.survey.most:
+            if is_last or least == log_enough:
+                return Estimate(least, 0.0, estimate.experiments, upper_limit=True)
+        elif is_precise or is_last:
             return estimate
         stage += 1
         more = sampler.forced(t, estimate.experiments, stage)
