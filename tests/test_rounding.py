@@ -54,11 +54,11 @@ def test_a_merged_bin_that_cancels_ends_a_run():
 def test_it_does_so_far_into_a_long_series_with_its_largest_readings_there(gaps):
     expected = np.zeros(50_000)
     expected[40_000:40_064] = 1e5 / 3
-    for sign, side in ((1, "greater"), (-1, "less")):
+    for step in (0.1, 0.3, 0.7, 1 / 3, 1 / 7, 1 / 11):
         y = expected.copy()
-        y[40_000:40_064] += sign * 0.1 * np.array(CANCELLING)
+        y[40_000:40_064] += step * np.array(CANCELLING)
         y[39_000 : 39_000 + gaps] = np.nan
-        result = rt.runs_test(y, expected, 0.3, scales=[4], alternative=side, nan_policy="omit")
+        result = rt.runs_test(y, expected, 3 * step, scales=[4], nan_policy="omit")
         assert result.statistic == pytest.approx(100 / 9)
 
 
