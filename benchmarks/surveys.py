@@ -167,10 +167,9 @@ def _against_the_full_test() -> Iterator[Row]:
         rms = math.sqrt(np.mean(pulls**2))
         work = f"factor between the scatter and the error of a survey's p, {name}"
         yield Row(work, f"rms pull {rms:.2f}, of {len(pulls)}", max(rms, 1 / rms), 1.3)
-        ratios = (rough.pvalue / full.pvalue)[values]
-        figures = f"{ratios.mean():.3f} +- {ratios.std() / math.sqrt(len(ratios)):.3f}"
+        ratio = (rough.pvalue / full.pvalue)[values].mean()
         work = f"% off 1, the mean of a survey's p over the full test's, {name}"
-        yield Row(work, figures, 100 * abs(ratios.mean() - 1), 10)
+        yield Row(work, f"{ratio:.3f}", 100 * abs(ratio - 1), 10)
         limits = passed & rough.upper_limit
         wrong = np.count_nonzero((rough.pvalue < full.pvalue - 2 * full.error)[limits])
         if count := limits.sum():  # after a Gaussian fit, these signals all get estimates
