@@ -29,21 +29,19 @@ def _forced(sampler: Sampler, t: float, plan: Plan, log_enough: float) -> Estima
     estimate = sampler.forced(t, plan.survey.first, stage=0)
     stage = 0
     while True:
-        margin = math.log(_MARGIN) if estimate.relative_error > SURVEY_ERROR / 2 else 0.0
+        error = estimate.relative_error
+        is_precise = estimate.experiments >= plan.survey.fewest and error <= SURVEY_ERROR
+        is_last = estimate.experiments >= plan.survey.most
         # A sample that has missed the largest weights understates its error along with p.
-        limit = raised_to_limit(estimate.logp, max(estimate.relative_error, SURVEY_ERROR)) + margin
-        if plan.survey.ends_in_a_limit and limit <= log_enough:
-            return Estimate(log_enough, 0.0, estimate.experiments, upper_limit=True)
-        is_trusted = estimate.experiments >= plan.survey.fewest
-        is_precise = is_trusted and estimate.relative_error <= SURVEY_ERROR
+        limit = float(raised_to_limit(estimate.logp, max(error, SURVEY_ERROR)))
+        margin = math.log(_MARGIN) if error > SURVEY_ERROR / 2 and not is_precise else 0.0
         # As a value, so low an estimate would outrank the stronger series that have only the limit.
         needs_a_limit = plan.survey.ends_in_a_limit and estimate.logp < log_enough
-        is_last = estimate.experiments >= plan.survey.most
-        if is_precise and needs_a_limit:
-            least = max(float(limit) - margin, log_enough)
-            if is_last or least == log_enough:
-                return Estimate(least, 0.0, estimate.experiments, upper_limit=True)
-        elif is_precise or is_last:
+        if needs_a_limit and limit + margin <= log_enough:
+            return Estimate(log_enough, 0.0, estimate.experiments, upper_limit=True)
+        if needs_a_limit and is_precise and is_last:
+            return Estimate(limit, 0.0, estimate.experiments, upper_limit=True)
+        if is_last or (is_precise and not needs_a_limit):
             return estimate
         stage += 1
         more = sampler.forced(t, estimate.experiments, stage)
