@@ -201,16 +201,16 @@ class Monitor(StreamMonitor):
         if counts:
             lower = np.broadcast_to(np.maximum(expected, 0.0), observed.shape)
             upper = lower if baseline is None else np.maximum(expected, baseline.floor)
-            sides = [observed, upper, lower]
+            parts = [observed, upper, lower]
         else:
             errors = observed - expected
-            sides = [np.divide(errors, sigma, out=None if self._has_records else errors)]
+            parts = [np.divide(errors, sigma, out=None if self._has_records else errors)]
         if self._is_examined():
-            seen = sides if is_judged is None else [x[is_judged] for x in sides]
+            seen = parts if is_judged is None else [x[is_judged] for x in parts]
             self._sums.add(seen[0], seen[-1] if counts else None)
         if is_judged is not None:
-            sides = [np.where(is_judged, x, 0.0) for x in sides]
-        return Judged(*sides)._replace(errors=errors if self._has_records and not counts else None)
+            parts = [np.where(is_judged, x, 0.0) for x in parts]
+        return Judged(*parts)._replace(errors=errors if self._has_records and not counts else None)
 
     def _advance_block(self, block: list[Floats]) -> list[Alarm]:
         at: Ints | range = range(self._samples, self._samples + len(block[0]))

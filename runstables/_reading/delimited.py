@@ -312,14 +312,14 @@ class TextTable(Table):
         for block in self._blocks():
             values = clean.parse(block, shape, converters, decimal) if by_numpy else None
             if values is None:
-                values, parsed = self._parse_cells(block, number, converters, rows)
+                values, line_numbers = self._parse_cells(block, number, converters, rows)
                 number += block.count("\n")
             else:
-                parsed = np.arange(number, number + values.shape[1])
-                number += len(parsed)
+                line_numbers = np.arange(number, number + values.shape[1])
+                number += len(line_numbers)
             pieces.append(values)
-            numbers.append(parsed)
-            rows += len(parsed)
+            numbers.append(line_numbers)
+            rows += len(line_numbers)
         self._lines = np.concatenate(numbers)
         table = np.concatenate(pieces, axis=1)
         self._check_summary(table[:, -1])

@@ -182,8 +182,8 @@ class Setting:
             return CountedBins(*fitting, background, **count_options)
         noise = correlations.checked(self.arrays.get("covariance"), self.arrays.get("ar"), 1, data)
         if self.test == FITTED and background is not None:
-            count_options = {name: options[name] for name in ("ar_order", "estimate_sigma")}
-            return FittedBackground(*fitting, background, noise, **count_options)
+            fit_options = {name: options[name] for name in ("ar_order", "estimate_sigma")}
+            return FittedBackground(*fitting, background, noise, **fit_options)
         if self.test != KNOWN:
             raise ValueError(f"there is no test {self.test!r} with such a background")
         return KnownBackground(*shared, noise)
