@@ -14,6 +14,7 @@ from ..._numerics import Bools, Floats, order
 from ..._numerics.peaks import diagnostics
 from ..._numerics.peaks.differences import of_groups, sigma_of
 from ..._numerics.peaks.levels import UP
+from ..._numerics.peaks.scan import Stretch
 from ..residuals import doubts
 from ..results import rows
 from .search import PeakSearch, Summit, Thresholds
@@ -33,6 +34,18 @@ _AROUND = 5
 
 # and neither neighbour goes this fraction of the way with it.
 _FOLLOWING = 0.35
+
+# In a burst, the points within _BURST_REACH that lie beyond that median, on the side away from the
+# entry, have squares that sum to over _BURST_SQUARES: four times the usual. An estimated sigma
+# has risen there, so the least within _QUIET_REACH is taken.
+_BURST_REACH = 10
+_BURST_SQUARES = 35.0
+_QUIET_REACH = 60
+
+# Noise goes as far down as up. A line goes _ONE_SIDED times as far as any of the points within
+# _NEIGHBOURHOOD go the other way.
+_ONE_SIDED = 1.7
+_NEIGHBOURHOOD = 128
 
 # Noise of the wrong kind makes entries that would not stand with sigmas this many times as large.
 _DOUBT = 3.0
@@ -102,16 +115,20 @@ def _entries(names: list[str]) -> str:
     return f"{'entry' if len(names) == 1 else 'entries'} at {', '.join(names[:_NAMED])}{more}"
 
 
-def _without_spikes(series: PeakSeries) -> PeakSeries | None:
-    """The series with each lone spike replaced by the median around it; None if there is none."""
-    y = series.observed / series.widths
+def _running_median(y: Floats) -> Floats:
     padded = np.pad(y, _AROUND // 2, mode="reflect")
-    median = np.sort(sliding_window_view(padded, _AROUND), axis=1)[:, _AROUND // 2]
+    return np.asarray(np.sort(sliding_window_view(padded, _AROUND), axis=1)[:, _AROUND // 2])
+
+
+def _without_spikes(series: PeakSeries, median: Floats) -> PeakSeries | None:
+    """The series with each lone spike replaced by the `median` around it; None if there is none."""
+    y = series.observed / series.widths
+    padded = np.pad(y, 1, mode="reflect")
     excess = y - median
     sigma = series.sigma
     if series.noise == "counts":
         sigma = np.sqrt(median * series.widths + 1) / series.widths
-    following = np.maximum((padded[1:-3] - median) / excess, (padded[3:-1] - median) / excess)
+    following = np.maximum((padded[:-2] - median) / excess, (padded[2:] - median) / excess)
     is_spike = (np.abs(excess) > _SPIKE_SIGMAS * sigma) & (following < _FOLLOWING)
     if not is_spike.any():
         return None
@@ -169,8 +186,39 @@ class Examination:
             beside[max(int(centre - reach) + 1, 0) : int(np.ceil(centre + reach))] = False
         return beside
 
+    @cached_property
+    def _median(self) -> Floats:
+        return _running_median(self._series.observed / self._series.widths)
+
+    def _is_in_a_burst(self, summit: Summit) -> bool:
+        """Whether the points around a narrow entry also scatter to the other side, far too much."""
+        if _width(summit) > _BURST_REACH:
+            return False
+        middle = round(summit.shape.summit)
+        near = slice(max(middle - _BURST_REACH, 0), middle + _BURST_REACH + 1)
+        wide = slice(max(middle - _QUIET_REACH, 0), middle + _QUIET_REACH + 1)
+        sigma = self._sigma[wide].min() if self._series.is_estimated else self._sigma[near]
+        sign = 1 if summit.side == UP else -1
+        # A valley between two lines lies below their median, but not below the baseline.
+        level = np.fmin(
+            sign * self._median[near] / self._series.unit, np.median(sign * self._y[wide])
+        )
+        other = np.fmin(sign * self._y[near] - level, 0.0) / sigma
+        return bool(other @ other > _BURST_SQUARES)
+
+    def _burst(self) -> str | None:
+        if not (loud := list(filter(self._is_in_a_burst, self._listed))):
+            return None
+        if not (lost := [summit for summit in self._lost_at(_DOUBT) if summit in loud]):
+            return None
+        return (
+            f"The noise comes in a short burst, or has heavy tails, so the {self._named(lost)} may "
+            "be noise: the points beside it scatter widely on both sides. Give each point its "
+            "sigma, or mask the burst (--where)."
+        )
+
     def _spikes(self) -> str | None:
-        calm = _without_spikes(self._series)
+        calm = _without_spikes(self._series, self._median)
         lost = [] if calm is None else self._lost(calm)
         if self._series.noise == "counts":  # among sparse counts, a faint line has some spikes
             lost = [summit for summit in lost if _width(summit) <= _WIDER_THAN_A_SPIKE]
@@ -252,6 +300,19 @@ class Examination:
                 return hills if sum(map(_width, hills)) > _HILLY * len(self._y) else []
         return []
 
+    def _is_one_sided(self, side: int, top: Stretch) -> bool:
+        """Whether this top stands out far more than anything near it does on the other side."""
+        sign = 1 if side == UP else -1
+        near = sign * self._y[max(top.start - _NEIGHBOURHOOD, 0) : top.stop + _NEIGHBOURHOOD]
+        level = np.median(near)
+        return bool((sign * self._y[slice(*top)]).max() - level > _ONE_SIDED * (level - near.min()))
+
+    def _hides_lines(self) -> bool:
+        """Whether a somewhat smaller sigma would add entries that smoothed noise does not make."""
+        turns = self._search(replace(self._series, sigma=self._series.sigma / _SLIGHT_DOUBT)).turns
+        lines = sum(self._is_one_sided(side, top) for side in turns for top in turns[side].tops)
+        return lines > self._search(self._series).count
+
     def _of_correlated_noise(self) -> list[Summit]:
         """The entries that correlation may have made, beyond what sigma has allowed for."""
         baseline = self._beside(self._sharp(2), _WINGS)
@@ -275,6 +336,8 @@ class Examination:
             "pink noise or a wandering baseline"
         )
         doubted = self._of_correlated_noise()
+        if self._series.group > 1:  # the estimate has allowed for smoothing
+            doubted = [x for x in doubted if not self._is_one_sided(x.side, x.top)]
         if not doubted and is_short and self._series.is_estimated:
             cause = "These points are too few to show whether neighbours are correlated"
             doubted = self._lost_at(_DOUBT_IF_FEW)
@@ -303,7 +366,7 @@ class Examination:
             return []
         if series.noise == "counts":
             return [self._spikes(), self._scatter(), doubts.common_factor(series.observed)]
-        shape = self._threshold() or self._skew() or self._spikes()
+        shape = self._threshold() or self._skew() or self._spikes() or self._burst()
         return [shape, self._correlation(), None if series.is_estimated else self._scatter()]
 
     def _given_sigma_too_large(self) -> str | None:
@@ -334,7 +397,7 @@ class Examination:
         if not is_doubtful and series.is_crowded and usual > _ABOVE_THE_FINEST * finest:
             finer = replace(series, sigma=np.maximum(series.sigma / _DOUBT, finest * series.unit))
             is_doubtful = self._search(finer).count > _MANY_MORE * (len(self._listed) + 1)
-        if not is_doubtful:
+        if not (is_doubtful or (series.group > 1 and self._hides_lines())):
             return None
         return (
             f"The estimate of sigma, {usual * series.unit:.2g}, may be too large: the data cannot "
@@ -345,7 +408,7 @@ class Examination:
 
     def _wrong_side(self) -> str | None:
         sought = {"greater": 1, "less": -1, "two-sided": 0}[self._alternative]
-        if not sought or diagnostics.direction(self._y, self._sigma) != -sought:
+        if not sought or diagnostics.direction(self._series.upright(UP), self._sigma) != -sought:
             return None
         way, other = ("down", "less") if sought > 0 else ("up", "greater")
         return (
@@ -394,3 +457,14 @@ def cautions_of(
             *examination.of_false_entries(),
         ]
     return tuple(filter(None, sentences))
+
+
+def crooked_baseline(names: list[str]) -> tuple[str, ...]:
+    """A caution if there are any entries, with these names, whose baseline the data contradict."""
+    if not names:
+        return ()
+    return (
+        f"The data beside the {_entries(names)} do not lie on a straight baseline, so the areas "
+        "and heights depend on how it is drawn, by more than their errors: look at the plot "
+        "(--plot), and for better ones subtract a background or fit the lines' shapes.",
+    )

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._common.types import Alternative
-from ..._numerics import Ints
+from ..._numerics import Floats, Ints
 from ..._numerics.peaks.levels import UP
 from ..._numerics.simulation.sweep import fingerprint, stream
 from ..._tables import store
@@ -22,6 +22,12 @@ from .series import PeakSeries, series_of
 
 # The level whose thresholds are lowered.
 _START = 0.05
+
+# The spread of the sigmas is from the least to the _LOUDEST fraction of them. In simulations, false
+# entries grow by less than the factor spread / _EVEN, and by less than _MOST_EXCESS.
+_LOUDEST = 0.02
+_EVEN = 1.25
+_MOST_EXCESS = 12.0
 
 # Each scan lowers the thresholds further. The list is valid after any, and then hardly grows.
 _MOST_SCANS = 4
@@ -36,13 +42,22 @@ _AUDIT_N = 512
 _MOST_PULL = 5.0
 
 
+def _excess(weights: Floats) -> float:
+    """By how much unequal sigmas can raise the number of false entries above the table's.
+
+    Precise points pin the baseline down, so that less is needed of the others to rise above it.
+    """
+    spread = np.sqrt(weights.max() / np.quantile(weights, _LOUDEST))
+    return float(np.clip(spread / _EVEN, 1.0, _MOST_EXCESS))
+
+
 def search_at_rate(series: PeakSeries, fdr: float, alternative: Alternative) -> PeakSearch:
     """The search whose list has at most the fraction `fdr` of false entries, on average."""
     levels = series.levels()
     # Sigma from merged points scatters more than the table's, so its margin earns no credit.
     is_estimated = series.is_estimated and series.group == 1
     noise = FalsePeaks(store.file(KIND), len(series.rows), is_estimated)
-    for_each_entry = fdr / (2 if alternative == "two-sided" else 1)
+    for_each_entry = fdr / (2 if alternative == "two-sided" else 1) / _excess(levels.weights)
     count = 1
     search = None
     for _ in range(_MOST_SCANS):

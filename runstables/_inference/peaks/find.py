@@ -17,13 +17,17 @@ from ..inputs.observations import Observations, of_a_search
 from ..results.listing import USUAL_ALPHA
 from . import remarks
 from .discoveries import search_at_rate
-from .measuring import Integral, integrals_of
+from .measuring import Integral, integrals_of, of_flat_baseline
 from .result import FoundPeaks, Peak
 from .search import PeakSearch, Summit, Thresholds
 from .series import PeakSeries, series_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+# A search for peaks alone takes an entry for the baseline between dips only if those are this many
+# sigmas deep. Below that, noise can pass for them.
+_PLAIN_DIP = 6.0
 
 
 def _measures(series: PeakSeries, integral: Integral) -> dict[str, Any]:
@@ -81,28 +85,31 @@ def peaks_in(
     alternative: Alternative,
 ) -> FoundPeaks:
     """The search of `find_peaks`, on arguments that are checked already."""
+    is_two_sided = alternative == "two-sided"
     with np.errstate(all="ignore"):
         series = series_of(data, x, counts)
         if fdr is None:
             search = PeakSearch(series.levels(), Thresholds(alpha), alternative)
         else:
             search = search_at_rate(series, fdr, alternative)
-        summits = sorted(search.summits(), key=attrgetter("top"))
+        summits = sorted(search.summits(series.upright), key=attrgetter("top"))
         notes = [*series.notes, *remarks.cut_lines(series, search, summits)]
-        if alternative == "two-sided":
-            summits, flat = remarks.without_baseline(series, summits)
-            notes += flat
+        notes += [remarks.IN_DECIBELS] * remarks.is_decibels(str(data.unit))
+        lines = remarks.lines_among(series, summits, 0 if is_two_sided else _PLAIN_DIP)
+        if is_two_sided:
+            notes += remarks.left_out(len(summits) - len(lines))
+            summits = lines
         # A peak that is left off the list still bounds the areas of its neighbours.
-        measured = integrals_of(series, summits)
+        measured = integrals_of(series, lines)
     prominent = (s for s in summits if (s.shape.height - s.shape.base) * series.unit >= prominence)
-    integrals = {summit: measured[summit] for summit in prominent}
+    integrals = {x: measured.get(x) or of_flat_baseline(series, x) for x in prominent}
     return FoundPeaks(
         peaks=[_peak(series, summit, integral) for summit, integral in integrals.items()],
         n=len(series.rows),
         alpha=alpha,
         alternative=alternative,
         estimated_sigma=float(np.median(series.sigma)) if series.is_estimated else None,
-        notes=(*notes, *remarks.unmeasured(integrals.values())),
+        notes=(*notes, *remarks.of_measures(series, integrals)),
         fdr=fdr,
         _series=series,
         _thresholds=search.thresholds,

@@ -8,14 +8,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics import Floats, order
-from ..._numerics.peaks import measures
+from ..._numerics.peaks import measures, tops
 from ..._numerics.peaks.levels import DOWN, UP
+from ..._numerics.peaks.measures import Problem
 from ..._numerics.peaks.windows import Trace
 from .search import Summit
 from .series import PeakSeries
 
 # A count of 0 is given this variance, so that none divides by it.
 _LEAST_COUNT = 0.01
+
+# Whole numbers are taken to have shot noise if their variance is within this factor of their level.
+_LIKE_COUNTS = 2.5
+
+PROBLEMS = {
+    Problem.NONE: None,
+    Problem.CUT: "an end of the data leaves no baseline on one side",
+    Problem.GAP: "a gap in x hides much of the peak",
+    Problem.CANCELLED: "a line of the other sign is so near that the two cancel in part",
+    Problem.NO_HEIGHT: "nothing stands out from a straight baseline",
+}
+_ONLY_BASELINE = "it is only the flat baseline between two lines of the other sign"
 
 
 class Integral(NamedTuple):
@@ -31,6 +44,8 @@ class Integral(NamedTuple):
     fwhm: float
     net_height: float
     overlaps: bool
+    is_flat: bool
+    is_doubtful: bool  # whether the data around disagree with its baseline
     problem: str | None  # why all but the apex say nothing
 
 
@@ -41,59 +56,80 @@ def _rising(x: Floats) -> Floats:
     return np.maximum.accumulate(x - x[0] if x[-1] >= x[0] else x[0] - x)
 
 
-def _problem(is_cut: bool, has_gap: bool, area: float, height: float) -> str | None:
-    if is_cut:
-        return "an end of the data leaves no baseline on one side"
-    if has_gap:
-        return "a gap in x hides much of the peak"
-    return None if area > 0 and height > 0 else "nothing stands out from a straight baseline"
+def _has_shot_noise(series: PeakSeries) -> bool:
+    y = series.observed
+    if y.min() < 0 or y[0] % 1 or (y != np.rint(y)).any():
+        return False
+    return bool(1 / _LIKE_COUNTS < np.median(series.sigma**2 / (y + 1)) < _LIKE_COUNTS)
 
 
-def _of_one_side(series: PeakSeries, x: Floats, summits: list[Summit]) -> list[Integral]:
-    """The measures of summits that are all peaks, or all dips.
+def _trace(series: PeakSeries, x: Floats, values: Floats) -> Trace:
+    """The points as the measures take them.
 
     Areas of counts are sums over the bins, and others are integrals over x.
     """
-    unit = series.unit * (1 if summits[0].side == UP else -1)
-    values = series.observed / series.widths / unit
     if series.noise == "counts":
         variances = np.maximum(series.observed, _LEAST_COUNT) / series.widths**2
-        weights = np.gradient(series.rows) * series.widths  # a missing bin is like its neighbours
-    else:
-        variances = (series.sigma / (series.unit * series.margin)) ** 2
-        weights = np.gradient(x)
+        cells = np.gradient(series.bins) * series.widths  # a missing bin is like its neighbours
+        return Trace(x, values, variances, cells, series.widths)
+    variances = (series.sigma / (series.unit * series.margin)) ** 2
+    if series.noise == "given":
+        x, values, variances = (each[series.informative] for each in (x, values, variances))
+        return Trace(x, values, variances, np.gradient(x), 1 / variances)
+    if _has_shot_noise(series):
+        variances = np.maximum(variances, series.observed / series.unit**2)
+    return Trace(x, values, variances, np.gradient(x), series.widths)
+
+
+def _of_one_side(series: PeakSeries, x: Floats, summits: list[Summit]) -> list[Integral]:
+    """The measures of summits that are all peaks, or all dips."""
+    side = summits[0].side
+    unit = series.unit * (1 if side == UP else -1)
     offset = summits[0].shape.base  # a large one would cost digits
+    trace = _trace(series, x, series.upright(side) - offset)
     points = np.arange(len(x), dtype=float)
     places = [(s.shape.summit, s.shape.left, s.shape.right, s.valley) for s in summits]
     apex, left, right, valleys = np.interp(np.transpose(places), points, x)
-    heights = np.array([summit.shape.height for summit in summits]) - offset
+    heights, lows = np.transpose([(s.shape.height, s.shape.base) for s in summits]) - offset
     guesses = measures.Guesses(apex, heights, (right - left) / 2, valleys[:-1])
-    measured = measures.measure(Trace(x, values - offset, variances, weights), guesses)
-    apex, left, right = np.interp(
-        [measured.apex, measured.left, measured.right], x, points
-    ).tolist()
+    if series.noise == "estimated":
+        tops.raise_variances(trace, guesses, lows)
+    measured = measures.measure(trace, guesses)
+    apex, left, right = np.interp([measured.apex, measured.left, measured.right], x, points)
     bases = (np.transpose([measured.left_base, measured.right_base]) + offset) * unit
-    sizes = (
-        np.array([measured.area, measured.area_error, measured.net_height]) * series.unit
-    ).tolist()
-    problems = map(_problem, measured.is_cut, measured.has_gap, sizes[0], sizes[2])
     columns = (
-        apex,
-        left,
-        right,
+        apex.tolist(),
+        left.tolist(),
+        right.tolist(),
         map(tuple, bases.tolist()),
         measured.apex_error.tolist(),
-        *sizes[:2],
+        (measured.area * series.unit).tolist(),
+        (measured.area_error * series.unit).tolist(),
+        measured.fwhm.tolist(),
+        (measured.net_height * series.unit).tolist(),
+        measured.overlaps.tolist(),
+        measured.is_flat.tolist(),
+        measured.is_doubtful.tolist(),
+        map(PROBLEMS.get, measured.problem.tolist()),
     )
-    return list(
-        map(
-            Integral,
-            *columns,
-            measured.fwhm.tolist(),
-            sizes[2],
-            measured.overlaps.tolist(),
-            problems,
-        )
+    return list(map(Integral, *columns))
+
+
+def of_flat_baseline(series: PeakSeries, summit: Summit) -> Integral:
+    """What stands for the measures of an entry that is no line: its middle, and no area."""
+    left = summit.shape.left
+    right = summit.shape.right
+    error = abs(series.x.beyond(int(left), right)) / 2
+    unknown = dict.fromkeys(("left", "right", "area", "area_error", "fwhm", "net_height"), math.nan)
+    return Integral(
+        apex=(left + right) / 2,
+        apex_error=error,
+        bases=(math.nan, math.nan),
+        overlaps=False,
+        is_flat=False,
+        is_doubtful=False,
+        problem=_ONLY_BASELINE,
+        **unknown,
     )
 
 

@@ -15,7 +15,7 @@ from ..._numerics import Floats
 from ..._numerics.peaks.levels import UP
 from ..._numerics.residuals import Residuals
 from ..results.found import Found, significance_cells, with_error
-from .cautions import cautions_of
+from .cautions import cautions_of, crooked_baseline
 from .measuring import Integral, baseline_under
 from .search import Summit, Thresholds
 from .series import PeakSeries
@@ -168,4 +168,10 @@ class FoundPeaks(Found[Peak]):
         """A sentence for each sign that the list misleads; worked out when first asked for."""
         names = [with_error(peak.apex, peak.apex_error)[0] for peak in self.peaks]
         listed = dict(zip(self._integrals, names, strict=True))
-        return cautions_of(self._series, listed, self._thresholds, self.alternative, self._edges)
+        of_the_list = cautions_of(
+            self._series, listed, self._thresholds, self.alternative, self._edges
+        )
+        doubted = [
+            listed[x] for x, it in self._integrals.items() if it.is_doubtful and not it.problem
+        ]
+        return of_the_list + crooked_baseline(doubted)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
@@ -103,12 +103,10 @@ class PeakSearch:
         ]
         return np.stack(columns, axis=-1)
 
-    def summits(self) -> Iterator[Summit]:
-        """The peaks and dips that the scan has found, side by side."""
-        levels = self._levels
+    def summits(self, upright: Callable[[int], Floats]) -> Iterator[Summit]:
+        """The peaks and dips of the scan, with their outlines in the `upright` curve."""
         for side, turns in self.turns.items():
-            upright = levels.values if side == UP else -levels.values
-            outlines = shapes.shapes(upright, levels.weights, turns)
+            outlines = shapes.shapes(upright(side), self._levels.weights, turns)
             largest = self._largest_pvalue
             logp = evidence.log_pvalues(self._stretches, side, turns, self._thresholds, largest)
             if self.thresholds.shift is None:

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ..._arguments import conversion
-from ..._numerics import Floats, Ints
+from ..._numerics import Bools, Floats, Ints, order
 from ..._numerics.peaks import noise
-from ..._numerics.peaks.levels import CountLevels, GaussianLevels, Levels
+from ..._numerics.peaks.levels import UP, CountLevels, GaussianLevels, Levels
 from ..._numerics.residuals import Noise
 from ..inputs import abscissae, dead_channels, histograms
 from ..inputs.abscissae import Abscissae
@@ -20,6 +21,12 @@ from ..inputs.observations import OVERFLOW, Observations
 
 # A second difference, like a rise and a fall, needs this many points.
 _FEWEST_POINTS = 3
+
+# A point says nothing of a peak's shape if its sigma is _LOUD times the least among the _AROUND
+# points around it, and it lies within _CONSISTENT sigmas of the line between its quiet neighbours.
+_LOUD = 10.0
+_AROUND = 33
+_CONSISTENT = 5.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,34 @@ class PeakSeries:
     def unit(self) -> float:
         """The unit in which the search measures the data, chosen so that no square overflows."""
         return 1.0 if self.noise == "counts" else float(self.sigma.max())
+
+    def _bridged(self, is_kept: Bools) -> Floats:
+        """The observations, with all others on straight lines between the points that are kept."""
+        if is_kept.all():
+            return self.observed
+        return np.asarray(np.interp(self.rows, self.rows[is_kept], self.observed[is_kept]))
+
+    @cached_property
+    def informative(self) -> Bools:
+        """The points that tell more of a peak's shape than a line between their neighbours does."""
+        sigma = self.sigma
+        if self.noise == "given" and sigma.max() > _LOUD * sigma.min():
+            is_quiet = sigma < _LOUD * ndimage.minimum_filter1d(sigma, _AROUND)
+            stands_out = np.abs(self.observed - self._bridged(is_quiet)) > _CONSISTENT * sigma
+            if np.count_nonzero(is_quiet | stands_out) >= _FEWEST_POINTS:
+                return np.asarray(is_quiet | stands_out)
+        return np.ones(len(sigma), dtype=bool)
+
+    def upright(self, side: int) -> Floats:
+        """The curve through the informative points, in the `unit`, with dips turned into peaks."""
+        return (
+            self._bridged(self.informative) / self.widths / (self.unit * (1 if side == UP else -1))
+        )
+
+    @cached_property
+    def bins(self) -> Ints:
+        """The number of each point's bin, which also counts the bins that x skips."""
+        return self.rows if np.ptp(self.widths) else order.lattice_places(self.x.steps, self.rows)
 
     @property
     def is_estimated(self) -> bool:

@@ -69,7 +69,7 @@ class Crowd(NamedTuple):
     most_sigma: float
 
 
-def _sigma_from_below(sizes: Floats) -> float:
+def sigma_from_below(sizes: Floats) -> float:
     """The sigma of the smallest differences, which lines do not reach."""
     sigma = float(np.quantile(sizes, 0.25)) / QUARTILE_SIZE
     for _ in range(_ROUNDS):
@@ -78,7 +78,7 @@ def _sigma_from_below(sizes: Floats) -> float:
     return sigma
 
 
-def _sliding_differences(values: Floats, group: int, order: int) -> Floats:
+def sliding_differences(values: Floats, group: int, order: int) -> Floats:
     """Differences of the sums of `group` points, from every start, scaled as for white noise."""
     sums = np.convolve(values, np.ones(group), "valid")
     return np.abs(lagged(sums, group, order)) / math.sqrt(group * math.comb(2 * order, order))
@@ -102,11 +102,11 @@ def _crowd(values: Floats, points: slice, least: float) -> Crowd | None:
         span = (order + 1) * group
         if len(values) < span + _FEWEST * group:
             break
-        sizes = _sliding_differences(values, group, order)
+        sizes = sliding_differences(values, group, order)
         counts = np.convolve(is_calm, np.ones(span), "valid") == span
         if np.count_nonzero(counts) < _FEWEST * group:
             break
-        estimate = max(_sigma_from_below(sizes[counts]), least / _ALLOWANCE)
+        estimate = max(sigma_from_below(sizes[counts]), least / _ALLOWANCE)
         sigma = min(estimate, _MOST_GROWTH * sigma) if sigma else estimate
         finest = finest or sigma
         is_line = sizes > _LINE_SIGMAS * sigma

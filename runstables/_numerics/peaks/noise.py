@@ -15,9 +15,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from .. import Bools, Floats, groups
+from .. import Bools, Floats, Ints, groups
+from ..rounding import ROUNDING
 from . import calm
-from .differences import MEAN_SIZE, MEDIAN_SIZE, QUARTILE_SIZE, lagged, of_groups
+from .differences import MEAN_SIZE, MEDIAN_SIZE, lagged, of_groups
 
 # An estimate rests on this many second differences. One is made for every `_STEP` of them.
 _WINDOW = 257
@@ -39,14 +40,11 @@ _HIGH_ORDER = 4
 # Growth that is still this large at the largest groups is the curvature of a signal with no noise.
 _SIGNAL_GROWTH = 5.0
 
-# What growth is left there is allowed for, up to this factor.
-_MOST_ALLOWED = 1.2
+# Lines are left out in so many rounds, while at least this fraction of the differences remains.
+_ROUNDS = 3
+_LEAST_CALM = 0.2
 
-# Correlated noise is as large between the peaks. So an estimate from groups may be only this many
-# times what the calmest quarter of their differences shows.
-_OVER_THE_CALM = 2.0
-
-# Groups of up to this many points are tried against that, while there are so many of them.
+# Groups of up to this many points are tried, while there are so many of them.
 _LARGEST_GROUP = 8
 _FEWEST_GROUPS = 20
 
@@ -61,13 +59,17 @@ _LOCAL_ORDER = 6
 # For a window of so many blocks, the factors on the long estimate that even noise seldom passes.
 _UNEVEN = {5: (0.25, 1.6), 13: (0.45, 1.3)}
 
+# A short burst fills two of three blocks, and must be this many times as loud.
+_BURST = 2.0
+
 # Where differences grow by more than this when their lag is doubled, the loud part is lines.
 _GROWTH_OF_LINES = 1.8
 
 # So is a part that is this many times as loud as the rest and has the second skewness: the lines of
-# a multiplet may be single points.
+# a multiplet may be single points. A sigma below the third fraction of the range there hides none.
 _FAR_LOUDER = 8.0
 _SKEWED = 1.0
+_HARMLESS = 0.03
 
 # Stands for differences of 0, whose logarithm is needed.
 _TINY = 1e-300
@@ -104,11 +106,16 @@ def _differences(values: Floats, group: int, order: int) -> Floats:
     return np.abs(sizes, out=sizes)
 
 
+def _starts(length: int, window: int, step: int) -> Ints:
+    """The starts of windows that cover `length` places, at most `step` apart."""
+    return np.linspace(0, length - window, -(-(length - window) // step) + 1).astype(np.int64)
+
+
 def _scatter(values: Floats, group: int, order: int) -> tuple[Floats, Floats]:
     """The middles of some windows, and the sigma of a point that such groups show there."""
     sizes = _differences(values, group, order)
     window = min(_WINDOW, len(sizes))
-    starts = np.linspace(0, len(sizes) - window, -(-(len(sizes) - window) // _STEP) + 1).astype(int)
+    starts = _starts(len(sizes), window, _STEP)
     windows = sliding_window_view(sizes, window)[starts]
     windows.partition(window // 2, axis=1)
     limit = windows[:, window // 2, None] * (_CLIP / MEDIAN_SIZE)
@@ -144,16 +151,40 @@ def _margin(n: int, group: int) -> float:
     return 1 + _SAFETY / math.sqrt(min(_WINDOW, n // group - 2))
 
 
-def _in_long_windows(values: Floats, group: int) -> Floats:
-    middles, spread = _scatter(values, group, 2)
-    if len(values) >= _FEWEST_GROUPS * group:
-        flat = _CURVED * np.interp(middles, *_scatter(values, group, _HIGH_ORDER))
+def _of_single_points(values: Floats) -> tuple[Floats, Floats]:
+    """The middles of some windows, and the sigma of independent points there."""
+    middles, spread = _scatter(values, 1, 2)
+    if len(values) >= _FEWEST_GROUPS:
+        flat = _CURVED * np.interp(middles, *_scatter(values, 1, _HIGH_ORDER))
         spread = np.where(flat > 0, np.minimum(spread, flat), spread)
-    if group > 1 and len(values) < _WINDOW * group:  # one window, of which a peak may fill half
-        quiet = np.quantile(_differences(values, group, _HIGH_ORDER), 0.25) / QUARTILE_SIZE
-        spread = np.minimum(spread, _OVER_THE_CALM * quiet) if quiet else spread
-    if group > 1:
-        spread *= np.clip(_growth(values, group), 1.0, _MOST_ALLOWED)
+    return middles, spread
+
+
+def _between_the_lines(sizes: Floats, group: int) -> float:
+    """The sigma of the differences of groups, without those near any that stands out."""
+    sigma = calm.sigma_from_below(sizes)
+    for _ in range(_ROUNDS):
+        is_calm = ~ndimage.maximum_filter1d(sizes > _CLIP * sigma, 3 * group + 1)
+        if is_calm.mean() < _LEAST_CALM:
+            break
+        sigma = math.sqrt(np.mean(sizes[is_calm] ** 2))
+    return sigma
+
+
+def _of_groups(values: Floats, group: int) -> tuple[Floats, Floats]:
+    """The same from the sums of groups.
+
+    Those are wide enough to see lines, so these are left out.
+    """
+    sizes = calm.sliding_differences(values, group, 2)
+    window = min(_WINDOW * group, len(sizes))
+    starts = _starts(len(sizes), window, _STEP * group)
+    spread = np.array([_between_the_lines(sizes[i : i + window], group) for i in starts.tolist()])
+    return starts.astype(float) + (window + 3 * group) / 2, spread
+
+
+def _in_long_windows(values: Floats, group: int) -> Floats:
+    middles, spread = _of_single_points(values) if group == 1 else _of_groups(values, group)
     return np.interp(np.arange(len(values)), middles, spread * _margin(len(values), group))
 
 
@@ -181,6 +212,13 @@ def _points_one_way(values: Floats, count: int) -> Bools:
     return np.asarray(np.abs(third) * math.sqrt(_BLOCK * max(_UNEVEN)) > _SKEWED * second**1.5)
 
 
+def _ranges(values: Floats, count: int) -> Floats:
+    """For each of `count` blocks, the range of the values around it."""
+    blocks = values[: count * _BLOCK].reshape(count, _BLOCK)
+    highest = ndimage.maximum_filter1d(blocks.max(axis=1), max(_UNEVEN))
+    return np.asarray(highest - ndimage.minimum_filter1d(blocks.min(axis=1), max(_UNEVEN)))
+
+
 def _raise_where_louder(sigma: Floats, values: Floats, blocks: Floats) -> None:
     """Raise `sigma`, in place, where the noise is louder than in the rest of the series.
 
@@ -188,8 +226,9 @@ def _raise_where_louder(sigma: Floats, values: Floats, blocks: Floats) -> None:
     """
     first = _LOCAL_ORDER // 2
     usual = sigma[first + _BLOCK // 2 :: _BLOCK][: len(blocks)]
-    local = np.zeros(len(blocks))
-    is_uneven = np.zeros(len(blocks), dtype=bool)
+    local = ndimage.median_filter(blocks, 3)
+    is_uneven = local > _BURST * usual
+    local *= is_uneven
     for length, (quieter, louder) in _UNEVEN.items():
         medians = ndimage.median_filter(blocks, length)
         is_uneven |= (medians < quieter * usual) | (medians > louder * usual)
@@ -198,6 +237,7 @@ def _raise_where_louder(sigma: Floats, values: Floats, blocks: Floats) -> None:
         local *= _is_white(values, blocks)
         if (is_far_louder := local > _FAR_LOUDER * usual).any():
             is_multiplet = is_far_louder & _points_one_way(values, len(blocks))
+            is_multiplet &= local > _HARMLESS * _ranges(values, len(blocks))
             local *= ~ndimage.maximum_filter1d(is_multiplet, max(_UNEVEN))
         # A block at either edge of the loud noise holds only some of it.
         local = ndimage.maximum_filter1d(local, _EDGE_BLOCKS)
@@ -208,7 +248,7 @@ def _raise_where_louder(sigma: Floats, values: Floats, blocks: Floats) -> None:
 def least_sigma(values: Floats) -> float:
     """The least sigma to assume: half of the data's least step, or of a threshold that cut them.
 
-    Smaller noise would not show in the data.
+    Smaller noise would not show in the data, nor would any below their rounding.
     """
     steps = np.abs(np.diff(values))
     least = steps.min(where=steps > 0, initial=np.inf)
@@ -216,7 +256,7 @@ def least_sigma(values: Floats) -> float:
     is_above = values > lowest
     if np.count_nonzero(is_above) <= (1 - CUT_FRACTION) * len(values):
         least = max(least, values.min(where=is_above, initial=np.inf) - lowest)
-    return float(least) / 2
+    return max(float(least) / 2, ROUNDING * max(-float(lowest), float(values.max())))
 
 
 def local_sigma(values: Floats) -> LocalSigma:

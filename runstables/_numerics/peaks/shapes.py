@@ -26,6 +26,10 @@ _CUT_SIGMAS = 8.0
 # A line has ended this many half widths from its top.
 _FOOT = 4
 
+# The two lobes of a derivative lie within this many widths, and are as tall to within this factor.
+_LOBE_REACH = 2.0
+_EQUAL_LOBES = 1.5
+
 
 class Outline(NamedTuple):
     """The outline of a peak. Its places count the points, and may lie between two."""
@@ -100,9 +104,10 @@ def is_baseline(values: Floats, weights: Floats, top: Stretch, shape: Outline) -
     half = shape.height / 2 + shape.base / 2
     before = math.floor(shape.left)
     after = math.ceil(shape.right)
-    dips = (values[max(before - reach, 0) : before + 1][::-1], values[after : after + reach])
-    if not width > _WIDER_THAN_DIPS * np.mean([_length_below(half, dip) for dip in dips]):
-        return False
+    room = 2 * width / _WIDER_THAN_DIPS  # for both dips
+    for dip in (values[max(before - reach, 0) : before + 1][::-1], values[after : after + reach]):
+        if not (room := room - _length_below(half, dip)) > 0:
+            return False
     inner = np.arange(before + int(_SHOULDERS * width), after - int(_SHOULDERS * width) + 1)
     halves = np.array_split(inner, 2)
     places = [part.mean() for part in halves]
@@ -130,3 +135,16 @@ def is_cut_line(values: Floats, sigma: Floats, valley: Stretch, longest: float) 
         and len(beyond)
         and beyond.mean() < base + height / _FOOT
     )
+
+
+def other_lobe(values: Floats, level: float, shape: Outline) -> int:
+    """1 if a dip as far from `level` as the peak follows it at once, -1 if one precedes; else 0."""
+    summit = round(shape.summit)
+    height = shape.height - level
+    sides = (values[summit::-1], values[summit:])
+    reach = math.ceil(_LOBE_REACH * sum(_distance_to(level + height / 2, side) for side in sides))
+    depths = [level - side[: reach + 1].min() for side in sides]
+    deeper = int(depths[1] > depths[0])
+    is_lobe = height / _EQUAL_LOBES < depths[deeper] < height * _EQUAL_LOBES
+    is_lobe &= sides[deeper][: 2 * reach].argmin() <= reach  # and no flank of a deeper dip
+    return (2 * deeper - 1) * bool(is_lobe and depths[deeper] > _EQUAL_LOBES * depths[1 - deeper])

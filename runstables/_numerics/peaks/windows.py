@@ -24,15 +24,23 @@ def ragged(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
 
 
 class Trace:
-    """Points at a rising `x`, each with its value, its variance and its weight in an area."""
+    """Points at a rising `x`, each with its value and its variance.
 
-    def __init__(self, x: Floats, values: Floats, variances: Floats, weights: Floats) -> None:
+    `cells` is the weight of each point in an area, and `weights` that in a mean or a fit. For
+    Gaussian points the latter is 1 / variance, but for counts that would favour the low ones.
+    """
+
+    def __init__(
+        self, x: Floats, values: Floats, variances: Floats, cells: Floats, weights: Floats
+    ) -> None:
         self.x = x
         self.values = values
         self.variances = variances
+        self.cells = cells
         self.weights = weights
-        self._totals = np.zeros(len(x) + 1)
-        np.cumsum(values, out=self._totals[1:])
+        self._totals = np.zeros((2, len(x) + 1))
+        np.cumsum(weights, out=self._totals[0, 1:])
+        np.cumsum(weights * values, out=self._totals[1, 1:])
 
     def points(self, low: Floats, high: Floats, fewest: int) -> tuple[Ints, Ints]:
         """The first point and the number of points from `low` to `high`, widened to `fewest`."""
@@ -49,20 +57,29 @@ class Trace:
         after = self.x.searchsorted(places).clip(1, len(self.x) - 1)
         return np.asarray(after - (places - self.x[after - 1] < self.x[after] - places))
 
-    def means(self, low: Floats, high: Floats) -> Floats:
-        """The mean x, the mean value and the variance of that mean, in a row each."""
-        start, count = self.points(low, high, 1)
-        index, firsts = ragged(start, count)
-        columns = np.array([self.x[index], self.values[index], self.variances[index]])
-        means: Floats = np.add.reduceat(columns, firsts, axis=1) / count
-        means[2] /= count
+    def means_of(self, index: Ints, firsts: Ints) -> Floats:
+        """The mean x, the mean value and the variance of that mean, in a row each.
+
+        `index` has the points of all windows, and `firsts` says where each window begins in it.
+        """
+        w = self.weights[index]
+        terms = [w, w * self.x[index], w * self.values[index], w * (w * self.variances[index])]
+        sums = np.add.reduceat(np.array(terms), firsts, axis=1)
+        means: Floats = sums[1:] / sums[0]
+        means[2] /= sums[0]
         return means
 
-    def smoothed(self, index: Ints, reach: Ints) -> Floats:
+    def means(self, low: Floats, high: Floats) -> Floats:
+        """The same for windows in x, which may be arrays of any shape."""
+        windows = self.points(low.ravel(), high.ravel(), 1)
+        return self.means_of(*ragged(*windows)).reshape(3, *low.shape)
+
+    def smoothed(self, index: Ints, reach: Ints | int) -> Floats:
         """The mean of the values within `reach` points of each point of `index`."""
         start = np.maximum(index - reach, 0)
         stop = np.minimum(index + reach + 1, len(self.x))
-        return np.asarray((self._totals[stop] - self._totals[start]) / (stop - start))
+        weight, total = self._totals.take(stop, axis=1) - self._totals.take(start, axis=1)
+        return np.where(weight > 0, total / weight, self.values[index])
 
     def vertices(self, centre: Floats, reach: Floats, sign: Floats, slope: Floats) -> Vertices:
         """Fit a parabola about each centre. `sign` is 1 for a top and -1 for a valley.
@@ -74,10 +91,13 @@ class Trace:
         reach = np.maximum(self.x[start + count - 1] - centre, centre - self.x[start])
         u = (self.x[index] - np.repeat(centre, count)) / np.repeat(reach, count)
         y = self.values[index]
+        w = self.weights[index]
         squares = u * u
         terms = [u, squares, u * squares, squares * squares, y, y * u, y * squares]
+        weight = np.add.reduceat(w, firsts)
         s1, s2, s3, s4, y0, y1, y2, variance = (
-            np.add.reduceat(np.array([*terms, self.variances[index]]), firsts, axis=1) / count
+            np.add.reduceat(w * np.array([*terms, w * self.variances[index]]), firsts, axis=1)
+            / weight
         )
         # The normal equations of y = a + b u + c u**2, with the constant taken out.
         uu = s2 - s1 * s1
@@ -87,7 +107,7 @@ class Trace:
         b = (qq * (y1 - y0 * s1) - uq * (y2 - y0 * s2)) / determinant
         c = (uu * (y2 - y0 * s2) - uq * (y1 - y0 * s1)) / determinant
         top = (slope * reach - b) / (2 * c)
-        spread = variance / count * (qq - 4 * top * uq + 4 * top * top * uu) / determinant
+        spread = variance / weight * (qq - 4 * top * uq + 4 * top * top * uu) / determinant
         bends = sign * c < 0
         top = np.where(bends, top.clip(-1, 1), 0.0)
         error = np.where(bends, np.fmin(np.sqrt(spread) / np.abs(2 * c), 1.0), 1.0)
@@ -106,7 +126,7 @@ class Trace:
         left = (self.x[np.maximum(index - 1, 0)] + x) / 2
         right = (self.x[np.minimum(index + 1, len(self.x) - 1)] + x) / 2
         inside = np.minimum(right, np.repeat(high, count)) - np.maximum(left, np.repeat(low, count))
-        weights = self.weights[index] * np.where(right > left, inside / (right - left), 0.0)
+        weights = self.cells[index] * np.where(right > left, inside / (right - left), 0.0)
         terms = [
             weights,
             weights * x,
@@ -115,8 +135,10 @@ class Trace:
         ]
         return np.add.reduceat(np.array(terms), firsts, axis=1)
 
-    def longest_steps(self, low: Floats, high: Floats) -> Floats:
-        """The longest step of x in each window."""
-        start, count = self.points(low, high, 2)
-        index, firsts = ragged(start, count - 1)
-        return np.maximum.reduceat(self.x[index + 1] - self.x[index], firsts)
+    def steps(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """The longest step of x that reaches into each window, and the mean of the others."""
+        start = (self.x.searchsorted(low, "right") - 1).clip(0, len(self.x) - 3)
+        stop = self.x.searchsorted(high).clip(start + 2, len(self.x) - 1)
+        index, firsts = ragged(start, stop - start)
+        longest = np.maximum.reduceat(self.x[index + 1] - self.x[index], firsts)
+        return longest, (self.x[stop] - self.x[start] - longest) / (stop - start - 1)
