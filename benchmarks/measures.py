@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -15,6 +16,7 @@ from runstables import _reading
 from runstables._inference.peaks import find
 from runstables._reading.table import Hints
 
+from . import untidy
 from .measuring import Floats, Options, Row, cost, times
 from .peaks import X, lines, score, simulated_spectra
 
@@ -53,6 +55,14 @@ def _against_the_truth() -> Iterator[Row]:
                 ratio = peaks[field].std() / peaks[f"{field}_error"].mean()
                 work = f"factor between the scatter and the error of the {field}, {about}"
                 yield Row(work, f"scatter / error {ratio:.2f}", max(ratio, 1 / ratio), limit)
+
+
+def _untidy() -> Iterator[Row]:
+    spectra = (untidy.spectrum(np.random.default_rng([36, k])) for k in range(SPECTRA))
+    verdicts = Counter(x for truth in spectra for x in untidy.verdicts(truth))
+    figures = ", ".join(f"{count} {name}" for name, count in verdicts.most_common())
+    share = 100 * verdicts["wrong"] / verdicts.total()
+    yield Row("% of untidy areas that are wrong with no caution", figures, share, 0.5)
 
 
 def _against_an_instrument(options: Options) -> Iterator[Row]:
@@ -135,4 +145,5 @@ def run(options: Options) -> Iterator[Row]:
     yield from _found()
     yield from _against_an_instrument(options)
     yield from _against_the_truth()
+    yield from _untidy()
     yield from _rates()

@@ -56,6 +56,9 @@ INDEPENDENT: dict[str, Maker] = {
 
 # These may give false lists, but should then get a caution. Each has a variance near 1.
 WRONG: dict[str, Maker] = {
+    "five times as loud for 20 points": lambda rng: rng.normal(
+        0, 1 + 4 * (abs(INDEX - 499.5) < 10)
+    ),
     "smoothed over 5 points": _smoothed,
     "smoothed, size steps eightfold": lambda rng: _smoothed(rng) * _step(rng, 8),
     "AR(1) of 0.95": lambda rng: _autoregression(rng, 0.95),
