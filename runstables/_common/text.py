@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 
 # Below this, a p-value has lost digits or underflowed, and is written from its logarithm.
 _LOG_SMALLEST_NORMAL = -708.0
@@ -41,6 +43,16 @@ def quoted(text: str, limit: int = 60) -> str:
     if len(text) > limit:
         return f'"{printable(text[:limit])}..."'
     return f'"{printable(text)}"'
+
+
+def shortened(labels: Sequence[str], width: int) -> list[str]:
+    """Printable labels, with "..." for the middle of long ones, unless two would then be alike."""
+    head = width // 3
+    short = {
+        x: x if len(x) <= width else f"{x[:head]}...{x[head + 3 - width :]}" for x in set(labels)
+    }
+    uses = Counter(short.values())
+    return [printable(short[x] if uses[short[x]] == 1 else x) for x in labels]
 
 
 def counted(number: int, noun: str) -> str:

@@ -25,20 +25,14 @@ def _print_report(listing: Found[Any], account: Account, cautions: tuple[str, ..
     ]
     if in_rows:
         print("", *aligned(table_of(in_rows, None)), *listing._legend(), "", sep="\n")
-    output.print_fields([*account.notes(), *(("caution", text) for text in cautions)])
+    output.print_fields(("note", text) for text in account.notes())
+    output.print_fields(("caution", text) for text in cautions)
 
 
 def _in_one_series(options: Namespace) -> None:
     inputs = loader.load(options)
-    find_one.heed_the_format(options, inputs)
     with loader.locating(inputs):
-        listing = find_one.search(options, inputs.values, inputs.x_values(), inputs.edges)
-    inputs.table.notes += listing.notes
-    if inputs.x is None:
-        inputs.table.notes.append("no column is x (--x), so places count the rows from 0")
-    account = Account(options, inputs, listing._residuals)
-    cautions = account.cautions(listing.cautions, [(x.start, x.stop) for x in listing._entries])
-    records = find_one.records_of(listing, account)
+        listing, account, records, cautions = find_one.search(options, inputs)
     key, columns = find_one.kind_of_entries(options)
     try:
         if options.json:

@@ -7,11 +7,9 @@ from collections import Counter
 from typing import Any
 
 from ..._common import progress
-from ..._common.text import aligned, counted, printable
-from ..._inference.results.found import Found
+from ..._common.text import aligned, counted, printable, shortened
 from .. import output
 from ..loading.gathering import Member, headings_of, members_of
-from ..reporting.account import Account
 from ..reporting.report import kind_of
 from . import find_one
 
@@ -21,25 +19,9 @@ Record = dict[str, Any]
 _PRINTED = 200
 _KINDS = 8
 
-# A printed label keeps this many of its last characters, and these columns make room for it.
+# A printed label is shortened to this many characters, and these columns make room for it.
 _LABEL = 24
 _UNPRINTED = ("prominence", "sigma")
-
-
-def _search(member: Member) -> tuple[Found[Any], list[Record], tuple[str, ...]]:
-    """The search of one series, a record for each entry, and the cautions."""
-    inputs = member.inputs
-    assert inputs is not None
-    options = inputs.options
-    find_one.heed_the_format(options, inputs)
-    values = member.values | {"design": list(member.values.get("design", member.rows[:0]).T)}
-    edges = None if options.by else inputs.edges
-    listing = find_one.search(options, values, values.get("x"), edges)
-    if options.by:  # the file's other rows belong to other series
-        return listing, find_one.records_of(listing, None), (*inputs.cautions, *listing.cautions)
-    account = Account(options, inputs, listing._residuals)
-    cautions = account.cautions(listing.cautions, [(x.start, x.stop) for x in listing._entries])
-    return listing, find_one.records_of(listing, account), cautions
 
 
 class Traces:
@@ -63,32 +45,35 @@ class Traces:
     def _add(self, member: Member) -> None:
         labels: Record = dict(zip(self._headings, member.label, strict=True))
         problem = member.problem
-        try:
-            listing, records, cautions = (None, [], ()) if problem else _search(member)
-        except ValueError as error:
-            listing = None
-            problem = member.located(error)
-        if listing is None:
-            self._series.append(
-                labels | {"n": 0, "found": 0, "cautions": (), "notes": (), "skipped": problem}
-            )
-            self._rows.append(labels | {"skipped": problem})
-            return
-        about = {
-            "n": listing.n,
-            "found": len(records),
-            "cautions": cautions,
-            "notes": listing.notes,
-        }
-        self._series.append(labels | about | {"skipped": ""})
-        self._notes.update(listing.notes)
+        if member.inputs is not None:
+            try:
+                self._enter(labels, find_one.search(member.inputs.options, member.inputs))
+                return
+            except ValueError as error:
+                problem = member.located(error)
+        self._series.append(
+            labels | {"n": 0, "found": 0, "cautions": (), "notes": (), "skipped": problem}
+        )
+        self._rows.append(labels | {"skipped": problem})
+
+    def _enter(self, labels: Record, searched: find_one.Searched) -> None:
+        listing, account, records, cautions = searched
+        about = {"n": listing.n, "found": len(records), "cautions": cautions}
+        self._series.append(labels | about | {"notes": account.notes(), "skipped": ""})
+        self._notes.update(account.notes())
         self._entries += [labels | record for record in records]
         self._rows += [labels | record | {"cautions": " ".join(cautions)} for record in records]
-        shown = {printable(name): printable(text[-_LABEL:]) for name, text in labels.items()}
         for entry in listing._entries[: max(_PRINTED - len(self._cells), 0)]:
-            self._cells.append(
-                shown | {k: x for k, x in entry._cells().items() if k not in _UNPRINTED}
-            )
+            self._cells.append({k: x for k, x in entry._cells().items() if k not in _UNPRINTED})
+
+    def _table(self) -> list[list[str]]:
+        """The first entries, each after its labels."""
+        entries = self._entries[: len(self._cells)]
+        labels = [shortened([x[name] for x in entries], _LABEL) for name in self._headings]
+        rows = [
+            [*parts, *cells.values()] for *parts, cells in zip(*labels, self._cells, strict=True)
+        ]
+        return [[*map(printable, self._headings), *self._cells[0]], *rows]
 
     def as_json(self) -> Record:
         return {self._key: self._entries, "series": self._series, "notes": list(self._notes)}
@@ -101,8 +86,7 @@ class Traces:
             [("found", f"{entries} in {searched:,} of {len(self._series):,} series")]
         )
         if self._cells:
-            rows = [list(self._cells[0]), *(list(row.values()) for row in self._cells)]
-            print("", *aligned(rows), "", sep="\n")
+            print("", *aligned(self._table()), "", sep="\n")
         more = len(self._entries) - len(self._cells)
         lines = [("", f"and {more:,} more; --out writes all")] * bool(more)
         reasons = Counter(x["skipped"].partition("\n")[0] for x in self._series if x["skipped"])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from argparse import Namespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from ..._inference.inputs.observations import Observations
 from ..._inference.inputs.scales import Scales
 from ..._inference.peaks.cautions import TABLE_OF_PEAKS
 from ..._inference.peaks.find import peaks_in
+from ..._inference.peaks.remarks import IN_DECIBELS, is_decibels
 from ..._inference.peaks.result import Peak
 from ..._inference.results.found import Found, centre_text
-from ..._numerics import Floats
 from ..._reading import names
 from ..flags import fits
 from ..flags.values import is_given
@@ -39,7 +39,7 @@ def check_flags(options: Namespace) -> None:
         checks.level("--fdr", options.fdr)
 
 
-def heed_the_format(options: Namespace, inputs: Inputs) -> None:
+def _heed_the_format(options: Namespace, inputs: Inputs) -> None:
     """Seek dips in a transmittance, and add a caution if the file is already a table of peaks."""
     table = inputs.table
     title = table.names[inputs.columns["observed"][0]]
@@ -49,20 +49,21 @@ def heed_the_format(options: Namespace, inputs: Inputs) -> None:
         note = (
             "the data are a transmittance, so dips are listed (--alternative greater lists peaks)"
         )
-        table.notes += [note] * (is_transmittance and note not in table.notes)
-    if (
-        table.holds_peaks or names.list_peaks(table.names)
-    ) and TABLE_OF_PEAKS not in inputs.cautions:
+        table.notes += [note] * is_transmittance
+    if is_decibels(title) and fits.seeks_peaks(options):
+        table.notes.append(IN_DECIBELS)
+    if table.holds_peaks or names.list_peaks(table.names):
         inputs.cautions.append(TABLE_OF_PEAKS)
 
 
-def search(options: Namespace, values: dict[str, Any], x: Any, edges: Floats | None) -> Found[Any]:
-    """The search that the flags select, of the `values` of each role."""
+def _listing(options: Namespace, inputs: Inputs) -> Found[Any]:
+    values = inputs.values
+    x = inputs.x_values()
     arguments: dict[str, Any] = {
         role: values[role] for role in ("observed", "sigma") if role in values
     }
     data = Observations(arguments, -1, options.nan_policy)
-    data.edges = edges
+    data.edges = inputs.edges
     common = {name: getattr(options, name) for name in ("counts", "alpha", "alternative")}
     if not fits.is_asked_for(options):
         return peaks_in(data, x=x, fdr=options.fdr, prominence=options.prominence or 0.0, **common)
@@ -77,16 +78,36 @@ def kind_of_entries(options: Namespace) -> tuple[str, list[str]]:
     return key, [field.name for field in dataclasses.fields(kind)]
 
 
-def records_of(listing: Found[Any], account: Account | None) -> list[dict[str, Any]]:
-    """The fields of each entry, with dates as text. An account adds its rows of the file."""
+def _records(listing: Found[Any], account: Account) -> list[dict[str, Any]]:
+    """The fields of each entry, with dates as text, and its rows and its range of x."""
     records = []
     for entry in listing._entries:
         record = dict(vars(entry))
         for name, value in record.items():
             if isinstance(value, np.datetime64):
                 record[name] = None if np.isnat(value) else centre_text(value)
-        if account is not None:
-            record |= account.span(entry.start, entry.stop)
-            record["x_range"] = account.x_range(entry.start, entry.stop)
+        record |= account.span(entry.start, entry.stop)
+        record["x_range"] = account.x_range(entry.start, entry.stop)
         records.append(record)
     return records
+
+
+class Searched(NamedTuple):
+    """All that the command says of one series, be it alone or one of many."""
+
+    listing: Found[Any]
+    account: Account
+    records: list[dict[str, Any]]
+    cautions: tuple[str, ...]
+
+
+def search(options: Namespace, inputs: Inputs) -> Searched:
+    """The search that the flags select. Its notes join those of the table."""
+    _heed_the_format(options, inputs)
+    listing = _listing(options, inputs)
+    inputs.table.notes += listing.notes
+    if inputs.x is None:
+        inputs.table.notes.append("no column is x (--x), so places count the rows from 0")
+    account = Account(options, inputs, listing._residuals)
+    cautions = account.cautions(listing.cautions, [(x.start, x.stop) for x in listing._entries])
+    return Searched(listing, account, _records(listing, account), cautions)

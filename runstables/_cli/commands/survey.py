@@ -9,21 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from ..._common.text import aligned, listed_pvalue, printable
+from ..._common.text import aligned, listed_pvalue, printable, shortened
 from ..._inference.results import summary
 from ..._inference.results.batches import Batch
 from ..._inference.results.listing import USUAL_ALPHA
 from ..._inference.results.rows import OUT_OF_ORDER
 from ..._inference.results.types import AnyResult
+from ..._numerics.residuals import Residuals
 from .. import output
 from ..flags import fits, idle
 from ..flags.arguments import run_test
 from ..loading.gathering import Gathered, Member, prepare
+from ..reporting.account import Account
 from ..reporting.report import kind_of
 
 # So many candidates are printed, and so many drawn.
 _PRINTED = 20
 _DRAWN = 6
+
+# A label is shortened to this many characters in the table, and to the second in the plot.
+_LABEL = 60
+_TITLE = 28
 
 # So many kinds of reasons and notes are printed.
 _KINDS = 8
@@ -34,13 +40,30 @@ Record = dict[str, Any]
 def _place(member: Member, start: int, stop: int) -> Record:
     """Where a run lies: in its series, in the rows of its file, and in x."""
     ends = [start, stop - 1]
-    rows = (member.rows[ends] + 1).tolist() if stop else [None, None]
+    rows = [member.row(end) for end in ends] if stop else [None, None]
     place = {"first_row": rows[0], "last_row": rows[1]}
     if stop and "x" in member.values:
         x = member.values["x"][ends]
         x = np.datetime_as_string(x, "auto") if x.dtype.kind == "M" else x
         place["x_start"], place["x_stop"] = x.tolist()
     return place
+
+
+def _with_those_of_the_file(
+    member: Member, cautions: tuple[str, ...], run: tuple[int, int]
+) -> tuple[str, ...]:
+    """The cautions of a series, and those that `test` would add from its file."""
+    inputs = member.inputs
+    assert inputs is not None
+    is_fitted = fits.is_asked_for(inputs.options)
+    observed = member.values["observed"]
+    position = np.flatnonzero(~np.ma.getmaskarray(observed))
+    y = np.ma.getdata(observed)[position]
+    x = member.values["x"][position] if is_fitted and "x" in member.values else None
+    points = Residuals(
+        inputs.rows, position, x, y, y, y, 0 * y, observed, "given", rank=1 if is_fitted else None
+    )
+    return Account(inputs.options, inputs, points).cautions(cautions, [run])
 
 
 class Candidates:
@@ -65,6 +88,9 @@ class Candidates:
         ]
         for i, (record, member) in enumerate(zip(self._tested, gathered.read, strict=True)):
             record |= _place(member, record["start"], record["stop"])
+            if result.qvalue[i] <= USUAL_ALPHA:
+                run = record["start"], record["stop"]
+                self._cautions[i] = _with_those_of_the_file(member, self._cautions.get(i, ()), run)
             record["cautions"] = " ".join(self._cautions.get(i, ()))
             if i in self._unsorted and OUT_OF_ORDER not in record["cautions"]:
                 record["cautions"] = f"{OUT_OF_ORDER} {record['cautions']}".strip()
@@ -95,7 +121,9 @@ class Candidates:
 
     def _table(self) -> list[list[str]]:
         rows = [[*map(printable, self._headings), "n", "T", "p", "sigma", "q", "run"]]
-        for i in self._best[:_PRINTED].tolist():
+        best = self._best[:_PRINTED].tolist()
+        parts = zip(*(self._gathered.read[i].label for i in best), strict=True)
+        for i, *labels in zip(best, *(shortened(x, _LABEL) for x in parts), strict=True):
             x = self._tested[i]
             p, sigmas = listed_pvalue(x["logpvalue"], x["significance"])
             relation = "<= " * (x["upper_limit"] and not p.startswith("<"))
@@ -104,7 +132,7 @@ class Candidates:
                 f"{x['qvalue']:.2g}" if x["qvalue"] else "< 1e-300",
                 f"[{x['start']}:{x['stop']}]",
             ]
-            rows.append([*(printable(part[-60:]) for part in self._gathered.read[i].label), *cells])
+            rows.append([*labels, *cells])
         return rows
 
     def headline(self) -> str:
@@ -116,7 +144,7 @@ class Candidates:
 
     def print(self, options: Namespace) -> None:
         """The best candidates, and what to know before trusting them."""
-        first = self._gathered.first
+        first = self._gathered.read[0].inputs
         assert first is not None
         roles = [f"{role} = {first.table.label(j)}" for role, (j, *_) in first.columns.items()]
         fields = [
@@ -147,13 +175,15 @@ class Candidates:
         batch = result._analysis
         assert isinstance(batch, Batch)
         best = []
-        for i in self._best[:_DRAWN].tolist():
+        drawn = self._best[:_DRAWN].tolist()
+        labels = shortened([" ".join(self._gathered.read[i].label) for i in drawn], _TITLE)
+        for i, label in zip(drawn, labels, strict=True):
             observed, hypothesis = batch.alone(i)
             with np.errstate(all="ignore"):
                 points = hypothesis.model(observed).residuals()
             member = self._gathered.read[i]
             sigmas = f"{'> ' * bool(result.upper_limit[i])}{result.significance[i]:.3g}"
-            title = f"{' '.join(member.label)[-28:]}, {sigmas} sigma"
+            title = f"{label}, {sigmas} sigma"
             run = int(result.run.start[i]), int(result.run.stop[i])
             best.append(content.BestSeries(points, member.values.get("x"), run, title))
         shown = content.AllSeries(

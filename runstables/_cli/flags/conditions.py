@@ -75,15 +75,19 @@ def on_column(table: Table, j: int, asked: Clause, date_format: str | None) -> C
     return Condition(Request(j, lenient=True, equal_to=word), sign, 1.0)
 
 
-def idle(conditions: Sequence[Condition], read: list[Column]) -> list[str]:
-    """The words that a condition would leave out, and that no row has."""
+def idle_notes(conditions: Sequence[Condition], read: list[Column]) -> list[str]:
+    """A note for each word that a condition would leave out, and that no row has."""
     pairs = zip(conditions, read, strict=True)
     words = (
         (condition.request.equal_to, column)
         for condition, column in pairs
         if condition.sign == "!="
     )
-    return [word for word, column in words if word is not None and not (column.values == 1).any()]
+    return [
+        f"--where leaves out no {quoted(word)}: no row has just that word"
+        for word, column in words
+        if word is not None and not (column.values == 1).any()
+    ]
 
 
 def date_format_of(options: Namespace) -> str | None:

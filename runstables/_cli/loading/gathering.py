@@ -7,7 +7,8 @@ import warnings
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ from ..._inference.inputs.batches import alike
 from ..._inference.results.rows import turns
 from ..._numerics import Ints
 from ..._reading import names
+from ..._reading.part import TablePart
 from ..._reading.table import Column, Request, Table, folded
+from ..flags import conditions
 from . import columns, loader
 from .columns import Roles
 from .guessing import FEWEST_ROWS, Guess
@@ -31,30 +34,49 @@ Label = tuple[str, ...]
 
 @dataclass
 class Member:
-    """One series of a survey, or the reason why there is none.
-
-    `values` has an array for each role.
-    """
+    """One of many series: the inputs that it would have alone, or the reason why there are none."""
 
     label: Label
-    values: dict[str, NDArray[Any]] = field(default_factory=dict)
-    rows: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # of its file
-    settled: tuple[bool, bool] = (False, False)  # whether it is counts, and sigma is estimated
+    inputs: Inputs | None = None
     problem: str | None = None
-    file: str = ""
-    inputs: Inputs | None = None  # of all series of its column
+
+    @cached_property
+    def values(self) -> dict[str, NDArray[Any]]:
+        """An array with a value for each row, by role. The design's columns stand side by side."""
+        assert self.inputs is not None
+        tested = self.inputs.tested_values()
+        if "design" in tested:
+            tested["design"] = np.column_stack(tested["design"])
+        if self.inputs.x is not None:
+            tested["x"] = self.inputs.x_values()
+        rows = self.inputs.rows
+        return {role: x if np.ndim(x) else np.full(rows, x) for role, x in tested.items()}
+
+    def row(self, point: int) -> int:
+        """The row of the file, from 1, that a point of the series came from."""
+        assert self.inputs is not None
+        row = int(self.inputs.file_rows(np.array(point)))
+        table = self.inputs.table
+        return 1 + (table.row_of_the_whole(row) if isinstance(table, TablePart) else row)
 
     def located(self, error: ValueError) -> str:
         """Why the test has refused this series, with the row of the file if one is at fault."""
-        if not (isinstance(error, ElementError) and len(error.index) == 1):
+        if not (self.inputs and isinstance(error, ElementError) and len(error.index) == 1):
             return str(error)
-        return f"{self.file}, row {self.rows[error.index[0]] + 1}: {error.argument} {error.problem}"
+        place = f"{self.inputs.table.name}, row {self.row(error.index[0])}"
+        return f"{place}: {error.argument} {error.problem}"
 
     @property
     def is_unsorted(self) -> bool:
         """Whether the series' x both rises and falls."""
         used = ~np.ma.getmaskarray(self.values["observed"])
         return "x" in self.values and bool(turns(self.values["x"][used]))
+
+    @property
+    def settled(self) -> tuple[bool, bool]:
+        """Whether it is counts, and whether sigma is estimated."""
+        assert self.inputs is not None
+        return self.inputs.options.counts, self.inputs.options.estimate_sigma
 
     @property
     def kind(self) -> tuple[object, ...]:
@@ -102,44 +124,33 @@ def _roles_of_each(table: Table, options: Namespace, by: set[int]) -> list[Roles
         raise ValueError(f"{table.name}: --each finds no column of measurements")
     first = columns.choose(table, options, by | set(each), each[0])
     guess = Guess(table, {}, set(table.present))
+    given = (options.sigma, options.sigma_value, options.counts, options.estimate_sigma)
+    takes_errors = not any(given)
     each_roles = []
     for j in each:
         assigned = first.columns | {"observed": [j]}
-        if options.sigma is None and "sigma" in assigned:
-            if len(errors := guess.errors_of(j)) != 1:
+        # Each column of a search stands alone, but a survey has one kind of test for all.
+        is_search = options.command == "find"
+        if takes_errors and ("sigma" in assigned or is_search):
+            assigned.pop("sigma", None)
+            if len(errors := guess.errors_of(j)) == 1:
+                assigned["sigma"] = errors
+            elif errors or not is_search:
                 raise ValueError(f"{table.name}: cannot tell the errors of {table.label(j)}")
-            assigned["sigma"] = errors
         each_roles.append(first._replace(columns=assigned))
     return each_roles
 
 
-def _values(inputs: Inputs) -> dict[str, NDArray[Any]]:
-    """An array with a value for each row, by role. The design's columns stand side by side."""
-    tested = inputs.tested_values()
-    if "design" in tested:
-        tested["design"] = np.column_stack(tested["design"])
-    if inputs.x is not None:
-        tested["x"] = inputs.x_values()
-    return {role: x if np.ndim(x) else np.full(inputs.rows, x) for role, x in tested.items()}
-
-
-def _members(inputs: Inputs, by: list[Column], label: Label) -> Iterator[Member]:
-    """The series of one column of observations: one for each value of --by."""
-    values = _values(inputs)
-    rows = inputs.file_rows(np.arange(inputs.rows))
-    selected = np.flatnonzero(~inputs.unselected[rows])
-    codes = np.array([column.values[rows[selected]] for column in by]).reshape(-1, len(selected))
-    _, numbers = np.unique(codes.T, axis=0, return_inverse=True) if by else (0, 0 * selected)
-    groups = [selected[points] for points in alike(numbers.ravel())]
-    for points in sorted(groups, key=lambda points: int(rows[points].min())):
-        parts = [column.labels[int(column.values[rows[points[0]]])] for column in by]
-        series = {role: x[points] for role, x in values.items()}
-        faults = sorted(inputs.faults.keys() & rows[points].tolist()) if inputs.faults else []
-        problem = inputs.faults[faults[0]] if faults else None
-        settled = (inputs.options.counts, inputs.options.estimate_sigma)
-        yield Member(
-            (*label, *parts), series, rows[points], settled, problem, inputs.table.name, inputs
-        )
+def _labelled_rows(whole: TablePart, labelling: list[int], roles: Roles) -> dict[Label, Ints]:
+    """The rows of each label of --by, in the order of their first ones that --where selects."""
+    by = whole.read([Request(j, "label") for j in labelling])
+    compared = whole.read([condition.request for condition in roles.conditions])
+    whole.notes += conditions.idle_notes(roles.conditions, compared)
+    is_selected = conditions.all_hold(roles.conditions, compared, len(by[0].values))
+    _, numbers = np.unique([column.values for column in by], axis=1, return_inverse=True)
+    groups = [rows for rows in alike(numbers.ravel()) if is_selected[rows].any()]
+    groups.sort(key=lambda rows: int(rows[is_selected[rows]][0]))
+    return {tuple(x.labels[int(x.values[rows[0]])] for x in by): rows for rows in groups}
 
 
 def prepare(options: Namespace) -> None:
@@ -166,38 +177,34 @@ def headings_of(options: Namespace) -> list[str]:
     return ["file"] * _names_files(options) + ["column"] * bool(options.each) + list(options.by)
 
 
-def _of_each_column(
-    table: Table, options: Namespace, taken: set[int], by: list[Column], label: Label
-) -> Iterator[Member]:
-    """The series of each column of --each, from one reading of the table.
-
-    A gap spoils only its own column.
-    """
-    each = _roles_of_each(table, options, taken)
-    wanted = [[x._replace(lenient=True) for x in requests_for(roles, options)] for roles in each]
-    distinct = list(dict.fromkeys(request for requests in wanted for request in requests))
-    read = dict(zip(distinct, table.read(distinct), strict=True))
-    for roles, requests in zip(each, wanted, strict=True):
+def _parts(table: Table, options: Namespace, label: Label) -> Iterator[Member]:
+    """The series of each column of --each and each label of --by, from one reading of the table."""
+    labelling = [columns.named(table, "by", name) for name in options.by]
+    if options.each is None:
+        each = [columns.choose(table, options, set(labelling))]
+    else:
+        each = _roles_of_each(table, options, set(labelling))
+    read: dict[Request, Column] = {}
+    whole = TablePart(table, read, None)
+    whole.read([request for roles in each for request in requests_for(roles, options)])
+    groups = _labelled_rows(whole, labelling, each[0]) if labelling else {}
+    for roles in each:
         (j,) = roles.columns["observed"]
-        column_label = (*label, table.names[j] or str(j + 1))
-        try:
-            inputs = Inputs(table, roles, options, [read[request] for request in requests])
-        except ValueError as error:
-            yield Member(column_label + ("",) * len(by), problem=str(error))
-            continue
-        yield from _members(inputs, by, column_label)
+        column = (table.names[j] or str(j + 1),) * (options.each is not None)
+        # Where no row is selected, the whole is tried, which says so.
+        for parts, rows in groups.items() or [(("",) * len(labelling), None)]:
+            part = TablePart(table, read, rows)
+            try:
+                yield Member((*label, *column, *parts), Inputs(part, roles, options))
+            except ValueError as error:
+                yield Member((*label, *column, *parts), problem=str(error))
+            part.notes[:0] = table.notes + whole.notes
 
 
 def _of_a_file(options: Namespace, label: Label) -> list[Member]:
-    if options.events is not None:
-        return list(_members(loader.of_events(options), [], label))
-    table = _reading.read(options.file, loader.hints(options))
-    labelling = [columns.named(table, "by", name) for name in options.by]
-    by = table.read([Request(j, "label") for j in labelling]) if labelling else []
-    if options.each is not None:
-        return list(_of_each_column(table, options, set(labelling), by, label))
-    inputs = Inputs(table, columns.choose(table, options, set(labelling)), options)
-    return list(_members(inputs, by, label))
+    if options.by or options.each is not None:
+        return list(_parts(_reading.read(options.file, loader.hints(options)), options, label))
+    return [Member(label, loader.inputs_of(options))]
 
 
 def members_of(options: Namespace, notes: Counter[str]) -> Iterator[list[Member]]:
@@ -213,7 +220,7 @@ def members_of(options: Namespace, notes: Counter[str]) -> Iterator[list[Member]
                 raise
             whole = label + ("",) * (len(headings_of(options)) - len(label))
             members = [Member(whole, problem=str(error))]
-        read = dict.fromkeys(member.inputs for member in members if member.inputs is not None)
+        read = [member.inputs for member in members if member.inputs is not None]
         yield members
         notes.update({text: 1 for inputs in read for text in inputs.table.notes})
         notes.update(text for x in read for text in x.warnings if "monotonic" not in text)
@@ -225,13 +232,7 @@ class Gathered:
     def __init__(self, options: Namespace) -> None:
         self.headings = headings_of(options)
         self.notes: Counter[str] = Counter()
-        self.members: list[Member] = []
-        self.first: Inputs | None = None
-        for members in members_of(options, self.notes):
-            for member in members:
-                self.first = self.first or member.inputs
-                member.inputs = None  # it holds the whole file
-            self.members += members
+        self.members = [x for members in members_of(options, self.notes) for x in members]
         self._settle(options)
 
     def _settle(self, options: Namespace) -> None:
@@ -257,6 +258,7 @@ class Gathered:
             )
             for role in self.read[0].values
         }
+        lengths = [len(x.values["observed"]) for x in self.read]
         if "design" in long_columns:
             long_columns["design"] = list(long_columns["design"].T)
-        return long_columns, np.repeat(np.arange(len(self.read)), [len(x.rows) for x in self.read])
+        return long_columns, np.repeat(np.arange(len(self.read)), lengths)

@@ -26,7 +26,7 @@ def requests_for(roles: Roles, options: Namespace) -> list[Request]:
     """What to read: the columns of each role, and then those of the conditions."""
     # Whether a gap matters may depend on a selection or on a code, which are looked at later.
     selects = options.x_range is not None or options.where or options.missing
-    lenient = options.nan_policy == "omit" or bool(selects or options.by)
+    lenient = options.nan_policy == "omit" or bool(selects)
     requests = []
     for role, columns in roles.columns.items():
         for j in columns:
@@ -45,8 +45,7 @@ class Inputs:
     """The inputs of a test, read from the columns of a table, checked and converted.
 
     `values` has an array or a constant for each role. Rows left out are masked in `observed`.
-    `piece` is some rows that have been read already, of a table that is too long to hold. With
-    --by, a bad cell is no error but one of the `faults`, which spoils only its own series.
+    `piece` is some rows that have been read already, of a table that is too long to hold.
     """
 
     def __init__(
@@ -58,7 +57,6 @@ class Inputs:
         self.columns = dict(roles.columns)
         # Those of a piece are not issued, since there is no end to them.
         self.warnings: list[str] = []
-        self.faults: dict[int, str] = {}  # by the row of the file
         self._is_whole = piece is None
         self._conditions = roles.conditions
         if options.counts:
@@ -70,8 +68,8 @@ class Inputs:
         self.rows = len(self._read["observed"][0].values)
         compared = list(read_columns)
         self.unselected = ~conditions.all_hold(self._conditions, compared, self.rows)
-        for word in conditions.idle(self._conditions, compared) if self._is_whole else []:
-            table.notes.append(f"--where leaves out no {quoted(word)}: no row has just that word")
+        if self._is_whole and not options.by:
+            table.notes += conditions.idle_notes(self._conditions, compared)
         self.cautions = [table.limits[j] for j in self.columns["observed"] if j in table.limits]
         self.x = self._usable_x()
         self.outside = np.zeros(self.rows, dtype=bool)
@@ -93,7 +91,7 @@ class Inputs:
         if self.x is not None:
             problem = "x must be finite; --x-range LOW:HIGH leaves such rows out"
             self._refuse(np.isinf(self.x.values), self.columns["x"][0], lambda _: problem)
-        if self._unused.all() and self._is_whole and not self.faults:
+        if self._unused.all() and self._is_whole:
             raise ValueError(f"{table.name}: no row is left to test")
         self._mask_observed()
         self._match_expectation()
@@ -108,13 +106,10 @@ class Inputs:
             warnings.warn(message, stacklevel=1)
 
     def _refuse(self, rows: Bools, column: int, problem: Callable[[int], str]) -> None:
-        """Raise for the first of these rows that is in use, or enter them all as faults."""
-        for row in np.flatnonzero(rows & ~self._unused).tolist():
-            message = f"{self.table.place(row, column)}: {problem(row)}"
-            if not self.options.by:
-                raise ValueError(message)
-            self.faults[row] = message
-        self._unused |= rows
+        """Raise for the first of these rows that is in use."""
+        if (rows := rows & ~self._unused).any():
+            row = int(rows.argmax())
+            raise ValueError(f"{self.table.place(row, column)}: {problem(row)}")
 
     def without_unused(self, arrays: list[Floats | None]) -> list[Floats | None]:
         """These columns, with NaN in the rows that are left out."""

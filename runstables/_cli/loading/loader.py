@@ -163,7 +163,7 @@ def locating(inputs: Inputs) -> Iterator[None]:
         raise _located(error, inputs) from None
 
 
-def of_events(options: Namespace) -> Inputs:
+def _of_events(options: Namespace) -> Inputs:
     """The histogram of the events in a file."""
     from . import events
 
@@ -199,11 +199,10 @@ def prepare(options: Namespace) -> None:
             raise ValueError("--out and --plot name the same file")
 
 
-def load(options: Namespace) -> Inputs:
-    """Check the flags, and read the inputs of one test or search from its file."""
-    prepare(options)
+def inputs_of(options: Namespace) -> Inputs:
+    """Read the inputs of one test or search from its file."""
     if options.events is not None:
-        inputs = of_events(options)
+        inputs = _of_events(options)
     else:
         table = _reading.read(options.file, hints(options))
         inputs = Inputs(table, columns.choose(table, options), options)
@@ -214,3 +213,9 @@ def load(options: Namespace) -> Inputs:
             else "--log-x needs a column of x; give --x COL"
         )
     return inputs
+
+
+def load(options: Namespace) -> Inputs:
+    """Check the flags, and then read the inputs."""
+    prepare(options)
+    return inputs_of(options)

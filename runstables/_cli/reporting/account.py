@@ -120,7 +120,7 @@ class Account:
             "omitted": self._omitted,
             "outside_x_range": self._outside,
             "not_selected": self._unselected,
-            "notes": list(dict.fromkeys(self._table.notes)),
+            "notes": self.notes(),
         }
 
     def _is_default(self, role: str) -> bool:
@@ -185,19 +185,20 @@ class Account:
                 f"sigma estimated from neighbours, as {estimated_sigma:.4g} in the median",
             )
 
-    def notes(self) -> Iterator[tuple[str, str]]:
-        """The lines that say what was passed over or guessed."""
+    def notes(self) -> list[str]:
+        """What was passed over or guessed."""
+        notes = []
         is_lone = self._table.is_lone_column
         if is_lone and self._options.command == "test" and any(map(self._is_default, self._values)):
-            yield "note", "a lone column is taken as standardised residuals, unless flags say more"
+            notes.append("a lone column is taken as standardised residuals, unless flags say more")
         y = self._residuals.observed
         is_guessed = (
             self._residuals.noise == "estimated"
             and "--estimate-sigma" not in self._options.arguments
         )
         if is_guessed and y.min() >= 0 and (y == np.rint(y)).all():
-            yield "note", "the values are whole numbers: if they are counts, give --counts"
-        yield from (("note", note) for note in dict.fromkeys(self._table.notes))
+            notes.append("the values are whole numbers: if they are counts, give --counts")
+        return list(dict.fromkeys([*notes, *self._table.notes]))
 
     def labels(self) -> dict[str, Any]:
         """The arguments of a plot."""

@@ -146,7 +146,7 @@ class Report:
         yield from self._account.as_fields(getattr(result, "estimated_sigma", None))
         if noise := self._noise():
             yield "noise", noise
-        yield from self._account.notes()
+        yield from (("note", note) for note in self._account.notes())
         yield from (("caution", caution) for caution in self._cautions if caution not in beside)
 
     def save_plot(self, path: str) -> None:
