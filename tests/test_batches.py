@@ -8,7 +8,7 @@ from scipy import stats
 
 import runstables as rt
 
-from .support import autoregression, row_statistics
+from .support import autoregression, python, row_statistics
 
 RNG = np.random.default_rng(0)
 X = np.sort(RNG.uniform(0, 10, 40))
@@ -172,3 +172,18 @@ def test_a_shape_that_no_size_can_show_is_said_to_be_so():
         rt.counts_runs_test([1, 2, 0, 1], 1, alternative="less").sensitivity([0, -1, 0, 0])
     with pytest.raises(ValueError, match="40 points"):
         rt.runs_test(Y[0]).sensitivity([1, 2])
+
+
+def test_overlapping_batches_leave_the_threads_of_blas_as_they_were():
+    code = """
+import numpy, threadpoolctl
+from runstables._parallel import small_matrices
+threads = lambda: max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+threadpoolctl.threadpool_limits(2)
+first, second = small_matrices(), small_matrices()
+first.__enter__(), second.__enter__()
+print(threads())
+first.__exit__(None, None, None), second.__exit__(None, None, None)
+print(threads())
+"""
+    assert python("-c", code).stdout.split() == ["1", "2"]

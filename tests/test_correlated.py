@@ -207,3 +207,17 @@ def test_a_large_covariance_is_whitened_like_a_small_one(monkeypatch):
     small = rt.statistic(y, covariance=covariance)
     monkeypatch.setattr("runstables._inference.inputs.correlations._SMALL", 10)
     assert rt.statistic(y, covariance=covariance) == pytest.approx(small)
+
+
+def test_an_estimated_coefficient_is_not_lowered_by_the_fit():
+    """A quintic takes the slow part of the noise: the residuals alone would give about 0.35."""
+    noise = autoregression(np.random.default_rng(0), (60, 60), 0.6)
+    result = rt.fitted_runs_test(noise, degree=5, ar_order=1, n_resamples=1000, rng=0)
+    assert np.mean(result.estimated_ar) == pytest.approx(0.6, abs=0.07)
+
+
+@pytest.mark.parametrize(("degree", "advice"), [(0, "one bin"), (4, "rank is only 25 for 30")])
+def test_the_advice_for_a_singular_covariance_fits_its_rank(degree, advice):
+    q = np.linalg.qr(np.vander(np.linspace(-1, 1, 30), degree + 1))[0]
+    with pytest.raises(ValueError, match=advice):
+        rt.runs_test(np.zeros(30), 0, covariance=np.eye(30) - q @ q.T)

@@ -69,6 +69,9 @@ def test_bad_input_throws_and_names_the_cause(tmp_path):
         "rt.statistic([1, null])": "TypeError: residuals[1] must be a number",
         "rt.statistic([1, Infinity])": "RangeError: residuals[1] must be finite",
         "rt.statistic([])": "RangeError: residuals must hold",
+        "rt.pvalue(20, 100, 'two-sided')": "RangeError: this module is for",
+        "rt.criticalValue(0.05, 9, {alternative: 'less'})": "RangeError: this module is for",
+        "rt.statistic([1], 'less')": "RangeError: this module is for",
         "rt.statistic(3)": "TypeError: residuals must be an array",
     }
     attempt = "(call) => { try { return eval(call); } catch (error) { return String(error); } }"

@@ -133,3 +133,10 @@ def test_c_and_python_agree_on_rounded_readings(level, step, options, flag, tmp_
     subprocess.run(["cc", flag, "-I.", program, "-lm"], cwd=tmp_path, check=True)
     lines = subprocess.check_output(["./a.out"], cwd=tmp_path, text=True).splitlines()
     assert np.loadtxt(lines)[:, 1] == pytest.approx(table.test(readings).statistic, rel=1e-3)
+
+
+@pytest.mark.parametrize(("alternative", "sign"), [("greater", 1), ("less", -1)])
+def test_a_rounding_error_of_either_sign_ends_a_run(alternative, sign):
+    observed = sign * np.array([2.3, 0.1 + 0.2, 2.3])
+    result = rt.runs_test(observed, np.full(3, sign * 0.3), alternative=alternative)
+    assert result.statistic == pytest.approx(4)

@@ -405,3 +405,14 @@ def test_blanks_of_counts_serve_only_their_level():
         with pytest.raises(ValueError, match="level of about"):
             own.test(draw(mean, 1)[0])
     assert len(older.test(sound).pvalue) == 100
+
+
+@pytest.mark.parametrize("decay", [10, -25])
+def test_blanks_refuse_counts_of_another_slope_but_not_a_bump(decay):
+    rng = np.random.default_rng(0)
+    blanks = rng.poisson(rng.gamma(20, 1, (501, 60)))
+    table = rt.counts_runs_test(blanks[0], degree=1, rng=0).tabulate(noise=blanks[1:])
+    assert table.test(blanks[:200]).pvalue.min() > 0
+    assert table.test(blanks[0] + 90 * (abs(np.arange(60) - 25) < 6)).pvalue < 0.01
+    with pytest.raises(ValueError, match="another slope"):
+        table.test(rng.poisson(20 * np.exp((30 - np.arange(60)) / decay)))

@@ -6,7 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -18,6 +18,8 @@ Outcome = TypeVar("Outcome")
 
 # How often a worker looks whether the run that started it is still alive.
 WATCH_SECONDS = 0.5
+
+_BLAS_LIMIT = threading.Lock()
 
 
 def in_threads(
@@ -35,10 +37,17 @@ def in_threads(
 
 @contextmanager
 def small_matrices() -> Iterator[None]:
-    """Keep linear algebra to one thread. On small fits the others only spin, and block a core."""
+    """Keep linear algebra to one thread. On small fits the others only spin, and block a core.
+
+    The limit holds for the whole process. A second thread would take it for the usual setting and
+    restore that, so only one at a time sets it.
+    """
     from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(1, user_api="blas"):
+    with ExitStack() as stack:
+        if _BLAS_LIMIT.acquire(blocking=False):
+            stack.callback(_BLAS_LIMIT.release)
+            stack.enter_context(threadpool_limits(1, user_api="blas"))
         yield
 
 

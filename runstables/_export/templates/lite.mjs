@@ -43,6 +43,17 @@ function checkSize(n) {
   }
 }
 
+/** The tables are for one alternative, so a further argument can only name that one. */
+function checkAlternative(alternative) {
+  if (typeof alternative === "number") return; // the index that Array.map passes
+  const asked = alternative?.alternative ?? alternative ?? ALTERNATIVE;
+  if (asked !== ALTERNATIVE) {
+    throw new RangeError(
+      `this module is for the alternative "${ALTERNATIVE}"; export another with --alternative`,
+    );
+  }
+}
+
 /** The spline at `position` cells from its start, or minus infinity beyond its end. */
 function spline(c, position) {
   if (position >= c.length - 3) return -Infinity;
@@ -87,7 +98,8 @@ function farTail(t, n) {
 }
 
 /** P(T >= t) for n points; t <= 0 gives 1. */
-export function pvalue(t, n) {
+export function pvalue(t, n, alternative) {
+  if (alternative !== undefined) checkAlternative(alternative);
   checkNumber("t", t);
   checkSize(n);
   if (t <= 0) return 1;
@@ -96,7 +108,8 @@ export function pvalue(t, n) {
 }
 
 /** The threshold whose p-value is alpha. It costs 48 lookups. */
-export function criticalValue(alpha, n) {
+export function criticalValue(alpha, n, alternative) {
+  checkAlternative(alternative);
   checkNumber("alpha", alpha);
   checkSize(n);
   if (alpha < 0 || alpha > 1) throw new RangeError(`alpha must lie in [0, 1], not ${alpha}`);
@@ -143,6 +156,7 @@ function heaviestRun(residuals) {
 }
 
 /** T of any iterable of residuals (observed - expected) / sigma. */
-export function statistic(residuals) {
+export function statistic(residuals, alternative) {
+  checkAlternative(alternative);
   return heaviestRun(residuals).weight;
 }

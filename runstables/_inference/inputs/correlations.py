@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._arguments import checks, conversion
 from ..._numerics import Floats, Ints
+from ..._numerics.rounding import ROUNDING
 from ..._numerics.whitening import (
     GappedInnovations,
     Innovations,
@@ -37,6 +38,9 @@ _ROWS = 256
 # Two mirrored correlations may differ by this much, as after single precision.
 _ASYMMETRY = 1e-6
 
+# An eigenvalue of 0 can come out as minus this fraction of the largest, from a matrix in print.
+_PRINTED_ZERO = 1e-3
+
 
 def _eigen(matrix: Floats) -> tuple[Floats, Floats]:
     """The eigenvalues and eigenvectors of a symmetric matrix, which may be overwritten.
@@ -50,6 +54,30 @@ def _eigen(matrix: Floats) -> tuple[Floats, Floats]:
 
         values, vectors = eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evr")
     return values, vectors
+
+
+def _why_not_definite(values: Floats) -> str:
+    """What the eigenvalues of a correlation matrix, in rising order, say is wrong with it."""
+    start = (
+        "covariance is not positive definite: the smallest eigenvalue of its correlation matrix "
+        f"is {values[0]:.3g}"
+    )
+    zero = _PRINTED_ZERO * values[-1]
+    if values[0] < -zero:
+        return f"{start}, so it is no covariance; check its elements, or give them with more digits"
+    lacking = int(
+        np.count_nonzero(values <= max(-2 * values[0], len(values) * ROUNDING * values[-1]))
+    )
+    if lacking <= 1:
+        return (
+            f"{start}. Its rank is one less than the {len(values)} points. That of a normalised "
+            "distribution is singular; leaving out one bin (mask it) mends that."
+        )
+    return (
+        f"{start}. Its rank is only {len(values) - lacking} for {len(values)} points, as after a "
+        "fit or a filter, or from too few samples: test the data as they were before, with the fit "
+        "as their background, or estimate the matrix from more samples than points."
+    )
 
 
 class Correlation(ABC):
@@ -133,11 +161,7 @@ class Covariance(Correlation):
         values, vectors = _eigen(self._correlation_matrix(position))
         root = SymmetricRoot(self.sigma(position), values, vectors)
         if not root.is_definite:
-            raise ValueError(
-                "covariance is not positive definite: the smallest eigenvalue of its correlation "
-                f"matrix is {values[0]:.3g}. That of a normalised distribution is singular; "
-                "leaving out one bin (mask it) mends that."
-            )
+            raise ValueError(_why_not_definite(values))
         self._last = position, root
         return root
 

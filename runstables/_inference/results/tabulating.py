@@ -14,7 +14,7 @@ from ..._tables.steps import BlankSteps, Steps
 from ..inputs.backgrounds import Curve
 from ..saved import blanks
 from ..saved.blanks import Noise
-from ..saved.setting import COUNTS, Setting, described
+from ..saved.setting import Setting, described
 from ..saved.table import NullTable, WithTable
 from .analysis import Analysis
 
@@ -62,8 +62,8 @@ def table_of(
             needed = smallest * min(shares.values()) if is_demanded else None
             samples, levels = blanks.sample(setting, noise, sampling.size, needed, pool)
             curves = list(map(BlankSteps, samples))
-            if setting.test == COUNTS:
-                file.arrays["blank_levels"] = levels
+            if levels is not None:
+                file.arrays.update(blank_levels=levels[0], blank_parts=levels[1:])
     for scale, steps in zip(shares, curves, strict=True):
         file.arrays.update({f"scale_{scale}_{name}": x for name, x in steps.arrays().items()})
     is_simulated = any(steps.estimates.experiments.any() for steps in curves)

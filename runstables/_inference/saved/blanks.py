@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -64,7 +65,7 @@ def _statistics(setting: Setting, rows: Any, first: int) -> Floats:
     if not np.isfinite(t).all():
         raise ValueError("noise: the T of a blank overflows; rescale the data")
     counts = np.ma.getdata(rows)[:, setting.used]
-    return np.vstack([t, levels.level_of(counts) if setting.test == COUNTS else 0 * t[0]])
+    return np.vstack([t, levels.of_parts(counts)]) if setting.test == COUNTS else t
 
 
 def _rows(name: str, noise: Any, n: int, size: int | None = None) -> Any:
@@ -94,8 +95,8 @@ def _count(setting: Setting, given: int | None, smallest: float | None) -> int:
 
 def sample(
     setting: Setting, noise: Noise, size: int | None, smallest: float | None, workers: Backend
-) -> tuple[Floats, Floats]:
-    """T of the blanks at each scale, in rising order, and the range of their levels as counts.
+) -> tuple[Floats, Floats | None]:
+    """T of the blanks at each scale, in rising order, and the levels that counts serve.
 
     The blanks must suffice for the `smallest` p, if it is given.
     """
@@ -119,5 +120,7 @@ def sample(
             f"{math.ceil(1 / smallest) - 1:,}, and {_BEYOND} times as many for an error of 10%"
         )
     parts = progress.tracked(workers.run(tasks), len(firsts), "testing blanks")
-    rows = np.sort(np.hstack([t for _, t in parts]), axis=1)
-    return rows[:-1], levels.range_around(rows[-1], int(setting.used.sum()))
+    rows = np.hstack([t for _, t in sorted(parts, key=itemgetter(0))])
+    t, of_parts = np.split(rows, [len(setting.model.series())])
+    served = levels.ranges_served(of_parts, int(setting.used.sum())) if len(of_parts) else None
+    return np.sort(t, axis=1), served

@@ -34,16 +34,17 @@ MAX_BYTES = 2**28
 
 
 def _levels_served(setting: Setting) -> Floats | None:
-    """The range of levels for which blanks of counts hold; None if the level is not fitted."""
+    """The ranges of levels for which blanks of counts hold; None if the level is not fitted."""
     if setting.test != COUNTS or setting.background is None:
         return None
-    if "blank_levels" in setting.arrays:
-        return setting.arrays["blank_levels"]
-    # A table of release 1.3 has only its own series, which was to be drawn as the blanks were.
+    # Older tables lack some of the ranges. They have their own series, which was to be drawn as the
+    # blanks were.
     residuals = setting.model.residuals()
     overdispersion = max(float(np.nanmean(residuals.standardised() ** 2)), 1.0)
-    level = levels.level_of(residuals.observed[None])
-    return levels.range_around(level, len(residuals.z), 2 * overdispersion)
+    parts = levels.of_parts(residuals.observed[None])
+    own = levels.ranges_served(parts, len(residuals.z), 2 * overdispersion)
+    stored = setting.arrays
+    return np.vstack([stored.get("blank_levels", own[0]), stored.get("blank_parts", own[1:])])
 
 
 class WithTable(Hypothesis):
@@ -152,7 +153,7 @@ class NullTable(Generic[Tested]):
 
         Where the null distribution depends on the data, the table serves only if their fit is near
         the tabulated one. Otherwise p is computed on demand, and `source` shows it. A table from
-        blanks refuses fitted counts at another level than the blanks'.
+        blanks refuses fitted counts at another level, or of another slope, than the blanks'.
 
         Parameters
         ----------
