@@ -25,8 +25,7 @@ _OFF = 0.04
 # A new baseline is sought among so many blocks on each side,
 FAR_BLOCKS = 24
 
-# of which this many, and this share, must lie on it, to the third fraction of the peak's height.
-_FEWEST_ON_IT = 8
+# of which this share must lie on it, to the second fraction of the peak's height.
 _SHARE_ON_IT = 0.55
 _ON_IT = 0.015
 
@@ -115,17 +114,17 @@ def _on_one_line(blocks: Floats, nearness: Floats, height: float) -> Bools:
     return np.asarray((best < 1) & (best[best < 1].mean() < _SNUG))
 
 
-def by_consensus(blocks: Floats, height: float) -> Chord | None:
-    """The baseline that most blocks around one peak agree on, or None if too few do.
+def by_consensus(blocks: Floats, height: float, fewest: int) -> Chord | None:
+    """The baseline that most blocks around one peak agree on, or None if not the `fewest` do.
 
     If those all lie on one side, as beside an end of the data, it is extrapolated from there.
     """
     number, side = np.nonzero(np.isfinite(blocks[0]))
-    if len(side) < _FEWEST_ON_IT:
+    if len(side) < fewest:
         return None
     blocks = blocks[:, number, side]
     agrees = _on_one_line(blocks, 1 - number / (FAR_BLOCKS + 1), height)
-    if agrees.sum() < max(_FEWEST_ON_IT, _SHARE_ON_IT * len(agrees)):
+    if agrees.sum() < max(fewest, _SHARE_ON_IT * len(agrees)):
         return None
     parts = [np.flatnonzero(agrees & (side == k))[:_FLANK_BLOCKS] for k in (0, 1)]
     if min(map(len, parts)) < 2:

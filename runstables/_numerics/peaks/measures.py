@@ -58,6 +58,10 @@ _NEAR_BLOCKS = 3
 _SURELY = 4.5
 _FURTHER_BLOCKS = 6
 
+# A better baseline needs the support of so many blocks, or of fewer if the first is wrong.
+_SUPPORT = 20
+_SUPPORT_IF_NEEDED = 8
+
 # If a peak grows this much wider on a better baseline, its blocks were too near, and are taken
 # again.
 _REGROWN = 1.5
@@ -285,13 +289,13 @@ class _Integration:
         for peak in np.flatnonzero(is_doubtful & ~self.is_cut).tolist():
             cluster = number[[peak]]
             around = surroundings.blocks(firsts[cluster], sizes[:, cluster], baselines.FAR_BLOCKS)
-            if (far := baselines.by_consensus(around[..., 0], height[peak])) is None:
+            is_needed = is_wrong[peak] or peak in self.far
+            fewest = _SUPPORT_IF_NEEDED if is_needed else _SUPPORT
+            if (far := baselines.by_consensus(around[..., 0], height[peak], fewest)) is None:
                 continue
-            # Flanks that pass the test give way only where a neighbour has lifted them. A peak's
-            # own tails lift both, and what lies a little below may be a step and no dip.
+            # Long tails lift both flanks, and are no reason to leave them.
             off = far.misses(np.transpose(baseline.of_peak(peak)), height[peak] / 2)
-            has_tails = off.min() > 0 and not self._touches[:, peak].any()
-            if is_wrong[peak] or peak in self.far or (off.min() >= 0 and not has_tails):
+            if is_needed or off.min() <= 0 or self._touches[:, peak].any():
                 better[peak] = far
         return np.asarray(is_wrong), better
 
