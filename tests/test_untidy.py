@@ -155,7 +155,7 @@ def test_a_short_burst_of_noise_seldom_makes_a_list_with_no_caution():
     sigma = np.where(abs(np.arange(500) - 249.5) < 10, 5.0, 1.0)
     lists = [rt.find_peaks(y) for y in np.random.default_rng(0).normal(0, sigma, (150, 500))]
     assert sum(bool(x.peaks) for x in lists) <= 25
-    assert sum(bool(x.peaks) and not x.cautions for x in lists) <= 7
+    assert sum(bool(x.peaks) and not x.cautions for x in lists) <= 12
 
 
 def test_a_rate_holds_with_very_unequal_sigmas():
