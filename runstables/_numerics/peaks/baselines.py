@@ -29,6 +29,9 @@ FAR_BLOCKS = 24
 _SHARE_ON_IT = 0.55
 _ON_IT = 0.015
 
+# Lines are tried through each two of about this many.
+_TRIED = 12
+
 # On average, their squared misses are less than this share of what is allowed. Otherwise the line
 # only cuts through steps or bends.
 _SNUG = 0.15
@@ -106,7 +109,8 @@ def _pooled(blocks: Floats) -> Floats:
 def _on_one_line(blocks: Floats, nearness: Floats, height: float) -> Bools:
     """The blocks that lie on that line through two of them which has most support from near by."""
     x, value, variance = blocks
-    one, other = np.triu_indices(len(x), 1)
+    tried = np.argsort(x)[:: max(len(x) // _TRIED, 1)]
+    one, other = tried[np.array(np.triu_indices(len(tried), 1))]
     slopes = (value[other] - value[one]) / (x[other] - x[one])
     excess = value - value[one, None] - slopes[:, None] * (x - x[one, None])
     misses = (excess / (_DEVIATIONS * np.sqrt(variance) + _ON_IT * height)) ** 2

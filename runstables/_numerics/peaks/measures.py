@@ -283,7 +283,7 @@ class _Integration:
         lever = np.fmax(np.abs(2 * baseline.fraction(blocks[0]) - 1), 1.0)
         is_wrong = baseline.misses(blocks, height * lever, _SURELY)[:_NEAR_BLOCKS].any(axis=(0, 1))
         is_wrong |= self._has_a_dip_within(height) | self.has_one_flank()
-        is_doubtful = is_wrong | baseline.misses(blocks, height).any(axis=(0, 1))
+        is_doubtful = is_wrong | baseline.misses(blocks, height, _SURELY).any(axis=(0, 1))
         is_doubtful[list(self.far)] = True
         better = {}
         for peak in np.flatnonzero(is_doubtful & ~self.is_cut).tolist():
@@ -295,7 +295,8 @@ class _Integration:
                 continue
             # Long tails lift both flanks, and are no reason to leave them.
             off = far.misses(np.transpose(baseline.of_peak(peak)), height[peak] / 2)
-            if is_needed or off.min() <= 0 or self._touches[:, peak].any():
+            has_tails = off.min() > 0 and not self._touches[:, peak].any()
+            if is_needed or (off.any() and not has_tails):
                 better[peak] = far
         return np.asarray(is_wrong), better
 
