@@ -1,6 +1,9 @@
 """The exported calculator in Chromium, opened from disk, against the package's values."""
 
+import itertools
+import json
 import os
+import re
 import shutil
 
 import numpy as np
@@ -8,6 +11,8 @@ import pytest
 
 import runstables as rt
 from runstables._export import javascript
+
+from .support import CASES
 
 pytestmark = pytest.mark.browser
 
@@ -85,15 +90,17 @@ def test_an_underflow_is_shown_as_a_limit(page):
 
 
 def test_the_keyboard_reaches_every_field_and_the_address_follows(page):
-    for text in ("31,5", "200", "1e-3", "2\n-1"):
+    for text in ("31,5", "200", "1e-3"):
         page.browser.switch_to.active_element.send_keys(TAB)
         page.browser.switch_to.active_element.send_keys(text)
     assert float(page["pvalue"]) == pytest.approx(rt.pvalue(31.5, 200), rel=6e-5)
     assert float(page["critical"]) == pytest.approx(rt.critical_value(1e-3, 200), rel=6e-5)
-    assert float(page["data-statistic"]) == 4
     shown = page["pvalue"], page["critical"]
     page.open("#" + page.browser.current_url.partition("#")[2])
     assert (page["pvalue"], page["critical"]) == shown
+    page.browser.find_element("id", "alpha").send_keys(TAB)
+    page.browser.switch_to.active_element.send_keys("2\n-1")
+    assert float(page["data-statistic"]) == 4
 
 
 @pytest.mark.parametrize(
@@ -172,3 +179,74 @@ def test_the_page_fits_a_phone(page):
     page.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
     page.paste(lines("{z}", "w" * 200 + "\n"))
     assert page.browser.execute_script("return document.documentElement.scrollWidth") <= 320
+
+
+PASTES = [
+    *json.loads((CASES / "keywords" / "pastes.json").read_text()),
+    {"text": "Run 7, channel 3\ngain: 2.5\n\nData,Model,Error\n10,9,1\n12,9,1\n8,9,1\n", "T": 10},
+    {"text": "My nice title\ny fit sigma\n10 9 1\n# a remark\n12 9 1\n8 9 1", "T": 10},
+    {"text": "# y,model,yerr\n10.0 9 1\n12.0 9 1\n8.0 9 1", "T": 10},
+    {"text": "1,05\n-0,5\n3,0", "T": 9},
+    {"text": "y\tfit\terror\noops\t9\t1\n12\t9\t1\n8\t9\t1", "says": "line 2"},
+]
+
+
+@pytest.mark.parametrize("case", PASTES, ids=lambda case: case["text"][:30])
+def test_the_page_reads_what_the_command_reads(page, cli, write, case):
+    page.paste(case["text"])
+    command = cli("test", write(case["text"]), "--json")
+    if "T" in case:
+        assert float(page["data-statistic"]) == command.json["statistic"] == case["T"]
+        assert int(page["data-n"]) == command.json["n"]
+    else:
+        said = command.err if command.status else "caution " * bool(command.json["cautions"])
+        assert re.search(case["says"], page["data-problem"], re.I), page["data-problem"]
+        assert re.search(case["says"], said, re.I), said
+
+
+@pytest.mark.parametrize(
+    ("text", "alpha", "sigmas"),
+    [("5 sigma", 2.866516e-7, 5), ("5%", 0.05, 1.64), ("0,01", 0.01, 2.33)],
+)
+def test_alpha_in_sigmas_and_in_percent(page, text, alpha, sigmas):
+    page.type("alpha", text)
+    assert float(page["critical"]) == pytest.approx(rt.critical_value(alpha, 1000), rel=6e-5)
+    assert f"{sigmas:.2f} sigma" in page["level"]
+
+
+def test_the_address_after_a_paste_has_its_answer_and_not_its_data(page):
+    page.paste(lines("{z}"))
+    shown = page["data-pvalue"]
+    fragment = page.browser.current_url.partition("#")[2]
+    assert re.fullmatch(r"t=16\.31250*&n=6", fragment)
+    page.open(f"#{fragment}")
+    assert page["pvalue"] == shown
+
+
+def test_the_answers_return_after_back_and_an_empty_field_says_what_it_needs(page):
+    page.type("pasted", "2\n-1")
+    page.browser.get("about:blank")
+    page.browser.back()
+    page.browser.execute_async_script("setTimeout(arguments[0], 50)")
+    assert float(page["data-statistic"]) == 4
+    page.open("#t=&n=5")
+    assert "Enter T" in page["lookup-problem"]
+
+
+@pytest.mark.parametrize(("t", "factor"), [(20, 1), (1500, 1e7)])
+def test_on_a_phone_the_answer_is_in_view_and_labels_do_not_overlap(page, t, factor):
+    size = {"width": 360, "height": 640, "deviceScaleFactor": 1, "mobile": True}
+    page.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+    page.open(f"#t={t}&n=1000")
+    page.paste("\n".join(map(str, factor * np.random.default_rng(0).normal(size=12_000))))
+    boxes = (
+        "return [...document.querySelectorAll(arguments[0])].map((x) => x.getBoundingClientRect())"
+    )
+    (answer,) = page.browser.execute_script(boxes, "#data-pvalue")
+    assert answer["top"] >= 0 and answer["bottom"] <= 640
+    labels = page.browser.execute_script(boxes, "svg text")
+    assert min(max(x["height"], x["width"]) for x in labels) >= 13
+    assert all(0 <= x["left"] < x["right"] <= 360 for x in labels)
+    for a, b in itertools.combinations(labels, 2):
+        across = min(a["right"], b["right"]) - max(a["left"], b["left"])
+        assert min(across, min(a["bottom"], b["bottom"]) - max(a["top"], b["top"])) <= 0
