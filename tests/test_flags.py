@@ -13,7 +13,7 @@ import pytest
 
 from runstables._arguments import checks
 from runstables._cli import main
-from runstables._cli.parser import _parser
+from runstables._cli.parser import _parser, parse
 from runstables._common import shell
 
 # A value for each flag that would change the answer. A new flag must be entered here.
@@ -130,6 +130,33 @@ def test_every_flag_is_used_or_refused(cli, folder, monkeypatch, command):
         if not (outcome.status == 2 or written or is_named or lines != usual):
             dropped.append(flag)
     assert dropped == []
+
+
+@pytest.mark.parametrize(
+    "command", sorted({x.split(" -")[0] for x in COMMANDS} | {"tables generate exact"})
+)
+def test_a_flag_that_is_given_twice_is_used_twice_or_draws_a_warning(command, recwarn):
+    words = command.split()
+    needed = {
+        "monitor": ["--false-alarm-rate", "1"],
+        "export": ["--out", "a"],
+        "tables": ["--out", "a"],
+    }
+    for flag in (flag for flag, takes_a_value in flags_of(words).items() if takes_a_value):
+        other = {"--alternative": "less", "--method": "exact", "--nan-policy": "raise"}
+        other |= {"--weight": "deviance", "--decimal": ".", "--delimiter": ",", "--where": "a == 2"}
+        first = "2000" if flag == "--experiments" else other.get(flag, "4")
+        last = {"--experiments": "3000", "--jobs": "2"}.get(flag, VALUES[flag])
+        recwarn.clear()
+        options = parse([*words, *needed.get(words[0], []), flag, first, flag, last])
+        said = [str(x.message) for x in recwarn if str(x.message).startswith(f"{flag} is given")]
+        kept = vars(options).get(flag[2:].replace("-", "_"))
+        assert (isinstance(kept, list) and len(kept) == 2) != bool(said), flag
+
+
+def test_a_flag_that_is_repeated_with_one_value_is_no_matter(cli):
+    assert not cli("pvalue", 20, 100, "--method", "exact", "--method", "exact").err
+    assert "used: less" in cli("pvalue", 9, 9, "--alternative=greater", "--alternative", "less").err
 
 
 def test_the_walk_covers_every_command():

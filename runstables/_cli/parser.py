@@ -11,7 +11,7 @@ from typing import Any, NoReturn, get_args
 from .._common.text import printable
 from .._common.types import Alternative, Method
 from .flags import data_flags, generator_flags
-from .flags.values import natural, number, numbers
+from .flags.values import LastValue, natural, number, numbers
 
 EXAMPLES = """\
 examples:
@@ -97,6 +97,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(formatter_class=formatter, allow_abbrev=False, **options)
+        self.register("action", None, LastValue)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {printable(message)} (see {self.prog} --help)\n")

@@ -64,7 +64,12 @@ def from_text(name: str, text: str, hints: Hints) -> Table:
         return _astronomical(name, text, hints, kind)
     if "dependent_variables" in text[:_HEAD] and hepdata_yaml.MARK.search(text):
         return _with_sheets(_without_lines(hepdata_yaml.read(name, text, hints), hints))
-    return hepdata.read(name, text, hints) or TextTable(name, text, hints)
+    table = hepdata.read(name, text, hints) or TextTable(name, text, hints)
+    if msa.is_msa(text) or spe.is_spe(text):
+        table.notes.append("with --data-lines it is plain text, and its calibration is not applied")
+    jcamp.describe(table, text)
+    foreign.describe(table, text)
+    return table
 
 
 def _note_idle(table: Table, hints: Hints, *names: str) -> None:

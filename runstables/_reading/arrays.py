@@ -101,6 +101,11 @@ class ArrayTable(Table):
             self.dated.add(j)
         return j
 
+    def add_derived(self, title: str, values: Floats) -> int:
+        """A column that is worked out from a header."""
+        self.derived.add(len(self.names))
+        return self._add(title, Stored.of(values))
+
     def add_unreadable(self, title: str, reason: str) -> int:
         """A column that is refused for this reason, if it is asked for."""
         self._unreadable[len(self.names)] = reason
@@ -147,14 +152,19 @@ class ArrayTable(Table):
             return super().is_percent(column, reference)
         return _is_percent(stated[0]) and not _is_percent(stated[1])
 
+    def unit(self, column: int) -> str | None:
+        return self._stored[column].unit or super().unit(column)
+
     def factor(self, column: int, reference: int, power: float = 1.0) -> float:
         unit = self._stored[column].unit
         wanted = self._stored[reference].unit
-        factor = units.factor(unit, wanted, power) if unit and wanted else 1.0
+        if not (unit and wanted):
+            return super().factor(column, reference, power)
+        factor = units.factor(unit, wanted, power)
         if factor is None:
             raise ValueError(
-                f"{self.name}: {self.label(column)} is in {quoted(unit or '')}, which does not "
-                f"convert to the unit of {self.label(reference)}, {quoted(wanted or '')}; "
+                f"{self.name}: {self.label(column)} is in {quoted(unit)}, which does not "
+                f"convert to the unit of {self.label(reference)}, {quoted(wanted)}; "
                 "convert one of them"
             )
         return factor

@@ -51,6 +51,9 @@ class AstropyTable(ArrayTable):
         self._units.append(self._units[column])
         return super().band(column, k)
 
+    def unit(self, column: int) -> str | None:
+        return None if self._units[column] is None else str(self._units[column])
+
     def factor(self, column: int, reference: int, power: float = 1.0) -> float:
         unit = self._units[column]
         wanted = self._units[reference]

@@ -19,6 +19,9 @@ _FEWEST_WRAPPED = 4
 # and its steps agree to this factor wherever they lie.
 _ALIKE = 2.5
 
+# A line of settings lies this many of its usual steps from its start.
+_FAR = 20
+
 
 def is_labelled_row(line: str, shape: Shape) -> bool:
     """Whether a comment is a sound row as it stands, such as "#1,9,0,1" among labelled rows."""
@@ -56,6 +59,19 @@ def run_on(rows: list[list[str]]) -> bool:
         along = np.median(steps, axis=0) + np.median(steps) / 2  # the last is over the line's end
         down = np.median(np.abs(np.diff(values, axis=0)))
         return bool(along.max() < _ALIKE * along.min() and np.median(steps) < _ALIKE * down)
+
+
+def stands_apart(rows: list[list[str]]) -> bool:
+    """Whether the first line of a wrapped series is settings: all far off, and in no order."""
+    numbers = [[x for cell in row if (x := cells.number(cell, ".")) is not None] for row in rows]
+    if len(numbers) <= _FEWEST_WRAPPED or not numbers[0]:
+        return False
+    first = np.array(numbers[0])
+    rest = np.array([x for row in numbers[1:] for x in row])
+    is_far = (np.abs(first - rest[0]) > _FAR * np.abs(np.diff(rest)).mean()).all()
+    is_outside = ((first < rest.min()) | (first > rest.max())).all()
+    steps = np.diff(first)  # dead channels, and the flank of a line, run one way
+    return bool(is_far and is_outside and (steps > 0).any() and (steps < 0).any())
 
 
 def _place(row: list[str]) -> float | None:

@@ -5,6 +5,7 @@ Where the conventions leave room, the library netCDF4 is the reference.
 
 from __future__ import annotations
 
+import posixpath
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from .._common.text import quoted
 from .arrays import Stored
+from .table import Quality, Table, not_applied
 
 Attributes = Mapping[str, Any]
 
@@ -30,6 +32,25 @@ _DEFAULT_FILLS = {
     "f4": 9.969209968386869e36,
     "f8": 9.969209968386869e36,
 }
+
+_PACKING = {"scale_factor", "add_offset"}
+_RANGES = ("valid_range", "valid_min", "valid_max")
+
+# Attributes that bear on the numbers and are not applied: of CF, and other spellings of its own.
+_NOT_APPLIED = re.compile(
+    r"compress|month_lengths|leap_year|standard_error_multiplier|formula_terms|scale|offset|slope|"
+    r"intercept|gain|_?fill_?val(ue)?|missing_?(value)?|nodata(_?value)?|scale_?factor|add_?offset|"
+    r"valid_?(min|max|range)",
+    re.IGNORECASE,
+)
+_APPLIED = {"_FillValue", "missing_value", *_PACKING, *_RANGES}
+
+# The meanings of a flag under which data may be used.
+_GOOD = re.compile(
+    r"(?<!not_)(?<!no_)(?<![a-z])(good|ok|pass(ed)?|valid|nominal|best|high_quality|acceptable)|"
+    r"no_(qc|quality)|not_(evaluated|checked)|unchecked|^(value_)?changed",
+    re.IGNORECASE,
+)
 
 _SINCE = re.compile(
     r"(\w+)\s+since\s+(-?\d{1,4})-(\d\d?)(?:-(\d\d?))?"
@@ -75,20 +96,43 @@ def _as_stored(attribute: Any, stored: np.dtype[Any], meant: np.dtype[Any]) -> N
     return np.asarray(np.where(is_held, cast.view(meant), as_meant)[is_held | (as_meant == given)])
 
 
+def _unpacked(values: NDArray[Any], attributes: Attributes) -> NDArray[Any]:
+    if not _PACKING & attributes.keys():
+        return values
+    scaled = values.astype(float) * attributes.get("scale_factor", 1.0)
+    return np.asarray(scaled + attributes.get("add_offset", 0.0))
+
+
+def _has_unpacked_range(stored: np.dtype[Any], attributes: Attributes) -> bool:
+    """Whether packed integers have a valid range of floats. Some centres mean it as unpacked."""
+    ends = [np.asarray(attributes[name]) for name in _RANGES if name in attributes]
+    is_packed = stored.kind in "iu" and bool(_PACKING & attributes.keys())
+    return is_packed and any(end.dtype.kind == "f" for end in ends)
+
+
+def _is_outside(values: NDArray[Any], least: NDArray[Any], most: NDArray[Any]) -> NDArray[Any]:
+    outside = np.zeros(values.shape, dtype=bool)
+    if len(least) == 1:
+        outside |= values < least[0]
+    if len(most) == 1:
+        outside |= values > most[0]
+    return outside
+
+
 def _is_missing(values: NDArray[Any], stored: np.dtype[Any], attributes: Attributes) -> Any:
     """Which values are missing, by their codes and valid range. Both apply before unpacking."""
 
     def numbers(name: str) -> NDArray[Any]:
         return _as_stored(attributes.get(name, []), stored, values.dtype)
 
-    missing = np.isin(values, np.concatenate([numbers("_FillValue"), numbers("missing_value")]))
     ends = numbers("valid_range")
     least, most = ends[:, None] if len(ends) == 2 else (numbers("valid_min"), numbers("valid_max"))
-    if len(least) == 1:
-        missing |= values < least[0]
-    if len(most) == 1:
-        missing |= values > most[0]
-    return missing
+    invalid = _is_outside(values, least, most)
+    if _has_unpacked_range(stored, attributes):
+        unpacked = _is_outside(_unpacked(values, attributes), least, most)
+        invalid = unpacked if unpacked.sum() < invalid.sum() else invalid
+    codes = np.concatenate([numbers("_FillValue"), numbers("missing_value")])
+    return invalid | np.isin(values, codes)
 
 
 def _with_missing_fields(records: NDArray[Any], attributes: Attributes) -> NDArray[Any]:
@@ -128,9 +172,7 @@ class Variable(NamedTuple):
         fill = _DEFAULT_FILLS.get(stored.str[1:])
         if self.has_default_fill and fill and "_FillValue" not in attributes:
             missing |= (values == np.array(fill, stored)) & (values.dtype == stored)
-        if "scale_factor" in attributes or "add_offset" in attributes:
-            values = values.astype(float) * attributes.get("scale_factor", 1.0)
-            values += attributes.get("add_offset", 0.0)
+        values = _unpacked(values, attributes)
         return np.ma.masked_array(values, missing) if missing.any() else values
 
 
@@ -138,6 +180,7 @@ def _epoch(since: re.Match[str], calendar: str) -> np.datetime64:
     """The date after "since", in UTC. The standard calendar is the Julian one before 1582."""
     year, month, day, hour, minute = (int(part or 0) for part in since.groups()[1:6])
     days = max(day, 1) - 1
+    year += year < 0 and calendar in _MIXED_CALENDARS  # they have no year 0
     if calendar in _MIXED_CALENDARS and (year, month, day) < _FIRST_GREGORIAN_DAY:
         century = (year - (month <= 2)) // 100
         days += century - century // 4 - 2
@@ -178,3 +221,52 @@ def column(title: str, variable: Variable, decode_times: bool) -> tuple[Stored, 
     load = partial(_dates, variable, _epoch(since, calendar), step)
     dates = Stored(variable.shape, np.dtype("datetime64[us]"), load)
     return dates, f"{about}, and is taken as dates (--date-format none keeps the numbers)"
+
+
+def _remarks(variable: Variable) -> list[str]:
+    """Notes on the attributes of a variable that are not applied, or not in the standard way."""
+    attributes = variable.attributes
+    stored = variable.dtype
+    idle = [name for name in attributes if _NOT_APPLIED.fullmatch(name) and name not in _APPLIED]
+    for name in ("missing_value", *_RANGES) if stored.kind in "iuf" else ():
+        given = np.ravel(attributes.get(name, []))
+        if len(_as_stored(given, stored, stored)) < len(given) and "_Unsigned" not in attributes:
+            idle.append(f"{name}, of another type")
+    either = "valid_range is taken as packed or as unpacked, whichever keeps more, being of floats"
+    is_either = _has_unpacked_range(stored, attributes) and not any("valid" in x for x in idle)
+    return not_applied(idle) + [either] * is_either
+
+
+def _quality(attributes: Attributes, of: frozenset[int]) -> Quality:
+    """The values that mark bad rows. Bits, and values of no known meaning, do so unless 0."""
+    values = np.ravel(attributes.get("flag_values", []))
+    meanings = (text(attributes.get("flag_meanings")) or "").split()
+    is_good = [_GOOD.search(meaning) is not None for meaning in meanings]
+    if values.dtype.kind not in "iuf" or len(values) != len(meanings) or not any(is_good):
+        return Quality(None, of)
+    return Quality(tuple(values[~np.array(is_good)].astype(float).tolist()), of)
+
+
+def describe(table: Table, variables: Mapping[str, Variable]) -> None:
+    """Enter which columns are the errors or the flags of others, and what is not applied."""
+    number = {name: j for j, name in enumerate(table.names)}
+    owners: dict[str, set[int]] = {}
+    for title in variables.keys() & number.keys():
+        for name in (text(variables[title].attributes.get("ancillary_variables")) or "").split():
+            owners.setdefault(posixpath.join(posixpath.dirname(title), name), set()).add(
+                number[title]
+            )
+    for title in variables.keys() & number.keys():
+        attributes = variables[title].attributes
+        j = number[title]
+        of = frozenset(owners.get(title, ()))
+        standard_name = text(attributes.get("standard_name")) or ""
+        table.remarks[j] = _remarks(variables[title])
+        has_flags = bool({"flag_values", "flag_masks"} & attributes.keys())
+        quality = _quality(attributes, of)
+        if standard_name.endswith(("status_flag", "quality_flag")) or (
+            has_flags and (of or quality.bad is not None)
+        ):
+            table.quality[j] = quality
+        elif standard_name.endswith(" standard_error") and len(of) == 1:
+            table.owner[j] = min(of)

@@ -247,7 +247,15 @@ class TextTable(Table):
         convert = self._converter(Request(min(self.numeric), lenient=True), decimal)
         self._skipped: list[int] = []
         values = []
-        for line, row in self._records(self._text[self._first.offset :], self._first.number):
+        records = self._records(self._text[self._first.offset :], self._first.number)
+        head = list(itertools.islice(records, SAMPLE_LINES))
+        if not self._hints.first_line and breaks.stands_apart([row for _, row in head]):
+            line = head.pop(0)[0]
+            self.notes.append(
+                f"line {line} is unlike the others, and is taken as settings; "
+                f"--data-lines {line}: keeps it"
+            )
+        for line, row in itertools.chain(head, records):
             while not row[-1]:
                 row.pop()
             for cell in row:

@@ -7,28 +7,20 @@ from __future__ import annotations
 
 import io
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._common.text import quoted
+from .._common.text import printable, quoted
 from .._numerics import Bools, Floats
-from . import extras
+from . import extras, fits_axes, fits_keywords
 from .arrays import ArrayTable, Stored
 from .astro import AstropyTable
 from .table import Hints, Table, folded, pick
 
-# The power of an image that is a sigma: by astropy's keyword UTYPE, and by ESO's ERRTYPE.
-_POWERS = {
-    "StdDevUncertainty": 1.0,
-    "VarianceUncertainty": 0.5,
-    "InverseVariance": -0.5,
-    "RMSE": 1.0,
-    "MSE": 0.5,
-    "INVMSE": -0.5,
-    "INVRMSE": -1.0,
-}
+# An image with up to this many rows or columns is as many spectra.
+_MOST_ROWS = 16
 
 
 def _titles(part: Any) -> set[str]:
@@ -94,23 +86,9 @@ def _table(name: str, part: Any) -> Table:
     for title, mask in nulls.items():
         if title in astropy_table.colnames and mask.any():
             astropy_table[title] = table.MaskedColumn(astropy_table[title], mask=mask)
-    return AstropyTable(name, astropy_table)
-
-
-def _axis(header: Any, k: int, length: int) -> Floats | None:
-    """The coordinate of each pixel along axis k, if it is linear or logarithmic in its number."""
-    kind = str(header.get(f"CTYPE{k}", "")).upper()
-    algorithm = kind[5:].strip() if kind[4:5] == "-" else ""
-    start = header.get(f"CRVAL{k}")
-    if start is None or algorithm not in ("", "LOG") or kind.startswith("MULTISP"):
-        return None
-    step = header.get(f"CDELT{k}", 1.0) * header.get(f"PC{k}_{k}", 1.0)
-    step = step if f"PC{k}_{k}" in header else header.get(f"CD{k}_{k}", step)
-    offset = step * (np.arange(1, length + 1) - header.get(f"CRPIX{k}", 0.0))
-    if algorithm == "LOG":
-        return np.asarray(start * np.exp(offset / start))
-    linear = np.asarray(start + offset, dtype=float)
-    return 10**linear if header.get("DC-FLAG") == 1 else linear  # IRAF's way to say log10
+    read_table = AstropyTable(name, astropy_table)
+    fits_keywords.describe_table(read_table, part.header)
+    return read_table
 
 
 def _values(part: Any) -> Stored:
@@ -123,31 +101,80 @@ def _values(part: Any) -> Stored:
     return Stored.of(values)._replace(unit=str(header.get("BUNIT", "")).strip() or None)
 
 
-def _images(name: str, parts: list[Any]) -> Table:
-    """Arrays of one length are columns, and the axis of the first comes after them."""
-    header = parts[0].header
-    shape = parts[0].data.shape
-    k = len(shape) - shape.index(max(shape))  # FITS counts the axes from the last
-    titles = [part.name for part in parts]
-    columns = [_values(part) for part in parts]
-    axis = _axis(header, k, max(shape))
-    if axis is None:
-        table = ArrayTable(name, titles, columns)
-        if f"CRVAL{k}" in header:
-            table.notes.append("the axis in the header is not of a kind that is read")
-    else:
-        title = str(header.get(f"CTYPE{k}") or "axis")
-        table = ArrayTable(name, [*titles, title], [*columns, axis])
-        table.derived = {len(parts)}
-        table.defaults["x"] = len(parts)
-    for j, part in enumerate(parts):
-        kind = str(part.header.get("UTYPE", part.header.get("ERRTYPE"))).strip()
-        if kind in _POWERS:
-            table.powers[j] = _POWERS[kind]
+class _Spectrum(NamedTuple):
+    """An image, or one row of it."""
+
+    title: str
+    part: Any
+    values: Stored
+    k: int  # the axis along it, as FITS counts them: from the last
+    pixels: Floats  # a row for each
+
+
+def _spectra(part: Any) -> list[_Spectrum]:
+    shape = part.data.shape
+    along = len(shape) - 1 - shape[::-1].index(max(shape))
+    values = _values(part)
+    rows = np.moveaxis(np.arange(part.data.size).reshape(shape), along, -1).reshape(-1, max(shape))
+    return [
+        _Spectrum(
+            part.name + f"[{i + 1}]" * (len(rows) > 1),
+            part,
+            Stored.of(values.load(slice(None))[row])._replace(unit=values.unit),
+            len(shape) - along,
+            np.column_stack(np.unravel_index(row, shape)[::-1]).astype(float),
+        )
+        for i, row in enumerate(rows)
+    ]
+
+
+def _add_axes(table: ArrayTable, file: Any, spectra: list[_Spectrum]) -> None:
+    """Add a column for each distinct axis. A spectrum that has none shares the first."""
+    axes: dict[bytes, int] = {}
+    for j, (name, part, _, k, pixels) in enumerate(spectra):
+        try:
+            x = fits_axes.axis(file, part.header, k, pixels)
+        except ValueError as error:
+            why = printable(str(error).strip().splitlines()[-1][:100])
+            table.remarks[j] = [f"the axis of CTYPE{k} is not applied, so x is the row: {why}"]
+            continue
+        if x is not None and x.tobytes() not in axes:
+            title = f"{name} " * bool(axes) + str(part.header.get(f"CTYPE{k}") or "axis")
+            axes[x.tobytes()] = table.add_derived(title, x)
+        if x is not None:
+            table.x_of[j] = axes[x.tobytes()]
+    if axes:
+        table.defaults["x"] = min(axes.values())
+
+
+def _images(name: str, file: Any, parts: list[Any]) -> Table:
+    """Arrays of one length are columns, and their axes come after them."""
+    spectra = [spectrum for part in parts for spectrum in _spectra(part)]
+    titles = [spectrum.title for spectrum in spectra]
+    table = ArrayTable(name, titles, [spectrum.values for spectrum in spectra])
+    _add_axes(table, file, spectra)
+    for j, (title, part, *_) in enumerate(spectra):
+        fits_keywords.describe_image(table, j, part.header)
         is_nddata = titles[0] == "PRIMARY" and "UNCERT" in titles
-        if is_nddata and part.name == "MASK" and part.data.dtype == np.uint8:
+        if is_nddata and title == "MASK" and part.data.dtype == np.uint8:
             table.masked = part.data.ravel() != 0
+    if len(spectra) > len(parts):
+        rows = len(spectra) // len(parts)
+        table.notes.append(f"an image has {rows} rows of {len(spectra[0].pixels)}, each a column")
     return table
+
+
+def _narrow_images(name: str, file: Any) -> list[Any]:
+    """For a file with no table and no spectrum: the images that are a few spectra side by side."""
+    images = [part for part in file if len(getattr(part, "shape", ())) > 1]
+    narrow = [x for x in images if 0 < math.prod(x.shape) <= _MOST_ROWS * max(x.shape)]
+    if images and not narrow:
+        size = " x ".join(map(str, images[0].shape[::-1]))
+        raise ValueError(
+            f"{name}: holds an image of {size} pixels, and only one dimension is searched; extract "
+            "a spectrum from it, as an image of one row or a table"
+        )
+    return narrow
 
 
 def _candidates(file: Any, hints: Hints) -> list[Any]:
@@ -183,7 +210,8 @@ def read(name: str, content: bytes, hints: Hints) -> Table:
     from astropy.io import fits
 
     with extras.reading(name, "FITS file"):
-        parts = _candidates(fits.open(io.BytesIO(content), do_not_scale_image_data=True), hints)
+        file = fits.open(io.BytesIO(content), do_not_scale_image_data=True)
+        parts = _candidates(file, hints) or _narrow_images(name, file)
         images = [part for part in parts if not _titles(part)]
         images = [part for part in images if part.data.size == images[0].data.size]
         times = list(filter(_is_good_times, parts))
@@ -193,11 +221,14 @@ def read(name: str, content: bytes, hints: Hints) -> Table:
             asked = {folded(text) for text in hints.asked}
             named = asked and asked <= {folded(part.name) for part in images}
             if len(images) > 1 and (named or len(images) == len(parts)):
-                return _images(name, images)
+                return _images(name, file, images)
+            named_images = [x for x in parts if not _titles(x) and folded(x.name) in asked]
+            if len(parts) > 1 and named_images and len(named_images) == len(asked):
+                return _images(name, file, named_images)
             if len(parts) == len(times) + 1:
                 holder = next(i for i, part in enumerate(parts) if not _is_good_times(part))
         chosen = parts[pick(name, titles, hints.sheet) if holder is None else holder]
-        table_of_part = _table(name, chosen) if _titles(chosen) else _images(name, [chosen])
+        table_of_part = _table(name, chosen) if _titles(chosen) else _images(name, file, [chosen])
         _add_good_times(table_of_part, times)
     if len(parts) > 1:
         listed = ", ".join(map(quoted, titles[:40]))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+from .table import Table
+
 _CONVERSIONS = {
     "JSON": "import pandas, sys; pandas.read_json(sys.argv[1]).to_csv('table.csv', index=False)",
     "JSON Lines": "import pandas, sys; "
@@ -25,6 +27,28 @@ _MAGICS = {
 
 _JSON = re.compile(r'\s*(\[\s*)*(\{\s*"|\[\s*\[|\[ *[-\d][^\n]*,)')
 _JSON_LINES = re.compile(r"\{.*\}[ \t]*\n\{")
+
+
+# Texts that are tables, but whose columns are no series as they stand; and the note for each.
+_UNUSUAL = {
+    r"(?im)^#\s*([kmg]?hz\s+)?[syzgh]\s+(ri|ma|db)\b": "it is Touchstone, in which each two "
+    "columns are one complex number: search a magnitude, which is the first of the two for MA "
+    "and DB, and for RI the root of the sum of their squares",
+    r"\A(\d{4}-\d\d-\d\d, ?[\d:.]+, ?\d+, ?\d+, ?[\d.]+, ?\d+(, ?[-\w.]+)+\n){2}": "it holds "
+    "sweeps of rtl_power or its kin, with a band of frequencies on each line and its powers "
+    "from column 7 on: write the frequency and the power as two columns",
+}
+
+# Their marks lie within this many characters.
+_HEAD = 2**16
+
+
+def describe(table: Table, text: str) -> None:
+    """Say so if the columns of this text are not what they seem."""
+    for pattern, note in _UNUSUAL.items():
+        if re.search(pattern, text[:_HEAD]):
+            table.notes.append(note)
+            table.is_unusual = True
 
 
 def refusal(name: str, kind: str) -> ValueError:

@@ -22,6 +22,10 @@ _MOST_LINKS = 20 * MAX_COLUMNS
 _MERE_DIMENSION = "This is a netCDF dimension but not"
 
 
+def _is_mere_dimension(dataset: Any) -> bool:
+    return (cf.text(dataset.attrs.get("NAME")) or "").startswith(_MERE_DIMENSION)
+
+
 def _target(root: Any, path: str, hops: int = 0) -> Any:
     """What a path leads to within the file; None if it leads elsewhere, or nowhere."""
     item = root
@@ -67,34 +71,39 @@ def read(name: str, file: str | IO[bytes], hints: Hints) -> Table:
     Links within the file are further names of a column. Data that lies in other files is not read.
     """
     arrays: dict[str, Stored] = {}
+    variables: dict[str, cf.Variable] = {}
     first_path: dict[Any, str] = {}
     links: dict[str, str] = {}
     elsewhere = []
     notes = []
     with extras.reading(name, "HDF5 file"):
         root = h5py.File(file, "r")
-        is_netcdf = "_NCProperties" in root.attrs
-        for path, item in _items(name, root):
+        items = _items(name, root)
+        is_netcdf = "_NCProperties" in root.attrs or any(
+            item is not None and "_Netcdf4Dimid" in item.attrs for _, item in items
+        )
+        for path, item in items:
             if item is None or (
                 isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)
             ):
                 elsewhere.append(path)
             elif item in first_path:
                 links[path] = first_path[item]
-            elif isinstance(item, h5py.Dataset) and item.shape:
-                is_netcdf |= "_Netcdf4Dimid" in item.attrs
-                if not (cf.text(item.attrs.get("NAME")) or "").startswith(_MERE_DIMENSION):
-                    first_path[item] = path
-                    variable = cf.Variable(
-                        item.shape, item.dtype, item.__getitem__, item.attrs, is_netcdf
-                    )
-                    arrays[path], note = cf.column(path, variable, not hints.plain_times)
-                    notes += [note] if note and len(item.shape) == 1 < item.size else []
-                    check_width(name, len(arrays))
+            elif isinstance(item, h5py.Dataset) and item.shape and not _is_mere_dimension(item):
+                first_path[item] = path
+                variable = cf.Variable(
+                    item.shape, item.dtype, item.__getitem__, item.attrs, is_netcdf
+                )
+                variables[path] = variable
+                arrays[path], note = cf.column(path, variable, not hints.plain_times)
+                notes += [note] if note and len(item.shape) == 1 < item.size else []
+                check_width(name, len(arrays))
     if elsewhere and not arrays:
         raise ValueError(f"{name}: its data lies in other files, which are not read; name those")
     table = named_arrays(name, arrays, "HDF5 file", links)
     table.notes += notes
+    with extras.reading(name, "HDF5 file"):
+        cf.describe(table, variables)
     for path in elsewhere:  # they keep their names, which no other dataset may answer to
         j = table.add_unreadable(path, "its data lies in other files, or is missing")
         table.aliases[j] = path.rpartition("/")[2]

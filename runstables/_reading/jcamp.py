@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics import Floats
-from .arrays import ArrayTable
-from .table import MAX_LINES, Hints, Table, pick
+from . import names
+from .arrays import ArrayTable, Stored
+from .table import MAX_LINES, Hints, Table, not_applied, pick
 
 _DATA = re.compile(
     r"^\s?##\s*(XYDATA|XYPOINTS|PEAK ?TABLE|DATA ?TABLE)\s*=\s*(\(X.*)\n", re.MULTILINE | re.I
@@ -18,6 +20,19 @@ _LABEL = re.compile(r"^\s?##([^=\n]+)=([^$\n]*)", re.MULTILINE)
 # An exponent has a sign and two digits. Any other E is a digit of the compressed forms.
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]\d{2,3})?|\?"
 _WORD = re.compile(rf"{_NUMBER}|[@%A-Za-s]\d*\.?\d*")
+
+# Where no other letter occurs, any E may also begin an exponent.
+_PLAIN_WORD = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|\?")
+
+# Labels that move x or scale y, and are not applied: NMR's references, and makers' own.
+_NOT_APPLIED = (".SHIFTREFERENCE", ".SOLVENTREFERENCE", "$OFFSET", "$REFERENCEPOINT", "$NCPROC")
+
+# Labels above a plain table lie within this many characters.
+_HEAD = 2**16
+_ONE = re.compile(r"\+?1\.?0*([eE][-+]?0+)?")
+
+# The x that begins a line may be off by this many steps, or by its last digit.
+_X_TOLERANCE = 2.5
 
 # The letters that stand for a first digit: of a value, of a difference and of a repeat count.
 _VALUES = dict(zip("ihgfedcba@ABCDEFGHI", range(-9, 10), strict=True))
@@ -29,13 +44,13 @@ def is_jcamp(text: str) -> bool:
     return text[:100].lstrip().startswith("##") and _DATA.search(text, 0, 2**20) is not None
 
 
-def _numbers(line: str) -> tuple[list[float], bool]:
+def _numbers(line: str, words: re.Pattern[str]) -> tuple[list[float], bool]:
     """The numbers of a line, and whether its last one was given as a difference."""
-    if _WORD.sub("", line).strip(" \t,;"):
+    if words.sub("", line).strip(" \t,;"):
         raise ValueError(f"a line of data reads {line[:30]!r}")
     numbers: list[float] = []
     step: float | None = None
-    for word in _WORD.findall(line):
+    for word in words.findall(line):
         letter = word[0]
         if letter in _REPEATS:
             count = int(f"{_REPEATS[letter]}{word[1:]}")
@@ -52,47 +67,93 @@ def _numbers(line: str) -> tuple[list[float], bool]:
     return numbers, step is not None
 
 
-def _equally_spaced(lines: list[str]) -> Floats:
+def _labels(head: str, symbols: str = "") -> dict[str, str]:
+    """The labels above a block of data, whose x and y have these `symbols`.
+
+    NTUPLES list each label for all variables in a row. Those of x and y get their plain names.
+    """
+    labels = {re.sub(r"[-/_ ]", "", key).upper(): x.strip() for key, x in _LABEL.findall(head)}
+    variables = [symbol.strip() for symbol in labels.get("SYMBOL", "X,Y").split(",")]
+    for axis, symbol in zip("XY", symbols, strict=False):
+        plain = {"FACTOR": f"{axis}FACTOR", "UNITS": f"{axis}UNITS", "FIRST": f"FIRST{axis}"}
+        plain |= {"LAST": f"LAST{axis}", "VARDIM": "NPOINTS"}
+        for listed in plain.keys() & labels.keys():
+            values = dict(zip(variables, labels[listed].split(","), strict=False))
+            if value := values.get(symbol, "").strip():
+                labels.setdefault(plain[listed], value)
+    return labels
+
+
+class _Points(NamedTuple):
+    """A spectrum, before the factor of y is applied."""
+
+    x: Floats
+    y: Floats
+    unapplied: list[str]
+
+
+def _equally_spaced(labels: dict[str, str], lines: list[str], words: re.Pattern[str]) -> _Points:
     """The points of lines that each begin with one x.
 
     After a difference, the next line repeats its point.
     """
     y: list[float] = []
+    starts = {}
     is_repeat = False
     for line in lines:
-        numbers, ends_in_difference = _numbers(line)
+        numbers, ends_in_difference = _numbers(line, words)
+        if numbers[1 + is_repeat :]:
+            starts[len(y) - is_repeat] = numbers[0]
         y += numbers[1 + is_repeat :]
         is_repeat = ends_in_difference
         if len(y) > MAX_LINES:
             raise ValueError(f"it has more points than the limit of {MAX_LINES}")
-    return np.array(y)
+    x, step = np.linspace(float(labels["FIRSTX"]), float(labels["LASTX"]), len(y), retstep=True)
+    factor = float(labels.get("XFACTOR", 1))
+    misses = np.abs(x[list(starts)] - factor * np.array(list(starts.values())))
+    is_off = np.median(misses) > max(_X_TOLERANCE * abs(step), abs(factor))
+    unapplied = ["the x of each line, unlike FIRSTX to LASTX"] * bool(is_off)
+    return _Points(x, np.array(y), unapplied)
 
 
-def _labels(head: str) -> dict[str, str]:
-    """The labels above a block of data. A table of several variables lists each one's in a row."""
-    labels = {re.sub(r"[-/_ ]", "", key).upper(): value for key, value in _LABEL.findall(head)}
-    for label, listed in (("FIRSTX", "FIRST"), ("LASTX", "LAST"), ("NPOINTS", "VARDIM")):
-        if listed in labels:
-            labels.setdefault(label, labels[listed].partition(",")[0])
-    return labels
+def _in_groups(
+    labels: dict[str, str], form: str, lines: list[str], words: re.Pattern[str]
+) -> _Points:
+    """The points of a list of pairs, or of groups with a width or a multiplicity too."""
+    symbols = form.strip("(").partition(".")[0]
+    values = [value for line in lines for value in _numbers(line, words)[0]]
+    x, y = np.array(values).reshape(-1, len(symbols)).T[:2]
+    unapplied = [f"the column {symbol}" for symbol in symbols[2:]]
+    return _Points(x * float(labels.get("XFACTOR", 1)), y, unapplied)
 
 
-def _points(labels: dict[str, str], form: str, lines: list[str]) -> tuple[Floats, Floats]:
-    y_factor = labels.get("YFACTOR", "1")
-    if "++" in form:
-        y = _equally_spaced(lines)
-        x = np.linspace(float(labels["FIRSTX"]), float(labels["LASTX"]), len(y))
-        if "SYMBOL" in labels and "FACTOR" in labels:
-            symbols = [symbol.strip() for symbol in labels["SYMBOL"].split(",")]
-            y_factor = labels["FACTOR"].split(",")[symbols.index(form.partition("++(")[2][0])]
-    else:
-        width = len(form.strip("(").partition(".")[0])
-        values = [value for line in lines for value in _numbers(line)[0]]
-        x, y = np.array(values).reshape(-1, width).T[:2]
-        x = x * float(labels.get("XFACTOR", 1))
-    if (stated := float(labels.get("NPOINTS", len(y)))) != len(y):
-        raise ValueError(f"it has {len(y)} points, where its header says {stated:g}")
-    return x, y * float(y_factor)
+def _points(labels: dict[str, str], form: str, lines: list[str]) -> _Points:
+    """The points, as plain numbers if they can be so and are then as many as stated."""
+    may_be_plain = not _PLAIN_WORD.sub("", " ".join(lines)).strip(" \t,;")
+    for words in [_PLAIN_WORD] * may_be_plain + [_WORD]:
+        if "++" in form:
+            points = _equally_spaced(labels, lines, words)
+        else:
+            points = _in_groups(labels, form, lines, words)
+        if (stated := float(labels.get("NPOINTS", len(points.y)))) == len(points.y):
+            return points
+    raise ValueError(
+        f"it has {len(points.y)} points, where its header says {stated:g}; if the file is whole, "
+        "correct NPOINTS"
+    )
+
+
+def _is_transmittance(labels: dict[str, str]) -> bool:
+    unit = labels.get("YUNITS", "")
+    return "TRANSMI" in unit.upper() or unit == "T" or names.is_transmittance(unit)
+
+
+def describe(table: Table, text: str) -> None:
+    """Obey or name the labels of JCAMP-DX, if there are any, above the rows of a plain table."""
+    labels = _labels(text[:_HEAD]) if text[:100].lstrip().startswith("##") else {}
+    table.holds_transmittance = _is_transmittance(labels)
+    factors = [key for key in ("XFACTOR", "YFACTOR") if not _ONE.fullmatch(labels.get(key, "1"))]
+    table.notes += not_applied(factors)
 
 
 def read(name: str, text: str, hints: Hints) -> Table:
@@ -100,16 +161,21 @@ def read(name: str, text: str, hints: Hints) -> Table:
     blocks = list(_DATA.finditer(text))
     chosen = blocks[pick(name, [f"{block[1]} {block[2].strip()}" for block in blocks], hints.sheet)]
     head = text[: chosen.start()]
-    labels = _labels(head[max(head.rfind("##TITLE"), 0) :])
+    form = chosen[2].upper()
+    symbols = "".join(re.findall("[A-Z]", form)[:2])
+    labels = _labels(head[max(head.rfind("##TITLE"), 0) :], symbols)
     lines = (x.partition("$$")[0] for x in text[chosen.end() :].partition("##")[0].splitlines())
     try:
-        x, y = _points(labels, chosen[2], [line for line in lines if line.strip()])
+        x, y, unapplied = _points(labels, form, [line for line in lines if line.strip()])
+        y = y * float(labels.get("YFACTOR", 1))
     except (LookupError, ValueError) as error:
         raise ValueError(
             f"{name}: is JCAMP-DX with a missing or unreadable entry ({error})"
         ) from None
-    table = ArrayTable(name, ["x", "y"], [x, y])
+    columns = [Stored.of(x), Stored.of(y)._replace(unit=labels.get("YUNITS"))]
+    table = ArrayTable(name, ["x", "y"], columns)
     table.has_sheets = True
     table.holds_peaks = "PEAK" in chosen[0].upper()
-    table.holds_transmittance = "TRANSMI" in labels.get("YUNITS", "").upper()
+    table.holds_transmittance = _is_transmittance(labels)
+    table.notes += not_applied(unapplied + [key for key in _NOT_APPLIED if key in labels])
     return table

@@ -20,6 +20,14 @@ _POWERS = (
 # These stand for an error only before another column's name, as in e_Vmag and dy.
 _PREFIXES = ("e", "d")
 
+# One side of an error, or one edge of a bin.
+_SIDES = ("low", "lo", "lower", "down", "minus", "min", "high", "hi", "upper", "up", "plus", "max")
+
+_MEASURED = {"data", "observed", "obs", "measured", "measurement"}
+_MODELLED = {"background", "backgrounds", "bkg", "bg", "bkgd", "model", "expected", "fit", "mc"}
+_MODELLED |= {"prediction", "predicted", "theory", "simulation", "simulated"}
+_EDGES = {"edge", "edges", "bin", "bins", "left", "right", "start", "stop", "end", "width", *_SIDES}
+
 _ABSCISSAE = re.compile(
     r"x|t|q|(r|retention|elapsed)?time(stamp)?|date(time)?|year|month|week|day|epoch|[bhm]?jd|bt?jd|"
     r"wave(length|number)?|wl|lambda|loglam|freq(uency)?|energy|kev|mass|mz|(raman)?shift|ppm|"
@@ -76,10 +84,47 @@ def as_error(name: str, others: Mapping[str, int]) -> ErrorName | None:
             if rest and rest != spelt and rest in others:
                 return ErrorName(_POWERS.get(word, 1.0), others[rest])
     words = re.split(r"[\W_]+", bare(name))
+    if len(words) > 2 and (kept := [word for word in words if word not in _SIDES]) != words:
+        error = as_error("_".join(kept), others)
+        if error is not None and error.of is not None:
+            return error
     for word in (words[-1], words[0]) if len(words) > 1 else ():
         if word in _POWERS:
             return ErrorName(_POWERS[word], None)
     return None
+
+
+def _words(name: str) -> set[str]:
+    return set(re.split(r"[\W_]+", bare(name)))
+
+
+def is_measured(name: str) -> bool:
+    """Whether the name says that a column is the data."""
+    return bool(_words(name) & _MEASURED) and not _words(name) & _MODELLED
+
+
+def is_modelled(name: str) -> bool:
+    """Whether the name says that a column is a background or a model."""
+    return bool(_words(name) & _MODELLED)
+
+
+def is_edge(name: str) -> bool:
+    """Whether the name may be that of an edge or a width of bins."""
+    return bool(_words(name) & _EDGES) or plain(name).lstrip("x") in _EDGES
+
+
+def is_of_events(name: str) -> bool:
+    """Whether it names what a detector records of each event, and a spectrum has as its x."""
+    return plain(name) in (
+        "tof",
+        "timeofflight",
+        "pha",
+        "pi",
+        "energy",
+        "mass",
+        "mz",
+        "pulseheight",
+    )
 
 
 def is_abscissa(name: str) -> bool:
@@ -104,7 +149,7 @@ def is_transmittance(name: str) -> bool:
 
 def list_peaks(titles: list[str]) -> bool:
     """Whether columns of these names are an instrument's report of the peaks that it has found."""
-    words = {word for title in titles for word in re.split(r"[\W_]+", bare(title))}
+    words = {word for title in titles for word in _words(title)}
     return "area" in words and bool(words & {"height", "peak", "fwhm"})
 
 

@@ -68,5 +68,8 @@ class TablePart(Table):
     def require_counts(self, column: int) -> None:
         self._whole.require_counts(column)
 
+    def unit(self, column: int) -> str | None:
+        return self._whole.unit(column)
+
     def factor(self, column: int, reference: int, power: float = 1.0) -> float:
         return self._whole.factor(column, reference, power)

@@ -8,6 +8,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
@@ -54,6 +55,9 @@ _CONTROLS = bytes([*range(7), *range(14, 26), *range(28, 32)])
 _MAX_CONTROL_SHARE = 0.05  # random bytes have 9%
 _HEAD = 2**16
 
+# Some instruments end each cell with a zero byte, as C ends its strings.
+_PADDING = r"\x00+(?=[,;\t\r\n])"
+
 
 def display_name(path: str) -> str:
     return "standard input" if path == "-" else printable(path)
@@ -92,7 +96,7 @@ def _pieces(name: str, stream: Any) -> Iterator[bytes]:
     is_text = not piece.startswith((*MAGICS, *DECOMPRESSORS))
     foreign.refuse_binary(name, piece)
     if is_text and not wide_encoding(piece):
-        head = piece[:_HEAD]
+        head = re.sub(_PADDING.encode(), b"", piece[:_HEAD])
         if len(head.translate(None, _CONTROLS)) < (1 - _MAX_CONTROL_SHARE) * len(head):
             raise _binary(name)
     size = 0
@@ -203,6 +207,9 @@ def decode(name: str, data: bytes, hints: Hints) -> tuple[str, list[str]]:
         page = _code_page(data, hints)
         text = data.removeprefix(codecs.BOM_UTF8).decode(page, "replace")
         notes.append(f"not UTF-8, so read as {page} (--encoding sets another)")
+    if "\0" in text and 2 * len(re.findall(_PADDING, text)) > text.count("\n") > 2:
+        text = re.sub(_PADDING, "", text)
+        notes.append("the zero bytes (NUL) that end its cells are passed over")
     if "\0" in text:  # a stray one spoils only its own cell
         if text.count("\0") > _MAX_CONTROL_SHARE * len(text):
             raise _binary(name)

@@ -10,8 +10,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._common import shell
-from .._common.text import quoted
+from .._common.text import printable, quoted
 from .._numerics import Bools, Floats
+from . import units
 
 MAX_BYTES = 2**31  # also after decompression
 MAX_LINES = 10**8
@@ -19,6 +20,9 @@ MAX_LINE_LENGTH = 2**20
 MAX_COLUMNS = 10_000
 
 OMIT_HINT = "--nan-policy omit leaves such rows out"
+
+# A note names this many keywords.
+_NAMED = 12
 
 _PERCENT = re.compile(r"[(\[]\s*(%|percent)\s*[)\]]$")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^][]*\])$")
@@ -110,6 +114,20 @@ def pick(name: str, titles: list[str], wanted: str | None) -> int:
     raise ValueError(f"{name}: choose one of its tables, as in --sheet 1. They are: {listed}")
 
 
+class Quality(NamedTuple):
+    """A column that the file declares to mark bad rows."""
+
+    bad: tuple[float, ...] | None = None  # the values that do so; None for all but 0
+    of: frozenset[int] = frozenset()  # the columns that it is about, if the file says
+
+
+def not_applied(keywords: Sequence[str]) -> list[str]:
+    """A note, if there are any, that names keywords which the reader has not obeyed."""
+    shown = ", ".join(printable(keyword[:40]) for keyword in keywords[:_NAMED])
+    more = f" and {len(keywords) - _NAMED} more" * (len(keywords) > _NAMED)
+    return [f"not applied from the file: {shown}{more}"] * bool(keywords)
+
+
 class Table(ABC):
     """The columns of a file, in any format.
 
@@ -135,6 +153,9 @@ class Table(ABC):
     # Whether each line seems to go on where the one before has ended.
     looks_wrapped = False
 
+    # Whether its columns are not what they seem, so that no command should be suggested.
+    is_unusual = False
+
     # For events: the intervals, as rows, in which they could be recorded.
     good_times: Floats | None = None
 
@@ -155,6 +176,9 @@ class Table(ABC):
         self.meaning: dict[str, int] = {}  # the same, but only where columns must be guessed
         self.links: dict[str, int] = {}  # further whole names
         self.derived: set[int] = set()  # those that are worked out from a header
+        self.x_of: dict[int, int] = {}  # the column of x, for each that has an axis of its own
+        self.quality: dict[int, Quality] = {}
+        self.remarks: dict[int, list[str]] = {}  # notes that matter only if that column is used
         self.first_row = 0  # of the piece that was read last
         self.notes: list[str] = []  # what was passed over or guessed
         self.limits: dict[int, str] = {}  # a caution for each column read that had cells like "<5"
@@ -204,9 +228,17 @@ class Table(ABC):
         """All cells, line after line."""
         return np.column_stack(self.columns(self.present, omit=True)).ravel()
 
+    def unit(self, column: int) -> str | None:
+        """The unit of a column; in a text, what its name has in brackets."""
+        bracketed = _UNIT.search(self.names[column].strip()[:200])
+        return bracketed[1][1:-1].strip() if bracketed else None
+
     def factor(self, column: int, reference: int, power: float = 1.0) -> float:
         """What converts a power of a column to the unit of `reference`, if units are known."""
-        return 1.0
+        unit = self.unit(column)
+        wanted = self.unit(reference)
+        # Brackets may hold any remark, so words that do not convert are no error.
+        return (units.factor(unit, wanted, power) if unit and wanted else None) or 1.0
 
     def line_of(self, row: int, column: int) -> int | None:
         """The line of a cell, in a format that has lines. Known once `read` has been called."""

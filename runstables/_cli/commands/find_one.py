@@ -50,7 +50,8 @@ def _heed_the_format(options: Namespace, inputs: Inputs) -> None:
             "the data are a transmittance, so dips are listed (--alternative greater lists peaks)"
         )
         table.notes += [note] * is_transmittance
-    if is_decibels(title) and fits.seeks_peaks(options):
+    unit = table.unit(inputs.columns["observed"][0])
+    if is_decibels(f"{title} {unit}") and fits.seeks_peaks(options):
         table.notes.append(IN_DECIBELS)
     if table.holds_peaks or names.list_peaks(table.names):
         inputs.cautions.append(TABLE_OF_PEAKS)

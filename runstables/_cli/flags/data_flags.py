@@ -31,7 +31,9 @@ def _add_columns(parser: ArgumentParser, command: str) -> None:
     group.add_argument("--observed", metavar="COL", help="the measurements")
     if command != "find":
         either = group.add_mutually_exclusive_group()
-        either.add_argument("--expected", metavar="COL", help="their expectation")
+        either.add_argument(
+            "--expected", action="append", metavar="COL", help="their expectation; several add up"
+        )
         either.add_argument("--expected-value", type=float, metavar="V", help="one for all rows")
     either = group.add_mutually_exclusive_group()
     either.add_argument(

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 import re
+import warnings
 from argparse import Namespace
 from decimal import Decimal, InvalidOperation
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..._common.text import quoted
 
@@ -81,6 +82,22 @@ def clause(text: str) -> Clause:
             "OP; for several conditions, repeat the flag"
         )
     return Clause(text, _unquoted(match[1]), match[2], _unquoted(match[3]))
+
+
+class LastValue(argparse.Action):
+    """Stores the value of a flag, and warns if that replaces another that was given."""
+
+    _earlier: tuple[Any, ...] = ()
+
+    def __call__(
+        self, parser: Any, options: Namespace, value: Any, option_string: str | None = None
+    ) -> None:
+        if self._earlier and self._earlier != (value,):
+            shown = ",".join(map(str, value)) if isinstance(value, list) else value
+            message = f"{option_string} is given more than once, and only the last is used: {shown}"
+            warnings.warn(message, stacklevel=1)
+        self._earlier = (value,)
+        setattr(options, self.dest, value)
 
 
 def flag(name: str) -> str:

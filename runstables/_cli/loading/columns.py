@@ -165,17 +165,26 @@ def _usual(table: Table, role: str, taken: set[int]) -> int | None:
 
 
 def _refuse(table: Table, options: Namespace, missing: list[str], guess: Guess) -> ValueError:
-    flags = ["--unwrap"]
-    if not table.looks_wrapped:
+    flags: list[str] | None = ["--unwrap"]
+    if table.is_unusual or not table.looks_wrapped:
         flags = likeliest_flags(table, options, missing, guess, _may_estimate(options))
     advice = [_ALTERNATIVES[role] for role in missing]
     if "sigma" in missing:
         can = _may_estimate(options)
         advice.append("--estimate-sigma finds it." if can else "Counts need --counts instead.")
+    if flags is None:
+        named_by = ", ".join(f"{flag(role)} COL" for role in missing)
+        remedy = f"Give {named_by}; a column goes by its name or number."
+        if options.command != "monitor" and not table.is_unusual:
+            advice.append("If each row is an event, --events COL --bins N counts them.")
+    else:
+        remedy = (
+            "This is the likeliest command; a column goes by its name or number:\n"
+            f"  runstables {shell.join([*options.arguments, *flags])}"
+        )
     message = (
         f"{table.name}: cannot tell which column is {' and which '.join(missing)}. "
-        f"{_listing(table)}\nThis is the likeliest command; a column goes by its name or number:\n"
-        f"  runstables {shell.join([*options.arguments, *flags])}\n"
+        f"{_listing(table)}\n{remedy}\n"
     )
     return ValueError((message + " ".join(filter(None, advice))).rstrip())
 
@@ -279,6 +288,8 @@ def choose(
         for role, given in asked.items()
         if role not in ERRORS_OF
     }
+    if "expected" in chosen:
+        chosen["expected"] = list(dict.fromkeys(chosen["expected"]))
     if observed is not None:
         chosen["observed"] = [observed]
     if table.is_lone_column:
@@ -289,8 +300,9 @@ def choose(
         } | constants
 
     def of_errors(role: str) -> list[int]:
-        (owner,) = chosen.get(ERRORS_OF[role], [None])
-        return [named(table, role, name, owner) for name in asked[role]]
+        owners: list[int | None] = [*chosen.get(ERRORS_OF[role], [])] or [None]
+        each = ({named(table, role, name, owner) for owner in owners} for name in asked[role])
+        return [j for columns in each for j in sorted(columns)]
 
     # Errors that were asked for by a name of their own are not free for another role.
     reserved = set(taken) | {
@@ -320,6 +332,8 @@ def choose(
             named(table, "where", clause.name) for clause in options.where if clause.sign == "=="
         }
         _guess(table, options, Roles(chosen, constants), reserved.union(labels, *chosen.values()))
+    if options.x is None and (axis := table.x_of.get(chosen["observed"][0])) is not None:
+        chosen["x"] = [axis]
     return Roles(
         {role: chosen[role] for role in USUAL_NAMES if role in chosen},
         constants,

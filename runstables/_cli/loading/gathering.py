@@ -98,6 +98,7 @@ def _each(table: Table, asked: str, taken: set[int]) -> list[int]:
         spare = [j for j in sorted(table.numeric - taken) if j not in table.derived]
         spare = [j for j in spare if not names.as_error(table.names[j], plain)]
         spare = [j for j in spare if not names.is_abscissa(table.names[j])]
+        spare = [j for j in spare if j not in table.quality and j not in table.powers]
         return spare[1:] if spare and _orders_the_rows(table, spare[0]) else spare
     numbers: list[int] = []
     for part in [asked] if asked in table.names else asked.split(","):
@@ -129,6 +130,8 @@ def _roles_of_each(table: Table, options: Namespace, by: set[int]) -> list[Roles
     each_roles = []
     for j in each:
         assigned = first.columns | {"observed": [j]}
+        if options.x is None and j in table.x_of:
+            assigned["x"] = [table.x_of[j]]
         # Each column of a search stands alone, but a survey has one kind of test for all.
         is_search = options.command == "find"
         if takes_errors and ("sigma" in assigned or is_search):

@@ -38,7 +38,9 @@ class Guess:
                 self.columns.setdefault(role, j)
         self._owners = self._errors()
         spare = (table.numeric | table.dated) - taken - set(self.columns.values())
-        free = sorted(j for j in spare - set(self._owners) if not names.is_flag(table.names[j]))
+        free = sorted(
+            j for j in spare - {*self._owners, *table.quality} if not names.is_flag(table.names[j])
+        )
         self._steady: list[int] = []  # the columns that only rise or only fall
         self._counters: list[int] = []  # those that count the rows
         self.varying: list[int] = free
@@ -113,6 +115,10 @@ class Guess:
         self.varying = sorted(self.varying, key=lambda j: j not in measured)
         if "observed" in self.columns:
             self.varying = [j for j in self.varying if j != self.columns["observed"]]
+
+    def is_steady(self, j: int) -> bool:
+        """Whether a column only rises or only falls."""
+        return j in self._steady
 
     def errors_of(self, observed: int) -> list[int]:
         """The columns that may be the errors of this one. Of a symmetric pair, it is the first."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..._common.text import counted, quoted
 from ..._inference.inputs import histograms
 from ..._numerics import Bools, Floats, Ints
 from ..._numerics.order import is_steady
-from ..._reading import names
+from ..._reading import names, units
 from ..._reading.table import OMIT_HINT, Column, Request, Table
 from ..flags import conditions, fits, window
 from ..flags.values import flag
@@ -39,6 +40,11 @@ def requests_for(roles: Roles, options: Namespace) -> list[Request]:
             else:
                 requests.append(Request(j, "number", lenient))
     return requests + [condition.request for condition in roles.conditions]
+
+
+def _why_not_finite(role: str, column: Column, row: int) -> str:
+    value = column.values[row]
+    return f"{role} is {value}; data must be finite, and --missing={value} leaves such rows out"
 
 
 class Inputs:
@@ -72,6 +78,7 @@ class Inputs:
             table.notes += conditions.idle_notes(self._conditions, compared)
         self.cautions = [table.limits[j] for j in self.columns["observed"] if j in table.limits]
         self.x = self._usable_x()
+        self._heed_the_columns()
         self.outside = np.zeros(self.rows, dtype=bool)
         if options.x_range is not None:
             if self.x is None:
@@ -84,6 +91,8 @@ class Inputs:
 
         self.values: dict[str, Any] = dict(roles.constants)
         self.values |= {role: read_columns[0].values for role, read_columns in self._read.items()}
+        if "expected" in self._read:
+            self.values["expected"] = self._expectation()
         self.values |= {role: self._errors(role) for role in ERRORS_OF if role in self._read}
         if "design" in self._read:
             self.values["design"] = [column.values for column in self._read["design"]]
@@ -94,7 +103,7 @@ class Inputs:
         if self._unused.all() and self._is_whole:
             raise ValueError(f"{table.name}: no row is left to test")
         self._mask_observed()
-        self._match_expectation()
+        self._heed_errors_of_the_expectation()
         self._check_x()
         self.order: Ints | None = None  # the row of the file for each point, if they are sorted
         if options.sort:
@@ -194,6 +203,18 @@ class Inputs:
             )
         return x
 
+    def _heed_the_columns(self) -> None:
+        """Pass on what the file says of the columns in use, and check that they share their x."""
+        table = self.table
+        used = [j for columns in self.columns.values() for j in columns]
+        table.notes += [text for j in used for text in table.remarks.get(j, [])]
+        axes = {table.x_of[j] for j in used if j in table.x_of}
+        if len(axes | (set(used) & set(table.x_of.values()))) > 1:
+            raise ValueError(
+                f"{table.name}: the columns in use have different axes in their headers, so their "
+                "rows do not belong together; choose columns of one axis, and leave out --x"
+            )
+
     def _each(self) -> list[tuple[str, int, Column]]:
         pairs = (
             (role, zip(self.columns[role], read_columns, strict=True))
@@ -230,9 +251,9 @@ class Inputs:
                 np.isnan(column.values), j, lambda _: f"the cell holds no number; {OMIT_HINT}"
             )
         self._leave_out(gaps, "with an empty or unreadable cell")
-        for role, j, column in self._each() if self.options.command == "survey" else []:
-            if role != "x":  # the test of all series at once could not name the file
-                self._refuse(np.isinf(column.values), j, lambda _: "the cell is not finite")
+        for role, j, column in self._each():
+            if role != "x":
+                self._refuse(np.isinf(column.values), j, partial(_why_not_finite, role, column))
 
     def _from_variances(self, j: int, values: Floats, power: float) -> Floats:
         """Sigmas from a column of variances or inverses, in which 0 marks a point not measured."""
@@ -256,7 +277,7 @@ class Inputs:
         values = column.values
         measured = ERRORS_OF[role]
         (observed,) = self.columns["observed"]
-        (reference,) = self.columns.get(measured, self.columns["observed"])
+        reference = self.columns.get(measured, self.columns["observed"])[0]
         others = {names.plain(name): k for k, name in enumerate(table.names)}
         kind = names.as_error(table.names[j], others)
         power = table.powers.get(j, 1.0 if kind is None else kind.power)
@@ -266,16 +287,15 @@ class Inputs:
         if percent is not None and self._read["observed"][0].percent is not None:
             values = np.where(percent, values / 100, values)  # a workbook shows both in percent
         elif percent is None:
-            factor = table.factor(j, observed)
-            values = values if factor == 1 else factor * values
+            values = self._in_observed_unit(j, values)
         else:
             owner = table.owner.get(j)
             whole = (
                 self.values.get(measured, 1.0) if owner is None else table.columns([owner], True)[0]
             )
-            values = np.where(percent, values / 100 * np.abs(whole), values) * table.factor(
-                reference, observed
-            )
+            # The values of an expectation are in the observation's unit already.
+            factor = 1.0 if owner is None else table.factor(reference, observed)
+            values = np.where(percent, values / 100 * np.abs(whole), values) * factor
             table.notes.append(
                 f"{table.label(j)} is in percent of "
                 f"{measured if owner is None else table.label(owner)}"
@@ -307,19 +327,42 @@ class Inputs:
             impossible = (values["observed"] > 0) & (values["expected"] == 0)
             self._leave_out(impossible, "with counts but an expectation of 0")
 
-    def _match_expectation(self) -> None:
-        """Convert the expectation's unit, and note errors of it that the test ignores."""
+    def _in_observed_unit(self, j: int, values: Floats) -> Floats:
+        table = self.table
+        (observed,) = self.columns["observed"]
+        if (factor := table.factor(j, observed)) == 1:
+            return values
+        table.notes.append(f"{table.label(j)} is converted to the unit of {table.label(observed)}")
+        return factor * values
+
+    def _expectation(self) -> Floats:
+        """The sum of the columns of the expectation."""
+        table = self.table
+        (observed,) = self.columns["observed"]
+        terms = []
+        for j, column in zip(self.columns["expected"], self._read["expected"], strict=True):
+            if units.differ_in_zero(table.unit(j), table.unit(observed)):
+                raise ValueError(
+                    f"{table.name}: just one of {table.label(j)} and {table.label(observed)} is in "
+                    "degrees Celsius; convert one of them"
+                )
+            terms.append(self._in_observed_unit(j, column.values))
+        if len(terms) > 1:
+            labels = " and ".join(map(table.label, self.columns["expected"]))
+            table.notes.append(f"the expectation is the sum of {labels}")
+        return reduce(np.add, terms)
+
+    def _heed_errors_of_the_expectation(self) -> None:
+        """Note errors of the expectation that the test ignores."""
         if "expected" not in self.columns:
             return
         table = self.table
-        (j,) = self.columns["expected"]
-        (column,) = self._read["expected"]
-        if (factor := table.factor(j, self.columns["observed"][0])) != 1:
-            self.values["expected"] = factor * column.values
-        error_columns = [k for k, owner in table.owner.items() if owner == j]
+        terms = self.columns["expected"]
+        column = self._read["expected"][0]
+        error_columns = [k for k, owner in table.owner.items() if owner in terms]
         if any(k in columns for k in error_columns for columns in self.columns.values()):
             return
-        if column.histogram is not None and not self.options.sort:
+        if column.histogram is not None and len(terms) == 1 and not self.options.sort:
             # The test weighs its variances for a caution.
             self.values["expected"] = column.histogram
         elif error_columns:

@@ -15,6 +15,7 @@ from ..._inference.results import rows
 from ..._numerics import Ints
 from ..._numerics.residuals import Residuals
 from ..flags import fits
+from ..loading.columns import ERRORS_OF
 from ..loading.inputs import Inputs
 from . import suspicions
 
@@ -52,6 +53,7 @@ class Account:
         in_runs = np.concatenate([self._rows_of(*run) for run in runs] or [np.empty(0, dtype=int)])
         sentences = [
             *inputs.cautions,
+            suspicions.coded_values(residuals.observed),
             suspicions.coded_errors(inputs, used),
             suspicions.flagged(inputs, in_runs),
             suspicions.flattened(self._table, inputs.file_rows(used)),
@@ -67,6 +69,7 @@ class Account:
         first = [
             suspicions.several_series(inputs, used, residuals.observed),
             suspicions.wrapped(self._table),
+            suspicions.events(inputs, used, residuals.observed),
         ]
         return tuple(dict.fromkeys(filter(None, [*first, *known, *sentences])))
 
@@ -113,7 +116,7 @@ class Account:
         for role, columns in self._chosen.items():
             used[role] = self._described(columns[0])
             if len(columns) > 1:
-                key = "all" if role == "design" else "in_quadrature"
+                key = "in_quadrature" if role in ERRORS_OF else "all"
                 used[role][key] = [self._described(j) for j in columns]
         return {
             "columns": used,
@@ -132,7 +135,7 @@ class Account:
         for role in ("observed", "expected", "sigma", "expected_sigma", "trials", "design", "x"):
             if role in self._chosen:
                 labels = " and ".join(map(self._table.label, self._chosen[role]))
-                added = len(self._chosen[role]) > 1 and role != "design"
+                added = len(self._chosen[role]) > 1 and role in ERRORS_OF
                 parts.append(f"{role} = {labels}{' in quadrature' if added else ''}")
             elif self._is_default(role):
                 parts.append(f"{role} = {self._values[role]:.12g} (default)")

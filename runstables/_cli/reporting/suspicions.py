@@ -12,7 +12,7 @@ from ..._common.text import counted, quoted
 from ..._numerics import Floats, Ints
 from ..._numerics.exact import chi_squared
 from ..._reading import names
-from ..._reading.table import Column, Request, Table
+from ..._reading.table import Column, Quality, Request, Table
 from ..loading.inputs import Inputs
 
 # How the caution about a table of several series begins.
@@ -21,6 +21,13 @@ SEVERAL = "The table holds several series"
 # An error is a code if it is all nines, or a power of ten, and this many times the small errors.
 _CODE = re.compile(r"9\.?9+|99+\.9*|100+|1e\+\d+|9\.9+e\+\d+")
 _CODE_FACTOR = 20
+
+# So is a value that is all nines, or a float's largest or netCDF's fill, and stands so far apart.
+_CODED_VALUE = re.compile(r"-?(99+\.?9*|9\.9+1?e\+\d+|1e\+3[0-8]|9\.96921e\+36|3\.40282e\+38)")
+
+# Events are told from so many rows on. Their steps scatter by more than _RANDOM times their mean.
+_FEWEST_EVENTS = 30
+_RANDOM = 0.3
 
 # The labels of series come this often on average, or more.
 _FEWEST_ROWS = 3
@@ -50,24 +57,84 @@ def _read(inputs: Inputs, request: Request) -> Column | None:
     return column if len(column.values) == inputs.rows else None
 
 
+def _marks(inputs: Inputs, j: int) -> Quality | None:
+    """How column j marks bad observations, by the file's word or its name; None if it does not."""
+    table = inputs.table
+    quality = table.quality.get(j, Quality() if names.is_flag(table.names[j]) else None)
+    if quality is None or j not in table.numeric:
+        return None
+    return quality if not quality.of or inputs.columns["observed"][0] in quality.of else None
+
+
 def flagged(inputs: Inputs, in_runs: Ints) -> str | None:
     """A caution if a column of flags marks some of the rows of the runs as bad."""
     table = inputs.table
     for j in _unused(inputs):
-        if j not in table.numeric or not names.is_flag(table.names[j]):
+        if (quality := _marks(inputs, j)) is None:
             continue
-        flags = _read(inputs, Request(j, lenient=True))
-        is_bad = (
-            np.zeros(inputs.rows, dtype=bool) if flags is None else np.nan_to_num(flags.values) != 0
-        )
-        if is_bad[in_runs].any() and not is_bad.all():
-            remedy = shell.quote(f"{table.to_type(j)} == 0")
+        if (flags := _read(inputs, Request(j, lenient=True))) is None:
+            continue
+        values = np.nan_to_num(flags.values)
+        is_bad = values != 0 if quality.bad is None else np.isin(flags.values, quality.bad)
+        if is_bad[in_runs].any() and (quality.bad is not None or not is_bad.all()):
+            how = "with a value other than 0" if quality.bad is None else "as not good"
+            unequal = [f"!= {value:g}" for value in np.unique(values[is_bad])]
+            tests = ["== 0"] if quality.bad is None else unequal
+            words = [x for test in tests for x in ("--where", f"{table.to_type(j)} {test}")]
             return (
-                f"A run lies on rows that {table.label(j)} flags with a value other than 0, "
+                f"A run lies on rows that {table.label(j)} flags {how}, "
                 f"{int(is_bad[in_runs].sum())} in all: if that marks bad data, give "
-                f"--where {remedy}."
+                f"{shell.join(words)}."
             )
     return None
+
+
+def coded_values(observed: Floats) -> str | None:
+    """A caution if the largest or the least value is a code, such as SCPI's 9.9e37 for overload."""
+    for value in (observed.max(), observed.min()):
+        if not _CODED_VALUE.fullmatch(text := f"{value:.6g}"):
+            continue
+        others = observed[np.abs(observed) != abs(value)]
+        low, high = np.quantile(others, [0.01, 0.99]) if len(others) else (value, value)
+        if max(low - value, value - high) > _CODE_FACTOR * (high - low) > 0:
+            return (
+                f"A value of {text}, in {counted(int(np.sum(observed == value)), 'row')}, looks "
+                "like a code for an overload or a missing value, and no measurement: leave such "
+                f"rows out with --missing={text}."
+            )
+    return None
+
+
+def _is_like_arrivals(steps: Floats) -> bool:
+    """Whether these steps scatter about as widely as those between random events."""
+    return len(steps) >= _FEWEST_EVENTS and bool(steps.std() > _RANDOM * steps.mean() > 0)
+
+
+def events(inputs: Inputs, position: Ints, observed: Floats) -> str | None:
+    """A caution if columns that no flag has chosen look like a list of events, and no curve.
+
+    Its signs are a name such as tof, times of arrival, or any number of rows for each sweep.
+    """
+    table = inputs.table
+    (j,) = inputs.columns["observed"]
+    if inputs.options.counts or inputs.options.observed or len(observed) < _FEWEST_EVENTS:
+        return None
+    if inputs.x is None:
+        steps = np.diff(observed)
+        is_list = names.is_of_events(table.names[j]) or (
+            steps.min() >= 0 and _is_like_arrivals(steps)
+        )
+    else:
+        repeats = np.diff(np.flatnonzero(np.diff(inputs.x.values[position]))).astype(float)
+        is_list = (
+            not inputs.options.x and _is_like_arrivals(repeats) and repeats.mean() > 1 + _RANDOM
+        )
+    if not is_list:
+        return None
+    return (
+        "The rows look like a list of events, and not like a curve: if they are, count them in "
+        f"bins with {shell.join(['--events', table.to_type(j)])} --bins N."
+    )
 
 
 def flattened(table: Table, used: Ints) -> str | None:
