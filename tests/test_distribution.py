@@ -138,7 +138,7 @@ def test_lookups_leave_the_error_state_of_each_thread_alone():
 
 
 def test_oversized_fits_are_refused_before_any_work(monkeypatch):
-    for home in ("_inference.inputs.designs", "_numerics.fits.noise"):
+    for home in ("_inference.backgrounds.terms", "_numerics.fits.noise"):
         monkeypatch.setattr(f"runstables.{home}.polynomial_basis", pytest.fail)
     with pytest.raises(ValueError, match="too large to simulate"):
         rt.fitted_runs_test(np.zeros(20_000), degree=2000, n_resamples=10**8)

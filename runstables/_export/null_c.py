@@ -9,7 +9,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._common.version import __version__
-from .._inference.residuals.fitted import FittedNulls
 from .._inference.saved.setting import COUNTS, Setting
 from .._inference.saved.table import NullTable
 from .._numerics import Floats
@@ -78,8 +77,10 @@ def _points(setting: Setting) -> list[str]:
     residuals = model.residuals()
     n = len(residuals.position)
     columns = np.empty((n, 0))
-    if isinstance(model.nulls, FittedNulls):
-        columns = model.nulls.noise.basis.dense()
+    if model.fit is not None:
+        if model.fit.basis is None:
+            raise ValueError(f"the header cannot fit {setting.background!r}; tabulate a Spline")
+        columns = model.fit.basis.dense()
     if columns.shape[1] > _MOST_PARAMETERS:
         raise ValueError(f"the header fits at most {_MOST_PARAMETERS} parameters")
     # After a fit, the tabulated one is taken off first, which spares digits.

@@ -12,8 +12,9 @@ from .._arguments import checks
 from .._common.errors import BracketWarning
 from .._common.types import Alternative, NanPolicy, Rng, ScalesArgument, Weight
 from .._distribution.nulls.base import Sampling
-from .inputs import backgrounds, histograms
-from .inputs.backgrounds import Terms
+from .backgrounds import choice
+from .backgrounds.base import Background
+from .inputs import histograms
 from .inputs.batches import BatchX
 from .inputs.bins import MAX_RELATIVE_SIGMA
 from .inputs.observations import Observations
@@ -25,8 +26,6 @@ from .screening import Screen
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-_LOG_ALREADY = "a background of counts models the logarithm of their mean already"
 
 
 def _check_rtol(rtol: object) -> None:
@@ -91,7 +90,7 @@ def counts_runs_test(
     expected_sigma: ArrayLike | None = None,
     trials: ArrayLike | Any | None = None,
     dispersion: float | Literal["estimate"] | None = None,
-    background: Terms | None = None,
+    background: Background | None = None,
     degree: int | None = None,
     x: ArrayLike | None = None,
     design: ArrayLike | None = None,
@@ -130,7 +129,8 @@ def counts_runs_test(
         "estimate". They are then negative binomial, about the means of the Poisson fit.
     background
         `Polynomial`, `Spline`, `Periodic`, `Columns` or a sum of them, fitted by maximum
-        likelihood to the logarithm of the mean (with `trials`, to the logit).
+        likelihood to the logarithm of the mean (with `trials`, to the logit). Or a `Curve`,
+        which gives the mean of each bin itself, times any `expected`.
     degree
         Short for `background=Polynomial(degree)`.
     design
@@ -215,10 +215,11 @@ def counts_runs_test(
     histograms.require_counts("observed", observed)
     optional = {"expected": expected, "expected_sigma": expected_sigma, "trials": trials}
     given = {"observed": observed} | {k: v for k, v in optional.items() if v is not None}
-    terms = backgrounds.linear(backgrounds.chosen(background, degree, design, x), _LOG_ALREADY)
-    _check_combination(given, terms is not None, dispersion is not None, x)
+    fitted = choice.chosen(background, degree, design, x)
+    choice.require(fitted, "counts")
+    _check_combination(given, fitted is not None, dispersion is not None, x)
     dispersion = _checked_dispersion(dispersion)
-    simulated = terms is not None or dispersion == "estimate"
+    simulated = fitted is not None or dispersion == "estimate"
     if n_resamples is not None and not simulated:
         raise ValueError("n_resamples is for a fit; give degree or background too")
 
@@ -229,7 +230,7 @@ def counts_runs_test(
         by_deviance=weight == "deviance",
         conditional=bool(conditional),
         rtol=rtol,
-        background=terms,
+        background=fitted,
         x=BatchX(x, data),
         dispersion=dispersion,
         sampling=Sampling.checked(n_resamples, rng if simulated or screen else 0, workers),

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 from .._arguments import checks
 from .._common.types import Alternative, NanPolicy, Rng, ScalesArgument
 from .._distribution.nulls.base import Sampling
-from .inputs import backgrounds, correlations
-from .inputs.backgrounds import Background
+from .backgrounds import choice
+from .backgrounds.base import Background
+from .backgrounds.fits import GaussianNoise
+from .inputs import correlations
 from .inputs.batches import BatchX
 from .inputs.observations import Observations
 from .inputs.scales import Scales
@@ -143,9 +145,9 @@ def fitted_runs_test(
     order = 0 if ar_order is None else checks.whole_number("ar_order", ar_order, 0)
     if ar_order is not None and (covariance is not None or ar is not None):
         raise ValueError("ar_order estimates the correlation; give neither ar nor covariance too")
-    fitted = backgrounds.chosen(background, degree, design, x)
+    fitted = choice.chosen(background, degree, design, x)
     if fitted is None:
-        raise ValueError(backgrounds.ONE_BACKGROUND)
+        raise ValueError(choice.ONE_BACKGROUND)
     arguments = {"observed": observed, "expected": expected, "sigma": 1 if sigma is None else sigma}
     data = Observations(arguments, axis, nan_policy, along_axis=True)
     hypothesis = FittedBackground(
@@ -154,9 +156,11 @@ def fitted_runs_test(
         sampling=sampling,
         background=fitted,
         x=BatchX(x, data),
-        correlation=correlations.checked(covariance, ar, sigma, data, by),
-        ar_order=order,
-        estimate_sigma=sigma is None or ar_order is not None,
+        noise=GaussianNoise(
+            estimate_sigma=sigma is None or ar_order is not None,
+            correlation=correlations.checked(covariance, ar, sigma, data, by),
+            ar_order=order,
+        ),
     )
     return run_test(
         data, hypothesis, FittedRunsTestResult, by, Screen.checked(screen, sampling.seed)

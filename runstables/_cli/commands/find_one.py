@@ -11,7 +11,6 @@ import numpy as np
 from ..._arguments import checks
 from ..._inference.bumps.find import search_in
 from ..._inference.bumps.result import Bump
-from ..._inference.inputs.backgrounds import Terms
 from ..._inference.inputs.observations import Observations
 from ..._inference.inputs.scales import Scales
 from ..._inference.peaks.cautions import TABLE_OF_PEAKS
@@ -69,7 +68,6 @@ def _listing(options: Namespace, inputs: Inputs) -> Found[Any]:
     if not fits.is_asked_for(options):
         return peaks_in(data, x=x, fdr=options.fdr, prominence=options.prominence or 0.0, **common)
     background = fits.background(options, values)
-    assert isinstance(background, Terms)
     return search_in(data, background, x=x, scales=Scales.checked(options.scales), **common)
 
 

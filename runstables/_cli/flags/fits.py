@@ -10,15 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..._common.text import counted
-from ..._inference.inputs.backgrounds import (
-    Background,
-    Columns,
-    Exp,
-    Periodic,
-    Polynomial,
-    Spline,
-    Terms,
-)
+from ..._inference.backgrounds.base import Background
+from ..._inference.backgrounds.curves import Exp
+from ..._inference.backgrounds.terms import Columns, Periodic, Polynomial, Spline, Terms
 
 FLAGS = "--fit-degree, --smooth, --period or --design"
 

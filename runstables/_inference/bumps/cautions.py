@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import reduce
-from operator import add
 
 import numpy as np
 
 from ..._numerics import Floats
 from ..._numerics.exact import chi_squared
 from ..._numerics.residuals import Residuals
-from ..inputs.backgrounds import Polynomial, Spline, Terms, length_of, linear_part
+from ..backgrounds.terms import Spline
 from ..residuals import doubts
-from ..results import cautions, rows
-from ..results.remedies import flags_for
+from ..results import cautions, remedies, rows
 from ..results.sidebands import Sidebands
 from .search import Findings, Search, TooManyBumpsError
 from .spectra import Spectrum
@@ -36,21 +33,18 @@ _SWALLOWED_ALPHA = 1e-4
 
 
 def _spacing(spectrum: Spectrum) -> float | None:
-    spacings = (length_of("spacing", term.spacing) for term in spectrum.design.terms_of(Spline))
-    return min(spacings, default=None)
+    return remedies.finest_spacing(spectrum.design.background)
 
 
 def _with_spacing(spectrum: Spectrum, spacing: float) -> Spectrum:
     """The spectrum with this spline in the place of its splines and polynomials."""
     design = spectrum.design
-    others = [t for t in linear_part(design.background) if not isinstance(t, Spline | Polynomial)]
-    terms: Terms = reduce(add, others, Spline(float(f"{spacing:.3g}")))
+    terms = remedies.with_trend(design.background._terms, Spline(float(f"{spacing:.3g}")))
     return spectrum.on(replace(design, background=terms))
 
 
 def _named(spectrum: Spectrum) -> str:
-    background = spectrum.design.background
-    return f"{background!r} ({flags_for(background)})"
+    return remedies.named(spectrum.design.background)
 
 
 def _more_supple(spectrum: Spectrum, findings: Findings) -> Spectrum | None:

@@ -12,10 +12,11 @@ from ..._common.types import Alternative, NanPolicy, ScalesArgument
 from ..._distribution.nulls.pvalue import over_all_scales, picked
 from ..._numerics import Floats
 from ..._numerics.residuals import Residuals
-from ..inputs import backgrounds, dead_channels, designs, histograms
-from ..inputs.backgrounds import Terms
+from ..backgrounds import choice
+from ..backgrounds.base import Background, Design, design_of
+from ..backgrounds.terms import Terms
+from ..inputs import dead_channels, histograms
 from ..inputs.bins import BinChecks
-from ..inputs.designs import Design
 from ..inputs.observations import Observations, of_a_search
 from ..inputs.scales import Scales
 from ..residuals.known import EXACT
@@ -37,14 +38,14 @@ def _check_size(design: Design) -> None:
 
 
 def _spectrum(
-    data: Observations, background: Terms, x: Any, counts: bool
+    data: Observations, background: Background, x: Any, counts: bool
 ) -> tuple[Spectrum, tuple[str, ...]]:
     """The spectrum to search, and notes on what was left out."""
     arrays, kept = data.single_series("find_bumps")
     live, notes = dead_channels.live_part(arrays, kept)
     arrays = [array[live] for array in arrays]
     kept = kept[live]
-    design, complete = designs.checked(data, kept, background, x)
+    design, complete = design_of(data, kept, background, x)
     _check_size(design)
     observed, *sigma = (array[complete].astype(float) for array in arrays)
     if not counts:
@@ -98,7 +99,7 @@ def _bumps(search: Search, findings: Findings) -> list[Bump]:
 
 def search_in(
     data: Observations,
-    background: Terms,
+    background: Background,
     *,
     x: Any,
     counts: bool,
@@ -107,6 +108,7 @@ def search_in(
     scales: Scales,
 ) -> FoundBumps:
     """The search of `find_bumps`, on arguments that are checked already."""
+    choice.require(background, "find_bumps")
     with np.errstate(all="ignore"):
         spectrum, notes = _spectrum(data, background, x, counts)
         design = spectrum.design
@@ -216,8 +218,7 @@ def find_bumps(
     checks.option("alternative", alternative, Alternative)
     alpha = checks.level("alpha", alpha)
     sizes = Scales.checked(scales)
-    terms = backgrounds.linear(backgrounds.checked(background), "find_bumps fits linear terms")
-    assert terms is not None
+    terms = choice.checked(background)
     data = of_a_search(observed, sigma, counts, nan_policy)
     return search_in(
         data, terms, x=x, counts=bool(counts), alpha=alpha, alternative=alternative, scales=sizes

@@ -11,10 +11,9 @@ import numpy as np
 
 from ..._numerics import Bools, Floats, groups, rounding
 from ..._numerics.counts.distributions import Poisson
-from ..._numerics.fits.banded import BandedModel, NormalEquations
-from ..._numerics.fits.basis import design_basis
+from ..._numerics.fits.banded import NormalEquations
 from ..._numerics.streams.moved import moved_residuals
-from ..inputs.designs import Design
+from ..backgrounds.base import Design
 from ..inputs.observations import OVERFLOW
 from ..residuals.counts import normal_scores
 
@@ -56,13 +55,6 @@ class Refit(NamedTuple):
     is_accurate: bool = True
 
 
-def _model_of(design: Design) -> BandedModel:
-    """The design as a model whose equations are banded in the spline with the most pieces."""
-    splines = sorted(design.splines, key=lambda spline: -spline.pieces)
-    further = np.hstack([design.other_columns(), *(s.matrix().toarray() for s in splines[1:])])
-    return BandedModel(splines[0] if splines else None, design_basis(further))
-
-
 def _solved(matrix: Floats, right: Floats) -> Floats:
     """The solution of linear equations, also where columns depend on each other."""
     ridge = np.diag(1e-12 * matrix.diagonal() + np.finfo(float).tiny)
@@ -75,7 +67,7 @@ class Spectrum(ABC):
     def __init__(self, observed: Floats, design: Design) -> None:
         self.observed = observed
         self.design = design
-        self.model = _model_of(design)
+        self.model = design.banded()
 
     @abstractmethod
     def on(self, design: Design) -> Spectrum:

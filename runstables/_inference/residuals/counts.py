@@ -28,13 +28,13 @@ from ..._numerics.counts.sampler import CountsSampler
 from ..._numerics.residuals import Residuals
 from ..._numerics.simulation.importance_sampling import SimulatedTail
 from .. import runs
-from ..inputs import batches, designs, histograms
-from ..inputs.backgrounds import Terms
+from ..backgrounds.base import Design, design_of
+from ..backgrounds.fits import CountFit, Parameters
+from ..inputs import batches, histograms
 from ..inputs.bins import MAX_COUNT, MAX_EXPECTED, MAX_TAIL, BinChecks
-from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows
 from ..series import Series
-from . import count_fits, doubts
+from . import doubts
 from .model import FitHypothesis, Fitted, KeptNulls, Model, SingleModel, first_sound
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
@@ -100,7 +100,6 @@ class CountedBins(FitHypothesis):
     by_deviance: bool
     conditional: bool
     rtol: float | None
-    background: Terms | None
     dispersion: float | Literal["estimate"] | None
 
     def histogram(self, position: Ints, arrays: dict[str, Floats]) -> Histogram:
@@ -119,7 +118,7 @@ class CountedBins(FitHypothesis):
         columns, kept = data.single_series("counts_runs_test")
         design = None
         if self.background is not None:
-            design, complete = designs.checked(data, kept, self.background, self.x.of_row(0))
+            design, complete = design_of(data, kept, self.background, self.x.of_row(0))
             columns = [array[complete] for array in columns]
             kept = design.rows
         arrays = {
@@ -128,6 +127,8 @@ class CountedBins(FitHypothesis):
             else array.astype(float)
             for name, array in zip(data.names, columns, strict=True)
         }
+        if design is not None and design.background._is_the_mean:
+            arrays.setdefault("expected", np.minimum(arrays.get("trials", 1.0), np.ones(len(kept))))
         if design is not None and arrays.keys() == {"observed"} and data.edges is not None:
             arrays["expected"] = histograms.relative_widths(data.edges[kept])
         histogram = self.histogram(kept, arrays)
@@ -235,6 +236,7 @@ class _KnownCounts(SingleModel):
 
     nulls: CountNulls
     is_screened = True
+    _parameters = Parameters()
 
     def __init__(
         self, hypothesis: CountedBins, counts: _Counts, nulls: CountNulls, rank: int | None
@@ -312,6 +314,7 @@ class _KnownCounts(SingleModel):
     def doubts(self, residuals: Residuals) -> list[str | None]:
         return [
             doubts.common_factor(residuals.observed),
+            *self._parameters.doubts,
             doubts.uncertain_expectation(residuals, self._counts.expected_variance),
         ]
 
@@ -325,18 +328,26 @@ class _KnownCounts(SingleModel):
 
     def extra_fields(self, answer: OneOrMany) -> dict[str, Any]:
         background = self._hypothesis.background
-        return count_fields(answer) | {
-            "rank": self._rank or 0,
-            "fitted": None if background is None else self.residuals().fitted(),
-            "background": background,
-            "estimated_dispersion": self.estimated_dispersion,
-        }
+        return (
+            count_fields(answer)
+            | self._parameters.fields()
+            | {
+                "rank": self._rank or 0,
+                "fitted": None if background is None else self.residuals().fitted(),
+                "background": background,
+                "estimated_dispersion": self.estimated_dispersion,
+            }
+        )
 
 
 def normal_scores(distribution: CountDistribution, count: Floats, mean: Floats) -> Floats:
     """Counts as residuals that are standard normal. The same counts always give the same ones."""
     uniform = np.random.default_rng(zlib.crc32(count.tobytes())).random(len(count))
     return distribution.normal_scores(count, mean, uniform)
+
+
+def _fit(design: Design, distribution: CountDistribution, template: Floats, y: Floats) -> CountFit:
+    return design.background._fit_counts(design, distribution, template, y)
 
 
 class _FittedCounts(_KnownCounts):
@@ -355,7 +366,7 @@ class _FittedCounts(_KnownCounts):
         mean = template.expected
         self._model = LinearModel(distribution, distribution.link(mean), np.empty((len(y), 0)))
         if counts.design is not None:
-            self._model, mean = count_fits.fit(distribution, mean, counts.design, y)
+            self._model, mean, self._parameters = _fit(counts.design, distribution, mean, y)
         if counts.expected_variance is not None:  # the fit multiplies the template's errors too
             factor = mean / np.where(template.expected > 0, template.expected, 1.0)
             variance = counts.expected_variance.copy()
@@ -387,8 +398,8 @@ class _FittedCounts(_KnownCounts):
     def misfits(self, design: Design, points: Bools) -> tuple[Floats, int]:
         count = self._counts.observed[points]
         template = self._template
-        model, mean = count_fits.fit(
-            template.distribution.at(points), template.expected[points], design.at(points), count
+        model, mean, _ = _fit(
+            design.at(points), template.distribution.at(points), template.expected[points], count
         )
         return normal_scores(self._histogram.distribution.at(points), count, mean), model.rank
 

@@ -6,11 +6,9 @@ import math
 
 import numpy as np
 
-from ..._common.text import printable
 from ..._numerics import Floats
 from ..._numerics.residuals import Residuals
 from ..inputs import histograms
-from ..inputs.backgrounds import Background, Curve
 
 # Below this p-value a result is looked at for what it rests on, and a pattern is no chance.
 SIGNIFICANT = 0.003
@@ -27,23 +25,6 @@ def unequal_bins(edges: Floats | None) -> str | None:
         "The bins differ in width, and this fit ignores that, so a change of width can pass for a "
         "bump: use counts_runs_test (--counts), or divide the contents and their sigmas by the "
         "widths, unless they are densities or means already."
-    )
-
-
-def loose_curve(background: Background, parameters: list[int]) -> str | None:
-    """A caution if the curve is far from linear within the errors of these parameters.
-
-    The null distribution is that of its tangent plane.
-    """
-    if not parameters:
-        return None
-    names = f"a part of {background!r}"
-    if isinstance(background, Curve):
-        names = ", ".join(background.names[j] for j in parameters)
-    return (
-        f"The data barely constrain {printable(names)}, so the fit is far "
-        "from linear within its errors and p, which rests on a linearisation, is doubtful: fix or "
-        "drop a parameter, or simulate the whole fit."
     )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,17 +19,14 @@ from ..._distribution.nulls.saved import Saved, SavedNull
 from ..._distribution.samples import checked_design
 from ..._numerics import Bools, Floats, Ints, groups, rounding
 from ..._numerics.residuals import Residuals
-from ..inputs.backgrounds import Background, Columns, at_points, linear_part
+from ..backgrounds.base import Background, Design
+from ..backgrounds.fits import Fit, Readings
 from ..inputs.batches import BatchX
-from ..inputs.designs import Design
 from ..inputs.observations import Observations, Rows
 from ..inputs.scales import Scales
 from ..series import LongSeries, Series
 
 One = TypeVar("One", bound="SingleModel")
-
-# Gives the size of each series' readings in sigmas. It is seldom needed, so it is a function.
-Readings: TypeAlias = Callable[[], Floats]
 
 # If so many series that share a null have no model, the fault lies in what they share.
 _MOST_TRIED = 20
@@ -146,6 +143,9 @@ class SingleModel(Model):
     # The background that was fitted, if any.
     design: Design | None = None
 
+    # Its fit, if that was to Gaussian points.
+    fit: Fit | None = None
+
     # Whether `with_signal` takes a fit of its own for each experiment.
     fits_one_by_one = False
 
@@ -246,9 +246,8 @@ class FitHypothesis(Hypothesis):
     def __post_init__(self) -> None:
         self.workers = self.sampling.workers
 
-    def _columns(self) -> list[Columns]:
-        terms = () if self.background is None else linear_part(self.background)
-        return [term for term in terms if isinstance(term, Columns)]
+    def _columns(self) -> list[Floats]:
+        return [] if self.background is None else self.background._own_columns()
 
     @property
     def has_parts(self) -> bool:
@@ -256,13 +255,12 @@ class FitHypothesis(Hypothesis):
 
     def check_survey(self, data: Observations) -> None:
         self.x.check_long(data)
-        for term in self._columns():
-            checked_design(term.design, data.length)
+        for columns in self._columns():
+            checked_design(columns, data.length)
 
     def at(self, points: Ints) -> Hypothesis:
-        if self.background is None or not self._columns():
-            return replace(self, x=self.x.at(points))
-        return replace(self, x=self.x.at(points), background=at_points(self.background, points))
+        background = self.background and self.background._at(points)
+        return replace(self, x=self.x.at(points), background=background)
 
     def of_row(self, row: int) -> Hypothesis:
         return replace(self, x=self.x.only(row), sampling=self.sampling._replace(workers=1))

@@ -10,13 +10,13 @@ import numpy as np
 from ..._numerics import Floats
 from ..._numerics.exact import chi_squared
 from ..._numerics.residuals import GEARY, GEARY_SPREAD, WHITENED, Residuals
-from ..inputs.backgrounds import Background, Spline, linear_part
+from ..backgrounds.base import Background
 from ..inputs.safekeeping import ChangedDataError
 from ..residuals.doubts import LEAST_SCATTER, SIGNIFICANT
 from . import rows
 from .analysis import Analysis
 from .outbreaks import of_the_dispersion
-from .remedies import better_background, flags_for, sound_polynomial
+from .remedies import better_background, finest_spacing, named, sound_polynomial
 from .sidebands import Sidebands, sidebands_of
 
 UNCHECKED = (
@@ -156,11 +156,11 @@ def _misfit(remedy: Background | None) -> str | None:
     if remedy is None:
         return None
     many_peaks = ""
-    if any(isinstance(term, Spline) for term in linear_part(remedy)):
+    if finest_spacing(remedy):
         many_peaks = " For data with many peaks, give that to find_bumps (runstables find)."
     return (
         f"{MISFIT} away from the bump, so p says nothing of a bump: "
-        f"background={remedy!r} ({flags_for(remedy)}) follows them better.{many_peaks}"
+        f"background={named(remedy)} follows them better.{many_peaks}"
     )
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 from operator import add
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +15,9 @@ from ..._common import progress
 from ..._numerics import Bools, Floats
 from ..._numerics.exact import chi_squared
 from ..._numerics.residuals import Residuals
-from ..inputs.backgrounds import (
-    Background,
-    Exp,
-    Periodic,
-    Polynomial,
-    Spline,
-    Terms,
-    length_of,
-    linear_part,
-)
-from ..inputs.designs import Design, check_logarithm
+from ..backgrounds.base import Background, Design
+from ..backgrounds.curves import Exp
+from ..backgrounds.terms import Periodic, Polynomial, Spline, Terms, length_of
 from .analysis import Analysis
 
 # Backgrounds are tried on a random choice of this many points at most.
@@ -60,18 +53,25 @@ _OVERSAMPLING = 8
 _MOST_STEPS = 2**18
 
 
-def flags_for(background: Background) -> str:
-    """How the command line asks for a background, but for columns of the user's."""
-    flags = []
-    for term in linear_part(background):
-        if isinstance(term, Polynomial):
-            flags.append(f"--fit-degree {term.degree}{' --log-x' * term.log_x}")
-        elif isinstance(term, Spline):
-            flags.append(f"--smooth {length_of('spacing', term.spacing):.12g}")
-        elif isinstance(term, Periodic):
-            flags.append(f"--period {length_of('period', term.period):.12g}")
-            flags += [f"--harmonics {term.harmonics}"] * (term.harmonics > 1)
-    return " ".join(flags + ["--log-y"] * isinstance(background, Exp))
+def named(background: Background) -> str:
+    """How Python and the command line ask for a background, but for columns of the user's."""
+    return f"{background!r} ({' '.join(background._flags())})"
+
+
+def finest_spacing(background: Background) -> float | None:
+    """The least spacing of its splines; None if it has none."""
+    splines = [term for term in background._terms if isinstance(term, Spline)]
+    return min((length_of("spacing", term.spacing) for term in splines), default=None)
+
+
+def with_trend(terms: tuple[Background, ...], trend: Terms) -> Terms:
+    """The sum of these terms, with `trend` in the place of their polynomials and splines."""
+    total: Terms = reduce(add, [x for x in terms if not isinstance(x, Polynomial | Spline)], trend)
+    return total
+
+
+def _within(terms: Terms, exp: bool) -> Background:
+    return Exp(terms) if exp else terms
 
 
 def _log_size(z: Floats) -> float:
@@ -106,7 +106,7 @@ class _Trials:
         self._sample = np.random.default_rng(0).random(n) < _MOST_POINTS / n
         self._points = self._sample & self._beside_the_bump(analysis, residuals)
         self._n = int(self._points.sum())
-        self._terms = linear_part(design.background) or (Polynomial(1),)
+        self._terms = design.background._terms or (Polynomial(1),)
         self._span = float(np.ptp(design.x.lengths))
         with np.errstate(invalid="ignore"):
             self._z = np.nan_to_num((residuals.observed - residuals.expected) / residuals.sigma)
@@ -124,7 +124,7 @@ class _Trials:
         """The residuals and rank of a fit of this background; infinite residuals if it fails."""
         design = replace(self._design, background=background)
         try:
-            check_logarithm(design)
+            background._check(design)
             return self._model.misfits(design, points)
         except (ValueError, np.linalg.LinAlgError):
             return np.full(1, math.inf), 0
@@ -135,7 +135,7 @@ class _Trials:
         if 2 * rank > self._n:
             return math.inf
         # The periods of seasons were chosen from the data too.
-        seasons = sum(isinstance(term, Periodic) for term in linear_part(background))
+        seasons = sum(isinstance(term, Periodic) for term in background._terms)
         return self._n * _log_size(z) + (rank + 2 * seasons) * math.log(self._n)
 
     def gain_of_correlation(self) -> float:
@@ -143,13 +143,6 @@ class _Trials:
         z = self._z
         fresh = z[1:] - float(z[1:] @ z[:-1] / (z @ z)) * z[:-1]
         return self._n * (_log_size(z) - _log_size(fresh)) - math.log(self._n)
-
-    def _with(self, term: Terms, without: tuple[type, ...], exp: bool) -> Background:
-        others = [kept for kept in self._terms if not isinstance(kept, without)]
-        terms: Terms = reduce(
-            add, [*others, term] if isinstance(term, Periodic) else [term, *others]
-        )
-        return Exp(terms) if exp else terms
 
     def log_chance(self, background: Background) -> float:
         """The log of the p-value of chi-squared, with the bump among the points."""
@@ -170,7 +163,7 @@ class _Trials:
         for exp in (False,) if self._counts else (False, True):
             for log_x in (False, True):
                 for degree in range(lowest, lowest + more + 1):
-                    yield self._with(Polynomial(degree, log_x), (Polynomial, Spline), exp)
+                    yield _within(with_trend(self._terms, Polynomial(degree, log_x)), exp)
 
     def splines(self) -> Iterator[Background]:
         """Splines, each with twice as many pieces as the last."""
@@ -178,7 +171,7 @@ class _Trials:
         pieces = 2
         while self._span and pieces <= min(most, self._n / _POINTS_PER_PIECE):
             spline = Spline(_rounded(self._span / pieces, 2))
-            yield self._with(spline, (Polynomial, Spline), self._is_exp)
+            yield _within(with_trend(self._terms, spline), self._is_exp)
             pieces *= 2
 
     def seasons(self) -> Iterator[Background]:
@@ -186,7 +179,8 @@ class _Trials:
         from scipy.optimize import minimize_scalar
 
         def season(period: float, harmonics: int = 1) -> Background:
-            return self._with(Periodic(period, harmonics), (), self._is_exp)
+            terms: Any = reduce(add, [*self._terms, Periodic(period, harmonics)])
+            return _within(terms, self._is_exp)
 
         rough = _strongest_frequency(self._design.x.lengths, self._z) if self._span else None
         if rough is None or not self.cost(season(1 / rough)) < self.cost(self._design.background):
@@ -228,7 +222,9 @@ def sound_polynomial(analysis: Analysis, residuals: Residuals) -> Background | N
     A misfit can take up so much of the series that it passes for the bump, and spares the rest.
     """
     design = analysis.model.design
-    if design is None or not design.terms_of(Polynomial) or residuals.noise == "estimated":
+    if design is None or residuals.noise == "estimated":
+        return None
+    if not any(isinstance(term, Polynomial) for term in design.background._terms):
         return None
     trials = _Trials(analysis, residuals, design)
     if trials.log_chance(design.background) > math.log(_POOR):

@@ -11,7 +11,7 @@ from ..._arguments import datetimes
 from ..._common.types import Alternative
 from ..._numerics import Bools, Floats
 from ..._numerics.residuals import Residuals
-from ..inputs.designs import Design
+from ..backgrounds.base import Design
 
 # How the caution about numbers that spell dates begins.
 CALENDAR = "x looks like dates"
@@ -75,7 +75,7 @@ def across_a_gap(x: NDArray[Any] | None, runs: list[slice]) -> str | None:
 
 def calendar_codes(design: Design | None) -> str | None:
     """A caution if a fit has taken numbers for x that spell dates."""
-    x = None if design is None or design.degree == 0 else design.x.shown
+    x = None if design is None or design.background._degree == 0 else design.x.shown
     if x is None or x.dtype.kind != "f":
         return None
     if (code := datetimes.calendar_code(x)) is None:

@@ -11,7 +11,6 @@ from ..._distribution.nulls.base import Sampling
 from ..._parallel import backend
 from ..._tables import hdf5
 from ..._tables.steps import BlankSteps, Steps
-from ..inputs.backgrounds import Curve
 from ..saved import blanks
 from ..saved.blanks import Noise
 from ..saved.setting import Setting, described
@@ -43,9 +42,7 @@ def table_of(
     model = analysis.model
     saved_sampling = sampling._replace(size=sampling.size if noise is None else None)
     file = described(hypothesis, analysis.data, model.residuals().position, saved_sampling)
-    background = None if model.design is None else model.design.background
-    curve = background if isinstance(background, Curve) else None
-    setting = Setting(file, curve)
+    setting = Setting(file, None if model.design is None else model.design.background)
     shares = {result.scale: result.share for result in analysis.by_scale}
 
     curves: list[Steps]

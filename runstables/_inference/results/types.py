@@ -14,7 +14,8 @@ from ..._arguments import checks
 from ..._common import progress
 from ..._common.types import Alternative, Flag, Origin, Real, Rng, Whole
 from ..._numerics import Floats
-from ..inputs.backgrounds import Background, Columns, Curve, Polynomial
+from ..backgrounds.base import Background
+from ..backgrounds.fits import Parameters
 from ..thresholds import one_or_each
 from . import summary
 from .analysis import Analysis
@@ -33,14 +34,10 @@ if TYPE_CHECKING:
 THREE_SIGMA = 0.00135
 
 
-def _background_text(background: Background | None) -> str | None:
-    """The background in words; None for a plain polynomial or design, which need none."""
-    is_plain = isinstance(background, Polynomial) and not background.log_x
-    return (
-        None
-        if background is None or is_plain or isinstance(background, Columns)
-        else f"background {background!r}"
-    )
+def _background_text(result: FittedRunsTestResult | CountsRunsTestResult) -> str | None:
+    """The fitted background in words, if it needs any."""
+    parameters = Parameters(result.parameters, result.parameter_errors)
+    return None if result.background is None else result.background._summary(parameters)
 
 
 @dataclass(frozen=True)
@@ -486,14 +483,7 @@ class FittedRunsTestResult(RunsTestResult):
     parameter_errors: tuple[float, ...] | None = None
 
     def _about_the_fit(self) -> str | None:
-        if not isinstance(self.background, Curve):
-            return _background_text(self.background)
-        each = zip(
-            self.background.names, self.parameters or (), self.parameter_errors or (), strict=True
-        )
-        return "fitted " + ", ".join(
-            f"{name} = {value:.6g} +- {error:.2g}" for name, value, error in each
-        )
+        return _background_text(self)
 
 
 @dataclass(frozen=True)
@@ -517,6 +507,8 @@ class CountsRunsTestResult(RunsTestResult):
         What was fitted, or None.
     estimated_dispersion
         The estimate for `dispersion="estimate"`, or None.
+    parameters, parameter_errors
+        Those of a `Curve` at the best fit, with their standard deviations; otherwise None.
     """
 
     pvalue_bounds: tuple[float, float]
@@ -526,9 +518,11 @@ class CountsRunsTestResult(RunsTestResult):
     fitted: Floats | None = field(default=None, repr=False, compare=False)
     background: Background | None = field(default=None, compare=False)
     estimated_dispersion: float | None = None
+    parameters: tuple[float, ...] | None = None
+    parameter_errors: tuple[float, ...] | None = None
 
     def _about_the_fit(self) -> str | None:
-        parts = [_background_text(self.background)]
+        parts = [_background_text(self)]
         if self.estimated_dispersion is not None:
             parts.append(f"dispersion estimated as {self.estimated_dispersion:.4g}")
         return ", ".join(filter(None, parts))

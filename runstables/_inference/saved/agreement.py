@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._numerics import Floats
+from ..backgrounds.base import Arrays, Background
 from ..inputs import histograms
-from ..inputs.backgrounds import Background, Exp, linear_part
-from .setting import COUNTS, Arrays, Setting, are_close, written_terms
+from .setting import COUNTS, Setting, are_close
 
 
 def _expectation(setting: Setting) -> Floats:
@@ -49,9 +49,9 @@ def _tabulated(setting: Setting) -> dict[str, Any]:
 
 def _has_background(setting: Setting, background: Background, arrays: Arrays) -> bool:
     """Whether the table fits these terms. Their columns are entered in `arrays`."""
-    if written_terms(linear_part(background), arrays) != setting.options.get("terms"):
+    if any(setting.options.get(name) != x for name, x in background._written(arrays).items()):
         return False
-    return isinstance(background, Exp) == setting.options["exp"] and all(
+    return all(
         columns.size == setting.arrays[name].size
         and are_close(
             columns.reshape(setting.arrays[name].shape), setting.arrays[name], setting.used

@@ -1,14 +1,12 @@
 """The test that a table belongs to, as plain arrays and options, and back.
 
-Reading goes through the checks of the tests' own arguments, and builds nothing but the classes
-that are named here.
+Reading goes through the checks of the tests' own arguments, and builds nothing but backgrounds.
 """
 
 from __future__ import annotations
 
 import json
-from functools import reduce
-from operator import add
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,19 +17,10 @@ from ..._common.types import Alternative
 from ..._distribution.nulls.base import Sampling
 from ..._numerics import Bools, Floats, Ints
 from ..._tables.hdf5 import TableFile
+from ..backgrounds import choice
+from ..backgrounds.base import Arrays, Background
+from ..backgrounds.fits import GaussianNoise
 from ..inputs import correlations, histograms
-from ..inputs.backgrounds import (
-    Background,
-    Columns,
-    Curve,
-    Exp,
-    Periodic,
-    Polynomial,
-    Spline,
-    Terms,
-    length_of,
-    linear_part,
-)
 from ..inputs.batches import BatchX
 from ..inputs.observations import Observations
 from ..inputs.scales import SINGLE, Scales
@@ -46,8 +35,6 @@ COUNTS = "counts_runs_test"
 
 _BESIDE_OBSERVED = ("expected", "sigma", "expected_sigma", "trials")
 _OF_COUNTS = ("by_deviance", "conditional", "rtol", "dispersion")
-
-Arrays = dict[str, NDArray[Any]]
 
 # An array is the table's if they agree to this, as after printing with six digits.
 _SAME = 1e-5
@@ -70,41 +57,11 @@ def are_close(given: NDArray[Any], tabulated: NDArray[Any], used: Bools) -> bool
     return bool((np.abs(given - tabulated) <= _SAME * size).all())
 
 
-def _written(term: Terms, name: str, arrays: Arrays) -> list[Any]:
-    """One term of a background as a list for JSON. Its columns go into `arrays`, under `name`."""
-    if isinstance(term, Polynomial):
-        return ["Polynomial", term.degree, bool(term.log_x)]
-    if isinstance(term, Spline):
-        return ["Spline", length_of("spacing", term.spacing)]
-    if isinstance(term, Periodic):
-        return ["Periodic", length_of("period", term.period), term.harmonics]
-    assert isinstance(term, Columns)
-    arrays[name] = term.design
-    return ["Columns", name]
-
-
-def written_terms(terms: tuple[Terms, ...], arrays: Arrays) -> list[list[Any]]:
-    """The terms of a background as plain lists. Their columns are entered in `arrays`."""
-    return [_written(term, f"design_{i}", arrays) for i, term in enumerate(terms)]
-
-
-def _read(written: list[Any], arrays: Arrays) -> Terms:
-    kind, *arguments = written
-    if kind == "Columns":
-        return Columns(arrays[arguments[0]])
-    term: Terms = {"Polynomial": Polynomial, "Spline": Spline, "Periodic": Periodic}[kind](
-        *arguments
-    )
-    return term
-
-
 def _of_a_fit(hypothesis: FittedBackground | CountedBins, arrays: Arrays) -> dict[str, Any]:
-    background = hypothesis.background
-    terms = () if background is None else linear_part(background)
-    options = {
-        "terms": written_terms(terms, arrays),
-        "exp": isinstance(background, Exp),
-    }
+    options: dict[str, Any] = {"terms": [], "exp": False}
+    if hypothesis.background is not None:
+        with suppress(ValueError):  # one that holds code stays in memory, and `save` refuses it
+            options = hypothesis.background._written(arrays)
     if (x := hypothesis.x.of_row(0)) is not None:
         arrays["x"] = x.astype(np.int64) if x.dtype.kind in "mM" else x
         options["x_type"] = x.dtype.name
@@ -133,9 +90,11 @@ def described(
         options |= _of_a_fit(hypothesis, arrays)
     if isinstance(hypothesis, FittedBackground):
         test = FITTED
-        options |= {"ar_order": hypothesis.ar_order, "estimate_sigma": hypothesis.estimate_sigma}
+        noise = hypothesis.noise
+        options |= {"ar_order": noise.ar_order, "estimate_sigma": noise.estimate_sigma}
+        arrays |= {} if noise.correlation is None else noise.correlation.argument()
         options |= _of_a_fit(hypothesis, arrays)
-    if isinstance(hypothesis, KnownBackground | FittedBackground) and hypothesis.correlation:
+    if isinstance(hypothesis, KnownBackground) and hypothesis.correlation:
         arrays |= hypothesis.correlation.argument()
     text = json.dumps(options, sort_keys=True, default=float)
     return TableFile({"kind": "null", "test": test, "options": text}, arrays)
@@ -144,10 +103,10 @@ def described(
 class Setting:
     """The tabulated test, read back from the file that `described` has written.
 
-    A `curve` cannot be written, and is passed beside it.
+    A background that cannot be written is passed beside it, as `unwritten`.
     """
 
-    def __init__(self, file: TableFile, curve: Curve | None = None) -> None:
+    def __init__(self, file: TableFile, unwritten: Background | None = None) -> None:
         self.test: str = file.attributes["test"]
         self.options: dict[str, Any] = json.loads(file.attributes["options"])
         self.arrays = arrays = file.arrays
@@ -155,19 +114,12 @@ class Setting:
         self._gaps = None if self.used.all() else ~self.used
         self._fixed = {name: arrays[name] for name in _BESIDE_OBSERVED if name in arrays}
         self.x = arrays["x"].astype(self.options["x_type"]) if "x" in arrays else None
-        self.background = curve or self._background()
+        self.background = choice.read(self.options, arrays) or unwritten
         data = self.data_of(arrays["observed"], -1)
         hypothesis = self._hypothesis(data)
         with np.errstate(all="ignore"):
             self.model = hypothesis.model(data)  # of the series that the table was made from
         self.hypothesis = hypothesis.for_more_like(self.model)
-
-    def _background(self) -> Background | None:
-        terms = [_read(term, self.arrays) for term in self.options.get("terms", [])]
-        if not terms:
-            return None
-        total: Terms = reduce(add, terms)
-        return Exp(total) if self.options["exp"] else total
 
     def _hypothesis(self, data: Observations) -> Hypothesis:
         options = self.options
@@ -177,13 +129,13 @@ class Setting:
         sampling = Sampling.checked(options["n_resamples"], 0, 1)._replace(seed=options["seed"])
         fitting = (*shared, BatchX(self.x, data), sampling)
         background = self.background
-        if self.test == COUNTS and not isinstance(background, Exp | Curve):
+        if self.test == COUNTS and not (background and background._refusal("counts")):
             count_options = {name: options[name] for name in _OF_COUNTS}
             return CountedBins(*fitting, background, **count_options)
         noise = correlations.checked(self.arrays.get("covariance"), self.arrays.get("ar"), 1, data)
         if self.test == FITTED and background is not None:
-            fit_options = {name: options[name] for name in ("ar_order", "estimate_sigma")}
-            return FittedBackground(*fitting, background, noise, **fit_options)
+            assumed = GaussianNoise(options["estimate_sigma"], noise, options["ar_order"])
+            return FittedBackground(*fitting, background, assumed)
         if self.test != KNOWN:
             raise ValueError(f"there is no test {self.test!r} with such a background")
         return KnownBackground(*shared, noise)
@@ -191,9 +143,7 @@ class Setting:
     @property
     def depends_on_x(self) -> bool:
         """Whether the fit would be another at other x."""
-        terms = () if self.background is None else linear_part(self.background)
-        is_free = all(isinstance(term, Columns) or term == Polynomial(0) for term in terms)
-        return isinstance(self.background, Curve) or not is_free
+        return self.background is not None and self.background._needs_x
 
     def has_x(self, x: NDArray[Any]) -> bool:
         """Whether the fit in this x, which is numbers or dates, is the tabulated fit."""
@@ -209,8 +159,7 @@ class Setting:
         first, last = np.flatnonzero(used)[[0, -1]]
         steps = _in_numbers(x) - _in_numbers(x)[first]
         rows = np.arange(len(used)) - first
-        terms = linear_part(self.background) if self.background is not None else ()
-        if terms and not any(isinstance(term, Spline | Periodic) for term in terms):
+        if self.background is not None and not self.background._needs_unit_of_x:
             steps = steps * (rows[last] / (steps[last] or np.nan))  # any equal steps will do
         return bool((np.abs(steps - rows)[used] <= min(_SAME * rows[last], _OF_A_ROW)).all())
 

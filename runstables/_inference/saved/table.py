@@ -19,12 +19,12 @@ from ..._distribution.nulls.saved import Saved, SavedNull
 from ..._numerics import Floats, groups
 from ..._tables import hdf5
 from ..._tables.steps import BlankSteps, Steps, steps_from
-from ..inputs.backgrounds import Curve
+from ..backgrounds.base import Arrays
 from ..inputs.observations import Observations
 from ..residuals.model import Hypothesis, Model, SingleModel
 from ..thresholds import critical_values, one_or_each
 from . import levels
-from .setting import COUNTS, KNOWN, Arrays, Setting
+from .setting import COUNTS, KNOWN, Setting
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -310,11 +310,8 @@ class NullTable(Generic[Tested]):
         >>> import runstables as rt
         >>> rt.fitted_runs_test([0.0] * 100, degree=1).tabulate(rng=0).save("line.h5")
         """
-        if isinstance(self._setting.background, Curve):
-            raise ValueError(
-                "a table of a Curve cannot be saved, since a file holds no code; keep it in "
-                "memory, or fit Exp or linear terms"
-            )
+        if self._setting.background is not None:
+            self._setting.background._written({})  # refuses one that holds code
         if (size := sum(x.nbytes for x in self._file.arrays.values())) > MAX_BYTES:
             raise ValueError(f"this table has {size:,} bytes, and a file may hold {MAX_BYTES:,}")
         hdf5.write(path, self._file)

@@ -7,8 +7,10 @@ import numpy as np
 from ..._numerics import Bools, Floats
 from ..._numerics.counts.distributions import CountDistribution
 from ..._numerics.counts.likelihood import LinearModel
+from ..._numerics.fits.basis import design_basis
 from ..._numerics.fits.sparse_basis import SparseBasis
-from ..inputs.designs import Design
+from .base import Design
+from .fits import CountFit
 
 # Every experiment is fitted again, so a fit may have this many bins.
 MAX_FITTED_BINS = 200_000
@@ -29,7 +31,8 @@ _NO_OPTIMUM = (
 )
 
 
-def _check_size(design: Design, bins: int) -> None:
+def check_size(design: Design, bins: int) -> None:
+    """Refuse a fit that is too large to repeat in every experiment."""
     design.check_size(0)
     parameters = design.parameters
     products = bins * parameters * (1 if design.is_sparse else parameters)
@@ -55,7 +58,7 @@ def _linear_model(distribution: CountDistribution, offset: Floats, design: Desig
     free = np.isfinite(offset)
     if not free.any():
         raise ValueError("expected leaves no bin free to fit: each is 0, or equal to its trials")
-    _check_size(design.at(free), len(free))
+    check_size(design.at(free), len(free))
     # A spline keeps its pieces, whichever bins are free.
     basis = design.basis(free.astype(float)) if design.splines else design.at(free).basis()
     if isinstance(basis, SparseBasis):
@@ -75,20 +78,32 @@ def _best_means(model: LinearModel, count: Floats) -> Floats:
 
 def fit(
     distribution: CountDistribution, template: Floats, design: Design, count: Floats
-) -> tuple[LinearModel, Floats]:
+) -> CountFit:
     """The model that multiplies `template`, and its best means."""
     offset = distribution.link(template)
     model = _linear_model(distribution, offset, design)
     if not design.splines:
         if not model.has_finite_optimum(count):
             raise ValueError(_NO_OPTIMUM)
-        return model, _best_means(model, count)
+        return CountFit(model, _best_means(model, count))
     mean = _best_means(model, count)
     empty: Bools = (count == 0) & (mean < _VANISHED)
     full: Bools = (count == distribution.largest()) & (mean > count - _VANISHED)
     if not ((empty | full) & np.isfinite(offset)).any():
-        return model, mean
+        return CountFit(model, mean)
     offset = np.where(empty, -np.inf, np.where(full, np.inf, offset))
     if not np.isfinite(offset).any():
         raise ValueError(_NO_OPTIMUM)
-    return _linear_model(distribution, offset, design), np.where(empty | full, count, mean)
+    return CountFit(
+        _linear_model(distribution, offset, design), np.where(empty | full, count, mean)
+    )
+
+
+def about_a_curve(distribution: CountDistribution, mean: Floats, jacobian: Floats) -> LinearModel:
+    """The model that touches a curve at its best `mean`, on the scale of the link."""
+    offset = distribution.link(mean)
+    slope = np.where(np.isfinite(offset), 1 / mean + 1 / (distribution.largest() - mean), 0.0)
+    # Weighted by the counts, bins that expect next to nothing cannot swamp the others.
+    root = np.sqrt(np.where(slope > 0, distribution.variance(mean), 1.0))
+    columns = design_basis(jacobian * (slope * root)[:, None]) / root[:, None]
+    return LinearModel(distribution, offset, columns * (slope > 0)[:, None])

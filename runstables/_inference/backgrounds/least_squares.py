@@ -12,7 +12,7 @@ from ..._numerics.rounding import NEGLIGIBLE, ROUNDING
 from ..._numerics.whitening import Whitener
 from ..inputs.correlations import Autoregression
 from ..inputs.observations import OVERFLOW
-from .model import Readings
+from .fits import Readings
 
 # One pass of a fit is good to far less than this share of the data.
 _NEAR_ZERO = 1e-6
@@ -29,11 +29,14 @@ _MAX_TURNS = 50
 # The roots of an estimate are kept this far, over the number of points, outside the unit circle.
 _MARGIN = 0.2
 
+# A column is as good as dependent if this share of it, or less, is new.
+_DEPENDENT = 1e-6
+
 # Each coefficient of an autoregression needs this many points to be estimated from.
 POINTS_PER_COEFFICIENT = 10
 
 
-class Fit(NamedTuple):
+class Solution(NamedTuple):
     """What a fit leaves of the data."""
 
     left: Floats  # the data less the model
@@ -42,7 +45,7 @@ class Fit(NamedTuple):
     ar: tuple[float, ...] | None = None
 
 
-def ordinary(y: Floats, basis: Basis, readings: Readings | None = None) -> Fit:
+def ordinary(y: Floats, basis: Basis, readings: Readings | None = None) -> Solution:
     """The fit to independent points of unit variance. Many series have a row each.
 
     `y` has the rounding errors of the `readings` from which an expectation was taken off.
@@ -63,10 +66,10 @@ def ordinary(y: Floats, basis: Basis, readings: Readings | None = None) -> Fit:
         again[np.abs(again) <= error[is_doubtful]] = 0.0
         z[is_doubtful] = again
     z[..., basis.pinned] = 0.0
-    return Fit(z, z, basis)
+    return Solution(z, z, basis)
 
 
-def _solve(start: Fit, whiten: Whitener) -> tuple[Fit, Floats]:
+def _solve(start: Solution, whiten: Whitener) -> tuple[Solution, Floats]:
     """The generalised fit, and columns whose outer products add up to its covariance."""
     y = whiten(start.left.copy())
     columns = start.basis.dense()
@@ -76,7 +79,7 @@ def _solve(start: Fit, whiten: Whitener) -> tuple[Fit, Floats]:
     return fit._replace(left=start.left - (y @ whitened) @ spread.T), spread
 
 
-def generalised(start: Fit, whiten: Whitener) -> Fit:
+def generalised(start: Solution, whiten: Whitener) -> Solution:
     """The ordinary fit `start`, corrected for correlated noise."""
     return _solve(start, whiten)[0]
 
@@ -92,7 +95,7 @@ def _coefficients(columns: Floats, complete: Bools, order: int) -> Floats:
     return coefficients / max(largest * (1 + _MARGIN / n), 1.0) ** np.arange(1, order + 1)
 
 
-def with_autoregression(start: Fit, position: Ints, order: int) -> Fit:
+def with_autoregression(start: Solution, position: Ints, order: int) -> Solution:
     """Fit the background together with the autoregression of the noise, by restricted likelihood.
 
     The fit takes the slowest part of the noise out of the residuals, which would make the
@@ -120,3 +123,21 @@ def with_autoregression(start: Fit, position: Ints, order: int) -> Fit:
         if np.abs(ar - last).max() < _SETTLED:
             break
     return fit._replace(ar=tuple(ar.tolist()))
+
+
+def side_by_side(columns: Floats, sigma: Floats) -> tuple[Floats, Bools]:
+    """A basis for each of many series, and whether its columns are plainly independent.
+
+    `columns` have the axes series, point and column; the bases series, column and point.
+    """
+    weighted = columns * (sigma.min(axis=1, keepdims=True) / sigma)[:, :, None]
+    bases, triangle = np.linalg.qr(np.nan_to_num(weighted))
+    new = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
+    is_sound = (new > _DEPENDENT * np.linalg.norm(weighted, axis=1)).all(axis=1)
+    return np.ascontiguousarray(bases.transpose(0, 2, 1)), np.asarray(is_sound)
+
+
+def less_each_fit(z: Floats, bases: Floats) -> Floats:
+    """Subtract those fits in place from `z`, which has the axes series, experiment and point."""
+    z -= (z @ bases.transpose(0, 2, 1)) @ bases
+    return z

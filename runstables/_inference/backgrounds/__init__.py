@@ -1,0 +1,1 @@
+"""The backgrounds that a test can fit. Each builds its own fit, which all else asks."""
