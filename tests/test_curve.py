@@ -16,9 +16,7 @@ from runstables._inference.inputs.correlations import Autoregression
 from runstables._numerics.simulation.curve import SimulatedCurve
 from runstables._numerics.simulation.importance_sampling import (
     Plan,
-    Precision,
     SimulatedTail,
-    SurveyPlan,
 )
 from runstables._numerics.simulation.sampling import Estimate
 
@@ -49,10 +47,8 @@ def test_an_answer_does_not_depend_on_what_was_asked_before(name):
 class ChiSquared(Exponential):
     """Its forced runs are exact, so that only the curve between the knots can be wrong."""
 
-    def plan(self, t):
-        precision = Precision(0.0, 0.03, 0.05)
-        survey = SurveyPlan(100, 100, 100, 0.1, ends_in_a_limit=True)
-        return Plan(1.0, 0.1, precision, 100, 10**6, (precision,), 1, 1, 1, 1, 1, 0.3, 0.0, survey)
+    def plan(self, t, quick):
+        return Plan(1.0, 1, 1, 1, 10**6)
 
     def plain(self, size, stage):
         yield stats.chi2.isf((np.arange(size) + 0.5) / size, 30)

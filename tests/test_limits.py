@@ -10,33 +10,36 @@ import runstables as rt
 from runstables._numerics.counts import open_run
 from runstables._numerics.counts.sampler import CountsSampler
 from runstables._numerics.fits.sampler import GaussianSampler
-from runstables._numerics.simulation import sampling, surveys
+from runstables._numerics.simulation import sampling
 from runstables._numerics.simulation.importance_sampling import (
     Plan,
     Precision,
     Sampler,
     SimulatedTail,
-    SurveyPlan,
 )
 from runstables._numerics.simulation.sampling import Estimate
 
 from .support import row_statistics
 
 
+def in_a_survey(sampler, t, share):
+    return SimulatedTail.for_a_survey(sampler, share).estimate(t)
+
+
 class Exponential(Sampler):
     """P(T >= t) is exp(-t). Forced runs tell it to 10%, and to 100% beyond `sound`."""
 
     runs_are_independent = False
+    ends_in_a_limit = True
+    plain_precision = Precision(0.0, 0.1, 0.2)
+    precisions = (plain_precision,)
+    fewest_plain = 100
 
     def __init__(self, seed, reach=math.inf, sound=math.inf):
         self.rng, self.reach, self.sound = np.random.default_rng(seed), reach, sound
 
-    def plan(self, t):
-        precision = Precision(0.0, 0.1, 0.2)
-        survey = SurveyPlan(100, 100, 100, 0.1, ends_in_a_limit=True)
-        return Plan(
-            0.1, 0.1, precision, 100, 1000, (precision,), 100, 100, 100, 100, 100, 0.3, 0.0, survey
-        )
+    def plan(self, t, quick):
+        return Plan(0.1, 100, 100, 100, 1000)
 
     def rough_pvalue(self, t):
         return math.exp(-t)
@@ -162,7 +165,7 @@ def test_each_sampler_gives_a_limit_for_an_estimate_whose_error_is_a_half(monkey
 
     for sampler in (CountsSampler, GaussianSampler):
         monkeypatch.setattr(sampler, "forced", erratic(sampler.forced))
-    monkeypatch.setattr(SimulatedTail, "_allowance", lambda self, plan: 0.01)
+    monkeypatch.setattr(SimulatedTail, "_allowance", lambda self: 0.01)
     limit = test()
     assert not estimate.upper_limit and limit.upper_limit and limit.pvalue > estimate.pvalue
 
@@ -200,17 +203,17 @@ def test_a_run_whose_p_is_exactly_alpha_is_listed():
 @pytest.mark.parametrize("sound", [math.inf, 0.0])
 def test_a_survey_gives_a_limit_only_above_the_truth(sound):
     for t in np.linspace(12, 30, 200):
-        estimate = surveys.estimate(Exponential(0, sound=sound), t, 1.0)
+        estimate = in_a_survey(Exponential(0, sound=sound), t, 1.0)
         assert estimate.upper_limit or (t < 22 and estimate.relative_error <= 0.3)
         assert estimate.logp > -t if estimate.upper_limit else abs(estimate.logp + t) < 0.4
 
 
 def test_the_limit_of_a_survey_is_deep_enough_for_its_share_of_the_false_alarms():
-    limit = surveys.estimate(Exponential(0), 40.0, 0.25)
+    limit = in_a_survey(Exponential(0), 40.0, 0.25)
     assert limit.upper_limit and math.exp(limit.logp) / 0.25 == pytest.approx(5e-10, abs=1e-12)
 
 
 def test_in_a_survey_no_estimate_outranks_the_limit_of_a_far_stronger_series():
-    strongest = surveys.estimate(Exponential(0), 60.0, 1.0)
-    weaker = [surveys.estimate(Exponential(0), t, 1.0) for t in np.linspace(20, 24, 100)]
+    strongest = in_a_survey(Exponential(0), 60.0, 1.0)
+    weaker = [in_a_survey(Exponential(0), t, 1.0) for t in np.linspace(20, 24, 100)]
     assert min(estimate.logp for estimate in weaker) >= strongest.logp

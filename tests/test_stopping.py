@@ -8,8 +8,10 @@ import pytest
 from runstables._numerics.fits.basis import DenseBasis
 from runstables._numerics.fits.noise import FittedNoise
 from runstables._numerics.fits.sampler import GaussianSampler
-from runstables._numerics.simulation import sampling, surveys
+from runstables._numerics.simulation import sampling
 from runstables._numerics.simulation.sampling import Estimate
+
+from .test_limits import in_a_survey
 
 
 def test_two_samples_pool_as_their_mean():
@@ -22,6 +24,8 @@ def told(first, later):
     """A sampler whose first importance sample gives one (p, error), and all others another."""
 
     class Told(GaussianSampler):
+        ends_in_a_limit = True
+
         def forced(self, t, size, stage):
             p, error = later if stage else first
             return Estimate(math.log(p), error, size)
@@ -30,12 +34,12 @@ def told(first, later):
 
 
 def test_a_rough_sample_near_the_threshold_gives_no_limit_below_the_truth():
-    estimate = surveys.estimate(told((5e-11, 0.5), (4e-9, 0.1)), 70.0, 1.0)
+    estimate = in_a_survey(told((5e-11, 0.5), (4e-9, 0.1)), 70.0, 1.0)
     assert not estimate.upper_limit and math.exp(estimate.logp) > 1e-9
 
 
 def test_a_limit_from_samples_that_stay_rough_has_a_margin():
-    estimate = surveys.estimate(told((1e-7, 4.0), (1e-7, 4.0)), 70.0, 1.0)
+    estimate = in_a_survey(told((1e-7, 4.0), (1e-7, 4.0)), 70.0, 1.0)
     assert estimate.upper_limit and math.exp(estimate.logp) > 30e-7
 
 

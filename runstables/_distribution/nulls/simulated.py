@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._common import progress
 from ..._numerics import Floats
-from ..._numerics.simulation import surveys
 from ..._numerics.simulation.curve import SimulatedCurve
 from ..._numerics.simulation.importance_sampling import SimulatedTail
 from ..._parallel import Backend
@@ -51,7 +50,7 @@ class SimulatedNull(NullDistribution):
         tail = self.curve.tail
         if tail.size or tail.goal or (self._table is not None and self._table.holds(t)):
             return self.pvalue(t)  # the caller has chosen the precision, or it costs nothing
-        return from_estimate(surveys.estimate(tail.sampler.for_a_survey(), t, share))
+        return from_estimate(SimulatedTail.for_a_survey(tail.sampler, share).estimate(t))
 
     def _of_many(self, t: Floats, curve: SimulatedCurve) -> OneOrMany:
         table = self._table

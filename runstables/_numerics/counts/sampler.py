@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from ..._parallel import in_threads
 from .. import Floats
 from ..simulation import sampling
-from ..simulation.importance_sampling import Plan, Precision, Sampler, SurveyPlan
+from ..simulation.importance_sampling import Plan, Precision, Sampler
 from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
 from . import long_histograms, proposal
@@ -30,14 +29,17 @@ _FEWEST_WINDOWS = 64
 # More than this many in a batch gain no speed, and leave threads without work.
 _MOST_WINDOWS = 1000
 
+# Fewer injected runs than this miss the rare large weights.
+_FORCED = 4000
+
 # The plain experiments of the pilot.
 _PILOT = 600
 _SURVEY_PILOT = 100
 
 # Where injection fails for an estimated dispersion, plain histograms of this many bins stand in:
-# for one test, and for a series of a survey.
+# for one test, and for a quick estimate.
 _STANDBY_BINS = 30 * 10**6
-_SURVEY_BINS = 8 * 10**6
+_QUICK_BINS = 8 * 10**6
 
 # That is tried if Chernoff's bound, which is then a thousand times too high, is above this.
 _LOG_SHALLOW = math.log(1e-2)
@@ -91,6 +93,18 @@ class CountsSampler(Sampler):
     If `conditional`, p refers only to the experiments that have a run.
     """
 
+    plain_precision = Precision(0.0, aim=0.034, accept=0.04)
+    precisions = (
+        Precision(3e-4, aim=0.035, accept=0.049),
+        Precision(1e-13, aim=0.07, accept=0.19),
+        Precision(0.0, aim=0.15, accept=TRUSTED_ERROR),
+    )
+    trusted_error = TRUSTED_ERROR
+    tie_tolerance = _TIE_TOLERANCE
+    fewest_plain = _PILOT
+    fewest_given = _FORCED
+    ends_in_a_limit = True
+
     def __init__(
         self, refits: Refits, seed: int, conditional: bool, workers: int, pilot: int = _PILOT
     ) -> None:
@@ -103,11 +117,12 @@ class CountsSampler(Sampler):
         self._injections: dict[float, Injection] = {}
         self._last_long: tuple[float, LongInjection | None] | None = None
         self._reached: dict[float, float] = {}
-
-    @cached_property
-    def _is_wild(self) -> bool:
-        """Whether only plain experiments can be trusted."""
-        return self._refits.estimate_dispersion and is_wild(self._refits.dispersion, self._bins)
+        is_erratic = refits.estimate_dispersion
+        # Where the estimate of the dispersion is wild, only plain experiments can be trusted.
+        self._is_wild = is_erratic and is_wild(refits.dispersion, self._bins)
+        self.counted_down_to = 1e-3 if self._is_wild else 0.006 if is_erratic else 0.03
+        is_long = self._bins >= long_histograms.FEWEST_BINS
+        self.cheap_forced = MOST_EXPERIMENTS // 10 if is_long else _CHEAP_BINS // self._bins
 
     def for_a_survey(self) -> CountsSampler:
         return CountsSampler(
@@ -139,61 +154,27 @@ class CountsSampler(Sampler):
         is_long = len(self._refits.firsts) >= long_histograms.FEWEST_GROUPS
         return is_long and self._long(usual_t) is not None
 
-    def plan(self, t: float) -> Plan:
+    def plan(self, t: float, quick: bool) -> Plan:
         most = min(MOST_EXPERIMENTS, MOST_BINS // self._bins)
         is_erratic = self._refits.estimate_dispersion  # which makes injection ten times as noisy
-        plan = Plan(
-            forced_below=0.01 if is_erratic else 0.06,
-            counted_down_to=0.006 if is_erratic else 0.03,
-            plain=Precision(0.0, aim=0.034, accept=0.04),
-            fewest_plain=_PILOT,
-            most_plain=most,
-            forced=(
-                Precision(3e-4, aim=0.035, accept=0.049),
-                Precision(1e-13, aim=0.07, accept=0.19),
-                Precision(0.0, aim=0.15, accept=TRUSTED_ERROR),
-            ),
-            planning=4000,
-            fewest_forced=4000,
-            fewest_given=4000,
-            cheap_forced=_CHEAP_BINS // self._bins,
-            most_forced=most,
-            trusted_error=TRUSTED_ERROR,
-            tie_tolerance=_TIE_TOLERANCE,
-            survey=SurveyPlan(
-                first=500,
-                fewest=8000 if is_erratic else 2000,
-                most=16_000 if is_erratic else 8000,
-                forced_below=0.06,
-                ends_in_a_limit=True,
-                most_plain=_SURVEY_BINS // self._bins,
-            ),
-            standby=is_erratic * min(most, _STANDBY_BINS // self._bins),
-        )
+        standby = is_erratic * min(most, _STANDBY_BINS // self._bins)
+        plan = Plan(0.01 if is_erratic else 0.06, _FORCED, _FORCED, most, most, standby)
+        if quick:
+            fewest, most = (8000, 16_000) if is_erratic else (2000, 8000)
+            plan = Plan(0.06, _FORCED // 8, fewest, most, max(_QUICK_BINS // self._bins, _PILOT))
         if self._is_wild:
-            most_plain = max(plan.standby, _PILOT)
-            return replace(plan, forced_below=0.0, counted_down_to=1e-3, most_plain=most_plain)
+            most_plain = plan.most_plain if quick else max(standby, _PILOT)
+            return plan._replace(forced_below=0.0, most_plain=most_plain)
         near = t * (1 - _TIE_TOLERANCE)
         if is_erratic:
-            plan = replace(plan, is_shallow=self._injection(near).log_guess > _LOG_SHALLOW)
+            plan = plan._replace(is_shallow=self._injection(near).log_guess > _LOG_SHALLOW)
         if self._long(near) is None:
             return plan
         fewest = _FEWEST_ESTIMATES * long_histograms.WINDOWS
-        return replace(
-            plan,
-            forced_below=math.inf,
-            planning=fewest,
-            fewest_forced=fewest,
-            fewest_given=fewest,
-            cheap_forced=MOST_EXPERIMENTS // 10,
-            most_forced=MOST_EXPERIMENTS,
-            doubles=True,
-            survey=plan.survey._replace(
-                first=fewest // 3, fewest=fewest // 2, most=4 * fewest, forced_below=math.inf
-            ),
-            standby=0,
-            quick_planning=fewest // 3,
+        sizes = (
+            (fewest // 3, fewest // 3, 4 * fewest) if quick else (fewest, fewest, MOST_EXPERIMENTS)
         )
+        return Plan(math.inf, *sizes, plan.most_plain, is_shallow=plan.is_shallow, doubles=True)
 
     def _in_batches(
         self, draw: Callable[[np.random.Generator, int], Floats], size: int, step: int, *key: int

@@ -14,7 +14,7 @@ from .. import Floats
 from ..exact import chi_squared
 from ..exact import distribution as exact
 from ..exact.recurrence import log_pvalue_of
-from ..simulation.importance_sampling import Plan, Precision, Sampler, SurveyPlan
+from ..simulation.importance_sampling import Plan, Precision, Sampler
 from ..simulation.sampling import Estimate
 from ..simulation.sweep import stream
 from . import forced_runs
@@ -47,8 +47,9 @@ _LOG_UNCOUNTABLE = math.log(1e-4)
 # The paths of the pilot, which tell p to some 15%.
 _PILOT_PATHS = 256
 
-# A survey begins with this many, which tell it to some 25%.
-_SURVEY_PATHS = 96
+# A quick estimate begins with this many, which tell it to some 25%, and counts at most the second.
+_QUICK_PATHS = 96
+_MOST_QUICK_PLAIN = 10_000
 
 # Plain experiments come this many at a time, which a sweep needs to be quick.
 _FEWEST_PLAIN = 1000
@@ -90,7 +91,7 @@ def log_decline(start: float, t: Floats, n: int) -> Floats:
     return np.asarray(LIMIT_SLOPE * (unfitted[:-1] - unfitted[-1]))
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class GaussianSampler(Sampler):
     """Pseudo-experiments of Gaussian noise, each fitted as the data were.
 
@@ -103,6 +104,19 @@ class GaussianSampler(Sampler):
     workers: int = 1
     _batches: dict[tuple[float, int, int, int], ForcedBatch] = field(default_factory=dict)
 
+    precisions = (
+        Precision(1e-17, aim=0.019, accept=0.025),
+        Precision(1e-53, aim=0.04, accept=0.06),
+        Precision(0.0, aim=0.1, accept=0.15),
+    )
+    trusted_error = TRUSTED_ERROR
+    tie_tolerance = 1e-9  # with one degree of freedom and sigma estimated, ties are common
+    fewest_given = _PILOT_PATHS
+    cheap_forced = 128 * PATHS
+
+    def __post_init__(self) -> None:
+        self.fewest_plain = min(max(_FEWEST_NORMALS // self.noise.n, 100), _FEWEST_PLAIN)
+
     @property
     def runs_are_independent(self) -> bool:
         noise = self.noise
@@ -110,27 +124,13 @@ class GaussianSampler(Sampler):
             return runs_are_independent(noise.n, noise.rank)
         return noise.n > _LONG_SERIES and noise.n >= _POINTS_PER_PIECE * noise.rank
 
-    def plan(self, t: float) -> Plan:
-        return Plan(
-            forced_below=math.inf if self.runs_are_independent else COMMON,
-            counted_down_to=0.1,
-            plain=Precision(0.0, aim=0.028, accept=0.03),
-            fewest_plain=min(max(_FEWEST_NORMALS // self.noise.n, 100), _FEWEST_PLAIN),
-            most_plain=10**8,
-            forced=(
-                Precision(1e-17, aim=0.019, accept=0.025),
-                Precision(1e-53, aim=0.04, accept=0.06),
-                Precision(0.0, aim=0.1, accept=0.15),
-            ),
-            planning=PATHS // (4 if self.noise.n <= _SHORT_SERIES else 2),
-            fewest_forced=PATHS // 2,
-            fewest_given=_PILOT_PATHS,
-            cheap_forced=128 * PATHS,
-            most_forced=128 * PATHS if t < _VERY_DEEP_T else 16 * PATHS,
-            trusted_error=TRUSTED_ERROR,
-            tie_tolerance=1e-9,  # with one degree of freedom and sigma estimated, ties are common
-            survey=SurveyPlan(_SURVEY_PATHS, _SURVEY_PATHS, 16 * PATHS, COMMON),
-        )
+    def plan(self, t: float, quick: bool) -> Plan:
+        below = math.inf if self.runs_are_independent else COMMON
+        if quick:
+            return Plan(below, _QUICK_PATHS, _QUICK_PATHS, 16 * PATHS, _MOST_QUICK_PLAIN)
+        first = PATHS // (4 if self.noise.n <= _SHORT_SERIES else 2)
+        most = 128 * PATHS if t < _VERY_DEEP_T else 16 * PATHS
+        return Plan(below, first, PATHS // 2, most, most_plain=10**8)
 
     def _batch(self, t: float, stage: int, index: int, paths: int, complete: bool) -> ForcedBatch:
         key = (t, stage, index, paths)

@@ -134,11 +134,11 @@ class SimulatedCurve:
         sampler = self.tail.sampler
         if sampler.runs_are_independent:
             return np.empty(0)
-        plan = sampler.plan(_MIDDLE_T)
-        size = max(self.fewest, plan.fewest_plain, self.tail.size or 0)
-        size = min(max(size, int(self._error**-2 / plan.counted_down_to)), plan.most_plain)
+        most = sampler.plan(_MIDDLE_T, quick=False).most_plain
+        size = max(self.fewest, sampler.fewest_plain, self.tail.size or 0)
+        size = min(max(size, int(self._error**-2 / sampler.counted_down_to)), most)
         values = np.concatenate(list(sampler.plain(size, _STAGE)))
-        return np.asarray(np.sort(values) * (1 + plan.tie_tolerance))
+        return np.asarray(np.sort(values) * (1 + sampler.tie_tolerance))
 
     def _counted(self, t: Floats) -> Estimates:
         size = len(self.sample)
@@ -278,7 +278,7 @@ class SimulatedCurve:
         Where p is too small to count, the rough curve finds the place, and one knot corrects it.
         """
         sampler = self.tail.sampler
-        if not sampler.runs_are_independent and alpha >= sampler.plan(_MIDDLE_T).counted_down_to:
+        if not sampler.runs_are_independent and alpha >= sampler.counted_down_to:
             return float(np.nextafter(self.sample[-1 - int(alpha * len(self.sample))], np.inf))
         t, slope = self.rough._crossing(alpha)
         estimate = self.tail.attempt(t) if slope < 0 else None

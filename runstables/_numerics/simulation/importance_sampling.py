@@ -3,11 +3,12 @@
 Where p is large, plain experiments are counted. Where it is small, each experiment has a heavy run
 forced into it, and is weighted by how much likelier that made it. A `Sampler` makes both kinds of
 experiment for one kind of noise. `SimulatedTail` decides which to make, how many, and whether to
-believe them.
+believe them. It does so for tests, lookups and surveys alike; a survey only asks for less.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -50,18 +51,20 @@ _ERRATIC = 0.6
 # One with this error rests on a single run, or on none.
 _USELESS = 0.9
 
-# Plain experiments that then stand in aim at this error. They come in this many steps, and have
-# their own random numbers.
+# Plain experiments that then stand in aim at this error.
 _STANDBY_ERROR = 0.15
-_STANDBY_STEPS = 16
-_STANDBY_STAGE = 2**39
 
-# A quick estimate has at most this many times the forced runs that plan it.
-_MOST_IF_QUICK = 3
-
-# Below this p-value it may have the second as its error, which is less than 0.1 sigma there.
+# The error of a survey, which is a tenth of a sigma at 3 sigma. Any quick estimate may have it
+# below the second p-value.
+SURVEY_ERROR = 0.3
 _ROUGH_BELOW = 1e-6
-_ROUGHEST = 0.4
+
+# Below this p-value a survey takes a limit. Raised by three errors, an estimate is still below
+# 1e-9.
+_ENOUGH = 5e-10
+
+# A small sample may have missed the largest weights, so its limit is raised by this factor.
+_LOG_MARGIN = math.log(30.0)
 
 
 class Precision(NamedTuple):
@@ -72,39 +75,17 @@ class Precision(NamedTuple):
     accept: float  # and made again, larger, if it misses this one
 
 
-class SurveyPlan(NamedTuple):
-    """The numbers of forced runs for a series of a survey."""
-
-    first: int
-    fewest: int  # for an estimate, as against a limit
-    most: int
-    forced_below: float
-    ends_in_a_limit: bool = False  # whether deep estimates are too erratic to rank series by
-    most_plain: int = 10_000  # where forced runs fail
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What a sampler's experiments cost, and what they can deliver."""
+class Plan(NamedTuple):
+    """How many experiments suit the estimate at one t."""
 
     forced_below: float  # the p-value below which forced runs are the better way
-    counted_down_to: float  # the same, where one plain sample serves many t
-    plain: Precision
-    fewest_plain: int
+    first: int  # forced runs that tell how many more are needed
+    fewest: int  # fewer would miss the rare large weights, and understate the error
+    most: int
     most_plain: int
-    forced: tuple[Precision, ...]  # from the largest p-values down to 0
-    planning: int  # forced runs that only tell how many more are needed
-    fewest_forced: int  # fewer would miss the rare large weights, and understate the error
-    fewest_given: int  # a caller who asks for fewer than this many gets this many
-    cheap_forced: int  # beyond this many, a sample aims only just below the accepted error
-    most_forced: int
-    trusted_error: float  # a larger error rests on too few runs to be believed itself
-    tie_tolerance: float  # a run this close to t, relatively, is a tie, and reaches t
-    survey: SurveyPlan
-    doubles: bool = False  # whether a sample that misses its error is doubled, and not replaced
     standby: int = 0  # the plain experiments that may stand in for forced runs which do badly
     is_shallow: bool = False  # whether so many may well reach t
-    quick_planning: int | None = None  # in place of `planning`, where p is far below any level
+    doubles: bool = False  # whether a sample that misses its error is doubled, and not replaced
 
 
 class Sampler(ABC):
@@ -113,9 +94,35 @@ class Sampler(ABC):
     The same arguments always give the same experiments; each `stage` has its own random numbers.
     """
 
+    plain_precision = Precision(0.0, aim=0.028, accept=0.03)
+
+    # Those of forced runs, from the largest p-values down to 0.
+    precisions: tuple[Precision, ...] = (Precision(0.0, aim=0.04, accept=0.06),)
+
+    # A larger error rests on too few runs to be believed itself.
+    trusted_error = 0.3
+
+    # A run this close to t, relatively, is a tie, and reaches t.
+    tie_tolerance = 0.0
+
+    # Down to this p-value, one plain sample is the better way to serve many t.
+    counted_down_to = 0.1
+
+    # Plain experiments come at least so many at a time.
+    fewest_plain = 1000
+
+    # A caller who asks for fewer forced runs than this gets this many.
+    fewest_given = 256
+
+    # Beyond this many forced runs, a sample aims only just below the accepted error.
+    cheap_forced = 10**6
+
+    # Whether deep estimates are too erratic to rank the series of a survey by.
+    ends_in_a_limit = False
+
     @abstractmethod
-    def plan(self, t: float) -> Plan:
-        """How best to estimate the p-value at t."""
+    def plan(self, t: float, quick: bool) -> Plan:
+        """How best to estimate the p-value at t; if `quick`, to an error of 10% or more."""
 
     @abstractmethod
     def rough_pvalue(self, t: float) -> float:
@@ -160,6 +167,13 @@ def raised_to_limit(logp: Floats | float, relative_error: Floats | float) -> Flo
     return np.asarray(logp + np.log1p(LIMIT_ERRORS * relative_error))
 
 
+def _log_limit(estimate: Estimate, is_precise: bool) -> float:
+    """A limit from a small sample, which understates its error if it has missed large weights."""
+    error = estimate.relative_error
+    margin = _LOG_MARGIN if error > SURVEY_ERROR / 2 and not is_precise else 0.0
+    return float(raised_to_limit(estimate.logp, max(error, SURVEY_ERROR))) + margin
+
+
 @dataclass(frozen=True)
 class SimulatedTail:
     """Estimates the p-value of one t at a time, by counting or by forced runs, from a sampler."""
@@ -168,16 +182,23 @@ class SimulatedTail:
     size: int | None = None  # the number of experiments, if the caller fixes it
     goal: float | None = None  # the relative error, if the caller sets it
     quick: bool = False  # whether the first sample may stand, and the goal may be missed
+    log_enough: float = -math.inf  # below this log p, a limit will do
     _knots: dict[float, Estimate | None] = field(default_factory=dict)
+
+    @classmethod
+    def for_a_survey(cls, sampler: Sampler, share: float) -> SimulatedTail:
+        """No more precise than a survey needs, at a scale with the Bonferroni weight `share`."""
+        return cls(sampler.for_a_survey(), None, SURVEY_ERROR, True, math.log(_ENOUGH * share))
 
     def estimate(self, t: float) -> Estimate:
         """P(T >= t), or an upper limit on it where no estimate can be trusted."""
         if t <= 0:
             return Estimate(0.0, 0.0, 0)
-        bound = float(self.sampler.log_bound(np.array([t]))[0])
-        if bound < LOG_HOPELESS:
+        sampler = self.sampler
+        log_bound = sampler.log_any_bound if self.log_enough > -math.inf else sampler.log_bound
+        if (bound := float(log_bound(np.array([t]))[0])) < max(LOG_HOPELESS, self.log_enough):
             return Estimate(bound, 0.0, 0, upper_limit=True)
-        reached = self.sampler.within_reach(t)
+        reached = sampler.within_reach(t)
         while (estimate := self.attempt(reached)) is None:
             reached *= RETREAT
         if reached == t or estimate.upper_limit:
@@ -203,117 +224,113 @@ class SimulatedTail:
             self._knots[weights[i]] = estimate
 
     def _attempt(self, t: float) -> Estimate | None:
-        plan = self.sampler.plan(t)
-        t *= 1 - plan.tie_tolerance
-        rough = self.sampler.rough_pvalue(t)
+        sampler = self.sampler
+        plan = sampler.plan(t, self.quick)
+        t *= 1 - sampler.tie_tolerance
+        rough = sampler.rough_pvalue(t)
+        precision = self._precision(sampler.plain_precision)
+        counted = partial(self._counted, t, rough, precision, plan.most_plain * self._allowance())
         enough_given = self.size is not None and self.size * rough * _GOOD_ENOUGH**2 >= 1
         if rough >= plan.forced_below or enough_given:
-            return self._counted(t, rough, plan)
+            return counted()
         estimate = self._forced(t, plan)
-        if estimate.upper_limit or estimate.relative_error <= (
-            _ROUGHEST if self._may_be_rough(estimate) else plan.trusted_error
+        if estimate.upper_limit or estimate.relative_error <= self.accepted(
+            estimate, sampler.trusted_error
         ):
             return estimate
-        return self._counted(t, rough, plan) if rough >= _COUNTABLE else None
-
-    def _may_be_rough(self, estimate: Estimate) -> bool:
-        return self.quick and estimate.logp < math.log(_ROUGH_BELOW)
+        is_countable = plan.is_shallow or estimate.logp > -math.log(plan.most_plain)
+        if rough >= _COUNTABLE or (self.quick and is_countable):
+            return counted()
+        if self.quick and estimate.logp > -math.inf:  # no time to seek a smaller t that does better
+            return Estimate(min(_log_limit(estimate, False), 0.0), 0.0, estimate.experiments, True)
+        return None
 
     def accepted(self, knot: Estimate | None, usual: float) -> float:
-        """The relative error that is accepted for the knots beyond this one."""
-        return max(usual, _ROUGHEST) if knot and self._may_be_rough(knot) else usual
+        """The relative error that is accepted for this knot, and for those beyond it."""
+        if not self.quick or knot is None:
+            return usual
+        return max(usual, SURVEY_ERROR if knot.logp < math.log(_ROUGH_BELOW) else self.goal or 0.0)
 
     def _precision(self, usual: Precision) -> Precision:
         if self.goal is None:
             return usual
-        return usual._replace(aim=self.goal, accept=_LEEWAY * self.goal)
+        return usual._replace(
+            aim=self.goal, accept=min(_LEEWAY * self.goal, max(self.goal, SURVEY_ERROR))
+        )
 
-    def _allowance(self, plan: Plan) -> float:
+    def _allowance(self) -> float:
         """The factor on the most experiments: a smaller error than usual may take more of them."""
-        return 1.0 if self.goal is None else max(plan.forced[0].aim / self.goal, 1.0) ** 2
+        usual = self.sampler.precisions[0].aim
+        return 1.0 if self.goal is None else max(usual / self.goal, 1.0) ** 2
 
-    def _counted(self, t: float, rough: float, plan: Plan) -> Estimate:
+    def _counted(self, t: float, rough: float, precision: Precision, most: float) -> Estimate:
         """The fraction of plain experiments that reach t. More are added until it is precise."""
-        precision = self._precision(plan.plain)
-        most = int(plan.most_plain * self._allowance(plan))
+        fewest = self.sampler.fewest_plain
         hits = counted = made = 0
-        rough = rough or 1 / plan.fewest_plain
+        rough = rough or 1 / fewest
         while True:
             needed = math.ceil((1 - rough) / (rough * precision.aim**2))
-            more = self.size or min(max(needed - counted, plan.fewest_plain), most - made)
+            more = self.size or min(max(needed - counted, fewest), int(most) - made)
             for values in self.sampler.plain(more, stage=1 + made):
                 hits += int(np.count_nonzero(values >= t))
                 counted += len(values)
             made += more
             estimate = sampling.counted(hits, max(counted, 1))
             precise = estimate.relative_error <= precision.accept and not estimate.upper_limit
-            if self.size or precise or made >= most:
+            if self.size or precise or made >= int(most):
                 return estimate._replace(experiments=made)
             rough = min(max(hits, sampling.MIN_HITS) / max(counted, 1), 1.0)
 
-    def counted_until(self, t: float, error: float, most: int) -> Estimate:
-        """The fraction of up to `most` plain experiments that reach t, to this relative error."""
-        hits = counted = made = 0
-        step = -(-most // _STANDBY_STEPS)
-        while made < most and hits * error**2 < 1:
-            for values in self.sampler.plain(step, stage=_STANDBY_STAGE + made):
-                hits += int(np.count_nonzero(values >= t))
-                counted += len(values)
-            made += step
-        return sampling.counted(hits, max(counted, 1))._replace(experiments=made)
-
-    def _standby(self, t: float, plan: Plan, planning: Estimate, error: float) -> Estimate | None:
+    def _standby(self, t: float, plan: Plan, first: Estimate, error: float) -> Estimate | None:
         """An estimate from plain experiments if they are cheaper, or the only way; else None."""
-        if not plan.standby or self.quick:
-            return None
-        if planning.relative_error > _USELESS:
-            return self.counted_until(t, error, plan.standby) if plan.is_shallow else None
-        plain_variance = math.exp(-planning.logp)
-        is_cheaper = plain_variance < planning.experiments * planning.relative_error**2
+        if first.relative_error > _USELESS:
+            precision = Precision(0.0, self.goal or _STANDBY_ERROR, self.goal or _STANDBY_ERROR)
+            return self._counted(t, 0.0, precision, plan.standby) if plan.is_shallow else None
+        error = self.goal or error
+        plain_variance = math.exp(-first.logp)
+        is_cheaper = plain_variance < first.experiments * first.relative_error**2
         if not is_cheaper or plain_variance > plan.standby * error**2:
             return None
-        counted = self.counted_until(t, error, plan.standby)
+        counted = self._counted(t, 1 / plain_variance, Precision(0.0, error, error), plan.standby)
         return counted if counted.relative_error <= _LEEWAY * error else None
 
     def _forced(self, t: float, plan: Plan) -> Estimate:
-        """An estimate from forced runs, in which each sample only plans the next.
+        """An estimate from forced runs, made until it is precise enough or surely deep enough.
 
         Adding to a sample until its error looks small would favour samples that have missed the
-        largest weights, and so understate both p and its error. Where one rare weight can spoil a
-        sample, it is doubled instead: that keeps the weight, which would plan far too many.
+        largest weights, and so understate both p and its error. So each sample only plans the next.
+        Where time is short, or one rare weight would plan far too many, it is doubled instead.
         """
+        sampler = self.sampler
         if self.size is not None:
-            return self.sampler.forced(t, max(self.size, plan.fewest_given), stage=1)
-        most = int(plan.most_forced * self._allowance(plan))
-        if self.quick:
-            most = min(most, _MOST_IF_QUICK * plan.planning)
-        first = plan.quick_planning if self.quick and plan.quick_planning else plan.planning
-        estimate = self.sampler.forced(t, min(first, most), stage=0)
-        usual = next(p for p in plan.forced if math.exp(estimate.logp) >= p.down_to)
-        precision = self._precision(usual)
-        error = precision.accept if estimate.relative_error <= _USELESS else _STANDBY_ERROR
-        if (counted := self._standby(t, plan, estimate, self.goal or error)) is not None:
+            return sampler.forced(
+                t, max(self.size, min(plan.fewest, sampler.fewest_given)), stage=1
+            )
+        most = int(plan.most * self._allowance())
+        estimate = sampler.forced(t, min(plan.first, most), stage=0)
+        usual = next(p for p in sampler.precisions if math.exp(estimate.logp) >= p.down_to)
+        _, aim, accept = self._precision(usual)
+        if plan.standby and (counted := self._standby(t, plan, estimate, accept)) is not None:
             return counted
-        if self._may_be_rough(estimate):
-            precision = precision._replace(aim=_ROUGHEST, accept=max(precision.accept, _ROUGHEST))
-        if usual.accept >= plan.trusted_error and self.goal is None:
-            most = min(most, plan.cheap_forced)  # so deep that a limit will do instead
-        if self.quick and estimate.relative_error <= precision.accept:
-            return estimate
-        stage = 0
-        while not stage or (
-            estimate.relative_error > precision.accept and estimate.experiments < most
-        ):
-            variance = estimate.experiments * estimate.relative_error**2
-            needed = min(variance / precision.aim**2, plan.cheap_forced)
-            needed = max(needed, variance / (_THRIFT * precision.accept) ** 2, plan.fewest_forced)
-            stage += 1
-            if plan.doubles and stage > 1:
-                estimate = sampling.pooled(
-                    estimate, self.sampler.forced(t, estimate.experiments, stage)
-                )
-            else:
-                estimate = self.sampler.forced(t, int(min(needed, most)), stage)
-            if estimate.relative_error > _ERRATIC:
+        if usual.accept >= sampler.trusted_error and self.goal is None:
+            most = min(most, sampler.cheap_forced)  # so deep that a limit will do instead
+        for stage in itertools.count(1):
+            error = estimate.relative_error
+            is_ample = estimate.experiments >= plan.fewest
+            is_precise = is_ample and error <= self.accepted(estimate, accept)
+            is_last = estimate.experiments >= most or (error > _ERRATIC and not self.quick)
+            # As a value, so low an estimate would outrank the stronger series that have a limit.
+            if sampler.ends_in_a_limit and -math.inf < estimate.logp < self.log_enough:
+                limit = max(_log_limit(estimate, is_precise), self.log_enough)
+                if is_last or limit == self.log_enough:
+                    return Estimate(limit, 0.0, estimate.experiments, upper_limit=True)
+            elif (is_precise or is_last) and (self.quick or stage > 1):
                 break
+            if self.quick or (plan.doubles and stage > 1):
+                estimate = sampling.pooled(estimate, sampler.forced(t, estimate.experiments, stage))
+                continue
+            variance = estimate.experiments * error**2
+            needed = min(variance / aim**2, sampler.cheap_forced)
+            needed = max(needed, variance / (_THRIFT * accept) ** 2, plan.fewest)
+            estimate = sampler.forced(t, int(min(needed, most)), stage)
         return estimate

@@ -48,6 +48,8 @@ def counted(hits: int, experiments: int) -> Estimate:
 def pooled(one: Estimate, other: Estimate) -> Estimate:
     """The estimate from two independent samples of one size."""
     logp = float(np.logaddexp(one.logp, other.logp))
+    if logp == -math.inf:
+        return one._replace(experiments=one.experiments + other.experiments)
     errors = [
         x.relative_error * math.exp(x.logp - logp) for x in (one, other) if x.logp > -math.inf
     ]
