@@ -53,7 +53,7 @@ class Account:
         in_runs = np.concatenate([self._rows_of(*run) for run in runs] or [np.empty(0, dtype=int)])
         sentences = [
             *inputs.cautions,
-            suspicions.coded_values(residuals.observed),
+            suspicions.coded_values(residuals.observed, known),
             suspicions.coded_errors(inputs, used),
             suspicions.flagged(inputs, in_runs),
             suspicions.flattened(self._table, inputs.file_rows(used)),

@@ -89,10 +89,12 @@ def flagged(inputs: Inputs, in_runs: Ints) -> str | None:
     return None
 
 
-def coded_values(observed: Floats) -> str | None:
+def coded_values(observed: Floats, known: tuple[str, ...]) -> str | None:
     """A caution if the largest or the least value is a code, such as SCPI's 9.9e37 for overload."""
     for value in (observed.max(), observed.min()):
         if not _CODED_VALUE.fullmatch(text := f"{value:.6g}"):
+            continue
+        if any(f" {value:.12g}, " in caution for caution in known):  # the result has named it
             continue
         others = observed[np.abs(observed) != abs(value)]
         low, high = np.quantile(others, [0.01, 0.99]) if len(others) else (value, value)

@@ -23,7 +23,7 @@ from ..._numerics.counts.bracket import Histogram
 from ..._numerics.counts.dispersion import estimated_dispersion
 from ..._numerics.counts.distributions import Binomial, CountDistribution, NegativeBinomial, Poisson
 from ..._numerics.counts.likelihood import LinearModel
-from ..._numerics.counts.refits import Refits
+from ..._numerics.counts.refits import PlainExperiments, Refits, each_scale
 from ..._numerics.counts.sampler import CountsSampler
 from ..._numerics.residuals import Residuals
 from ..._numerics.simulation.importance_sampling import SimulatedTail
@@ -184,19 +184,22 @@ class CountNulls(KeptNulls):
             each = np.full(len(histogram.expected), dispersion)
             self.histogram = replace(histogram, distribution=NegativeBinomial.dispersed(each))
 
-    def refits(self, model: LinearModel, scale: int) -> Refits:
-        """The pseudo-experiments of one scale."""
-        bins = self.histogram
+    @cached_property
+    def experiments(self) -> PlainExperiments:
+        """The pseudo-experiments of all scales."""
+        assert self._model is not None
+        n = len(self.histogram.expected)
         estimate = self._hypothesis.dispersion == "estimate"
-        return Refits(model, bins, min(scale, len(bins.expected)), estimate)
+        scales = {min(scale, n) for scale in self._hypothesis.scales.shares(n, self._model.rank)}
+        return PlainExperiments([Refits(self._model, self.histogram, x, estimate) for x in scales])
 
     def _null(self, scale: int) -> NullDistribution:
         rtol = self._hypothesis.rtol
         if self._model is not None:
             sampling = self._hypothesis.sampling
-            refits = self.refits(self._model, scale)
+            scale = min(scale, len(self.histogram.expected))
             sampler = CountsSampler(
-                refits, sampling.seed, self.histogram.conditional, sampling.threads
+                self.experiments, scale, sampling.seed, self.histogram.conditional, sampling.threads
             )
             return SimulatedNull(SimulatedTail(sampler, sampling.size, rtol), "histograms")
         bins = merged(self.histogram, scale)
@@ -279,10 +282,8 @@ class _KnownCounts(SingleModel):
     def with_signal(
         self, signal: Floats | None, rng: np.random.Generator, size: int
     ) -> list[Floats]:
-        each_scale = self.series_of(self._drawn(signal, rng, size))
-        return [
-            runs.heaviest_weights(series, self._hypothesis.alternative) for series in each_scale
-        ]
+        merged = self.series_of(self._drawn(signal, rng, size))
+        return [runs.heaviest_weights(series, self._hypothesis.alternative) for series in merged]
 
     def room_for(self, shape: Floats) -> float:
         mean = self._histogram.expected
@@ -403,15 +404,12 @@ class _FittedCounts(_KnownCounts):
         )
         return normal_scores(self._histogram.distribution.at(points), count, mean), model.rank
 
-    @cached_property
-    def _refits(self) -> list[Refits]:
-        return [self.nulls.refits(self._model, series.scale) for series in self.series()]
-
     def with_signal(
         self, signal: Floats | None, rng: np.random.Generator, size: int
     ) -> list[Floats]:
-        counts = self._drawn(signal, rng, size)
-        return [refits.heaviest(counts).t for refits in self._refits]
+        refits = self.nulls.experiments.refits
+        scales = [min(series.scale, len(self.position)) for series in self.series()]
+        return each_scale([refits[scale] for scale in scales], self._drawn(signal, rng, size))
 
 
 class _CountRows(Model):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import betainc, expit, gammaln, logit, ndtri, pdtr, xlog1py, xlogy
+from scipy.special import betainc, expit, gammaln, logit, ndtri, pdtr, xlogy
 
 from .. import Bools, Floats, Ints
 from ..groups import firsts_of
@@ -26,17 +26,24 @@ _FAR_OUT = 6.0
 # Keeps the exponential of a trial step of a fit from overflowing.
 _MAX_LOG_MEAN = 300.0
 
+_ALMOST_MINUS_ONE = np.finfo(float).eps - 1
+
 
 def _poisson_deviance(excess: Floats, mean: Floats) -> Floats:
     """The deviance of the count `mean + excess`, without cancellation for a small excess."""
-    ratio = np.divide(excess, mean, out=np.zeros(excess.shape), where=excess != 0)
-    return np.asarray(np.maximum(2 * (xlog1py(mean + excess, ratio) - excess), 0.0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        half = np.asarray(excess / mean)
+    # In place, since batches spend most of their time here. An empty bin gets a finite logarithm.
+    np.log1p(np.fmax(half, _ALMOST_MINUS_ONE, out=half), out=half)
+    half *= mean + excess
+    half -= excess
+    return np.asarray(2 * np.maximum(half, 0.0, out=half))
 
 
 def _log_power(moved: Floats, mean: Floats, power: Floats) -> Floats:
     """The log of (moved / mean)**power, where a mean of 0 cannot be moved."""
     change = (moved - mean) / np.maximum(mean, np.finfo(float).tiny)
-    return np.asarray(power * np.log1p(np.maximum(change, np.finfo(float).eps - 1)))
+    return np.asarray(power * np.log1p(np.maximum(change, _ALMOST_MINUS_ONE)))
 
 
 def _remainder(count: Floats) -> Floats:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import Floats, Ints, runs
+from ..simulation.sweep import stream
 from . import likelihood
 from .bracket import Histogram
 from .dispersion import estimated_dispersion
@@ -73,9 +75,12 @@ class Refits:
         exists = np.flatnonzero(bins < len(self.mean))
         return bins[exists], exists // self.scale
 
-    def heaviest(self, counts: Floats) -> SimulatedRuns:
-        """The heaviest runs after a fit; with no finite optimum, against the means it tends to."""
-        fitted = self.model.fit(counts).means
+    def heaviest(self, counts: Floats, fitted: Floats | None = None) -> SimulatedRuns:
+        """The heaviest runs after a fit; with no finite optimum, against the means it tends to.
+
+        The `fitted` means are the same at every scale, so a caller may have them already.
+        """
+        fitted = self.model.fit(counts).means if fitted is None else fitted
         weighing = self._weighing(counts, fitted)
         fitted = self.grouped(fitted)
         counts = self.grouped(counts)
@@ -101,6 +106,24 @@ class Refits:
         """The counts of `size` experiments."""
         return self.distribution.draw(rng, np.broadcast_to(self.mean, (size, len(self.mean))))
 
-    def plain(self, rng: np.random.Generator, size: int) -> Floats:
-        """T of `size` experiments."""
-        return self.heaviest(self.draw(rng, size)).t
+
+def each_scale(refits: Sequence[Refits], counts: Floats) -> list[Floats]:
+    """T of these experiments at several scales, which share their fits."""
+    fitted = refits[0].model.fit(counts).means
+    return [at_scale.heaviest(counts, fitted).t for at_scale in refits]
+
+
+class PlainExperiments:
+    """The plain experiments of one test. Each is drawn and fitted once, for all scales."""
+
+    def __init__(self, refits: Sequence[Refits]) -> None:
+        self.refits = {at_scale.scale: at_scale for at_scale in refits}
+        self._kept: dict[tuple[int, ...], dict[int, Floats]] = {}
+
+    def batch(self, scale: int, size: int, *key: int) -> Floats:
+        """T of `size` experiments, whose random numbers are the stream of this key."""
+        if (size, *key) not in self._kept:
+            counts = self.refits[scale].draw(stream(*key), size)
+            t = each_scale(list(self.refits.values()), counts)
+            self._kept[(size, *key)] = dict(zip(self.refits, t, strict=True))
+        return self._kept[(size, *key)][scale]

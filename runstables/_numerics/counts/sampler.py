@@ -18,7 +18,7 @@ from . import long_histograms, proposal
 from .dispersion import is_wild
 from .injection import Injection
 from .long_histograms import LongInjection
-from .refits import Refits
+from .refits import PlainExperiments
 
 # Plain histograms are simulated this many bins at a time, which stay in cache.
 _BATCH_BINS = 2**16
@@ -106,10 +106,17 @@ class CountsSampler(Sampler):
     ends_in_a_limit = True
 
     def __init__(
-        self, refits: Refits, seed: int, conditional: bool, workers: int, pilot: int = _PILOT
+        self,
+        experiments: PlainExperiments,
+        scale: int,
+        seed: int,
+        conditional: bool,
+        workers: int,
+        pilot: int = _PILOT,
     ) -> None:
         self._pilot_size = pilot
-        self._refits = refits
+        self._experiments = experiments
+        self._refits = refits = experiments.refits[scale]
         self._seed = seed
         self._conditional = conditional
         self._workers = workers
@@ -126,7 +133,12 @@ class CountsSampler(Sampler):
 
     def for_a_survey(self) -> CountsSampler:
         return CountsSampler(
-            self._refits, self._seed, self._conditional, self._workers, _SURVEY_PILOT
+            self._experiments,
+            self._refits.scale,
+            self._seed,
+            self._conditional,
+            self._workers,
+            _SURVEY_PILOT,
         )
 
     def _long(self, t: float) -> LongInjection | None:
@@ -189,7 +201,13 @@ class CountsSampler(Sampler):
 
     def plain(self, size: int, stage: int) -> Iterator[Floats]:
         step = max(1, _BATCH_BINS // self._bins)
-        for values in self._in_batches(self._refits.plain, size, step, _PLAIN, stage):
+
+        def batch(first: int) -> Floats:
+            key = (self._seed, _PLAIN, stage, first)
+            with np.errstate(under="ignore"):
+                return self._experiments.batch(self._refits.scale, min(step, size - first), *key)
+
+        for values in in_threads(batch, range(0, size, step), self._workers):
             yield values[values > 0] if self._conditional else values
 
     @cached_property

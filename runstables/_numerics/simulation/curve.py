@@ -27,6 +27,9 @@ from .sampling import Estimate
 # The relative error of p for a plot, for further runs, and for a scale that does not decide.
 ROUGH_ERROR = 0.1
 
+# That of a curve that only finds where a critical value lies. It adds 1.5% to the error of its p.
+_LOCATING_ERROR = 0.2
+
 # That for a batch or a critical value, unless the caller has set one.
 USUAL_ERROR = 0.03
 
@@ -121,7 +124,14 @@ class SimulatedCurve:
     @cached_property
     def rough(self) -> SimulatedCurve:
         """This curve from far fewer experiments."""
-        goal = max(ROUGH_ERROR, self.tail.goal or 0.0)
+        return self._quick(ROUGH_ERROR)
+
+    @cached_property
+    def _locating(self) -> SimulatedCurve:
+        return self._quick(_LOCATING_ERROR)
+
+    def _quick(self, error: float) -> SimulatedCurve:
+        goal = max(error, self.tail.goal or 0.0)
         return SimulatedCurve(SimulatedTail(self.tail.sampler, goal=goal, quick=True))
 
     @property
@@ -275,12 +285,12 @@ class SimulatedCurve:
     def weight_at(self, alpha: float) -> float:
         """The least t with P(T >= t) <= alpha, or infinity if the estimates give out before.
 
-        Where p is too small to count, the rough curve finds the place, and one knot corrects it.
+        Where p is too small to count, a rough curve finds the place, and one knot corrects it.
         """
         sampler = self.tail.sampler
         if not sampler.runs_are_independent and alpha >= sampler.counted_down_to:
             return float(np.nextafter(self.sample[-1 - int(alpha * len(self.sample))], np.inf))
-        t, slope = self.rough._crossing(alpha)
+        t, slope = self._locating._crossing(alpha)
         estimate = self.tail.attempt(t) if slope < 0 else None
         if estimate is None or estimate.upper_limit:
             return self._crossing(alpha)[0]
