@@ -51,7 +51,7 @@ def _everyday_calls() -> Iterator[Row]:
     }
     for name, y in forms.items():
         ours, theirs = times(partial(rt.runs_test, y), partial(stats.ttest_1samp, y, 0))
-        yield speedup(f"`ttest_1samp` / `runs_test`, 100 points, {name}", ours, theirs, 10)
+        yield speedup(f"`ttest_1samp` / `runs_test`, 100 points, {name}", ours, theirs, 12)
     batch = rng.standard_normal((10**4, 100))
     batch[:, 50] = rng.uniform(14.2, 40, len(batch))
     ours, bare = times(partial(rt.runs_test, batch), partial(rt.statistic, batch))
