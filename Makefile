@@ -38,7 +38,7 @@ test-embedded: .venv/dev.stamp
 
 # Needs chromium and chromium-driver.
 test-browser: .venv/dev.stamp
-	$(BIN)/pytest -q -m browser tests/test_calculator.py
+	$(BIN)/pytest -q -m browser tests/export/test_calculator.py
 
 # BENCH takes the arguments of `python -m benchmarks`, such as BENCH="lookups --peer libruns.so".
 bench: .venv/bench.stamp
