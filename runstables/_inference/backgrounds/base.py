@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, is_dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeAlias
 
@@ -144,10 +144,12 @@ class Background(ABC):
 
     def _arguments(self, name: str, arrays: Arrays) -> list[Any]:
         """Its arguments for a saved table, as JSON. Arrays go into `arrays`, under `name`."""
-        raise ValueError(
-            f"a table of a {type(self).__name__} cannot be saved, since a file holds no code; keep "
-            "it in memory, or fit Exp or linear terms"
-        )
+        if not is_dataclass(self):
+            raise ValueError(
+                f"a table of a {type(self).__name__} cannot be saved, since a file holds no code; "
+                "keep it in memory, or fit Exp or linear terms"
+            )
+        return list(astuple(self))
 
     def _written(self, arrays: Arrays) -> dict[str, Any]:
         """The options of a saved table that describe it."""

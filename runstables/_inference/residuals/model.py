@@ -203,9 +203,9 @@ class Hypothesis(ABC):
     def model(self, data: Observations) -> SingleModel:
         """The model of one series."""
 
-    @abstractmethod
     def models(self, data: Observations) -> Iterator[Model]:
         """Models of the series of a batch that can be tested together. The rest go one by one."""
+        return iter(())
 
     def stacks(self, data: Observations, rows: Ints) -> Iterator[Model]:
         """Models of those of these series that can be screened together."""

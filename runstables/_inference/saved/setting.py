@@ -83,19 +83,21 @@ def described(
         "seed": sampling.seed,
         "n_resamples": sampling.size,
     }
-    test = KNOWN
-    if isinstance(hypothesis, CountedBins):
+    if isinstance(hypothesis, KnownBackground):
+        test = KNOWN
+        arrays |= {} if hypothesis.correlation is None else hypothesis.correlation.argument()
+    elif isinstance(hypothesis, CountedBins):
         test = COUNTS
         options |= {name: getattr(hypothesis, name) for name in _OF_COUNTS}
         options |= _of_a_fit(hypothesis, arrays)
-    if isinstance(hypothesis, FittedBackground):
+    elif isinstance(hypothesis, FittedBackground):
         test = FITTED
         noise = hypothesis.noise
         options |= {"ar_order": noise.ar_order, "estimate_sigma": noise.estimate_sigma}
         arrays |= {} if noise.correlation is None else noise.correlation.argument()
         options |= _of_a_fit(hypothesis, arrays)
-    if isinstance(hypothesis, KnownBackground) and hypothesis.correlation:
-        arrays |= hypothesis.correlation.argument()
+    else:
+        raise TypeError(f"a table cannot describe the hypothesis {type(hypothesis).__name__}")
     text = json.dumps(options, sort_keys=True, default=float)
     return TableFile({"kind": "null", "test": test, "options": text}, arrays)
 

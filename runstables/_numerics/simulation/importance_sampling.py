@@ -121,29 +121,32 @@ class Sampler(ABC):
     ends_in_a_limit = False
 
     @abstractmethod
-    def plan(self, t: float, quick: bool) -> Plan:
-        """How best to estimate the p-value at t; if `quick`, to an error of 10% or more."""
-
-    @abstractmethod
-    def rough_pvalue(self, t: float) -> float:
-        """p from a small pilot sample. It may be 0 where p is far too small to count."""
-
-    @abstractmethod
     def plain(self, size: int, stage: int) -> Iterable[Floats]:
         """T of `size` experiments, in pieces, less any that p does not refer to."""
 
-    @abstractmethod
+    def plan(self, t: float, quick: bool) -> Plan:
+        """How best to estimate the p-value at t; if `quick`, to an error of 10% or more.
+
+        Unless a sampler can force runs, it only counts, and gives a limit beyond that.
+        """
+        return Plan(0.0, 0, 0, 0, most_plain=10**5 if quick else 10**6)
+
+    def rough_pvalue(self, t: float) -> float:
+        """p from a small pilot sample. It may be 0 where p is far too small to count."""
+        return 0.0
+
     def forced(self, t: float, size: int, stage: int) -> Estimate:
         """P(T >= t) from `size` experiments with a heavy run forced into each."""
+        raise NotImplementedError
 
-    @abstractmethod
     def within_reach(self, t: float) -> float:
         """t, or the largest weight below it that forced runs can be expected to reach."""
+        return t
 
     @property
-    @abstractmethod
     def runs_are_independent(self) -> bool:
         """Whether forced runs also give the large p-values, as they do in a long series."""
+        return False
 
     def log_decline(self, start: float, t: Floats) -> Floats:
         """A bound on how log p changes from the weight `start` to each larger t."""
