@@ -27,6 +27,7 @@ GROUPS = (
     "backgrounds",
     "batches",
     "nulls",
+    "filters",
     "saved",
     "surveys",
     "bumps",

@@ -25,6 +25,9 @@ PULL = 3.5
 # Of so many series with an estimated autoregression, these many with the largest T are tested.
 SERIES, TESTED = 100_000, 400
 
+# Filtered noise has so many spectra, of which 270 reach 3 sigma, drawn so many at a time.
+SPECTRA, BLOCK = 200_000, 10_000
+
 Test = Callable[..., rt.RunsTestResult]
 
 
@@ -136,10 +139,59 @@ def _errors() -> Iterator[Row]:
         yield from error_rows(*case)
 
 
+def _stated_over_true(name: str, draw: Any, bounds: tuple[float, float], **options: Any) -> Row:
+    """The level over the share of filtered noise that reaches it, against these `bounds`.
+
+    The value is the largest distance beyond them, in standard deviations of that share.
+    """
+    rng = np.random.default_rng(44)
+    options = {"background": rt.Savgol(101), **options}
+    blocks = (rt.fitted_runs_test(draw(rng), **options).pvalue for _ in range(SPECTRA // BLOCK))
+    p = np.concatenate(list(blocks))
+    levels = np.array([0.5, 0.05, 0.005, THREE_SIGMA])
+    hits = (p[:, None] <= levels).sum(axis=0)
+    fewest, most = (levels * len(p) / bound for bound in bounds[::-1])
+    pulls = np.maximum((hits - most) / np.sqrt(most), (fewest - hits) / np.sqrt(fewest))
+    figures = ", ".join(f"{ratio:.2f}" for ratio in levels * len(p) / np.maximum(hits, 1))
+    work = f"filter, {name}: stated / true at 0.5, 0.05, 0.005 and 3 sigma; errors off {bounds}"
+    return Row(work, figures, max(pulls.max(), 0.0), PULL)
+
+
+def _filtered() -> Iterator[Row]:
+    def noise(n: int = 606, sigma: Any = 1.0, mask: Any = False) -> Any:
+        return lambda rng: np.ma.masked_array(
+            rng.normal(0, sigma, (BLOCK, n)), np.broadcast_to(mask, (BLOCK, n))
+        )
+
+    def power(m: int) -> Any:
+        return lambda rng: rng.gamma(m, (3 + np.sin(i / 200)) / m, (BLOCK, len(i)))
+
+    i = np.arange(606)
+    lot = np.random.default_rng(0).random(len(i))
+    row = _stated_over_true
+    usual = (0.87, 1.08)
+    for n in (202, 2020):
+        yield row(f"n = {n}", noise(n), usual)
+        yield row(f"n = {n}, sigma estimated", noise(n), usual, sigma=None)
+    yield row("both signs", noise(), usual, alternative="two-sided")
+    yield row("merged by 4", noise(2020), usual, scales=[4])
+    yield row("merged by 9, on demand", noise(2020), usual, scales=[9])
+    yield row("5% masked", noise(mask=lot < 0.05), usual)
+    yield row("30% masked", noise(mask=lot < 0.3), (1.0, 1.9))
+    yield row("gaps of 80", noise(mask=i % 260 >= 180), (1.0, 1.9))
+    for name, sigma in (("grows fivefold", 1 + i / 151), ("steps twofold", 1 + (i > 300))):
+        yield row(f"sigma {name}", noise(sigma=sigma), (0.82, 1.08), sigma=sigma)
+    for m, bounds in ((1000, (1.0, 1.17)), (100, (1.0, 1.54)), (10, (1.0, 2.4))):
+        yield row(f"means of {m}", power(m), bounds, averages=m)
+    yield row("means of 100, estimated", power(100), (1.0, 1.54), averages="estimate")
+    yield row("single spectra", power(1), (1.0, 1e3), averages=1)
+
+
 def run(options: Options) -> Iterator[Row]:
     yield from _errors()
     yield from _gaussian()
     yield from _counts()
+    yield from _filtered()
     for n in (50, 200, 1000):
         for coefficient in (0, 0.5, 0.9):
             yield _estimated_autoregression(n, coefficient)

@@ -15,7 +15,7 @@ from runstables._parallel import backend
 from runstables._tables import hdf5
 from runstables._tables.store import KINDS
 
-from . import exact, tail
+from . import exact, savgol, tail
 from .false_peaks import FULL_EXPERIMENTS, FalsePeaksGenerator
 from .simulated import DEFAULT_EXPERIMENTS, CountsGenerator
 
@@ -41,7 +41,9 @@ def _prepare(folder: Path, kinds: tuple[str, ...]) -> None:
 
 def _simulation(
     kind: str, options: argparse.Namespace
-) -> CountsGenerator | tail.TailGenerator | FalsePeaksGenerator:
+) -> CountsGenerator | tail.TailGenerator | FalsePeaksGenerator | savgol.SavgolGenerator:
+    if kind == "savgol":
+        return savgol.SavgolGenerator(options.experiments or savgol.FULL_EXPERIMENTS, options.seed)
     if kind == "false_peaks":
         return FalsePeaksGenerator(options.experiments or FULL_EXPERIMENTS, options.seed)
     if kind == tail.KIND:

@@ -18,6 +18,7 @@ from ._distribution.functions import significance as significance
 from ._distribution.samples import simulate as simulate
 from ._inference.backgrounds.curves import Curve as Curve
 from ._inference.backgrounds.curves import Exp as Exp
+from ._inference.backgrounds.savgol import Savgol as Savgol
 from ._inference.backgrounds.terms import Columns as Columns
 from ._inference.backgrounds.terms import Periodic as Periodic
 from ._inference.backgrounds.terms import Polynomial as Polynomial

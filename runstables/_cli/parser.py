@@ -35,6 +35,7 @@ examples:
   runstables test lines.csv --scales auto
   runstables test histogram.csv --counts --fit-degree 2 --log-x
   runstables test dijet.csv --fit-degree 4 --log-x --log-y
+  runstables test power.csv --savgol 301 --averages 1000
   runstables test cases.txt --counts --fit-degree 1 --period 52 --estimate-dispersion"""
 
 FIND_EXAMPLES = """\

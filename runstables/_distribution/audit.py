@@ -8,11 +8,13 @@ import numpy as np
 
 from .._numerics import MAX_N, Floats, all_pairs, runs
 from .._numerics.exact import distribution as exact
+from .._numerics.filters.rates import covariances, log_rates
+from .._numerics.filters.savgol import SavgolFilter
 from .._numerics.fits.basis import polynomial_basis
 from .._numerics.fits.noise import FittedNoise
 from .._numerics.fits.sampler import GaussianSampler
 from .._numerics.simulation.importance_sampling import SimulatedTail
-from .._tables import tail
+from .._tables import savgol, tail
 from .._tables.exact import DATASETS, ExactTable, is_monotone
 from .._tables.hdf5 import TableFile
 from .._tables.simulated import SimulatedTable
@@ -29,6 +31,7 @@ MIN_TAIL = 100
 FITTED_N = (5, 10, 37, 100, 140, 2000)
 
 # Each such simulation draws at most this many normals, to keep the audit to seconds.
+FILTERED_NORMALS = 10**6
 FITTED_NORMALS = 2 * 10**6
 
 # Short series need no more experiments than this to show an error of a percent.
@@ -118,6 +121,25 @@ def _pulls_of_tail(file: TableFile) -> Floats:
     return np.concatenate(pulls)
 
 
+def _pulls_of_filter(file: TableFile) -> Floats:
+    """The pulls of a filter's rates against fresh estimates, and against runs in filtered noise."""
+    rng = np.random.default_rng(SEED)
+    t = np.array([3.0, 8.0, 33.0, 90.0, 170.0])
+    pulls = []
+    for order, window in itertools.product(savgol.ORDERS, (23, 37, 105, 777, 4001)):
+        if (table := savgol.tabulated(file, window, order, 1)) is None:
+            continue
+        log_rate, error, _ = table(t)
+        fresh, fresh_error = log_rates(covariances(window, order, 1), t, 0 * t, 2, SEED)
+        y = rng.standard_normal((1, FILTERED_NORMALS))
+        y -= SavgolFilter(window, order, np.arange(y.size), y.size)(y)
+        found = np.array([runs.count_reaching(y, weight)[0][0] for weight in t[:2]])
+        fresh[:2] = np.log(found / y.size)
+        fresh_error[:2] = found**-0.5
+        pulls.append((fresh - log_rate) / np.hypot(error, fresh_error))
+    return np.concatenate(pulls)
+
+
 def audit(file: TableFile) -> tuple[bool, str]:
     """Whether the table is as good as it states, and what was found."""
     kind = file.attributes["kind"]
@@ -127,6 +149,8 @@ def audit(file: TableFile) -> tuple[bool, str]:
         pulls = np.concatenate([_pulls_against_exact(file, two_sided) for two_sided in DATASETS])
     elif kind == "fitted":
         pulls = _pulls_against_refits(file)
+    elif kind == savgol.KIND:
+        pulls = _pulls_of_filter(file)
     elif tail.is_monotone(file):
         pulls = _pulls_of_tail(file)
     else:

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+import numbers
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
 
 from .._arguments import checks
 from .._common.types import Alternative, NanPolicy, Rng, ScalesArgument
@@ -21,6 +25,27 @@ from .screening import Screen
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+
+def _checked_averages(
+    averages: object, background: Background, expected: ArrayLike, sigma: ArrayLike | None
+) -> float | Literal["estimate"]:
+    if not background._takes_averages:
+        raise ValueError(f"averages goes with Savgol (--savgol), not with {background!r}")
+    if np.any(expected) or not (sigma is None or (np.ndim(sigma) == 0 and sigma == 1)):
+        raise ValueError(
+            "averages takes the noise from the power itself, so give neither sigma nor expected"
+        )
+    if isinstance(averages, str) and averages == "estimate":
+        return "estimate"
+    if isinstance(averages, bool) or not isinstance(averages, numbers.Real):
+        kind = ValueError if isinstance(averages, str) else TypeError
+        raise kind(f'averages must be a number or "estimate", not {averages!r}')
+    if not 1 <= float(averages) < math.inf:
+        raise ValueError(
+            f"averages is {averages}; it must be a finite number of spectra, 1 or more"
+        )
+    return float(averages)
 
 
 def fitted_runs_test(
@@ -44,13 +69,15 @@ def fitted_runs_test(
     axis: int = -1,
     by: ArrayLike | tuple[ArrayLike, ...] | None = None,
     screen: float | None = None,
+    averages: float | Literal["estimate"] | None = None,
 ) -> FittedRunsTestResult:
     """Fit `observed - expected` by weighted least squares, and test the residuals for a bump.
 
     The p-value comes from a table for degrees 0 to 3 with equal spacing, one known sigma,
     independent points and n <= 2000. Otherwise experiments are simulated, and each is fitted in
     the same way. Its relative error is at most 3% down to p = 1e-15 and 10% down to 1e-50; far
-    beyond that, it is an upper limit that keeps falling as T grows.
+    beyond that, it is an upper limit that keeps falling as T grows. After the filter `Savgol`, the
+    p-value comes from a table of its own, up to T = 200.
 
     Parameters
     ----------
@@ -65,7 +92,8 @@ def fitted_runs_test(
         sigma from the residuals, with n - rank degrees of freedom.
     background
         What to fit: `Polynomial`, `Spline`, `Periodic`, `Columns` or a sum of them; or `Exp` or
-        `Curve`, whose p-value is that of their tangent plane at the best fit.
+        `Curve`, whose p-value is that of their tangent plane at the best fit; or the filter
+        `Savgol`.
     degree, design
         Short for `background=Polynomial(degree)` and `background=Columns(design)`.
     x
@@ -108,6 +136,9 @@ def fitted_runs_test(
         distribution of its own draws pseudo-experiments only until 5 reach its T, which gives a
         valid p-value with an error of 58%. A series of a batch with p near or below `screen` gets p
         to 30%, or an upper limit, as is usual below 1e-9.
+    averages
+        For a power spectrum on a `Savgol` baseline, in place of `sigma`: the number of independent
+        spectra in its mean, or "estimate". Its noise is then skewed, and grows with the level.
 
     Returns
     -------
@@ -148,6 +179,9 @@ def fitted_runs_test(
     fitted = choice.chosen(background, degree, design, x)
     if fitted is None:
         raise ValueError(choice.ONE_BACKGROUND)
+    if averages is not None:
+        averages = _checked_averages(averages, fitted, expected, sigma)
+        sigma = 1.0
     arguments = {"observed": observed, "expected": expected, "sigma": 1 if sigma is None else sigma}
     data = Observations(arguments, axis, nan_policy, along_axis=True)
     hypothesis = FittedBackground(
@@ -160,6 +194,7 @@ def fitted_runs_test(
             estimate_sigma=sigma is None or ar_order is not None,
             correlation=correlations.checked(covariance, ar, sigma, data, by),
             ar_order=order,
+            averages=averages,
         ),
     )
     return run_test(

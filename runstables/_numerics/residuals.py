@@ -14,6 +14,7 @@ from . import Floats, Ints
 # What residuals are called in a plot.
 STANDARDISED = "residual / sigma"
 WHITENED = "whitened residual"
+OF_POWER = "residual of power / sigma"
 
 # Where the sigmas come from.
 Noise: TypeAlias = Literal["given", "estimated", "counts"]

@@ -15,12 +15,12 @@ if TYPE_CHECKING:  # these load on first use, so that an exact lookup need not w
     from .simulated import SimulatedTable
     from .tail import TailTable
 
-KINDS = ("exact", "montecarlo", "fitted", "fitted_tail", "false_peaks")
+KINDS = ("exact", "montecarlo", "fitted", "fitted_tail", "false_peaks", "savgol")
 
-# A folder of tables may lack the first, whose values are then computed, and the second, for which
-# the shipped table then serves.
+# A folder of tables may lack the first, whose values are then computed, and the others, for which
+# the shipped tables then serve.
 OPTIONAL = "fitted_tail"
-_SHIPPED_IF_ABSENT = "false_peaks"
+_SHIPPED_IF_ABSENT = ("false_peaks", "savgol")
 
 _reading = threading.Lock()
 
@@ -44,7 +44,7 @@ def _shipped_folder() -> str:
 
 def path(kind: str) -> str:
     chosen = os.path.join(folder(), f"{kind}.h5")
-    is_absent = kind == _SHIPPED_IF_ABSENT and not os.path.lexists(chosen)
+    is_absent = kind in _SHIPPED_IF_ABSENT and not os.path.lexists(chosen)
     return os.path.join(_shipped_folder(), f"{kind}.h5") if is_absent else chosen
 
 

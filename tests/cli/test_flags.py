@@ -32,6 +32,7 @@ VALUES = {
     "--header-line": "3", "--data-lines": "5:", "--sheet": "2", "--alpha": "1e-9",
     "--prominence": "1e3", "--out": "out.csv", "--by": "half", "--each": "other",
     "--screen": "0", "--false-alarm-rate": "0.01", "--memory": "16", "--record-half-life": "1e4",
+    "--savgol": "11,2", "--averages": "50",
     "--fdr": "0.2", "--prefix": "own", "--jobs": "0", "--experiments": "1",
 }  # fmt: skip
 
@@ -40,6 +41,7 @@ COMMANDS = [
     "test a.csv --fit-degree 1 --resamples 500",
     "test a.csv --counts --expected-value 20 --rtol 0.9",
     "test a.csv --counts --fit-degree 0 --rtol 0.9",
+    "test a.csv --savgol 9 --averages 20 --x-range 12:",
     "test a.csv --null fitted.h5",
     "test a.csv --null counts.h5",
     "test a.npz --expected-value 20",

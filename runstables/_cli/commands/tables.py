@@ -64,9 +64,12 @@ def info(options: Namespace) -> int:
         return status
     for kind, about in descriptions.items():
         weights = f"t from {about['t_min']:g} to {about['t_max']:g}, " if "t_min" in about else ""
+        sizes = f"n from 1 to {about.get('n_max', 0):g}"
+        if kind == "savgol":
+            sizes = f"windows from 21 to {about['window_max']}, orders 0 to 7"
         lines = [
             f"version {about['table_version']}, format {about['format_version']}",
-            f"{weights}n from 1 to {about['n_max']:g}",
+            weights + sizes,
             f"error {about['error']:.2g}, {about['error_meaning']}",
         ]
         if kind in ("montecarlo", "fitted", "false_peaks"):

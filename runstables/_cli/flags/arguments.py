@@ -21,6 +21,7 @@ def arguments_of(options: Namespace, values: dict[str, Any], x: Any) -> dict[str
         "scales": options.scales,
         "ar": options.ar,
         "ar_order": options.ar_order,
+        "averages": options.averages,
         "dispersion": "estimate" if options.estimate_dispersion else options.dispersion,
         "weight": options.weight,
         "conditional": options.conditional or None,

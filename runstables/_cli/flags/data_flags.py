@@ -6,7 +6,7 @@ from argparse import ArgumentParser
 from typing import get_args
 
 from ..._common.types import Weight
-from .values import clause, delimiter, line_range, natural, numbers, scales
+from .values import averages, clause, delimiter, line_range, natural, numbers, savgol, scales
 
 
 def _add_file(parser: ArgumentParser, command: str) -> None:
@@ -105,7 +105,19 @@ def _add_background(parser: ArgumentParser, command: str) -> None:
     )
     if command == "find":
         return
-    group.add_argument("--log-y", action="store_true", help="fit the exponential of all that")
+    group.add_argument(
+        "--savgol",
+        type=savgol,
+        metavar="WINDOW[,ORDER]",
+        help="in place of all that, a Savitzky-Golay filter over so many rows (order 4)",
+    )
+    group.add_argument(
+        "--averages",
+        type=averages,
+        metavar="M|estimate",
+        help="with --savgol: the data are a mean of M power spectra, and need no sigma",
+    )
+    group.add_argument("--log-y", action="store_true", help="fit the exponential of the terms")
     group.add_argument(
         "--resamples", type=natural, metavar="K", help="experiments to simulate (default: enough)"
     )

@@ -12,15 +12,16 @@ import numpy as np
 from ..._common.text import counted
 from ..._inference.backgrounds.base import Background
 from ..._inference.backgrounds.curves import Exp
+from ..._inference.backgrounds.savgol import Savgol
 from ..._inference.backgrounds.terms import Columns, Periodic, Polynomial, Spline, Terms
 
-FLAGS = "--fit-degree, --smooth, --period or --design"
+FLAGS = "--fit-degree, --smooth, --period, --design or --savgol"
 
 
 def is_asked_for(options: Namespace) -> bool:
     """Whether the flags ask for any term of a fitted background."""
     terms = (options.fit_degree, options.smooth, options.period, options.design)
-    return any(term is not None for term in terms)
+    return options.savgol is not None or any(term is not None for term in terms)
 
 
 def seeks_peaks(options: Namespace) -> bool:
@@ -30,7 +31,9 @@ def seeks_peaks(options: Namespace) -> bool:
 
 def depends_on_x(options: Namespace) -> bool:
     """Whether the background would be another with the row numbers as x."""
-    return bool(options.fit_degree or options.smooth is not None or options.period)
+    return bool(
+        options.fit_degree or options.smooth is not None or options.period or options.savgol
+    )
 
 
 def background(options: Namespace, values: dict[str, Any]) -> Background:
@@ -44,12 +47,19 @@ def background(options: Namespace, values: dict[str, Any]) -> Background:
     terms += [Periodic(period, harmonics) for period in options.period or []]
     if options.design:
         terms.append(Columns(np.column_stack(values["design"])))
+    if options.savgol is not None:
+        if terms or options.log_y:
+            raise ValueError("--savgol is a whole background; leave out the flags of any other")
+        return Savgol(*options.savgol)
     total: Terms = reduce(add, terms)
     return Exp(total) if options.log_y else total
 
 
 def described(options: Namespace, has_x: bool) -> str:
     """The fitted background in words."""
+    if options.savgol is not None:
+        smoother = Savgol(*options.savgol)
+        return f"Savitzky-Golay filter of {smoother.window} points and order {smoother.order}"
     x = "x" if has_x else "the row number"
     parts = []
     if options.fit_degree is not None:

@@ -25,6 +25,10 @@ def _of_a_test(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
         yield ("--workers", "--scheduler"), "the table gives the p-value"
     elif options.blanks is not None:
         yield ("--resamples", "--seed", "--rtol"), "the blanks give the p-value"
+    elif options.savgol is not None and not is_survey:
+        yield ("--workers", "--scheduler", "--seed"), "p comes from the filter's table"
+    elif options.savgol is not None:
+        yield ("--seed", "--screen"), "p comes from the filter's table"
     elif not (is_simulated or is_shared):
         yield (
             ("--workers", "--scheduler", "--resamples", "--seed", "--screen"),

@@ -44,6 +44,17 @@ def natural(text: str) -> int:
     return value
 
 
+def savgol(text: str) -> list[int]:
+    """The window of a filter, and perhaps its order."""
+    if text.count(",") > 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not WINDOW or WINDOW,ORDER")
+    return [natural(part) for part in text.split(",")]
+
+
+def averages(text: str) -> str | float:
+    return text if text == "estimate" else number(text)
+
+
 def delimiter(text: str) -> str:
     character = _DELIMITER_NAMES.get(text, text)
     if len(character) != 1 or character.isalnum() or character in '\r\n".+-':

@@ -261,7 +261,8 @@ def _wanted(options: Namespace) -> tuple[list[str], list[str]]:
     searching = options.command == "find"
     if not searching and getattr(options, "memory", None) is None:
         (welcome if fits.is_asked_for(options) else needed).append("expected")
-    if not (options.counts or options.estimate_sigma or options.covariance is not None):
+    has_noise = options.covariance is not None or options.averages is not None
+    if not (options.counts or options.estimate_sigma or has_noise):
         (welcome if searching or options.ar_order is not None else needed).append("sigma")
     return needed, welcome
 
@@ -276,6 +277,7 @@ def choose(
     """
     noise = (options.sigma, options.sigma_value, options.covariance, options.ar, options.ar_order)
     is_gaussian = options.estimate_sigma or options.log_y or any(x is not None for x in noise)
+    is_gaussian = is_gaussian or options.averages is not None
     if table.holds_counts and not (options.counts or is_gaussian or options.null):
         options.counts = True
         table.notes.append("the format holds counts, so they are taken as such")
@@ -326,7 +328,8 @@ def choose(
 
     missing = [role for role in needed if role not in chosen and role not in constants]
     # A command that is complete as it stands keeps its columns, as in earlier releases.
-    is_new = options.command == "survey" or options.null or fits.seeks_peaks(options)
+    is_new = options.command in ("survey", "scan") or options.null or options.savgol
+    is_new = is_new or fits.seeks_peaks(options)
     if missing or is_new or (_needs_x(options) and "x" not in chosen):
         labels = {
             named(table, "where", clause.name) for clause in options.where if clause.sign == "=="

@@ -126,7 +126,7 @@ def _roles_of_each(table: Table, options: Namespace, by: set[int]) -> list[Roles
     first = columns.choose(table, options, by | set(each), each[0])
     guess = Guess(table, {}, set(table.present))
     given = (options.sigma, options.sigma_value, options.counts, options.estimate_sigma)
-    takes_errors = not any(given)
+    takes_errors = not (any(given) or options.averages)
     each_roles = []
     for j in each:
         assigned = first.columns | {"observed": [j]}

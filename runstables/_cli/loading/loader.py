@@ -25,6 +25,7 @@ from .inputs import Inputs
 _NEEDS = {
     "--fit-degree": ("log_x",),
     "--period": ("harmonics",),
+    "--savgol": ("averages",),
     "--events": ("bins",),
     "--save-null": ("blanks",),
     fits.FLAGS: ("estimate_sigma", "ar_order", "log_y"),
@@ -50,6 +51,7 @@ def check_flags(options: Namespace) -> None:
     present = (
         options.fit_degree is not None,
         options.period,
+        options.savgol or options.null,
         options.events is not None,
         options.save_null is not None,
         fitting,
@@ -61,11 +63,12 @@ def check_flags(options: Namespace) -> None:
             value = getattr(options, name)
             if not is_there and value is not None and value is not False:
                 raise ValueError(f"{flag(name)} needs {needed}")
+    has_sigma = options.sigma or options.sigma_value is not None or options.estimate_sigma
+    if options.averages is not None and (has_sigma or options.counts):
+        raise ValueError("--averages takes the noise from the power: give no sigma, nor --counts")
     if options.counts and options.log_y:
         raise ValueError("--counts fits the logarithm of the mean already; leave out --log-y")
-    if options.counts and (
-        options.sigma is not None or options.sigma_value is not None or options.estimate_sigma
-    ):
+    if options.counts and has_sigma:
         raise ValueError("--counts takes no sigma: the spread of a count follows from its mean")
     if options.counts and any(
         x is not None for x in (options.covariance, options.ar, options.ar_order)

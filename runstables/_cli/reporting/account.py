@@ -198,6 +198,7 @@ class Account:
         is_guessed = (
             self._residuals.noise == "estimated"
             and "--estimate-sigma" not in self._options.arguments
+            and self._options.averages is None
         )
         if is_guessed and y.min() >= 0 and (y == np.rint(y)).all():
             notes.append("the values are whole numbers: if they are counts, give --counts")

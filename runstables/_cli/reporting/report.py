@@ -113,6 +113,10 @@ class Report:
         if (dispersion := options.dispersion if dispersion is None else dispersion) is not None:
             how = "estimated as" if options.estimate_dispersion else "given as"
             return f"negative binomial, with the dispersion {how} {dispersion:.5g}"
+        if averages := getattr(self._result, "estimated_averages", None):
+            return f"that of a mean of power spectra, their number estimated as {averages:.6g}"
+        if options.averages is not None:
+            return f"that of a mean of {options.averages:,} power spectra"
         if options.covariance is not None:
             return f"whitened by the covariance in {options.covariance}"
         if not (estimated or options.ar):

@@ -77,6 +77,9 @@ class Background(ABC):
     # Whether it gives the means of counts themselves, whatever the widths or trials of the bins.
     _is_the_mean = False
 
+    # Whether it serves for power spectra, with `averages`.
+    _takes_averages = False
+
     # Its terms, if it is built from columns.
 
     @property
@@ -259,6 +262,8 @@ def design_of(
         complete &= abscissae.complete_rows("design", checked, data, kept)
     if not complete.any():
         raise ValueError("observed is empty once its missing points are left out")
-    design = Design(background, places.at(kept[complete]), kept[complete], data.length)
+    rows = kept if complete.all() else kept[complete]
+    places = places if len(rows) == data.length else places.at(rows)
+    design = Design(background, places, rows, data.length)
     background._check(design)
     return design, complete

@@ -17,8 +17,8 @@ def checked(background: object) -> Background:
     """The argument `background`."""
     if not isinstance(background, Background):
         raise TypeError(
-            "background must be Polynomial, Spline, Periodic, Columns, a sum of them, Exp or "
-            f"Curve, not {background!r:.80}; a known one is `expected`"
+            "background must be Polynomial, Spline, Periodic, Columns, a sum of them, Exp, "
+            f"Curve or Savgol, not {background!r:.80}; a known one is `expected`"
         )
     return background
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._numerics import Bools, Floats
 from ..._numerics.counts.likelihood import LinearModel
 from ..._numerics.fits.basis import Basis
+from ..._numerics.residuals import Residuals
 from ..inputs.correlations import Correlation
 from ..inputs.scales import Scales
 
@@ -31,6 +32,12 @@ class GaussianNoise:
     estimate_sigma: bool = False
     correlation: Correlation | None = None
     ar_order: int = 0
+    averages: float | Literal["estimate"] | None = None  # of a power spectrum, in place of sigmas
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether the size of the noise comes from the residuals."""
+        return self.estimate_sigma or self.averages == "estimate"
 
     @property
     def is_whitened(self) -> bool:
@@ -91,8 +98,19 @@ class Fit(ABC):
     # The coefficients of an autoregression, if they were estimated.
     ar: tuple[float, ...] | None = None
 
+    # The number of spectra in each series, as a column, if they are means of power spectra.
+    averages: Floats | None = None
+
     # What the fit takes out, if it is a projection.
     basis: Basis | None = None
+
+    @abstractmethod
+    def left_of(self, z: Floats) -> Floats:
+        """The residuals that it leaves of any values in units of `sigma`, as a linear map."""
+
+    def response(self, signal: Floats) -> Floats:
+        """What a signal in the data adds to `z`."""
+        return self.left_of(signal / self.sigma)
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
@@ -105,8 +123,12 @@ class Fit(ABC):
         """The distribution of T at one scale, which so many `series` share."""
 
     @abstractmethod
-    def refitted(self, z: Floats, kept: Bools) -> Floats:
+    def refitted(self, kept: Bools) -> Floats:
         """The residuals `z`, as a fit to the points `kept` alone would leave them."""
+
+    def doubts(self, residuals: Residuals, run: slice | None) -> list[str | None]:
+        """The cautions of this kind of fit. `run` is the test's run, if that is significant."""
+        return self.parameters.doubts
 
     def is_tabulated(self, scales: Scales) -> bool:
         """Whether the null distributions cost nothing, so that a screen would save nothing."""

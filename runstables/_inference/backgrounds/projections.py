@@ -18,6 +18,7 @@ from ..._numerics.fits.noise import FittedNoise
 from ..._numerics.fits.sampler import GaussianSampler
 from ..._numerics.simulation.importance_sampling import SimulatedTail
 from ..._tables import store
+from ..inputs.correlations import Autoregression
 from ..inputs.scales import SINGLE, Scales
 from . import least_squares
 from .base import Design
@@ -97,6 +98,15 @@ class Projection(Fit):
         self.rank = self._noise.rank
         self.dof = self._noise.dof
 
+    def _whitened(self, z: Floats) -> Floats:
+        correlation = Autoregression(self.ar) if self.ar else self._fitter.noise.correlation
+        return (
+            z if correlation is None else correlation.whitener(self._fitter.design.rows)(z.copy())
+        )
+
+    def left_of(self, z: Floats) -> Floats:
+        return least_squares.ordinary(self._whitened(z), self.basis).z
+
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         return self._noise.draw(rng, size)
 
@@ -113,8 +123,8 @@ class Projection(Fit):
         )
         return SimulatedNull(SimulatedTail(sampler, sampling.size), "experiments", table, series)
 
-    def refitted(self, z: Floats, kept: Bools) -> Floats:
-        return self.basis.refitted(z, kept)
+    def refitted(self, kept: Bools) -> Floats:
+        return self.basis.refitted(self.z, kept)
 
     def is_tabulated(self, scales: Scales) -> bool:
         return self._fitter.tabulated_degree is not None and scales is SINGLE

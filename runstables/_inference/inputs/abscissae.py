@@ -84,6 +84,8 @@ def checked(x: Any, data: Observations) -> Abscissae:
 
 def complete_rows(name: str, values: Floats, data: Observations, kept: Ints) -> Bools:
     """Which of the `kept` points have a value. The others are refused, unless NaN is omitted."""
+    if np.isfinite(values).all():
+        return np.ones(len(kept), dtype=bool)
     used = np.zeros(values.shape, dtype=bool)
     used[kept] = True
     fine = ~used | np.isfinite(values) | (np.isnan(values) & (data.nan_policy == "omit"))

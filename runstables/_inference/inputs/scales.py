@@ -39,15 +39,18 @@ class Scales(NamedTuple):
             raise ValueError(f"scales must not repeat a group size, as {sizes} does")
         return cls(tuple(sizes))
 
-    def shares(self, n: int, rank: int = 0) -> dict[int, float]:
-        """The Bonferroni weight of each scale, for n points and `rank` fitted parameters."""
+    def shares(self, n: int, rank: int = 0, largest: int = MAX_N) -> dict[int, float]:
+        """The Bonferroni weight of each scale, for n points and `rank` fitted parameters.
+
+        "auto" goes no further than `largest`.
+        """
         if self is SINGLE:
             return {1: 1.0}
         sizes = list(self.given or [1])
         if self.given is None:
-            while (
-                n // (size := AUTO_STEP * sizes[-1]) >= AUTO_GROUPS and groups.count(n, size) > rank
-            ):
+            while (size := AUTO_STEP * sizes[-1]) <= min(
+                n // AUTO_GROUPS, largest
+            ) and groups.count(n, size) > rank:
                 sizes.append(size)
         elif (left := groups.count(n, sizes[-1])) <= rank:
             raise ValueError(

@@ -14,7 +14,7 @@ from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._numerics import Bools, Floats, Ints
 from ..._numerics.fits.windows import ZERO
-from ..._numerics.residuals import STANDARDISED, WHITENED, Residuals, with_gaps
+from ..._numerics.residuals import OF_POWER, STANDARDISED, WHITENED, Residuals, with_gaps
 from .. import runs
 from ..backgrounds.base import Background, Design, design_of
 from ..backgrounds.fits import (
@@ -60,7 +60,7 @@ class FittedBackground(FitHypothesis):
         if self.prepared is not None:
             return _FittedModel(self, *self.prepared, data, arrays[0], arrays[1])
         design, complete = design_of(data, kept, self.background, self.x.of_row(0))
-        y, mean, sigma = (array[complete] for array in arrays)
+        y, mean, sigma = arrays if complete.all() else (array[complete] for array in arrays)
         fitter = self.background._fitter(design, sigma.astype(float), self.noise, self.sampling)
         return _FittedModel(self, design, fitter, data, y, mean)
 
@@ -129,8 +129,8 @@ class _FittedModel(SingleModel):
         self._hypothesis = hypothesis
         self._data = data
         self._given = data.given_values().copy()
-        self._y = y
-        self._expected = expected
+        self._y = y.copy()
+        self._expected = expected.copy()
         self.fit = fit = fitter(y, expected)
         self.fits_one_by_one = bool(fit.ar)
         self.is_screened = not (fit.ar or fit.is_tabulated(hypothesis.scales))
@@ -155,8 +155,8 @@ class _FittedModel(SingleModel):
             sigma=self.fit.sigma * noise_sigma * (self._spread or 1.0),
             z=self._z,
             given=self._given,
-            noise="given" if self._spread is None else "estimated",
-            name=WHITENED if noise.is_whitened else STANDARDISED,
+            noise="estimated" if noise.is_estimated else "given",
+            name=WHITENED if noise.is_whitened else OF_POWER if noise.averages else STANDARDISED,
             rank=self.fit.rank,
         )
 
@@ -164,7 +164,6 @@ class _FittedModel(SingleModel):
         edges = None if self._expected.any() else self._data.edges
         return [
             doubts.unequal_bins(None if edges is None else edges[self.design.rows]),
-            *self.fit.parameters.doubts,
             doubts.uncertain_expectation(residuals, self._data.expected_variance),
         ]
 
@@ -191,9 +190,11 @@ class _FittedModel(SingleModel):
         elif fit.ar:  # a signal passes in part for correlation
             rows = Autoregression(fit.ar).noise(rng, size, self.design.rows)
             z = np.array([self._left_of(signal + row) for row in rows * self.residuals().sigma])
+        elif self._hypothesis.is_shared:
+            z = fit.draw(rng, size) + fit.response(signal) / (self._spread or 1.0)
         else:
             z = fit.draw(rng, size) + self._left_of(signal)
-        if self.fitter.noise.estimate_sigma:
+        if self.fitter.noise.is_estimated:
             has_residuals = z.any(axis=1)
             z[has_residuals] /= estimated_sigma(z[has_residuals], fit.dof)
         merged = self.nulls.merged(z, self.design.rows)
@@ -204,7 +205,7 @@ class _FittedModel(SingleModel):
         return self.nulls.merged(self._z, self.design.rows, readings)
 
     def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
-        return self.fit.refitted(residuals.z, fitted_to)
+        return self.fit.refitted(fitted_to) / (self._spread or 1.0)
 
     def misfits(self, design: Design, points: Bools) -> tuple[Floats, int]:
         plain = GaussianNoise(estimate_sigma=True)
@@ -217,10 +218,12 @@ class _FittedModel(SingleModel):
 
     def extra_fields(self, answer: OneOrMany) -> dict[str, Any]:
         design = self.design
+        averages = self.fit.averages if self.fitter.noise.is_estimated else None
         return self.fit.parameters.fields() | {
             "rank": self.fit.rank,
             "estimated_sigma": self._spread,
             "estimated_ar": self.fit.ar,
+            "estimated_averages": None if averages is None else averages.item(),
             "n_resamples": answer.experiments,
             "fitted": with_gaps(self._mean.copy(), design.rows, design.length),
             "background": design.background,
@@ -247,11 +250,15 @@ class _FittedRows(Model):
         self._fitted += data.at("observed", rows, position)
         self._z = fit.z
         self._spread = None
-        if first.fitter.noise.estimate_sigma:
-            if not (has_scatter := fit.z.any(axis=1)).all():  # the others are refused one by one
-                self.rows = np.asarray(rows)[has_scatter]
-                self._fitted = self._fitted[has_scatter]
-                self._z = self._z[has_scatter]
+        noise = first.fitter.noise
+        self._averages = fit.averages if noise.is_estimated else None
+        is_sound = fit.z.any(axis=1) if noise.estimate_sigma else np.isfinite(fit.z[:, 0])
+        if not is_sound.all():  # the others are refused one by one
+            self.rows = np.asarray(rows)[is_sound]
+            self._fitted = self._fitted[is_sound]
+            self._z = self._z[is_sound]
+            self._averages = None if self._averages is None else self._averages[is_sound]
+        if noise.estimate_sigma:
             self._spread = estimated_sigma(self._z, fit.dof)
             self._z = self._z / self._spread
 
@@ -266,5 +273,6 @@ class _FittedRows(Model):
         design = self._first.design
         return self._first.extra_fields(answer) | {
             "estimated_sigma": None if self._spread is None else self._spread[:, 0],
+            "estimated_averages": None if self._averages is None else self._averages[:, 0],
             "fitted": with_gaps(self._fitted, design.rows, design.length),
         }

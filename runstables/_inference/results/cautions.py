@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._numerics import Floats
 from ..._numerics.exact import chi_squared
-from ..._numerics.residuals import GEARY, GEARY_SPREAD, WHITENED, Residuals
+from ..._numerics.residuals import GEARY, GEARY_SPREAD, OF_POWER, WHITENED, Residuals
 from ..backgrounds.base import Background
 from ..inputs.safekeeping import ChangedDataError
 from ..residuals.doubts import LEAST_SCATTER, SIGNIFICANT
@@ -26,6 +26,9 @@ UNCHECKED = (
 
 # How the caution about a wrong background begins. It is always the first.
 MISFIT = "The background does not follow the data"
+
+# Below this p-value, a fit is asked whether it has made the run itself.
+_NOTABLE = 0.05
 
 # Fewer degrees of freedom than this say nothing of the noise.
 _FEWEST = 8
@@ -48,6 +51,9 @@ class _Thresholds:
     tail_sigmas: float = 3.3  # by which Geary's ratio is too small
     least_kurtosis: float = 3.1
     outlier: float = 3.0  # tails are heavy only if some residual lies this many sigmas out
+    low_power: float = 0.1  # of the slowest waves, over that of white noise, after a filter
+    low_pvalue: float = 1e-4  # of that
+    differenced: float = -0.4  # a lower correlation of neighbours is no work of a filter
     carried: float = 0.8  # a result rests on the points that carry this share of its weight
 
 
@@ -121,6 +127,12 @@ def _scatter(variance: float, dof: int, residuals: Residuals) -> str | None:
             "or give the errors of the expectation with expected_sigma= (--expected-sigma), "
             f"{_WRONG_MODEL}."
         )
+    if residuals.name == OF_POWER:
+        return (
+            f"The scatter is {math.sqrt(variance):.3g} times that of so many averages, which makes "
+            'p too small: use averages="estimate" (--averages estimate), unless the filter cannot '
+            "follow the baseline and needs a narrower window."
+        )
     return (
         f"The scatter is {math.sqrt(variance):.3g} times the sigmas, which makes p too small: "
         "correct them, or estimate sigma in a fit with sigma=None (--fit-degree with "
@@ -149,6 +161,29 @@ def heavy_tails(z: Floats) -> str | None:
         "noise, which makes p too small: mask faulty points (--missing, --nan-policy omit) or give "
         f"each point its own sigma= (--sigma), {_WRONG_MODEL}."
     )
+
+
+def _filtered_by_hand(residuals: Residuals) -> str | None:
+    """A caution if residuals of a known background lack their slowest waves."""
+    z = residuals.z
+    if residuals.rank is not None or residuals.counts or len(z) < 4 * _FEWEST:
+        return None
+    squares = float(z @ z)
+    if not (0 < squares < math.inf and z[1:] @ z[:-1] > _NEEDS.differenced * squares):
+        return None
+    # Summed up to any frequency, this is chi-squared if the noise is white.
+    power = np.cumsum(2 * np.abs(np.fft.rfft(z)[1 : len(z) // 4]) ** 2) / min(squares, len(z))
+    for waves in np.unique(np.geomspace(2, len(power), 20).astype(int)).tolist():
+        share = max(float(power[waves - 1]) / (2 * waves), 1e-300)
+        log_chance = waves * (1 + math.log(share) - share) - math.log(2 * math.pi * waves) / 2
+        if share < _NEEDS.low_power and log_chance < math.log(_NEEDS.low_pvalue):
+            return (
+                "The residuals lack their slowest waves, as if a baseline had been filtered or "
+                "fitted out of them, which makes p far too large: test the data themselves, with "
+                "background=Savgol(window) (--savgol) or the fit that you made, in "
+                "fitted_runs_test."
+            )
+    return None
 
 
 def _misfit(remedy: Background | None) -> str | None:
@@ -231,8 +266,12 @@ def cautions_of(analysis: Analysis, seeks_remedy: bool = True) -> tuple[str, ...
         misfit, *of_the_noise = (
             [outbreak] if outbreak else _of_the_noise(analysis, residuals, seeks_remedy)
         )
+        fit = analysis.model.fit
+        run = place if analysis.best.p.pvalue < _NOTABLE else None
         sentences = [
             misfit,
+            *([] if fit is None else fit.doubts(residuals, run)),
+            _filtered_by_hand(residuals),
             *rows.of_rows(residuals, analysis.model.design, analysis.alternative, [place]),
             _one_value(analysis, residuals),
             *of_the_noise,

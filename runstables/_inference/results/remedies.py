@@ -17,6 +17,7 @@ from ..._numerics.exact import chi_squared
 from ..._numerics.residuals import Residuals
 from ..backgrounds.base import Background, Design
 from ..backgrounds.curves import Exp
+from ..backgrounds.savgol import Savgol
 from ..backgrounds.terms import Periodic, Polynomial, Spline, Terms, length_of
 from .analysis import Analysis
 
@@ -206,7 +207,7 @@ def better_background(
 ) -> Background | None:
     """A background that fits far better; if `may_be_noise`, also better than correlation."""
     design = analysis.model.design
-    if design is None:
+    if design is None or isinstance(design.background, Savgol):  # that has cautions of its own
         return None
     trials = _Trials(analysis, residuals, design)
     to_beat = trials.cost(design.background)

@@ -457,12 +457,14 @@ class FittedRunsTestResult(RunsTestResult):
     Attributes
     ----------
     rank
-        The number of independent parameters that were fitted.
+        The number of independent parameters that were fitted; for a filter, what it amounts to.
     estimated_sigma
         The common sigma estimated from the residuals, or None if sigma was given. With
         `covariance` or `ar_order`, the factor estimated for the sigmas.
     estimated_ar
         The coefficients estimated for `ar_order`, or None.
+    estimated_averages
+        The number of spectra estimated for `averages="estimate"`, or None.
     n_resamples
         The number of simulated experiments behind the p-value.
     fitted
@@ -481,9 +483,12 @@ class FittedRunsTestResult(RunsTestResult):
     background: Background | None = field(default=None, compare=False)
     parameters: tuple[float, ...] | None = None
     parameter_errors: tuple[float, ...] | None = None
+    estimated_averages: float | None = None
 
     def _about_the_fit(self) -> str | None:
-        return _background_text(self)
+        if self.estimated_averages is None:
+            return _background_text(self)
+        return f"{_background_text(self)}, averages estimated as {self.estimated_averages:.6g}"
 
 
 @dataclass(frozen=True)

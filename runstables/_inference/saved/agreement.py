@@ -44,7 +44,7 @@ def _tabulated(setting: Setting) -> dict[str, Any]:
         arguments[name] = setting.arrays[name]
     if options.get("estimate_sigma") and not options["ar_order"]:
         arguments["sigma"] = None
-    return arguments | {"ar_order": options.get("ar_order")}
+    return arguments | {name: options.get(name) for name in ("ar_order", "averages")}
 
 
 def _has_background(setting: Setting, background: Background, arrays: Arrays) -> bool:

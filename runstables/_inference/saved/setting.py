@@ -94,6 +94,7 @@ def described(
         test = FITTED
         noise = hypothesis.noise
         options |= {"ar_order": noise.ar_order, "estimate_sigma": noise.estimate_sigma}
+        options |= {} if noise.averages is None else {"averages": noise.averages}
         arrays |= {} if noise.correlation is None else noise.correlation.argument()
         options |= _of_a_fit(hypothesis, arrays)
     else:
@@ -136,7 +137,9 @@ class Setting:
             return CountedBins(*fitting, background, **count_options)
         noise = correlations.checked(self.arrays.get("covariance"), self.arrays.get("ar"), 1, data)
         if self.test == FITTED and background is not None:
-            assumed = GaussianNoise(options["estimate_sigma"], noise, options["ar_order"])
+            assumed = GaussianNoise(
+                options["estimate_sigma"], noise, options["ar_order"], options.get("averages")
+            )
             return FittedBackground(*fitting, background, assumed)
         if self.test != KNOWN:
             raise ValueError(f"there is no test {self.test!r} with such a background")
