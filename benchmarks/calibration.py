@@ -184,7 +184,9 @@ def _filtered() -> Iterator[Row]:
     for m, bounds in ((1000, (1.0, 1.17)), (100, (1.0, 1.54)), (10, (1.0, 2.4))):
         yield row(f"means of {m}", power(m), bounds, averages=m)
     yield row("means of 100, estimated", power(100), (1.0, 1.54), averages="estimate")
-    yield row("single spectra", power(1), (1.0, 1e3), averages=1)
+    yield row(
+        "single spectra, (301, 2)", power(1), (1.0, 1e3), averages=1, background=rt.Savgol(301, 2)
+    )
 
 
 def run(options: Options) -> Iterator[Row]:
