@@ -28,6 +28,7 @@ GROUPS = (
     "batches",
     "nulls",
     "filters",
+    "scans",
     "saved",
     "surveys",
     "bumps",

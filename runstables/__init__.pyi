@@ -42,3 +42,5 @@ from ._inference.results.types import FittedRunsTestResult as FittedRunsTestResu
 from ._inference.results.types import Run as Run
 from ._inference.results.types import RunsTestResult as RunsTestResult
 from ._inference.saved.table import NullTable as NullTable
+from ._inference.scans.result import ScanResult as ScanResult
+from ._inference.scans.scan import scan as scan

@@ -10,13 +10,14 @@ from typing import Any, NoReturn, get_args
 
 from .._common.text import printable
 from .._common.types import Alternative, Method
-from .flags import data_flags, generator_flags
+from .flags import data_flags, generator_flags, line_flags
 from .flags.values import LastValue, natural, number, numbers
 
 EXAMPLES = """\
 examples:
   runstables find spectrum.csv --plot peaks.png
   runstables test spectrum.csv --fit-degree 2
+  runstables scan spectrum.csv --fit-degree 2 --fwhm 1.5 --plot limits.png
   runstables survey lightcurves.csv --by object --fit-degree 0
   runstables pvalue 20 1000
   runstables critical 0.05,0.01,0.001 5,10,25,50,100,500,1000
@@ -37,6 +38,16 @@ examples:
   runstables test dijet.csv --fit-degree 4 --log-x --log-y
   runstables test power.csv --savgol 301 --averages 1000
   runstables test cases.txt --counts --fit-degree 1 --period 52 --estimate-dispersion"""
+
+SCAN_EXAMPLES = """\
+The background and the noise are given as for `test`. Several files are channels, which share the
+line's amplitude: its area over x, or for counts its events. The limits cover noise and the fitted
+background, and no systematic error of the line or the gain.
+
+examples:
+  runstables scan masses.csv --counts --fit-degree 1 --fwhm 0.03 --plot limits.png
+  runstables scan dijet.csv --fit-degree 4 --log-x --log-y --fwhm 12% --out limits.csv
+  runstables scan run*.csv --savgol 301 --averages 1e5 --shape maxwell --fwhm 5000 --gain gain"""
 
 FIND_EXAMPLES = """\
 With no background it lists the peaks: where the data surely rise and then fall. With --smooth,
@@ -87,6 +98,7 @@ _SIGNED = (
     "--scales",
     "--missing",
     "--x-range",
+    "--at",
     "--where",
     "--events",
 )
@@ -162,6 +174,10 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     test = _command(commands, "test", "test a file for a bump", TEST_EXAMPLES)
     data_flags.add_to(test, "test")
+
+    scan = _command(commands, "scan", "fit a line everywhere, and set upper limits", SCAN_EXAMPLES)
+    line_flags.add_to(scan)
+    data_flags.add_to(scan, "scan")
 
     find = _command(commands, "find", "list the peaks or the bumps in a file", FIND_EXAMPLES)
     either = find.add_mutually_exclusive_group()

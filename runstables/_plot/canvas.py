@@ -39,6 +39,17 @@ class _Picture(Figure):
         return _render(self, "png")
 
 
+def mark_axis(axes: Axes, label: str, dated: bool, ticks: int = 8) -> None:
+    """Label an axis of x, and give it ticks for numbers or dates."""
+    axes.set_xlabel(printable(label), **AS_TYPED)
+    if dated:
+        locator = dates.AutoDateLocator(minticks=2, maxticks=ticks)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    else:
+        axes.locator_params(axis="x", nbins=ticks)
+
+
 class Abscissa:
     """Where each point is drawn: at its x, unless that is missing or turns back far."""
 
@@ -76,13 +87,7 @@ class Abscissa:
 
     def mark(self, axes: Axes, label: str, ticks: int = 8) -> None:
         """Label the axis of x, and give it ticks for numbers or dates."""
-        axes.set_xlabel(printable(label), **AS_TYPED)
-        if self.dated:
-            locator = dates.AutoDateLocator(minticks=2, maxticks=ticks)  # type: ignore[no-untyped-call]
-            axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        else:
-            axes.locator_params(axis="x", nbins=ticks)
+        mark_axis(axes, label, self.dated, ticks)
 
 
 def empty_figure(width: float, height: float, cautions: tuple[str, ...]) -> Figure:

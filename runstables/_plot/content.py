@@ -97,3 +97,16 @@ class AllSeries(NamedTuple):
     candidates: int
     best: list[BestSeries]
     headline: str
+
+
+class Limits(NamedTuple):
+    """What a scan has found at each position."""
+
+    at: Any  # numbers or dates
+    limit: Floats
+    expected: Floats  # five rows, from -2 to 2 sigma
+    significance: Floats
+    best: int
+    level: float
+    headline: str
+    cautions: tuple[str, ...]

@@ -32,7 +32,8 @@ VALUES = {
     "--header-line": "3", "--data-lines": "5:", "--sheet": "2", "--alpha": "1e-9",
     "--prominence": "1e3", "--out": "out.csv", "--by": "half", "--each": "other",
     "--screen": "0", "--false-alarm-rate": "0.01", "--memory": "16", "--record-half-life": "1e4",
-    "--savgol": "11,2", "--averages": "50",
+    "--savgol": "11,2", "--averages": "50", "--fwhm": "7", "--shape": "maxwell", "--at": "5:9:1",
+    "--gain": "gain", "--level": "0.9",
     "--fdr": "0.2", "--prefix": "own", "--jobs": "0", "--experiments": "1",
 }  # fmt: skip
 
@@ -45,6 +46,7 @@ COMMANDS = [
     "test a.csv --null fitted.h5",
     "test a.csv --null counts.h5",
     "test a.npz --expected-value 20",
+    "scan a.csv --expected-value 20 --x-range 12: --fwhm 3",
     "find a.csv --observed other",
     "find a.csv --counts --fit-degree 1",
     "survey a.csv --expected-value 20",

@@ -26,7 +26,8 @@ def _run_test(options: Namespace, inputs: Inputs) -> RunsTestResult:
     return run_test(options, values, inputs.x_values(), covariance=matrix)
 
 
-def _tested(options: Namespace) -> tuple[Inputs, RunsTestResult]:
+def tested(options: Namespace) -> tuple[Inputs, RunsTestResult]:
+    """The inputs of one file, and the result of the test that the flags select."""
     if options.null is None and options.save_null is None:
         inputs = loader.load(options)
         with loader.locating(inputs):
@@ -43,7 +44,7 @@ def _tested(options: Namespace) -> tuple[Inputs, RunsTestResult]:
 
 def test(options: Namespace) -> int:
     """The command `test`."""
-    inputs, result = _tested(options)
+    inputs, result = tested(options)
     idle.warn_for_a_test(options)
     report = Report(result, options, inputs)
     try:

@@ -1,4 +1,4 @@
-"""The flags of the commands that read a file: `test`, `find`, `survey` and `monitor`."""
+"""The flags of the commands that read a file: `test`, `scan`, `find`, `survey` and `monitor`."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from .values import averages, clause, delimiter, line_range, natural, numbers, s
 
 def _add_file(parser: ArgumentParser, command: str) -> None:
     parser.add_argument(
-        "files" if command in ("survey", "find") else "file",
-        nargs="+" if command in ("survey", "find") else None,
+        "file" if command in ("test", "monitor") else "files",
+        nargs=None if command in ("test", "monitor") else "+",
         metavar="FILE",
         help="a table or a spectrum, as text or in the format of a field; - is standard input",
     )
@@ -221,14 +221,14 @@ def add_to(parser: ArgumentParser, command: str) -> None:
     _add_rows(parser, command)
     if command != "monitor":
         _add_background(parser, command)
-    if command in ("test", "survey"):
+    if command in ("test", "scan", "survey"):
         _add_noise(parser)
         _add_workers(parser)
     if command in ("find", "survey"):
         _add_many_series(parser)
-    if command == "test":
+    if command in ("test", "scan"):
         _add_table(parser)
-        parser.set_defaults(out=None, by=[], screen=None, null_has_x=True)
+        parser.set_defaults(out=None, by=[], screen=None, gain=None, null_has_x=True)
     else:
         whole = ArgumentParser()
         add_to(whole, "test")

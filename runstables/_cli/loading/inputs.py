@@ -181,7 +181,7 @@ class Inputs:
         (j,) = self.columns["x"]
         options = self.options
         needed = options.x is not None or options.x_range is not None or options.log_x
-        needed = needed or options.sort or fits.seeks_peaks(options)
+        needed = needed or options.sort or fits.seeks_peaks(options) or options.command == "scan"
         needed = needed or (options.command == "survey" and fits.depends_on_x(options))
         # A fit must not turn to row numbers for the sake of a gap.
         broken = x.has_text or np.isinf(x.values).any() or not fits.depends_on_x(options)
@@ -393,6 +393,11 @@ class Inputs:
         """The edges of the bins, if the data are a histogram and no expectation is given."""
         if "expected" in self.columns or self.options.expected_value is not None:
             return None
+        return self.bin_edges
+
+    @property
+    def bin_edges(self) -> Floats | None:
+        """The edges of the bins, if the data are a histogram."""
         edges = histograms.edges(self._read["observed"][0].histogram)
         edges = self.table.edges if edges is None else edges
         return edges if edges is None or self.order is None else edges[self.order]

@@ -118,7 +118,7 @@ def hints(options: Namespace) -> Hints:
     """What the flags say of the file."""
     asked = [name for names in columns.asked_for(options).values() for name in names]
     asked += [clause.name for clause in options.where] + options.by
-    asked += [] if options.events is None else [options.events]
+    asked += [name for name in (options.events, options.gain) if name is not None]
     return Hints(
         asked=tuple(asked),
         usual=frozenset(name for names in columns.USUAL_NAMES.values() for name in names),
@@ -208,7 +208,8 @@ def inputs_of(options: Namespace) -> Inputs:
         inputs = _of_events(options)
     else:
         table = _reading.read(options.file, hints(options))
-        inputs = Inputs(table, columns.choose(table, options), options)
+        taken = set() if options.gain is None else {columns.named(table, "gain", options.gain)}
+        inputs = Inputs(table, columns.choose(table, options, taken), options)
     if options.log_x and (inputs.x is None or inputs.x.dates):
         raise ValueError(
             "--log-x needs numbers, and x is dates"

@@ -192,7 +192,11 @@ class Account:
         """What was passed over or guessed."""
         notes = []
         is_lone = self._table.is_lone_column
-        if is_lone and self._options.command == "test" and any(map(self._is_default, self._values)):
+        if (
+            is_lone
+            and self._options.command in ("test", "scan")
+            and any(map(self._is_default, self._values))
+        ):
             notes.append("a lone column is taken as standardised residuals, unless flags say more")
         y = self._residuals.observed
         is_guessed = (

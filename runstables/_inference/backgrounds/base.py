@@ -80,6 +80,9 @@ class Background(ABC):
     # Whether it serves for power spectra, with `averages`.
     _takes_averages = False
 
+    # Whether it takes the points as equally spaced, and a longer step of x as absent ones.
+    _has_equal_steps = False
+
     # Its terms, if it is built from columns.
 
     @property

@@ -12,28 +12,18 @@ from ..._common.types import Alternative
 from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._distribution.nulls.filtered import FilteredNull, rates_of
 from ..._numerics import Bools, Floats, groups
-from ..._numerics.filters.savgol import SavgolFilter
+from ..._numerics.filters.savgol import SavgolFilter, normal_scores
+from ..._numerics.lines.products import LineFit
 from ..._numerics.residuals import Residuals
 from ..._numerics.rounding import NEGLIGIBLE, ROUNDING
 from ..inputs.observations import OVERFLOW
 from ..inputs.scales import Scales
 from . import ringing
 from .base import Design
-from .fits import Fit, Fitter, GaussianNoise, Readings
+from .fits import FEW_DOF, Fit, Fitter, GaussianNoise, Readings
 
 # `scales="auto"` goes on while a window has this many groups.
 _LEAST_GROUPS = 10
-
-# With fewer degrees of freedom, an estimate of the noise makes p far too large.
-FEW_DOF = 50
-
-
-def normal_scores(ratio: Floats, averages: Floats | float) -> Floats:
-    """Residuals of power over its baseline (Wilson and Hilferty, PNAS 17, 1931, 684)."""
-    z = np.cbrt(ratio)
-    z -= 1 - 1 / (9 * averages)
-    z *= 3 * np.sqrt(averages)
-    return np.asarray(z)
 
 
 class Filterer(Fitter):
@@ -111,6 +101,11 @@ class Filtered(Fit):
         baseline[kept] = self._smoother.at(kept)(self._y[kept])
         return self._less(baseline)
 
+    def line_fit(self, spread: float) -> LineFit:
+        from ..._numerics.lines.filtered import FilteredLineFit  # slow to import
+
+        return FilteredLineFit(self.z / spread, self.sigma * spread, self._smoother)
+
     def is_tabulated(self, scales: Scales) -> bool:
         return True
 
@@ -159,6 +154,11 @@ class FilteredPower(Filtered):
         return normal_scores(
             self._y / np.where(baseline > 0, baseline, self.baseline), self.averages
         )
+
+    def line_fit(self, spread: float) -> LineFit:
+        from ..._numerics.lines.filtered import PowerLineFit  # slow to import
+
+        return PowerLineFit(self.z, self._y, self.averages.item(), self._smoother)
 
     def response(self, signal: Floats) -> Floats:
         ratio = (self.baseline + signal) / (self.baseline + self._smoother(signal))

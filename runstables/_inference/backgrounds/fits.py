@@ -17,9 +17,13 @@ from ..._distribution.nulls.base import NullDistribution, Sampling
 from ..._numerics import Bools, Floats
 from ..._numerics.counts.likelihood import LinearModel
 from ..._numerics.fits.basis import Basis
+from ..._numerics.lines.products import LineFit
 from ..._numerics.residuals import Residuals
 from ..inputs.correlations import Correlation
 from ..inputs.scales import Scales
+
+# With fewer degrees of freedom, an estimate of the noise is too rough to stand in for the truth.
+FEW_DOF = 50
 
 # Gives the size of each series' readings in sigmas. It is seldom needed, so it is a function.
 Readings: TypeAlias = Callable[[], Floats]
@@ -111,6 +115,10 @@ class Fit(ABC):
     def response(self, signal: Floats) -> Floats:
         """What a signal in the data adds to `z`."""
         return self.left_of(signal / self.sigma)
+
+    @abstractmethod
+    def line_fit(self, spread: float) -> LineFit:
+        """What fits lines to its residuals, with this factor on the sigmas."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: int) -> Floats:

@@ -16,7 +16,9 @@ from ..._numerics import Bools, Floats
 from ..._numerics.fits.basis import Basis
 from ..._numerics.fits.noise import FittedNoise
 from ..._numerics.fits.sampler import GaussianSampler
+from ..._numerics.lines.products import LineFit, ProjectedLineFit
 from ..._numerics.simulation.importance_sampling import SimulatedTail
+from ..._numerics.whitening import Whitener
 from ..._tables import store
 from ..inputs.correlations import Autoregression
 from ..inputs.scales import SINGLE, Scales
@@ -98,14 +100,16 @@ class Projection(Fit):
         self.rank = self._noise.rank
         self.dof = self._noise.dof
 
-    def _whitened(self, z: Floats) -> Floats:
+    def _whitener(self) -> Whitener | None:
         correlation = Autoregression(self.ar) if self.ar else self._fitter.noise.correlation
-        return (
-            z if correlation is None else correlation.whitener(self._fitter.design.rows)(z.copy())
-        )
+        return None if correlation is None else correlation.whitener(self._fitter.design.rows)
 
     def left_of(self, z: Floats) -> Floats:
-        return least_squares.ordinary(self._whitened(z), self.basis).z
+        whiten = self._whitener()
+        return least_squares.ordinary(z if whiten is None else whiten(z.copy()), self.basis).z
+
+    def line_fit(self, spread: float) -> LineFit:
+        return ProjectedLineFit(self.z / spread, self.sigma * spread, self.basis, self._whitener())
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         return self._noise.draw(rng, size)

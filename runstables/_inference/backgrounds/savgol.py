@@ -83,6 +83,7 @@ class Savgol(Background):
         return f"Savgol({self.window}, {self.order})"
 
     _takes_averages = True
+    _has_equal_steps = True
 
     def _unsuited(self, reason: str) -> ValueError:
         return ValueError(

@@ -25,6 +25,8 @@ from ..._numerics.counts.distributions import Binomial, CountDistribution, Negat
 from ..._numerics.counts.likelihood import LinearModel
 from ..._numerics.counts.refits import PlainExperiments, Refits, each_scale
 from ..._numerics.counts.sampler import CountsSampler
+from ..._numerics.fits.basis import DenseBasis
+from ..._numerics.lines.products import LineFit, ProjectedLineFit
 from ..._numerics.residuals import Residuals
 from ..._numerics.simulation.importance_sampling import SimulatedTail
 from .. import runs
@@ -322,6 +324,24 @@ class _KnownCounts(SingleModel):
     def mean_from(self, bins: Bools) -> Floats:
         return self._histogram.expected
 
+    def count_columns(self) -> Floats:
+        return np.empty((len(self.position), 0))
+
+    def line_fit(self) -> LineFit:
+        """The fit of lines as if the counts were Gaussian, which gives errors and correlations."""
+        hypothesis = self._hypothesis
+        if hypothesis.dispersion or not isinstance(self._histogram.distribution, Poisson):
+            raise ValueError(
+                "a scan is calibrated for Poisson counts, and not for trials, dispersion or "
+                "expected_sigma; pyhf sets limits with such uncertainties"
+            )
+        if hypothesis.alternative != "greater":
+            raise ValueError('a scan is not calibrated for dips in counts; test with "greater"')
+        mean = self._histogram.expected
+        sigma = np.sqrt(np.where(mean > 0, mean, 1.0))  # where nothing is expected, a count tells
+        basis = DenseBasis(self.count_columns() * np.sqrt(mean)[:, None])
+        return ProjectedLineFit((self._counts.observed - mean) / sigma, sigma, basis, None)
+
     def scores(self, residuals: Residuals, fitted_to: Bools) -> Floats:
         return normal_scores(
             self._histogram.distribution, self._counts.observed, self.mean_from(fitted_to)
@@ -395,6 +415,9 @@ class _FittedCounts(_KnownCounts):
     def mean_from(self, bins: Bools) -> Floats:
         part = self._about.at(bins).fit(self._counts.observed[None, bins])
         return self._about.means(part.parameters[0])
+
+    def count_columns(self) -> Floats:
+        return self._model.orthonormal(self._histogram.expected)
 
     def misfits(self, design: Design, points: Bools) -> tuple[Floats, int]:
         count = self._counts.observed[points]

@@ -14,6 +14,7 @@ from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.pvalue import OneOrMany
 from ..._numerics import Bools, Floats, Ints
 from ..._numerics.fits.windows import ZERO
+from ..._numerics.lines.products import LineFit
 from ..._numerics.residuals import OF_POWER, STANDARDISED, WHITENED, Residuals, with_gaps
 from .. import runs
 from ..backgrounds.base import Background, Design, design_of
@@ -166,6 +167,14 @@ class _FittedModel(SingleModel):
             doubts.unequal_bins(None if edges is None else edges[self.design.rows]),
             doubts.uncertain_expectation(residuals, self._data.expected_variance),
         ]
+
+    def line_fit(self) -> LineFit:
+        if self.fit.ar:
+            raise ValueError(
+                "a scan is not calibrated for ar_order, since a line passes in part for "
+                "correlation; give the coefficients as ar"
+            )
+        return self.fit.line_fit(self._spread or 1.0)
 
     def null_rests_on(self) -> Fitted | None:
         if self._hypothesis.is_shared:

@@ -14,6 +14,7 @@ from ..._distribution.nulls.base import NullDistribution
 from ..._distribution.nulls.tabulated import TabulatedNull
 from ..._distribution.options import LookupOptions
 from ..._numerics import Floats, Ints, rounding
+from ..._numerics.lines.products import LineFit, ProjectedLineFit
 from ..._numerics.residuals import STANDARDISED, WHITENED, Residuals
 from ..._numerics.runs import BLOCK
 from .. import runs
@@ -181,6 +182,12 @@ class _OneSeries(SingleModel):
             given=data.given_values(),
             noise="given",
         )
+
+    def line_fit(self) -> LineFit:
+        (_, _, sigma), kept = self._data.single_series("runs_test")
+        correlation = self._known.correlation
+        whiten = None if correlation is None else correlation.whitener(kept)
+        return ProjectedLineFit(self.residuals().z, sigma.astype(float), None, whiten)
 
     def doubts(self, residuals: Residuals) -> list[str | None]:
         return [doubts.uncertain_expectation(residuals, self._data.expected_variance)]

@@ -18,6 +18,7 @@ from ..._distribution.nulls.pvalue import OneOrMany
 from ..._distribution.nulls.saved import Saved, SavedNull
 from ..._distribution.samples import checked_design
 from ..._numerics import Bools, Floats, Ints, groups, rounding
+from ..._numerics.lines.products import LineFit
 from ..._numerics.residuals import Residuals
 from ..backgrounds.base import Background, Design
 from ..backgrounds.fits import Fit, Readings
@@ -184,6 +185,14 @@ class SingleModel(Model):
     def null_rests_on(self) -> Fitted | None:
         """The fitted values on which the null distribution depends; None if there are none."""
         return None
+
+    def line_fit(self) -> LineFit:
+        """What fits lines to its residuals, for a scan; a ValueError if that is not calibrated."""
+        raise ValueError("a scan is not calibrated for this kind of test")
+
+    def count_columns(self) -> Floats:
+        """The columns of a fit of counts, on the scale of the link, with unit errors."""
+        raise NotImplementedError
 
     def room_for(self, shape: Floats) -> float:
         """The largest factor on `shape` that the expectation can take."""

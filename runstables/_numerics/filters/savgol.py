@@ -60,6 +60,14 @@ def window_sums(y: Floats, kernel: Floats, out: Floats | None = None) -> Floats:
     return sums
 
 
+def normal_scores(ratio: Floats, averages: Floats | float) -> Floats:
+    """Residuals of power over its baseline (Wilson and Hilferty, PNAS 17, 1931, 684)."""
+    z = np.cbrt(ratio)
+    z -= 1 - 1 / (9 * averages)
+    z *= 3 * np.sqrt(averages)
+    return np.asarray(z)
+
+
 def _padded(y: Floats, width: int) -> Floats:
     return np.pad(y, [(0, 0)] * (y.ndim - 1) + [(width, width)])
 
