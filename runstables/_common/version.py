@@ -1,3 +1,3 @@
 """The version of the package; the tables carry their own."""
 
-__version__ = "1.4.0"
+__version__ = "1.5.0"

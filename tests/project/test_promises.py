@@ -18,7 +18,7 @@ RELEASED = ROOT / "tests" / "released"
 FORMAT_1 = RELEASED / "format1"
 
 
-@pytest.mark.parametrize("release", ["1.0", "1.1", "1.2", "1.3", "1.4"])
+@pytest.mark.parametrize("release", ["1.0", "1.1", "1.2", "1.3", "1.4", "1.5"])
 @pytest.mark.slow
 def test_a_program_of_each_release_runs(tmp_path, release):
     done = python(RELEASED / f"program_{release.replace('.', '_')}.py", tmp_path)
@@ -81,3 +81,28 @@ def test_a_table_of_blanks_that_release_1_3_saved_opens():
     y = np.sin(np.arange(30.0)) + 3 * (np.arange(30) // 3 == 4)
     t = rt.fitted_runs_test(np.vstack([y, blanks]), degree=1).statistic
     assert rt.load_null(RELEASED / "blanks_1_3.h5").test(y).pvalue == np.mean(t >= t[0])
+
+
+@pytest.mark.parametrize("index", range(2))
+def test_a_monitor_that_release_1_4_pickled_goes_on_with_its_self_check(index):
+    saved = pickle.loads((RELEASED / "monitors_1_4.pickle").read_bytes())[index]
+    fresh = rt.Monitor(1e-4, **saved["options"])
+    assert saved["monitor"].push(saved["stream"][298:]) == saved["after"]
+    assert saved["before"] + saved["after"] == fresh.push(saved["stream"])
+    assert saved["monitor"].cautions == fresh.cautions
+
+
+def test_tables_that_release_1_4_saved_give_its_answers():
+    """One has every kind of term within `Exp`, and the other has blanks with their levels."""
+    i = np.arange(40.0)
+    y = 30 + np.sin(i * i) + 2.5 * (i // 3 == 4)
+    assert rt.load_null(RELEASED / "curved_1_4.h5").test(y).pvalue == pytest.approx(
+        0.12123121547993229
+    )
+    counts = np.rint(y + 10 * (i // 3 == 4))
+    assert rt.load_null(RELEASED / "levels_1_4.h5").test(counts).pvalue == 0.03
+
+
+def test_an_older_folder_of_tables_gets_the_shipped_one_for_filters():
+    code = "import runstables as rt; print(rt.fitted_runs_test([0, 1] * 60, background=rt.Savgol(31)).source)"
+    assert python("-c", code, env={"RUNSTABLES_DATA": FORMAT_1}).stdout == "montecarlo-table\n"

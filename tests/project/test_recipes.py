@@ -44,7 +44,7 @@ def test_a_new_background_is_one_class(tmp_path):
     counts = np.rint(y + 20)
     fitted = rt.counts_runs_test(counts, background=Step(30), rng=0).fitted
     assert fitted[[0, -1]] == pytest.approx(counts.reshape(2, 30).mean(axis=1))
-    ours.tabulate(1e-3, rng=0).save(tmp_path / "step.h5")
+    ours.tabulate(smallest_pvalue=1e-3, rng=0).save(tmp_path / "step.h5")
     assert rt.load_null(tmp_path / "step.h5").test(y).statistic == pytest.approx(ours.statistic)
 
 

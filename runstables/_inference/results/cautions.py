@@ -1,4 +1,4 @@
-"""Signs in the data that p is wrong, each as a sentence; docs/method.md gives the rules."""
+"""Signs in the data that p is wrong, each as a sentence; docs/method.md gives the idea."""
 
 from __future__ import annotations
 
