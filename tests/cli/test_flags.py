@@ -32,7 +32,7 @@ VALUES = {
     "--header-line": "3", "--data-lines": "5:", "--sheet": "2", "--alpha": "1e-9",
     "--prominence": "1e3", "--out": "out.csv", "--by": "half", "--each": "other",
     "--screen": "0", "--false-alarm-rate": "0.01", "--memory": "16", "--record-half-life": "1e4",
-    "--savgol": "11,2", "--averages": "50", "--fwhm": "7", "--shape": "maxwell", "--at": "5:9:1",
+    "--savgol": "11", "--averages": "50", "--fwhm": "7", "--shape": "maxwell", "--at": "5:9:1",
     "--gain": "gain", "--level": "0.9",
     "--fdr": "0.2", "--prefix": "own", "--jobs": "0", "--experiments": "1",
 }  # fmt: skip
@@ -143,12 +143,14 @@ def test_a_flag_that_is_given_twice_is_used_twice_or_draws_a_warning(command, re
     words = command.split()
     needed = {
         "monitor": ["--false-alarm-rate", "1"],
+        "scan": ["--fwhm", "4"],
         "export": ["--out", "a"],
         "tables": ["--out", "a"],
     }
     for flag in (flag for flag, takes_a_value in flags_of(words).items() if takes_a_value):
         other = {"--alternative": "less", "--method": "exact", "--nan-policy": "raise"}
         other |= {"--weight": "deviance", "--decimal": ".", "--delimiter": ",", "--where": "a == 2"}
+        other |= {"--shape": "lorentzian"}
         first = "2000" if flag == "--experiments" else other.get(flag, "4")
         last = {"--experiments": "3000", "--jobs": "2"}.get(flag, VALUES[flag])
         recwarn.clear()

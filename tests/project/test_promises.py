@@ -104,5 +104,6 @@ def test_tables_that_release_1_4_saved_give_its_answers():
 
 
 def test_an_older_folder_of_tables_gets_the_shipped_one_for_filters():
-    code = "import runstables as rt; print(rt.fitted_runs_test([0, 1] * 60, background=rt.Savgol(31)).source)"
+    test = "rt.fitted_runs_test([0, 1] * 60, background=rt.Savgol(31))"
+    code = f"import runstables as rt; print({test}.source)"
     assert python("-c", code, env={"RUNSTABLES_DATA": FORMAT_1}).stdout == "montecarlo-table\n"

@@ -34,13 +34,13 @@ class Step(Terms):
 
 
 def test_a_new_background_is_one_class(tmp_path):
-    y = Y + 9 * (X >= 30)
+    y = Y + 9 * (X >= 30) + 3 * (X // 3 == 4)
     columns = rt.Columns(np.column_stack([X < 30, X >= 30]) * 1.0)
     ours, theirs = (rt.fitted_runs_test(y, background=b, rng=0) for b in (Step(30), columns))
     assert ours.pvalue == pytest.approx(theirs.pvalue) and ours.rank == 2
     batch = rt.fitted_runs_test([y, y], background=Step(30) + rt.Polynomial(1), rng=0)
     assert batch.rank.tolist() == [3, 3]
-    assert [round(bump.centre) for bump in rt.find_bumps(y, Step(30)).bumps] == [13]
+    assert [round(bump.centre) for bump in rt.find_bumps(y, Step(30), sigma=1).bumps] == [13]
     counts = np.rint(y + 20)
     fitted = rt.counts_runs_test(counts, background=Step(30), rng=0).fitted
     assert fitted[[0, -1]] == pytest.approx(counts.reshape(2, 30).mean(axis=1))

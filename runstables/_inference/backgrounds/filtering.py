@@ -138,14 +138,13 @@ class FilteredPower(Filtered):
     def __init__(self, fitter: Filterer, y: Floats, left: Floats) -> None:
         super().__init__(fitter, y, left)
         baseline = y - left
-        ratio = y / baseline
         averages = fitter.noise.averages
         if isinstance(averages, str):
             excess = left / baseline
             self.averages = self.dof / np.einsum("...i,...i", excess, excess)[..., None]
         else:
             self.averages = np.full((*y.shape[:-1], 1), averages)
-        self.z = normal_scores(ratio, self.averages)
+        self.z = normal_scores(y / baseline, self.averages)
         self.z[(baseline.min(axis=-1) <= 0) | (y.min(axis=-1) < 0)] = math.nan
         self.baseline = baseline
         self.sigma = baseline / np.sqrt(self.averages)

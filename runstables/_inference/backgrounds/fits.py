@@ -70,18 +70,23 @@ class CountFit(NamedTuple):
     parameters: Parameters = Parameters()
 
 
+def _largest(z: Floats) -> Floats:
+    """The largest size in each series, as a column, with no further array as large."""
+    return np.asarray(np.maximum(z.max(axis=-1, keepdims=True), -z.min(axis=-1, keepdims=True)))
+
+
 def estimated_sigma(z: Floats, dof: float) -> Floats:
     """The sigma that the residuals of each series suggest, as a column."""
-    size = np.abs(z).max(axis=-1, keepdims=True)
+    size = _largest(z)
     if not size.all():
         raise ValueError("sigma cannot be estimated: the model fits the data exactly")
-    length = np.linalg.norm(z / size, axis=-1, keepdims=True)
-    return np.asarray(size * length / np.sqrt(dof))
+    scaled = z / size  # whose squares cannot overflow
+    return np.asarray(size * np.sqrt(np.einsum("...i,...i", scaled, scaled)[..., None] / dof))
 
 
 def largest_reading(y: NDArray[Any], sigma: Floats, factor: Floats | float = 1.0) -> Floats:
     """The largest reading of each series, in units of its sigma times a factor, as a column."""
-    return np.asarray(np.abs(y / sigma).max(axis=-1, keepdims=True) / factor, dtype=float)
+    return np.asarray(_largest(y / sigma) / factor, dtype=float)
 
 
 class Fit(ABC):
@@ -160,5 +165,6 @@ class Fitter(ABC):
 
     def __call__(self, y: NDArray[Any], expected: NDArray[Any]) -> Fit:
         """The fit of one series."""
-        z = conversion.difference(y, expected) / self.sigma
+        z = conversion.difference(y, expected)
+        z /= self.sigma
         return self.of_residuals(z, partial(largest_reading, y, self.sigma))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -68,12 +68,11 @@ def _of_numbers(x: Any, length: int) -> Abscissae:
 
 def checked(x: Any, data: Observations) -> Abscissae:
     """x as given; by default a histogram's bin centres, or else the index."""
-    index = np.arange(data.length)
+    if x is None and data.edges is None:
+        index = np.arange(float(data.length))
+        return Abscissae(None, index, index)
     if x is None:
-        centres = data.bin_centres(index)
-        return replace(
-            _of_numbers(index if centres is None else centres, data.length), shown=centres
-        )
+        return _of_numbers(data.bin_centres(np.arange(data.length)), data.length)
     times = datetimes.as_times(x)
     if times is None:
         return _of_numbers(x, data.length)

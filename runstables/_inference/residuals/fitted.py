@@ -130,12 +130,13 @@ class _FittedModel(SingleModel):
         self._hypothesis = hypothesis
         self._data = data
         self._given = data.given_values().copy()
-        self._y = y.copy()
+        self._y = self._given if len(y) == data.length else y
         self._expected = expected.copy()
         self.fit = fit = fitter(y, expected)
         self.fits_one_by_one = bool(fit.ar)
         self.is_screened = not (fit.ar or fit.is_tabulated(hypothesis.scales))
-        self._mean = y - fit.left * fitter.sigma
+        self._mean = fit.left * fitter.sigma
+        np.subtract(y, self._mean, out=self._mean)
         self.nulls = FittedNulls(hypothesis, fit)
         self._z = fit.z
         self._spread: float | None = None
