@@ -8,12 +8,15 @@ from functools import partial
 from importlib.util import find_spec
 from timeit import timeit
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from scipy import linalg, signal, stats
 
 import runstables as rt
 from runstables._numerics.lines.limits import global_logp
+from runstables._numerics.simulation.importance_sampling import SimulatedTail
+from runstables._numerics.simulation.sampling import Estimate
 
 from .calibration import PULL, THREE_SIGMA, autoregression
 from .measuring import LINEAR, Floats, Options, Row, allocated, cost, draw, memory, speedup, times
@@ -30,9 +33,15 @@ X = np.arange(float(N))
 LINE = stats.norm(0, 2)
 SHARES = np.diff(LINE.cdf(np.arange(N + 1) - 0.5 - 100))
 
-# The scan does not use the test's own p-value, so that is left to a quick screen.
-FIT = partial(rt.fitted_runs_test, rng=0, screen=1e-3)
-COUNT = partial(rt.counts_runs_test, rng=0, screen=1e-3)
+
+def _only_the_fit(test: Any, y: Any, **options: Any) -> Any:
+    """The result of a test whose own p-value, which no scan uses, is not simulated."""
+    with mock.patch.object(SimulatedTail, "estimate", return_value=Estimate(0.0, 0.0, 0)):
+        return test(y, rng=0, **options)
+
+
+FIT = partial(_only_the_fit, rt.fitted_runs_test)
+COUNT = partial(_only_the_fit, rt.counts_runs_test)
 
 
 def _stated_over_true(name: str, hits: Any, trials: int, bounds: tuple[float, float]) -> Row:
