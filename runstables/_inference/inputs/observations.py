@@ -376,7 +376,7 @@ class Observations:
         if self.batch_shape:
             raise ValueError(f"{test} takes one series, but the data has shape {self.shape}")
         if self._is_sound():
-            whole = [x if x.ndim else np.full(self.length, x) for x in self._arrays]
+            whole = [np.broadcast_to(x, self.length) for x in self._arrays]
             return whole, np.arange(self.length)
         blocks, masked, missing = self._screen(range(1), slice(0, self.length))
         if self.nan_policy == "propagate" and missing.any():

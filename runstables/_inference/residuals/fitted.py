@@ -43,6 +43,11 @@ from .model import (
 from .stacks import stacks
 
 
+def _kept(values: NDArray[Any]) -> NDArray[Any]:
+    """A copy that is safe from the caller. One number for all points is that already."""
+    return values.copy() if values.strides[0] else values
+
+
 @dataclass
 class FittedBackground(FitHypothesis):
     """The hypothesis of `fitted_runs_test`."""
@@ -62,7 +67,9 @@ class FittedBackground(FitHypothesis):
             return _FittedModel(self, *self.prepared, data, arrays[0], arrays[1])
         design, complete = design_of(data, kept, self.background, self.x.of_row(0))
         y, mean, sigma = arrays if complete.all() else (array[complete] for array in arrays)
-        fitter = self.background._fitter(design, sigma.astype(float), self.noise, self.sampling)
+        fitter = self.background._fitter(
+            design, _kept(sigma).astype(float, copy=False), self.noise, self.sampling
+        )
         return _FittedModel(self, design, fitter, data, y, mean)
 
     def for_more_like(self, model: SingleModel) -> FittedBackground:
@@ -131,7 +138,7 @@ class _FittedModel(SingleModel):
         self._data = data
         self._given = data.given_values().copy()
         self._y = self._given if len(y) == data.length else y
-        self._expected = expected.copy()
+        self._expected = _kept(expected)
         self.fit = fit = fitter(y, expected)
         self.fits_one_by_one = bool(fit.ar)
         self.is_screened = not (fit.ar or fit.is_tabulated(hypothesis.scales))

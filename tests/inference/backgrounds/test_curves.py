@@ -86,6 +86,8 @@ def test_a_curve_of_counts_is_the_linear_fit_that_it_spells_out(trials):
     linear = rt.counts_runs_test(counts, degree=1, **options)
     assert curve.fitted == pytest.approx(linear.fitted, rel=1e-5)
     assert curve.pvalue == pytest.approx(linear.pvalue, rel=0.01)
+    ours, theirs = (result._analysis.model.count_columns() for result in (curve, linear))
+    assert ours @ ours.T == pytest.approx(theirs @ theirs.T, abs=1e-6)
 
 
 def test_a_curve_of_counts_multiplies_expected():

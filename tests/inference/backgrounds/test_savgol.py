@@ -99,7 +99,9 @@ def test_noise_is_significant_as_often_as_stated(options):
     assert np.mean(p <= 0.03) == pytest.approx(0.03, rel=0.25)
 
 
-@pytest.mark.parametrize(("window", "order", "scale"), [(77, 3, 1), (401, 6, 4), (1025, 0, 16)])
+@pytest.mark.parametrize(
+    ("window", "order", "scale"), [(77, 3, 1), (401, 6, 4), (1025, 0, 16), (5001, 0, 1)]
+)
 def test_the_table_agrees_with_fresh_estimates_and_is_a_limit_beyond(window, order, scale):
     t = np.array([9.0, 41.0, 69.0, 180.0, 201.0, 260.0, 400.0])
     log_rate, error, is_limit = savgol.tabulated(store.file("savgol"), window, order, scale)(t)
