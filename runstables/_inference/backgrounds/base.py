@@ -46,7 +46,8 @@ class Background(ABC):
 
     def __add__(self, other: Any) -> Background:
         raise TypeError(
-            f"{self!r} is a whole background, and nothing adds to it; put the terms inside"
+            f"{self!r} is a whole background, and nothing adds to it; Exp and Curve take their "
+            "terms inside"
         )
 
     # Its fits.
