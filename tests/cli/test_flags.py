@@ -100,6 +100,7 @@ def is_no_change(command, flag):
     is_counts = "counts" in command
     same = {
         "--nan-policy": True,  # no cell is empty; test_selecting.py has those
+        "--sort": "x!=34.5" in command,  # that is the one row out of order
         "--counts": is_counts,
         "--missing": "other" in command,  # it has no 21
         "--omit-zero-expected": is_counts,  # no expectation is 0
