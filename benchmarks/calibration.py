@@ -90,6 +90,21 @@ def _counts() -> Iterator[Row]:
     yield rates("counts, `expected_sigma` 25%", known(uncertain, mean, expected_sigma=mean / 4))
 
 
+def _decay(x: Floats, height: float, lifetime: float, level: float) -> Floats:
+    return np.asarray(height * np.exp(-x / lifetime) + level)
+
+
+def _curves() -> Iterator[Row]:
+    rng = np.random.default_rng(43)
+    mean = _decay(np.arange(40.0), 200, 8, 10)
+    free = rt.Curve(_decay, (150, 6, 5), bounds=(0, np.inf))
+    p = each(rt.counts_runs_test, rng.poisson(mean, (1000, 40)), background=free, rtol=0.15)
+    yield rates("counts on a `Curve` with bounds", p)
+    fixed = rt.Curve(_decay, (150, 8, 5), bounds=([0, 8, -np.inf], [np.inf, 8, np.inf]))
+    p = each(rt.fitted_runs_test, rng.normal(mean, 1, (1000, 40)), background=fixed)
+    yield rates("a `Curve` with a fixed parameter", p)
+
+
 def _rough_statistic(y: Floats) -> Floats:
     """Nearly the T of a mean and one coefficient fitted to each row."""
     y = y - y.mean(axis=1, keepdims=True)
@@ -193,6 +208,7 @@ def run(options: Options) -> Iterator[Row]:
     yield from _errors()
     yield from _gaussian()
     yield from _counts()
+    yield from _curves()
     yield from _filtered()
     for n in (50, 200, 1000):
         for coefficient in (0, 0.5, 0.9):
