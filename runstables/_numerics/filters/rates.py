@@ -60,7 +60,7 @@ def _positive(rng: np.random.Generator, mean: Floats) -> tuple[Floats, Floats]:
 def _stretched(rng: np.random.Generator, least: Floats, length: int) -> tuple[Floats, Floats]:
     """Half the squared length of `length` normals, beyond `least`, with the log of its weight.
 
-    It is drawn from the exponential that suits that tail (Dagpunar, Appl. Stat. 27, 1978, 59).
+    It is drawn from the exponential that suits that tail (after Dagpunar, 1978).
     """
     shape = length / 2
     rate = np.minimum((least - shape + np.sqrt((least - shape) ** 2 + 4 * least)) / (2 * least), 1)
