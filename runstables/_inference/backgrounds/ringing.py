@@ -6,13 +6,16 @@ import numpy as np
 
 from ..._distribution.functions import critical_value
 from ..._numerics import Floats, runs
-from ..._numerics.residuals import GEARY, Residuals
+from ..._numerics.residuals import Residuals
 from .fits import Fit
 
 # A feature is looked at if noise has none as strong at the first level. The runs around it count
 # if they are significant there at the second.
 _STRONG = 0.01
 _AROUND = 1e-3
+
+# The median size of a standard normal.
+_MEDIAN_SIZE = 0.6745
 
 # A feature goes on beyond its run, by one point and this share of its length.
 _WINGS = 0.3
@@ -40,8 +43,8 @@ def of_the_strongest(fit: Fit, residuals: Residuals, run: slice | None, window: 
     """
     n = len(fit.z)
     # A strong feature inflates an estimate from squares, and would hide itself.
-    spread = float(np.abs(fit.z).mean()) / GEARY * (n / fit.dof) ** 0.5
-    spread = spread if residuals.noise == "estimated" else 1.0
+    spread = float(np.median(np.abs(fit.z))) / _MEDIAN_SIZE * (n / fit.dof) ** 0.5
+    spread = spread if spread and residuals.noise == "estimated" else 1.0
     weight, start, stop = _heaviest(fit.z / spread)
     if weight < critical_value(_STRONG, n, alternative="two-sided"):
         return None

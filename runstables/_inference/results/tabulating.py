@@ -64,5 +64,6 @@ def table_of(
     for scale, steps in zip(shares, curves, strict=True):
         file.arrays.update({f"scale_{scale}_{name}": x for name, x in steps.arrays().items()})
     is_simulated = any(steps.estimates.experiments.any() for steps in curves)
+    is_simulated |= model.fit is not None  # a filter's table counts no whole experiments
     file.attributes["source"] = "montecarlo-table" if is_simulated else "table"
     return NullTable(hdf5.stamped(file), setting, analysis.test_again)

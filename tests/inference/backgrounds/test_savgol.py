@@ -140,7 +140,8 @@ def test_sensitivity_counts_what_the_filter_takes(averages):
 def test_a_saved_table_and_a_survey_give_the_same_test(tmp_path):
     result = filtered(Y, averages="estimate")
     result.tabulate().save(tmp_path / "a.h5")
-    assert rt.load_null(tmp_path / "a.h5").test(Y).pvalue == pytest.approx(result.pvalue, rel=0.02)
+    saved = rt.load_null(tmp_path / "a.h5").test(Y)
+    assert saved.pvalue == pytest.approx(result.pvalue, rel=0.02) and saved.source == result.source
     labels = np.repeat([0, 1, 2], [N, 200, 50])
     survey = filtered(np.r_[Y, Y[:250]], averages="estimate", by=labels, screen=1e-3)
     assert survey.pvalue[0] == pytest.approx(result.pvalue) and "two windows" in survey.skipped[2]
@@ -152,7 +153,8 @@ def test_cautions():
     for alternative in ("greater", "less"):
         spur = filtered(Y + 20 * (I // 3 == 100), alternative=alternative)
         assert "rings around the spur at points 300 to 302" in spur.cautions[0]
-    assert "cannot follow" in filtered(Y + 150 * (I > 300)).cautions[0]
+    for sigma in (1, None):
+        assert "cannot follow" in filtered(Y + 150 * (I > 300), sigma=sigma).cautions[0]
     assert "degrees of freedom" in filtered(Y[:44], 21, sigma=None).cautions[0]
     assert "Savgol" in rt.runs_test(Y - signal.savgol_filter(Y, 51, 4)).cautions[0]
 
