@@ -94,6 +94,21 @@ def _whole_scans() -> Iterator[Row]:
         yield _stated_over_true(name, (p[:, None] <= LEVELS).sum(axis=0), SCANS, bounds)
 
 
+def _further_scans() -> Iterator[Row]:
+    rng = np.random.default_rng(50)
+    power = partial(FIT, background=rt.Savgol(51), averages=100)
+    kinds: dict[str, tuple[Callable[[], Any], tuple[float, float]]] = {
+        "means of 100 power spectra": (lambda: power(rng.gamma(100, 0.01, 120)), (0.9, 1.54)),
+        "two channels": (
+            lambda: [rt.runs_test(rng.normal(size=80)), FIT(rng.normal(size=120), degree=1)],
+            (0.9, 1.2),
+        ),
+    }
+    for name, (test, bounds) in kinds.items():
+        p = np.array([rt.scan(test(), LINE).pvalue for _ in range(SCANS)])
+        yield _stated_over_true(name, (p[:, None] <= LEVELS).sum(axis=0), SCANS, bounds)
+
+
 def _kinds(rng: np.random.Generator) -> dict[str, Callable[[float], Any]]:
     """For each kind of noise, the test of an experiment with a line of some amplitude."""
 
@@ -218,4 +233,5 @@ def run(options: Options) -> Iterator[Row]:
         yield from _against_pyhf()
     yield from _by_matrices()
     yield from _whole_scans()
+    yield from _further_scans()
     yield from _coverage()
