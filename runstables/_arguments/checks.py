@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -153,3 +153,13 @@ def restore(flat: NDArray[Any], shape: tuple[int, ...]) -> Any:
 
 def restore_floats(flat: Floats, shape: tuple[int, ...]) -> float | Floats:
     return flat.reshape(shape) if shape else float(flat[0])
+
+
+def number_or_estimate(name: str, value: object) -> float | Literal["estimate"]:
+    """An argument that is a real number, or asks for an estimate of one."""
+    if isinstance(value, str) and value == "estimate":
+        return "estimate"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        kind = ValueError if isinstance(value, str) else TypeError
+        raise kind(f'{name} must be a number or "estimate", not {value!r}')
+    return float(value)

@@ -40,16 +40,12 @@ def _check_rtol(rtol: object) -> None:
 def _checked_dispersion(dispersion: object) -> float | Literal["estimate"] | None:
     if dispersion is None:
         return None
-    if isinstance(dispersion, str) and dispersion == "estimate":
-        return "estimate"
-    if isinstance(dispersion, bool) or not isinstance(dispersion, numbers.Real):
-        kind = ValueError if isinstance(dispersion, str) else TypeError
-        raise kind(f'dispersion must be a number or "estimate", not {dispersion!r}')
-    if not 0 <= float(dispersion) <= MAX_RELATIVE_SIGMA**2:
+    checked = checks.number_or_estimate("dispersion", dispersion)
+    if checked != "estimate" and not 0 <= checked <= MAX_RELATIVE_SIGMA**2:
         raise ValueError(
             f"dispersion is {dispersion}; it must lie between 0 and {MAX_RELATIVE_SIGMA**2:g}"
         )
-    return float(dispersion)
+    return checked
 
 
 def _check_combination(given: dict[str, Any], fitting: bool, dispersed: bool, x: object) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -36,16 +35,12 @@ def _checked_averages(
         raise ValueError(
             "averages takes the noise from the power itself, so give neither sigma nor expected"
         )
-    if isinstance(averages, str) and averages == "estimate":
-        return "estimate"
-    if isinstance(averages, bool) or not isinstance(averages, numbers.Real):
-        kind = ValueError if isinstance(averages, str) else TypeError
-        raise kind(f'averages must be a number or "estimate", not {averages!r}')
-    if not 1 <= float(averages) < math.inf:
+    checked = checks.number_or_estimate("averages", averages)
+    if checked != "estimate" and not 1 <= checked < math.inf:
         raise ValueError(
             f"averages is {averages}; it must be a finite number of spectra, 1 or more"
         )
-    return float(averages)
+    return checked
 
 
 def fitted_runs_test(

@@ -8,6 +8,7 @@ from .._common.types import SourceName
 from .._numerics import Bools, Floats, Ints
 from .._numerics.interpolation import spline
 from .._numerics.interpolation.spline import Grid
+from .._numerics.simulation.importance_sampling import raised_to_limit
 from .hdf5 import TableFile
 
 KIND = "savgol"
@@ -33,8 +34,7 @@ _OF_ROWS = (0.001, 0.005, 0.02)
 # No filter amplifies the variance of any frequency beyond twofold. So log R falls at least so fast.
 _LEAST_SLOPE = 0.25
 
-# A limit is an estimate raised by this many errors. A knot with the second error is no estimate.
-_LIMIT_ERRORS = 3.0
+# A knot with this error is no estimate.
 _UNTRUSTED = 0.3
 
 
@@ -54,7 +54,7 @@ class Rates:
         self._errors = errors
         row = np.minimum.accumulate(values)[None]
         self._pieces = spline.hermite_pieces(row, spline.limited_slopes(row))
-        self._limit = float(row[0, last] + np.log1p(_LIMIT_ERRORS * errors[last]))
+        self._limit = float(raised_to_limit(row[0, last], errors[last]))
 
     def __call__(self, t: Floats) -> tuple[Floats, Floats, Bools]:
         """log R, its error, and whether it is only a limit."""

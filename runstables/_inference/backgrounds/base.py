@@ -101,7 +101,8 @@ class Background(ABC):
 
     def _own_columns(self) -> list[Floats]:
         """The arrays that it brings along, with a row for each point."""
-        return [columns for term in self._terms for columns in term._own_columns()]
+        parts = (term for term in self._terms if term is not self)
+        return [columns for term in parts for columns in term._own_columns()]
 
     def _at(self, points: NDArray[Any]) -> Background:
         """The background at some of the points, whose rows of its own columns it keeps."""

@@ -157,7 +157,7 @@ class FilteredPower(Filtered):
     def line_fit(self, spread: float) -> LineFit:
         from ..._numerics.lines.filtered import PowerLineFit  # slow to import
 
-        return PowerLineFit(self.z, self._y, self.averages.item(), self._smoother)
+        return PowerLineFit(self.z, self._y, self.baseline, self.averages.item(), self._smoother)
 
     def response(self, signal: Floats) -> Floats:
         ratio = (self.baseline + signal) / (self.baseline + self._smoother(signal))

@@ -70,14 +70,14 @@ class CountFit(NamedTuple):
     parameters: Parameters = Parameters()
 
 
-def _largest(z: Floats) -> Floats:
+def largest_size(z: Floats) -> Floats:
     """The largest size in each series, as a column, with no further array as large."""
     return np.asarray(np.maximum(z.max(axis=-1, keepdims=True), -z.min(axis=-1, keepdims=True)))
 
 
 def estimated_sigma(z: Floats, dof: float) -> Floats:
     """The sigma that the residuals of each series suggest, as a column."""
-    size = _largest(z)
+    size = largest_size(z)
     if not size.all():
         raise ValueError("sigma cannot be estimated: the model fits the data exactly")
     scaled = z / size  # whose squares cannot overflow
@@ -86,7 +86,7 @@ def estimated_sigma(z: Floats, dof: float) -> Floats:
 
 def largest_reading(y: NDArray[Any], sigma: Floats, factor: Floats | float = 1.0) -> Floats:
     """The largest reading of each series, in units of its sigma times a factor, as a column."""
-    return np.asarray(_largest(y / sigma) / factor, dtype=float)
+    return np.asarray(largest_size(y / sigma) / factor, dtype=float)
 
 
 class Fit(ABC):

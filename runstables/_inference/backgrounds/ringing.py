@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._distribution.functions import critical_value
 from ..._numerics import Floats, runs
+from ..._numerics.peaks.differences import sigma_of
 from ..._numerics.residuals import Residuals
 from .fits import Fit
 
@@ -13,9 +14,6 @@ from .fits import Fit
 # if they are significant there at the second.
 _STRONG = 0.01
 _AROUND = 1e-3
-
-# The median size of a standard normal.
-_MEDIAN_SIZE = 0.6745
 
 # A feature goes on beyond its run, by one point and this share of its length.
 _WINGS = 0.3
@@ -43,7 +41,7 @@ def of_the_strongest(fit: Fit, residuals: Residuals, run: slice | None, window: 
     """
     n = len(fit.z)
     # A strong feature inflates an estimate from squares, and would hide itself.
-    spread = float(np.median(np.abs(fit.z))) / _MEDIAN_SIZE * (n / fit.dof) ** 0.5
+    spread = sigma_of(fit.z) * (n / fit.dof) ** 0.5
     spread = spread if spread and residuals.noise == "estimated" else 1.0
     weight, start, stop = _heaviest(fit.z / spread)
     if weight < critical_value(_STRONG, n, alternative="two-sided"):

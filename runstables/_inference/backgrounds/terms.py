@@ -101,16 +101,14 @@ class Terms(Background):
         return columns if weights is None else design_basis(columns, weights)
 
     def _beside_a_constant(self, design: Design) -> int:
-        """The number of its columns in x, less the constant that all terms of a sum share."""
+        """The number of its dense columns in x, less the constant that all terms of a sum share."""
         return int(np.count_nonzero(np.ptp(self._dense(design), axis=0)))
 
     def _parameters(self, design: Design) -> int:
         own = sum(columns.size // design.length for columns in self._own_columns())
         in_x = sum(term._beside_a_constant(design) for term in self.terms)
+        in_x += sum(splines.column_count() - 1 for splines in design.splines)
         return own + min(in_x + 1, len(np.unique(design.x.steps)))
-
-    def _own_columns(self) -> list[Floats]:
-        return []
 
     def _at(self, points: NDArray[Any]) -> Terms:
         return self
@@ -141,9 +139,6 @@ class Sum(Terms):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
-
-    def _own_columns(self) -> list[Floats]:
-        return [columns for term in self.parts for columns in term._own_columns()]
 
     def _at(self, points: NDArray[Any]) -> Terms:
         return Sum(tuple(term._at(points) for term in self.parts))
@@ -297,9 +292,6 @@ class Spline(Terms):
         if pieces > _MAX_PIECES:
             raise ValueError(f"{self!r} gives {pieces:.3g} pieces: more parameters than points")
         return [LocalSplines.at(design.x.lengths, max(1, round(pieces)))]
-
-    def _beside_a_constant(self, design: Design) -> int:
-        return self._splines(design)[0].column_count() - 1
 
     def _flags(self) -> list[str]:
         return [f"--smooth {length_of('spacing', self.spacing):.12g}"]

@@ -431,7 +431,8 @@ class _FittedCounts(_KnownCounts):
         self, signal: Floats | None, rng: np.random.Generator, size: int
     ) -> list[Floats]:
         refits = self.nulls.experiments.refits
-        scales = [min(series.scale, len(self.position)) for series in self.series()]
+        n = len(self.position)
+        scales = [min(scale, n) for scale in self._hypothesis.scales.shares(n, self._model.rank)]
         return each_scale([refits[scale] for scale in scales], self._drawn(signal, rng, size))
 
 

@@ -21,7 +21,7 @@ from ..._numerics import Bools, Floats, Ints, groups, rounding
 from ..._numerics.lines.products import LineFit
 from ..._numerics.residuals import Residuals
 from ..backgrounds.base import Background, Design
-from ..backgrounds.fits import Fit, Readings
+from ..backgrounds.fits import Fit, Readings, largest_size
 from ..inputs.batches import BatchX
 from ..inputs.observations import Observations, Rows
 from ..inputs.scales import Scales
@@ -53,8 +53,7 @@ def gaussian_series(
 
 def size_of_terms(z: Floats, readings: Readings, scale: int = 1) -> Floats:
     """How large the terms of a standardised sum of `scale` residuals can be together, in sigmas."""
-    largest = np.maximum(z.max(axis=-1, keepdims=True), -z.min(axis=-1, keepdims=True))
-    return np.asarray(math.sqrt(scale) * (readings() + largest))
+    return np.asarray(math.sqrt(scale) * (readings() + largest_size(z)))
 
 
 class Nulls(ABC):

@@ -16,6 +16,7 @@ from ..._distribution.nulls.pvalue import OneOrMany
 from ..._numerics import Bools, Floats, Ints
 from .. import runs
 from ..backgrounds.base import Background, design_of
+from ..backgrounds.fits import largest_reading
 from ..backgrounds.least_squares import less_each_fit, side_by_side
 from ..backgrounds.projections import all_equal
 from ..inputs import batches
@@ -63,7 +64,7 @@ class Stack(Model):
         given = conversion.difference(y, expected) / sigma
         basis, sound = side_by_side(columns, sigma)
         z = less_each_fit(less_each_fit(given[:, None].copy(), basis), basis)[:, 0]
-        readings = np.abs(y / sigma).max(axis=1, keepdims=True)
+        readings = largest_reading(y, sigma)
         sound = sound & (np.abs(z).min(axis=1) > _NEAR_ZERO * (_spread(given, 0) + readings)[:, 0])
         sound &= _spread(z, 0)[:, 0] > 0
         if not estimate_sigma:  # a table is better, and as quick

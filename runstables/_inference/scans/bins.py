@@ -9,7 +9,8 @@ import numpy as np
 from ..._numerics import Floats, Ints
 
 
-def _is_monotonic(x: Floats) -> bool:
+def is_monotonic(x: Floats) -> bool:
+    """Whether x only rises or only falls, with no repeats."""
     steps = np.diff(x)
     return bool((steps > 0).all() or (steps < 0).all())
 
@@ -32,7 +33,7 @@ class Bins:
 
     def __init__(self, x: Floats, rows: Ints, edges: Floats | None, is_even: bool) -> None:
         used = x if len(rows) == len(x) else x[rows]
-        if np.isnan(used).any() or not _is_monotonic(used):
+        if np.isnan(used).any() or not is_monotonic(used):
             raise ValueError(
                 "a scan needs an x for every point used, which rises or falls without repeats; "
                 "sort the points (--sort), or select one series (--where)"
@@ -44,7 +45,7 @@ class Bins:
             and ((edges[rows].min(1) <= used) & (used <= edges[rows].max(1))).all()
         ):
             self.low, self.high = np.sort(edges[rows], axis=1)[order].T
-        elif len(rows) < len(x) and _is_monotonic(known := x[np.isfinite(x)]):
+        elif len(rows) < len(x) and is_monotonic(known := x[np.isfinite(x)]):
             known = np.sort(known)
             self.low, self.high = _halfway(known, is_even)[:, np.searchsorted(known, used[order])]
         else:

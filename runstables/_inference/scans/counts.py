@@ -82,7 +82,7 @@ def _of_some(parts: list[tuple[Backdrop, Floats, Floats]], error: Floats, level:
         np.vstack([pulls, expected_pulls]),
     )
     amplitude, best, at_zero = profiles.best()
-    limits = profiles.limits(amplitude, best, np.ones(len(amplitude)), level)
+    limits = profiles.limits(amplitude, best, level)
     z = np.sqrt(np.maximum(at_zero - best.deviance, 0.0))
     own = slice(len(lines))
     return np.vstack([amplitude[own] * error, z[own], limits.reshape(-1, len(lines)) * error])

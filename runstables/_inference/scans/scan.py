@@ -19,6 +19,7 @@ from ..._numerics.lines.products import Products
 from ..._parallel import small_matrices
 from ..results.types import RunsTestResult
 from . import counts, gaussian, sums
+from .bins import is_monotonic
 from .channels import Channel, ScannedTest
 from .estimates import LineEstimates
 from .lines import ChangingLine, GivenSignals, LineShape, SameLine
@@ -63,7 +64,7 @@ def _checked_positions(at: Any, origin: np.datetime64 | None) -> Floats:
     if values.ndim != 1 or not values.size:
         raise ValueError(f"at has shape {values.shape}; it needs one or more positions in a row")
     checks.require(np.isfinite(values), "at", values, "it must be finite")
-    if not ((np.diff(values) > 0).all() or (np.diff(values) < 0).all()):
+    if not is_monotonic(values):
         raise ValueError("at must rise or fall without repeats, since neighbours are correlated")
     return values
 

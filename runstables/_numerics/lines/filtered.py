@@ -74,9 +74,11 @@ class FilteredLineFit(LineFit):
 class PowerLineFit(FilteredLineFit):
     """For a mean of so many power spectra, whose cube root shrinks a strong line."""
 
-    def __init__(self, z: Floats, power: Floats, averages: float, smoother: SavgolFilter) -> None:
+    def __init__(
+        self, z: Floats, power: Floats, baseline: Floats, averages: float, smoother: SavgolFilter
+    ) -> None:
         self._power = power
-        self._baseline = smoother(power)
+        self._baseline = baseline
         self.averages = averages
         super().__init__(z, self._baseline / averages**0.5, smoother)
 

@@ -61,6 +61,7 @@ class Profiles:
     """The deviance against the amplitude, with the background fitted again at each.
 
     Each row of `lines` has its own `counts`, and its own `pulls` of the other bins on the fit.
+    The lines are scaled so that an amplitude has an error of about 1.
     """
 
     def __init__(self, backdrop: Backdrop, lines: Floats, counts: Floats, pulls: Floats) -> None:
@@ -142,10 +143,10 @@ class Profiles:
             rows = rows[new.slope**2 > _LAST_GAIN * new.curvature]
         return amplitude, point, at_zero
 
-    def _reach(self, amplitude: Floats, best: _Point, error: Floats) -> tuple[Floats, Floats]:
+    def _reach(self, amplitude: Floats, best: _Point) -> tuple[Floats, Floats]:
         """How far beyond the best amplitude the likelihood matters, and the parameters there."""
         events = 1 / np.abs(self._lines).sum(axis=1)
-        reach = 5 * np.sqrt(error**2 + amplitude * events) + 12 * events
+        reach = 5 * np.sqrt(1 + amplitude * events) + 12 * events
         parameters = best.parameters.copy()
         rows = np.arange(len(reach))
         for _ in range(_MAX_STEPS):
@@ -160,9 +161,9 @@ class Profiles:
                 break
         return reach, parameters
 
-    def limits(self, amplitude: Floats, best: _Point, error: Floats, level: float) -> Floats:
+    def limits(self, amplitude: Floats, best: _Point, level: float) -> Floats:
         """Where the integral of each likelihood from 0 reaches `level` of the whole."""
-        reach, far = self._reach(amplitude, best, error)
+        reach, far = self._reach(amplitude, best)
         low = np.maximum(amplitude - reach, 0.0)
         half = (amplitude + reach - low) / 2
         rows = np.arange(len(low))
